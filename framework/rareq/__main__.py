@@ -1,0 +1,5 @@
+"""`python -m rareq`."""
+
+from rareq.cli import main
+
+main()

@@ -1,0 +1,130 @@
+"""The options that several commands share."""
+
+import os
+import tomllib
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from rareq import files
+from rareq.errors import InputError, suggestion
+from rareq.registry import DISABLE, registry
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def whole_number(text: str) -> int:
+    """An integer that may be written as 1e6 or 1_000_000."""
+    try:
+        return int(text)
+    except ValueError:
+        try:
+            if float(text).is_integer():
+                return int(float(text))
+        except ValueError:
+            pass
+    raise click.BadParameter(f"'{text}' is not a whole number")
+
+
+def levels(_: Any, __: Any, text: str | None) -> list[int] | None:
+    """One level, or several with commas between."""
+    return None if text is None else [whole_number(part) for part in text.split(",")]
+
+
+def _settings(_: Any, __: Any, pairs: tuple[str, ...]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for pair in pairs:
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not equals or key in found:
+            raise click.BadParameter(f"'{pair}' must be KEY=VALUE, and each key may be set once")
+        found[key] = _value(text)
+    return found
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except ValueError:
+        if "," in text:
+            return [_value(part) for part in text.strip("[]").split(",")]
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _disable(_: Any, __: Any, names: tuple[str, ...]) -> None:
+    if names:
+        os.environ[DISABLE] = ",".join([os.environ.get(DISABLE, ""), *names])
+        known = [plugin.name for plugin in registry().plugins]
+        for name in ",".join(names).split(","):
+            if name not in known:
+                raise InputError(f"--disable-plugin: no plugin '{name}'; {suggestion(name, known)}")
+
+
+def _interpret(_: Any, __: Any, chosen: bool) -> None:
+    if chosen:
+        os.environ["RAREQ_INTERPRET"] = "1"
+
+
+def destination(name: str, suffixes: tuple[str, ...], help: str) -> Decorator:
+    """An option for a file to write, which is checked before any work is done."""
+
+    def check(_: Any, __: Any, file: str | None) -> str | None:
+        if file is not None:
+            files.check_destination(file, suffixes)
+        return file
+
+    return click.option(name, metavar="FILE", callback=check, help=help)
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+switches = _together(
+    click.option(
+        "--disable-plugin",
+        metavar="NAME",
+        multiple=True,
+        expose_value=False,
+        callback=_disable,
+        help="Do not load this plugin.",
+    ),
+    click.option(
+        "--interpret",
+        is_flag=True,
+        expose_value=False,
+        callback=_interpret,
+        help="Compile nothing, for a debugger.",
+    ),
+)
+common = _together(click.option("--json", "as_json", is_flag=True, help="Print JSON."), switches)
+level = click.option("--level", type=whole_number, metavar="N", help="Replace the file's level.")
+seed = click.option("--seed", type=click.IntRange(0), default=1, help="The random seed.  [1]")
+runs = click.option("--runs", type=whole_number, metavar="R", help="Make exactly this many runs.")
+plot = destination("--plot", files.PICTURES, "Draw a picture, as PNG or SVG.")
+method = _together(
+    click.option("--method", metavar="NAME", default="auto", help="See `rareq list`.  [auto]"),
+    click.option(
+        "--set",
+        "options",
+        metavar="KEY=VALUE",
+        multiple=True,
+        callback=_settings,
+        help="An option of the method.",
+    ),
+)
+sampling = _together(
+    click.option("--relative-error", type=float, help="Standard error over estimate.  [0.01]"),
+    click.option("--max-seconds", type=float, help="A time limit, apart from compiling."),
+    seed,
+    click.option("--workers", type=int, help="Threads.  [one for each core]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+)

@@ -1,0 +1,92 @@
+"""What the commands print."""
+
+import contextlib
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import click
+
+from rareq import words
+from rareq.errors import Notice
+from rareq.model import Model
+from rareq.tally import Tally
+
+_QUIET_SECONDS, _LOG_SECONDS = 1.5, 5.0
+
+
+def show(as_json: bool, data: Any, text: object, model: Model | None = None) -> None:
+    """A result, for a program or for a person."""
+    if as_json:
+        click.echo(json.dumps(data, indent=2, allow_nan=False))
+    else:
+        click.echo("\n".join([*model.describe(), "", str(text)]) if model else str(text))
+
+
+def warn(notices: Iterable[Notice]) -> None:
+    """Each warning, once."""
+    for message in dict.fromkeys(notice.message for notice in notices):
+        click.echo(f"warning: {message}", err=True)
+
+
+@contextlib.contextmanager
+def progress(error: float | None, runs: int | None = None) -> Iterator[Callable[[Tally], None]]:
+    """A bar for long runs on a terminal, and an occasional line elsewhere."""
+    terminal = sys.stderr.isatty()
+    due = time.perf_counter() + (_QUIET_SECONDS if terminal else _LOG_SECONDS)
+    bar: Any = None
+
+    def report(tally: Tally) -> None:
+        nonlocal due, bar
+        if time.perf_counter() < due:
+            return
+        due = time.perf_counter() + (0.2 if terminal else _LOG_SECONDS)
+        done = min(tally.runs / runs if runs else ((error or 0.01) / tally.relative_error) ** 2, 1)
+        state = f"relative error {words.percent(tally.relative_error)}" if tally.hits else "no hit"
+        text = f"{tally.runs:,} runs, {state}"
+        if not terminal:
+            click.echo(f"{done:4.0%}  {text}", err=True)
+            return
+        if bar is None:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = Progress(console=Console(stderr=True), transient=True)
+            bar.add_task("", total=1)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done, description=text)
+
+    try:
+        yield report
+    finally:
+        if bar is not None:
+            bar.stop()
+
+
+def listing(available: dict[str, list[dict[str, Any]]]) -> str:
+    """The text of `rareq list`."""
+    lines = []
+    for kind in ("models", "methods", "laws"):
+        lines.append(kind.capitalize())
+        for item in available[kind]:
+            lines.append(f"  {item['name']}: {item['summary']} [plugin {item['plugin']}]")
+            if "applies" in item:
+                lines.append(
+                    f"      {'does not apply: ' + item['reason'] if item['reason'] else 'applies'}"
+                )
+                continue
+            for option in item["options"]:
+                default = "" if option["default"] is None else f" = {json.dumps(option['default'])}"
+                explained = f": {option['help']}" if option["help"] else ""
+                lines.append(f"      {option['name']}{default}{explained}")
+            if item["citation"]:
+                lines.append(f"      see {item['citation']}")
+        lines.append("")
+    lines.append("Plugins")
+    for plugin in available["plugins"]:
+        state = "switched off" if plugin["disabled"] else plugin["summary"]
+        state = f"NOT LOADED: {plugin['error']}" if "error" in plugin else state
+        lines.append(f"  {plugin['name']} ({plugin['distribution']} {plugin['version']}): {state}")
+    return "\n".join(lines)

@@ -1,0 +1,73 @@
+"""Compiled kernels on disk, one file each, named by everything that went into them.
+
+numba's own cache keeps one index for all versions of a function. Two processes that write it at
+once can end up with each other's code, which one file for each kernel rules out.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+import platformdirs
+from numba.core import compiler, serialize
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+
+from rareq.compiler.digest import hashed
+from rareq.files import write_atomically
+
+KEPT_KERNELS = 400
+_CHECKSUM = 32
+
+
+def _folder() -> Path:
+    return Path(os.environ.get("RAREQ_CACHE_DIR") or platformdirs.user_cache_dir("rareq"))
+
+
+@functools.cache
+def _toolchain() -> str:
+    sources = [file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py"))]
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    settings = numba.config.BOUNDSCHECK, numba.config.OPT
+    return hashed(sys.version, numba.__version__, np.__version__, processor, settings, sources)
+
+
+def name_of(key: str) -> str:
+    """The name of the kernel for a layout's key, on this machine and with these libraries."""
+    return hashed(key, _toolchain())
+
+
+def load(name: str) -> Any:
+    """The cached kernel, or None if there is none or it is damaged."""
+    file = _folder() / f"{name}.kernel"
+    try:
+        content = file.read_bytes()
+    except OSError:
+        return None
+    if hashlib.sha256(content[_CHECKSUM:]).digest() != content[:_CHECKSUM]:
+        return None
+    with contextlib.suppress(OSError):
+        file.touch()
+    context = cpu_target.target_context
+    rtsys.initialize(context)
+    return compiler.CompileResult._rebuild(context, *pickle.loads(content[_CHECKSUM:]))
+
+
+def store(name: str, kernel: Any) -> None:
+    """Keep a kernel, and drop the least recently used. A cache that cannot be written is fine."""
+    if kernel.library.has_dynamic_globals:  # it holds addresses of this process
+        return
+    content = serialize.dumps(kernel._reduce())
+    with contextlib.suppress(OSError):
+        _folder().mkdir(parents=True, exist_ok=True, mode=0o700)
+        write_atomically(_folder() / f"{name}.kernel", hashlib.sha256(content).digest() + content)
+        files = sorted(_folder().glob("*.kernel"), key=lambda file: file.stat().st_mtime)
+        for file in files[:-KEPT_KERNELS]:
+            file.unlink()

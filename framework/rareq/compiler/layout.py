@@ -1,0 +1,117 @@
+"""How a tree of components is laid out in memory, as 8-byte words that a kernel reads."""
+
+from __future__ import annotations
+
+import struct
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from rareq.compiler.digest import class_fingerprint, hashed
+from rareq.component import Array, Component, fields_of, is_components
+
+WORD = 8
+_FORMATS = {"bool": "q", "int": "q", "unsigned": "Q", "float": "d"}
+
+
+class ArrayKind(NamedTuple):
+    """An array: stored as the address of its data, then its shape."""
+
+    dtype: str
+    ndim: int
+    writeable: bool
+
+
+class Field(NamedTuple):
+    """One field: a scalar, an "array", a "component" in line, or a "sequence" of components."""
+
+    kind: str
+    offset: int
+    detail: Any = None
+
+
+@attrs.frozen(eq=False)
+class Layout:
+    """The words of one component. Equal keys mean equal code and equal field types."""
+
+    cls: type
+    fields: dict[str, Field]
+    words: int
+    key: str
+
+
+def layout_of(component: Component, known: dict[Any, Any]) -> Layout:
+    """The layout of a cloned component. `known` holds what is already worked out for this tree.
+
+    A field that a kernel cannot hold is left out, so only code that uses it fails to compile.
+    """
+    cls = type(component)
+    fields: dict[str, Field] = {}
+    words = 0
+    for name, value in fields_of(component):
+        if found := _classify(value, name in getattr(cls, "_unsigned", ()), known):
+            kind, detail, size = found
+            fields[name] = Field(kind, words, detail)
+            words += size
+    shape = tuple((n, f.kind, getattr(f.detail, "key", f.detail)) for n, f in fields.items())
+    if (cls, shape) not in known:
+        if cls not in known:
+            known[cls] = class_fingerprint(cls)
+        known[cls, shape] = Layout(cls, fields, words, hashed(cls.__name__, known[cls], shape))
+    return known[cls, shape]
+
+
+def _classify(value: Any, unsigned: bool, known: dict[Any, Any]) -> tuple[str, Any, int] | None:
+    if isinstance(value, bool | np.bool_):
+        return "bool", None, 1
+    if isinstance(value, int | np.integer):
+        return "unsigned" if unsigned else "int", None, 1
+    if isinstance(value, float | np.floating):
+        return "float", None, 1
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.dtype.isnative:
+        kind = ArrayKind(value.dtype.str, value.ndim, value.flags.writeable)
+        return "array", kind, 1 + value.ndim
+    if isinstance(value, Component):
+        inner = layout_of(value, known)
+        return "component", inner, inner.words
+    if is_components(value):
+        layouts = {layout_of(item, known) for item in value}
+        return ("sequence", layouts.pop(), 2) if len(layouts) == 1 else None
+    return None
+
+
+def pack(component: Component, layout: Layout, keep: list[Array]) -> Array:
+    """The words of a component. `keep` gains every block of words, which must outlive the run."""
+    return _block(_words(component, layout, keep), keep)
+
+
+def _block(words: bytes, keep: list[Array]) -> Array:
+    keep.append(isolated(np.frombuffer(words, np.int64)))
+    return keep[-1]
+
+
+def _words(component: Component, layout: Layout, keep: list[Array]) -> bytes:
+    parts = []
+    for name, (kind, _, detail) in layout.fields.items():
+        value = getattr(component, name)
+        if kind == "array":
+            address = value.__array_interface__["data"][0]
+            parts.append(struct.pack(f"Q{value.ndim}q", address, *value.shape))
+        elif kind == "component":
+            parts.append(_words(value, detail, keep))
+        elif kind == "sequence":
+            block = _block(b"".join(_words(item, detail, keep) for item in value), keep)
+            parts.append(struct.pack("Qq", block.ctypes.data, len(value)))
+        else:
+            parts.append(struct.pack(_FORMATS[kind], int(value) if kind == "bool" else value))
+    return b"".join(parts)
+
+
+def isolated(array: Array) -> Array:
+    """A copy on cache lines of its own, so that threads do not slow each other by writing."""
+    margin = 128 // array.itemsize
+    room = np.empty(array.size + 2 * margin, array.dtype)
+    copy = room[margin : margin + array.size].reshape(array.shape)
+    copy[...] = array
+    return copy

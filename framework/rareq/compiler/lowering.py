@@ -1,0 +1,234 @@
+"""Teaches numba what a component is: a pointer to words, with fields at known offsets."""
+
+import functools
+import operator
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, errors, rewrites, types
+from numba.core import ir as numba_ir
+from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate
+from numba.extending import infer_getattr, intrinsic, models, overload, register_model
+from numba.np.arrayobj import populate_array
+
+from rareq.compiler.layout import WORD, Layout
+
+_I64 = ir.IntType(64)
+_SCALARS = {
+    "bool": types.boolean,
+    "int": types.int64,
+    "unsigned": types.uint64,
+    "float": types.float64,
+}
+
+
+class ComponentType(types.Type):
+    """A reference to a component. `translator` turns its methods into numba functions."""
+
+    mutable = True
+
+    def __init__(self, layout: Layout, translator: Any) -> None:
+        self.layout, self.translator = layout, translator
+        super().__init__(f"{layout.cls.__name__}#{layout.key}{translator.suffix}")
+
+    def field_type(self, name: str) -> Any:
+        """The numba type of a field."""
+        kind, _, detail = self.layout.fields[name]
+        if kind == "array":
+            dtype = numba.from_dtype(np.dtype(detail.dtype))
+            return types.Array(dtype, detail.ndim, "C", readonly=not detail.writeable)
+        if kind in _SCALARS:
+            return _SCALARS[kind]
+        inner = ComponentType(detail, self.translator)
+        return inner if kind == "component" else SequenceType(inner)
+
+    def member(self, name: str) -> Any:
+        """A method, property or constant of the class, made fit for numba."""
+        return self.translator.member(self.layout, name)
+
+
+class SequenceType(types.Type):
+    """A tuple of components of one type: the address of two words, its data and its length."""
+
+    def __init__(self, item: ComponentType) -> None:
+        self.item = item
+        super().__init__(f"tuple of {item}")
+
+
+@register_model(SequenceType)
+@register_model(ComponentType)
+class _Pointer(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _I64.as_pointer())
+
+
+def _word(builder: Any, pointer: Any, offset: int, kind: Any = _I64) -> Any:
+    return builder.bitcast(builder.gep(pointer, [_I64(offset)], inbounds=True), kind.as_pointer())
+
+
+def _call(context: Any, builder: Any, function: Any, signature: Any, arguments: Any) -> Any:
+    call = context.get_function(types.Dispatcher(function), signature)
+    result = call(builder, arguments)
+    context.add_linking_libs(getattr(call, "libs", ()))
+    return result
+
+
+@functools.cache
+def _method_key(name: str) -> Any:
+    @lower_builtin((ComponentType, name), ComponentType, types.VarArg(types.Any))
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(context, builder, signature.args[0].member(name), signature, arguments)
+
+    return ComponentType, name
+
+
+@infer_getattr
+class _Attributes(AttributeTemplate):
+    key = ComponentType
+
+    def generic_resolve(self, owner: ComponentType, name: str) -> Any:
+        if name in owner.layout.fields:
+            return owner.field_type(name)
+        member = owner.member(name)
+        if member is None:
+            return None
+        if isinstance(member, property):
+            getter = types.Dispatcher(member.fget)
+            return getter.get_call_type(self.context, (owner,), {}).return_type
+        if not callable(member):
+            return self.context.resolve_value_type(member)
+
+        class Method(AbstractTemplate):
+            key = _method_key(name)
+
+            def generic(self, arguments: Any, keywords: Any) -> Any:
+                function = types.Dispatcher(member)
+                found = function.get_call_type(self.context, (owner, *arguments), keywords)
+                return found and found.as_method()
+
+        return types.BoundFunction(Method, owner)
+
+
+@lower_getattr_generic(ComponentType)
+def _get(context: Any, builder: Any, owner: ComponentType, pointer: Any, name: str) -> Any:
+    if name not in owner.layout.fields:
+        member, typing = owner.member(name), context.typing_context
+        if isinstance(member, property):
+            signature = types.Dispatcher(member.fget).get_call_type(typing, (owner,), {})
+            return _call(context, builder, member.fget, signature, [pointer])
+        return context.get_constant_generic(builder, typing.resolve_value_type(member), member)
+    kind, offset, _ = owner.layout.fields[name]
+    field = owner.field_type(name)
+    if kind in ("component", "sequence"):
+        return _word(builder, pointer, offset)
+    if kind == "bool":
+        return builder.icmp_signed("!=", builder.load(_word(builder, pointer, offset)), _I64(0))
+    if kind != "array":
+        return builder.load(_word(builder, pointer, offset, context.get_value_type(field)))
+    item = context.get_data_type(field.dtype)
+    shape = [builder.load(_word(builder, pointer, offset + 1 + k)) for k in range(field.ndim)]
+    strides = [_I64(context.get_abi_sizeof(item))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(field)(context, builder)
+    data = builder.load(_word(builder, pointer, offset, item.as_pointer()))
+    populate_array(array, data, shape, strides, strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+@lower_setattr_generic(ComponentType)
+def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    owner, (pointer, value) = signature.args[0], arguments
+    kind, offset, _ = owner.layout.fields[name]
+    value = builder.zext(value, _I64) if kind == "bool" else value
+    builder.store(value, _word(builder, pointer, offset, value.type))
+
+
+@rewrites.register_rewrite("after-inference")
+class _CheckAssignments(rewrites.Rewrite):
+    """Refuses assignments that would compile to something other than what Python does."""
+
+    def match(self, function: Any, block: Any, typemap: Any, calltypes: Any) -> bool:
+        for statement in block.find_insts(numba_ir.SetAttr):
+            owner, value = typemap[statement.target.name], typemap[statement.value.name]
+            if not isinstance(owner, ComponentType):
+                continue
+            field = owner.layout.fields.get(statement.attr)
+            if field is None or field.kind not in _SCALARS:
+                problem = "only a number can be assigned to; write into an array with [:]"
+            elif field.kind != "float" and isinstance(value, types.Float):
+                problem = "it holds a whole number and would round this one; annotate it as float"
+            elif field.kind == "bool" and not isinstance(value, types.Boolean):
+                problem = "it holds True or False; start it as a number"
+            else:
+                continue
+            raise errors.TypingError(f"field '{statement.attr}': {problem}", loc=statement.loc)
+        return False
+
+
+@intrinsic
+def _item(_: Any, sequence: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, position = arguments
+        data = builder.load(_word(builder, pointer, 0, _I64.as_pointer()))
+        length = builder.load(_word(builder, pointer, 1))
+        wraps = builder.icmp_signed("<", position, _I64(0))
+        position = builder.select(wraps, builder.add(position, length), position)
+        return builder.gep(data, [builder.mul(position, _I64(sequence.item.layout.words))])
+
+    return sequence.item(sequence, types.int64), lower
+
+
+@intrinsic
+def _length(_: Any, sequence: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_word(builder, arguments[0], 1))
+
+    return types.int64(sequence), lower
+
+
+@overload(operator.getitem, inline="always", strict=False)
+def _getitem(items: Any, index: Any) -> Any:
+    if isinstance(items, SequenceType) and isinstance(index, types.Integer):
+        return lambda items, index: _item(items, index)
+    return None
+
+
+@overload(len, inline="always", strict=False)
+def _len(items: Any) -> Any:
+    return (lambda items: _length(items)) if isinstance(items, SequenceType) else None
+
+
+@intrinsic
+def read_flag(_: Any, flag: Any) -> Any:
+    """An atomic load of `flag[0]`."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(flag)(context, builder, arguments[0]).data
+        return builder.load_atomic(data, "monotonic", WORD)
+
+    return types.int64(flag), lower
+
+
+def opener(root: ComponentType) -> Any:
+    """A function from an address to a copy of the component there, on the kernel's stack.
+
+    Nothing else can point into the copy, so the optimiser may keep its numbers in registers.
+    """
+
+    @intrinsic
+    def open_component(_: Any, address: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            words = root.layout.words
+            copy = cgutils.alloca_once(builder, ir.ArrayType(_I64, words))
+            source = builder.inttoptr(arguments[0], _I64.as_pointer())
+            copy = builder.bitcast(copy, _I64.as_pointer())
+            cgutils.raw_memcpy(builder, copy, source, _I64(words), WORD, align=WORD)
+            return copy
+
+        return root(types.uint64), lower
+
+    return open_component

@@ -1,0 +1,84 @@
+"""Reading text as people save it, and writing files so that a failure loses nothing."""
+
+import codecs
+import os
+import tempfile
+from pathlib import Path
+
+from rareq.errors import InputError
+
+PICTURES = (".png", ".svg")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp850", "mac_roman", "cp932", "gbk", "cp949", "cp950", "latin-1"),
+)
+
+
+def read_text(file: str | os.PathLike[str], containing: str = "", most_bytes: int = 10**9) -> str:
+    """The text of a file in UTF-8, UTF-16 or a legacy code page, with "\\n" between lines.
+
+    Code pages agree on digits and differ only in names, so the one chosen is the first in which the
+    text holds `containing`, and otherwise Windows-1252.
+    """
+    try:
+        size = Path(file).stat().st_size
+        with open(file, "rb") as stream:
+            content = stream.read(most_bytes + 1) if size <= most_bytes else b""
+    except FileNotFoundError:
+        raise InputError(f"{file}: there is no such file") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{file}: cannot be read: {getattr(error, 'strerror', error)}") from None
+    if max(size, len(content)) > most_bytes:
+        raise InputError(f"{file}: the file is larger than the limit of {most_bytes // 10**6} MB")
+    encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
+    if not encodings and content.count(0) > len(content) / 8:
+        encodings = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]
+    readings = []
+    for encoding in encodings or ("utf-8", *_CODE_PAGES):
+        try:
+            readings.append(content.decode(encoding))
+        except UnicodeError:
+            continue
+        if encoding.startswith("utf") or containing.casefold() in readings[-1].casefold():
+            readings = readings[-1:]
+            break
+    if not readings or "\0" in readings[0]:
+        raise InputError(f"{file}: this is not a text file; save it as CSV or plain text")
+    return readings[0].replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def write_atomically(file: Path, content: bytes) -> None:
+    """Replace `file` in one step: a crash or a full disk leaves the old one whole."""
+    file = file.resolve()
+    with tempfile.TemporaryDirectory(dir=file.parent, prefix=".rareq-") as folder:
+        with open(Path(folder, "new"), "wb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(Path(folder, "new"), file)
+
+
+def save(file: str | os.PathLike[str], content: bytes) -> None:
+    """Write a file that the user asked for."""
+    try:
+        write_atomically(Path(file), content)
+    except OSError as error:
+        raise InputError(f"{file}: cannot be written: {error.strerror}") from None
+
+
+def check_destination(file: str | os.PathLike[str], suffixes: tuple[str, ...] = ()) -> None:
+    """Refuse a file that could not be written, before any work is spent on its content."""
+    target = Path(file)
+    if suffixes and target.suffix.lower() not in suffixes:
+        raise InputError(f"{file}: the name must end in {' or '.join(suffixes)}")
+    if target.exists() and not target.is_file():
+        raise InputError(f"{file}: this is not an ordinary file")
+    if not target.parent.is_dir():
+        raise InputError(f"{file}: there is no folder {target.parent}")

@@ -1,0 +1,1 @@
+"""Runs simulations: in seeded batches, on threads or a cluster, within a time limit."""

@@ -1,0 +1,118 @@
+"""Checkpoints: JSON that holds each job's tuned options and its tally of whole batches."""
+
+import hashlib
+import json
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareq.errors import InputError, Notice
+from rareq.files import check_destination, write_atomically
+from rareq.schema import plain
+from rareq.tally import Tally
+
+FORMAT, FORMAT_VERSION = "rareq-checkpoint", 1
+SAVE_SECONDS = 2.0
+
+
+@attrs.frozen
+class Progress:
+    """How far a job has come: its first `batches` batches, and the time that they took."""
+
+    batches: int = 0
+    tally: Tally = attrs.field(factory=Tally)
+    seconds: float = 0.0
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _tally(data: dict[str, Any]) -> Tally:
+    def log(value: float | None) -> float:
+        return -math.inf if value is None else value
+
+    return Tally(
+        *(data[key] for key in ("runs", "hits", "events", "abandoned")),
+        *(log(data[key]) for key in ("log_sum", "log_square_sum")),
+        *(np.array(data[key], float) for key in ("largest", "profile")),
+        tuple((runs, log(total), log(squares)) for runs, total, squares in data["history"]),
+    )  # type: ignore[call-arg]
+
+
+class Checkpoint:
+    """The saved state of one command; with no file, it saves nothing.
+
+    `identity` holds what must not change between a run and its resumption.
+    """
+
+    def __init__(self, file: Path | None = None, identity: dict[str, Any] | None = None) -> None:
+        self._file, self._identity = file, identity or {}
+        self._jobs: dict[str, dict[str, Any]] = {}
+        self._saved = time.perf_counter()
+        self.notices: list[Notice] = []
+        if file is not None:
+            check_destination(file)
+            if file.exists():
+                self._read(file)
+
+    def _refuse(self, reason: str) -> InputError:
+        return InputError(
+            f"checkpoint {self._file} {reason}. It is left as it is; name another file to start anew"
+        )
+
+    def _read(self, file: Path) -> None:
+        try:
+            content = json.loads(file.read_bytes())
+            kind, version, checksum = (
+                content.pop(k) for k in ("format", "format_version", "sha256")
+            )
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            raise self._refuse("is damaged, or is not a checkpoint") from None
+        if kind == FORMAT and version != FORMAT_VERSION:
+            raise self._refuse(f"has format version {version}, which needs a newer rareq")
+        if kind != FORMAT or checksum != _checksum(content):
+            raise self._refuse("is damaged")
+        for key, value in self._identity.items():
+            if (saved := content["identity"].get(key)) != value:
+                detail = (
+                    "" if key == "model" else f" ({json.dumps(saved)}, not {json.dumps(value)})"
+                )
+                raise self._refuse(f"was made with another {key}{detail}")
+        self._jobs = content["jobs"]
+
+    def setting(self, job: str) -> dict[str, Any] | None:
+        """The `method` and tuned `options` that a job was started with."""
+        return self._jobs[job]["setting"] if job in self._jobs else None
+
+    def resume(self, job: str, setting: dict[str, Any], code: dict[str, str]) -> Progress:
+        """The job's saved progress. `code` fingerprints the user's own classes in it."""
+        record = self._jobs.setdefault(job, {"setting": setting, "code": code})
+        python = record["code"].get("python") == code.get("python")
+        if python and record["code"] != code:
+            raise self._refuse("was made before an edit to the code of its model or method")
+        if "tally" not in record:
+            return Progress()
+        return Progress(record["batches"], _tally(record["tally"]), record["seconds"])
+
+    def record(self, job: str, progress: Progress, now: bool = False) -> None:
+        """Save a job's progress, if some seconds have passed or `now`. A failure is a warning."""
+        if self._file is None or not (now or time.perf_counter() - self._saved > SAVE_SECONDS):
+            return
+        self._saved = time.perf_counter()
+        self._jobs[job].update(plain(attrs.asdict(progress)))
+        content: dict[str, Any] = {"identity": self._identity, "jobs": self._jobs}
+        head = {"format": FORMAT, "format_version": FORMAT_VERSION, "sha256": _checksum(content)}
+        try:
+            write_atomically(self._file, json.dumps(head | content).encode())
+            self.notices = []
+        except OSError as error:
+            message = (
+                f"The checkpoint {self._file} could not be saved: {error.strerror}. This result is "
+                "whole, and any earlier checkpoint is intact. Free some space before a longer run."
+            )
+            self.notices = [Notice("checkpoint-not-saved", message)]

@@ -1,0 +1,91 @@
+"""Time limits that hold whatever the work is doing.
+
+Python handles Ctrl-C only in the main thread, between bytecodes. So long native work always runs
+in another thread while the caller waits here.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import TypeVar
+
+import numpy as np
+
+from rareq import compiler
+from rareq.errors import OutOfTime
+
+T = TypeVar("T")
+POLL_SECONDS = 0.05
+
+
+class Deadline:
+    """A moment in the future. Time spent compiling does not count towards it."""
+
+    def __init__(self, seconds: float = math.inf) -> None:
+        self._end = self._now() + seconds
+
+    @staticmethod
+    def _now() -> float:
+        return time.perf_counter() - compiler.seconds_compiling()
+
+    def left(self) -> float:
+        """The seconds that remain."""
+        return max(self._end - self._now(), 0.0)
+
+    def part(self, share: float) -> Deadline:
+        """An earlier deadline, after this share of the time that remains."""
+        return Deadline(self.left() * share)
+
+
+class StopFlag:
+    """A word that kernels poll. `view` is read-only, so that copies of a component share it."""
+
+    def __init__(self) -> None:
+        self._word = np.zeros(1, np.int64)
+        self.view = self._word.view()
+        self.view.flags.writeable = False
+
+    def set(self) -> None:
+        """Stop every kernel that polls this flag."""
+        self._word[0] = 1
+
+
+def wait_for(work: Callable[[], T], deadline: Deadline, flag: StopFlag | None = None) -> T:
+    """The result of `work`. At the deadline, set its flag; with none, leave it and raise."""
+    if compiler.switched_off():
+        return _in_this_thread(work, deadline, flag or StopFlag())
+    future: Future[T] = Future()
+
+    def serve() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=serve, daemon=True).start()
+    try:
+        while not wait([future], POLL_SECONDS).done:
+            if not deadline.left():
+                if flag is None:
+                    raise OutOfTime
+                flag.set()
+    except KeyboardInterrupt:
+        if flag is not None:
+            flag.set()
+        raise
+    return future.result()
+
+
+def _in_this_thread(work: Callable[[], T], deadline: Deadline, flag: StopFlag) -> T:
+    """A debugger follows only the thread that it was started in."""
+    timer = threading.Timer(min(deadline.left(), threading.TIMEOUT_MAX), flag.set)
+    timer.daemon = True
+    timer.start()
+    try:
+        return work()
+    finally:
+        timer.cancel()

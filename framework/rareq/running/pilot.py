@@ -1,0 +1,79 @@
+"""Short trial runs, for tuning and for checks. Their streams are apart from the estimate's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from rareq.compiler import Program
+from rareq.component import C
+from rareq.path import Simulation
+from rareq.running.batch import UNLIMITED, Worker
+from rareq.running.clock import Deadline, StopFlag, wait_for
+from rareq.tally import Tally
+
+T = TypeVar("T")
+_INTERPRETED_SHARE = 1 / 300
+_OVERRUN = 3
+
+
+def make_worker(simulation: Simulation, flag: StopFlag) -> Worker:
+    """A worker, compiled where Ctrl-C can be heard."""
+    return wait_for(lambda: Worker(simulation, flag), Deadline())
+
+
+class Pilot:
+    """What rareq lends to a method or model for bounded work of its own.
+
+    Budgets are counted in events, not seconds, so that a seed gives the same choices anywhere.
+    `effort` is 1 at ordinary precision, less for a rough answer and more for a fine one.
+    `replicated` tells that the user asked for runs as such: a count, a checkpoint or a cluster.
+    """
+
+    def __init__(
+        self,
+        stream: tuple[int, ...] = (1,),
+        deadline: Deadline | None = None,
+        effort: float = 1.0,
+        replicated: bool = False,
+    ) -> None:
+        self.seed = stream[0]
+        self.effort = effort
+        self.replicated = replicated
+        self._stream = stream
+        self._deadline = deadline or Deadline()
+        self._calls = 0
+
+    def seconds_left(self) -> float:
+        """The time after which `run` returns at once."""
+        return self._deadline.left()
+
+    def run(
+        self, simulation: Simulation, events: float, runs: int = UNLIMITED, hits: int = UNLIMITED
+    ) -> Tally:
+        """Fresh runs until `events`·effort events, `runs` runs or `hits` hits.
+
+        A run that would triple the budget is dropped, so there may be no run at all.
+        """
+        self._calls += 1
+        if not self.seconds_left():
+            return Tally()
+        flag = StopFlag()
+        worker = make_worker(simulation, flag)
+        budget = int(events * self.effort * (1 if worker.program.compiled else _INTERPRETED_SHARE))
+        stream = (*self._stream, self._calls)
+        return wait_for(
+            lambda: worker.run(stream, budget + 1, runs, hits, _OVERRUN * budget).tally,
+            self._deadline,
+            flag,
+        )
+
+    def wait_for(self, work: Callable[[], T]) -> T:
+        """The result of `work`, which is given up at the time limit or on Ctrl-C."""
+        return wait_for(work, self._deadline)
+
+    def execute(self, component: C) -> C:
+        """Compile and call `component.run()` on a copy, whose arrays then hold the results."""
+        program = wait_for(lambda: Program(component), Deadline())
+        self.wait_for(program.run)
+        return program.component

@@ -1,0 +1,112 @@
+"""Merges a job's batches in order, until enough runs, enough precision or no more time."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from rareq.errors import Notice
+from rareq.running.batch import Batch, Job
+from rareq.running.checkpoint import Checkpoint, Progress
+from rareq.running.clock import Deadline, StopFlag, wait_for
+from rareq.running.cluster import ClusterPool
+from rareq.running.pilot import make_worker
+from rareq.running.threads import Pool, SerialPool, ThreadPool
+from rareq.tally import Tally
+
+_UNFINISHED_SHARE = 0.2
+
+
+@attrs.frozen
+class Resources:
+    """Where batches run and are saved, and who is told of their progress."""
+
+    workers: int
+    checkpoint: Checkpoint
+    client: Any = None
+    plugins: list[str] = attrs.field(factory=list)
+    report: Callable[[Tally], None] = lambda _: None
+
+
+class Sampling:
+    """One job under way. `tally` is always a result that can be reported."""
+
+    def __init__(self, name: str, job: Job, progress: Progress, resources: Resources) -> None:
+        self._name, self._job, self._resources = name, job, resources
+        self._whole = progress
+        self._partial = Batch(Tally())
+        program = make_worker(job.simulation, StopFlag()).program
+        self.compiled, self._notice = program.compiled, program.notice
+        self.seconds = progress.seconds
+
+    @property
+    def tally(self) -> Tally:
+        """The whole batches, and the finished runs of one that was cut."""
+        whole, partial = self._whole.tally, self._partial.tally
+        return whole + partial if partial.runs else whole
+
+    def notices(self) -> list[Notice]:
+        """Warnings on how the runs were made."""
+        found = [self._notice] if self._notice else []
+        if (cut := self._partial.cut or 0) > _UNFINISHED_SHARE * self.tally.events:
+            message = (
+                f"A run was still going after {cut:,} events and is left out, which favours short "
+                "runs. The model may never end. Check it, or allow more time."
+            )
+            found.append(Notice("unfinished-run", message, distrust=True))
+        return found
+
+    def advance(self, enough: Callable[[Tally], bool], deadline: Deadline) -> bool:
+        """Merge batches until `enough`, or the job's runs, and say whether that came in time."""
+
+        def done() -> bool:
+            return self.tally.runs >= self._job.most_runs or enough(self._whole.tally)
+
+        self._partial = Batch(Tally())
+        if done():
+            return True
+        origin = time.perf_counter() - self.seconds
+        pool = self._pool(deadline)
+        finished = False
+        try:
+            while not finished and deadline.left() and self._partial.cut is None:
+                if batch := pool.take():
+                    self._merge(batch, deadline)
+                    finished = done()
+                self._save(origin)
+                self._resources.report(self.tally)
+        finally:
+            for batch in pool.close():
+                fits = self.tally.runs + batch.tally.runs <= self._job.most_runs
+                if finished or self._partial.cut is not None or not fits:
+                    break
+                self._merge(batch, deadline)
+                finished = done()
+            self._save(origin, now=True)
+        return finished
+
+    def _pool(self, deadline: Deadline) -> Pool:
+        resources, first = self._resources, self._whole.batches
+        if resources.client is not None:
+            return ClusterPool(self._job, first, resources.client, resources.plugins)
+        if self.compiled:
+            return ThreadPool(self._job, first, resources.workers)
+        return SerialPool(self._job, first, deadline)
+
+    def _merge(self, batch: Batch, deadline: Deadline) -> None:
+        whole = self._whole
+        room = self._job.most_runs - whole.tally.runs
+        if batch.tally.runs > room:  # its first runs are the same when it is run again
+            flag = StopFlag()
+            worker = make_worker(self._job.simulation, flag)
+            batch = wait_for(lambda: self._job.batch(worker, whole.batches, room), deadline, flag)
+        if batch.cut is not None or batch.tally.runs == room:
+            self._partial = batch
+        else:
+            self._whole = Progress(whole.batches + 1, whole.tally + batch.tally)
+
+    def _save(self, origin: float, now: bool = False) -> None:
+        self.seconds = time.perf_counter() - origin
+        progress = attrs.evolve(self._whole, seconds=self.seconds)
+        self._resources.checkpoint.record(self._name, progress, now)

@@ -1,0 +1,154 @@
+"""Plain data to objects and back. A class's annotated parameters are its schema."""
+
+import functools
+import hashlib
+import inspect
+import math
+import types
+import typing
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from rareq.errors import InputError, suggestion
+from rareq.law import Law
+from rareq.registry import registry
+
+_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
+
+
+class _Mismatch(InputError):
+    """A value of the wrong type, as opposed to a fault inside a value of the right one."""
+
+
+@functools.cache
+def parameters(cls: type) -> dict[str, inspect.Parameter]:
+    """A class's parameters, with their annotations resolved."""
+    try:
+        hints = typing.get_type_hints(cls) | typing.get_type_hints(cls.__init__)  # type: ignore[misc]
+    except NameError:
+        hints = {}
+    found = inspect.signature(cls).parameters
+    return {name: p.replace(annotation=hints.get(name, Any)) for name, p in found.items()}
+
+
+def build(cls: type, table: Mapping[str, Any], folder: Path, noun: str = "key") -> Any:
+    """An instance of `cls` from a table. Paths are relative to `folder`."""
+    named = {n: p for n, p in parameters(cls).items() if p.kind is not p.VAR_KEYWORD}
+    rest = [p for p in parameters(cls).values() if p.kind is p.VAR_KEYWORD]
+    for key in table:
+        if key not in named and not rest:
+            raise InputError(f"unknown {noun} '{key}'; {suggestion(key, named)}")
+    for name, parameter in named.items():
+        if name not in table and parameter.default is parameter.empty:
+            raise InputError(f"the {noun} '{name}' is missing")
+    return cls(
+        **{
+            key: _convert((named.get(key) or rest[0]).annotation, value, key, folder)
+            for key, value in table.items()
+        }
+    )
+
+
+def build_named(kind: str, table: Mapping[str, Any], folder: Path) -> Any:
+    """The registered law or model that the table's key `kind` names."""
+    if kind not in table:
+        near = [key for key in table if suggestion(key, [kind]).startswith("did")]
+        raise InputError(
+            f"unknown key '{near[0]}'; did you mean '{kind}'?"
+            if near
+            else f"the key '{kind}' is missing; {suggestion('', registry().entries[kind])}"
+        )
+    entry = registry().find(kind, table[kind])
+    return build(entry.factory, {k: v for k, v in table.items() if k != kind}, folder)
+
+
+def _convert(hint: Any, value: Any, key: str, folder: Path) -> Any:
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (types.UnionType, typing.Union):
+        mismatches = []
+        for choice in arguments:
+            try:
+                return _convert(choice, value, key, folder)
+            except _Mismatch as mismatch:
+                mismatches.append(mismatch)
+        raise mismatches[0]
+    if origin is Literal:
+        if value not in arguments:
+            raise _Mismatch(f"{key} is {value!r}; {suggestion(str(value), map(str, arguments))}")
+        return value
+    if origin in (tuple, list):
+        if not isinstance(value, list | tuple | np.ndarray):
+            raise _Mismatch(f"{key} must be a list, not {value!r}")
+        return origin(
+            _convert(arguments[0], item, f"{key}[{number}]", folder)
+            for number, item in enumerate(value, 1)
+        )
+    if hint in _WORDS:
+        return _scalar(hint, value, key)
+    if hint is Any or not inspect.isclass(hint) or isinstance(value, hint):
+        return value
+    if hint is Path:
+        return folder / _scalar(str, value, key).replace("\\", "/")
+    if not isinstance(value, Mapping) or not (hint is Law or attrs.has(hint)):
+        example = ', such as { law = "exponential", rate = 1 }' if hint is Law else ""
+        raise _Mismatch(f"{key} must be a table{example}, not {value!r}")
+    try:
+        return build_named("law", value, folder) if hint is Law else build(hint, value, folder)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _scalar(hint: type, value: Any, key: str) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if hint in (int, float) and type(value) in (int, float):
+        if not abs(value) < (2**62 if hint is int else 1e300):
+            raise InputError(f"{key} is {value}, and must be a finite number of ordinary size")
+        if hint is float or value == int(value):
+            return hint(value)
+    elif type(value) is hint:
+        return value
+    raise _Mismatch(f"{key} must be {_WORDS[hint]}, not {value!r}")
+
+
+def plain(value: Any, file: Callable[[Path], str] = str, seen: list[Any] | None = None) -> Any:
+    """`value` as JSON data, without what is at its default. `seen` gains each object met."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if value is None or isinstance(value, int | float | str):
+        return value
+    if isinstance(value, Path):
+        return file(value)
+    if isinstance(value, list | tuple):
+        return [plain(item, file, seen) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, file, seen) for key, item in value.items()}
+    if seen is not None:
+        seen.append(value)
+    origin = registry().origin(value)
+    table = {origin[0]: origin[1]} if origin else {}
+    if not origin and hasattr(type(value), "__abstractmethods__"):
+        table = {"class": type(value).__name__}
+    return table | plain(arguments_of(value), file, seen)
+
+
+def arguments_of(thing: Any) -> dict[str, Any]:
+    """The arguments, other than defaults, that would make `thing` again."""
+    found = {}
+    for name, parameter in parameters(type(thing)).items():
+        value = getattr(thing, name, None)
+        if parameter.kind is parameter.VAR_KEYWORD:
+            found.update(value or {})
+        elif isinstance(value, np.ndarray) or not (value is None or value == parameter.default):
+            found[name] = value
+    return found
+
+
+def file_digest(file: Path) -> str:
+    """Stands for a file's content wherever the file is moved."""
+    return hashlib.sha256(file.read_bytes()).hexdigest()
