@@ -1,0 +1,47 @@
+"""The laws of times: named families, measured traces and scipy.stats."""
+
+from pathlib import Path
+
+import rareq
+from rareq_plugins.laws.empirical import Empirical
+from rareq_plugins.laws.from_scipy import Scipy
+from rareq_plugins.laws.mixed import of_one_type
+from rareq_plugins.laws.named import (
+    Deterministic,
+    Discrete,
+    Erlang,
+    Exponential,
+    Gamma,
+    Hyperexponential,
+    Uniform,
+)
+from rareq_plugins.laws.sampler import exponential_rate, is_discrete
+
+__all__ = [
+    "Deterministic", "Discrete", "Empirical", "Erlang", "Exponential", "Gamma", "Hyperexponential",
+    "Scipy", "Uniform", "exponential_rate", "is_discrete", "of_one_type",
+]  # fmt: skip
+
+
+@rareq.hookimpl
+def register_laws() -> list[rareq.Entry]:
+    trace = str(Path(__file__).with_name("example.csv"))
+    return [
+        rareq.Entry("deterministic", Deterministic, examples=[{"value": 1.5}]),
+        rareq.Entry("exponential", Exponential, examples=[{"rate": 2}]),
+        rareq.Entry("uniform", Uniform, examples=[{"low": 0.5, "high": 2}]),
+        rareq.Entry(
+            "gamma", Gamma, examples=[{"shape": 0.6, "mean": 1}, {"shape": 7.5, "rate": 3}]
+        ),
+        rareq.Entry("erlang", Erlang, examples=[{"shape": 3, "mean": 2}]),
+        rareq.Entry(
+            "hyperexponential",
+            Hyperexponential,
+            examples=[{"probabilities": [0.9, 0.1], "rates": [3, 0.4]}],
+        ),
+        rareq.Entry(
+            "discrete", Discrete, examples=[{"values": [0, 1, 4], "probabilities": [0.2, 0.7, 0.1]}]
+        ),
+        rareq.Entry("empirical", Empirical, examples=[{"file": trace}]),
+        rareq.Entry("scipy", Scipy, examples=[{"name": "weibull_min", "c": 1.5}]),
+    ]

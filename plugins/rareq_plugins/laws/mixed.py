@@ -1,0 +1,46 @@
+"""Laws of different classes in one tuple, which a kernel can index only if they have one type."""
+
+from collections.abc import Hashable, Iterable
+
+import attrs
+
+from rareq import Component, Law, Random
+
+
+@attrs.define
+class _Either(Law):
+    """The first law or the second; the other is only there to fix the type."""
+
+    first: Law
+    second: Law
+    use_first: bool
+
+    def draw(self, tilt: float, random: Random) -> float:
+        return self.first.draw(tilt, random) if self.use_first else self.second.draw(tilt, random)
+
+    def log_mgf(self, tilt: float) -> float:
+        return self.first.log_mgf(tilt) if self.use_first else self.second.log_mgf(tilt)
+
+    def expectation(self) -> float:
+        return (self.first if self.use_first else self.second).expectation()
+
+
+def _type(value: object) -> Hashable:
+    if not isinstance(value, Component) or not attrs.has(type(value)):
+        return type(value)
+    fields = attrs.fields(type(value))
+    return type(value), *(_type(getattr(value, field.name, None)) for field in fields)
+
+
+def of_one_type(laws: Iterable[Law]) -> tuple[Law, ...]:
+    """These laws as a tuple that compiles. Pass each through `tilted` first, if only by 0."""
+    typed = [(_type(law), law) for law in laws]
+    samples = list(dict(typed).items())
+
+    def wrapped(kind: Hashable, law: Law, rest: list[tuple[Hashable, Law]]) -> Law:
+        here = law if kind == rest[0][0] else rest[0][1]
+        if len(rest) == 1:
+            return here
+        return _Either(here, wrapped(kind, law, rest[1:]), kind == rest[0][0])
+
+    return tuple(wrapped(kind, law, samples) for kind, law in typed)

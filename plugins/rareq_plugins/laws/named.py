@@ -1,0 +1,156 @@
+"""The laws that a model file gives by their parameters."""
+
+import math
+
+import attrs
+import numpy as np
+
+from rareq import InputError, Law, Random
+from rareq_plugins.laws.sampler import Sampler
+
+
+@attrs.define
+class BuiltIn(Law):
+    """A law that leaves all its work to a `Sampler`."""
+
+    _sampler: Sampler = attrs.field(init=False, repr=False, eq=False)
+
+    def draw(self, tilt: float, random: Random) -> float:
+        return self._sampler.draw(tilt, random)
+
+    def log_mgf(self, tilt: float) -> float:
+        return self._sampler.log_mgf(tilt)
+
+    def expectation(self) -> float:
+        return self._sampler.expectation()
+
+    def support(self) -> tuple[float, float]:
+        return self._sampler.support()
+
+    def tilted(self, tilt: float) -> Law:
+        return self._sampler.tilted(tilt)
+
+    def describe(self) -> str:
+        return type(self).__name__.lower()
+
+
+def positive(name: str, value: float) -> float:
+    """`value`, which must be above 0."""
+    if not 0 < value < math.inf:
+        raise InputError(f"{name} is {value:g}, and must be above 0")
+    return value
+
+
+def _time(name: str, value: float) -> float:
+    if not 0 <= value < math.inf:
+        raise InputError(f"{name} is {value:g}, but a time cannot be negative")
+    return value
+
+
+def _rate(rate: float | None, mean: float | None, shape: float = 1.0) -> float:
+    if rate is not None and mean is not None:
+        raise InputError("both 'rate' and 'mean' are given; keep one of them")
+    if mean is not None:
+        return shape / positive("mean", mean)
+    if rate is None:
+        raise InputError("give either 'rate' or 'mean'")
+    return positive("rate", rate)
+
+
+def _log_probabilities(probabilities: tuple[float, ...], name: str, count: int) -> list[float]:
+    if len(probabilities) != count:
+        raise InputError(f"probabilities has {len(probabilities)} entries, but {name} has {count}")
+    if any(p < 0 for p in probabilities):
+        raise InputError(f"probabilities has {min(probabilities):g}, but none can be negative")
+    if abs(math.fsum(probabilities) - 1) > 1e-6:
+        raise InputError(f"probabilities sum to {math.fsum(probabilities):.7g}, and must sum to 1")
+    return [math.log(p) if p else -math.inf for p in probabilities]
+
+
+@attrs.define
+class Deterministic(BuiltIn):
+    """Always the same value."""
+
+    value: float
+
+    def __attrs_post_init__(self) -> None:
+        self._sampler = Sampler.of_cells(_time("value", self.value), 0.0, 0.0, 0.0)
+
+
+@attrs.define
+class Exponential(BuiltIn):
+    """Exponential, by its rate or its mean."""
+
+    rate: float | None = None
+    mean: float | None = None
+
+    def __attrs_post_init__(self) -> None:
+        self._sampler = Sampler.of_gamma(1.0, _rate(self.rate, self.mean))
+
+
+@attrs.define
+class Uniform(BuiltIn):
+    """Uniform between two bounds."""
+
+    low: float
+    high: float
+
+    def __attrs_post_init__(self) -> None:
+        if _time("low", self.low) > self.high:
+            raise InputError(f"high is {self.high:g}, and must not be under low, {self.low:g}")
+        self._sampler = Sampler.of_cells(self.low, self.high - self.low, 0.0, 0.0)
+
+    def describe(self) -> str:
+        return f"uniform from {self.low:g} to {self.high:g}"
+
+
+@attrs.define
+class Gamma(BuiltIn):
+    """Gamma, by its shape and its rate or mean."""
+
+    shape: float
+    rate: float | None = None
+    mean: float | None = None
+
+    def __attrs_post_init__(self) -> None:
+        rate = _rate(self.rate, self.mean, positive("shape", self.shape))
+        self._sampler = Sampler.of_gamma(float(self.shape), rate)
+
+    def describe(self) -> str:
+        return f"{super().describe()} of shape {self.shape:g}"
+
+
+@attrs.define
+class Erlang(Gamma):
+    """A sum of `shape` equal exponential phases, by their rate or the sum's mean."""
+
+    def __attrs_post_init__(self) -> None:
+        if self.shape != int(self.shape):
+            raise InputError(f"shape is {self.shape:g}, and must be whole; or use the law 'gamma'")
+        super().__attrs_post_init__()
+
+
+@attrs.define
+class Hyperexponential(BuiltIn):
+    """Exponential, with a rate picked at random."""
+
+    probabilities: tuple[float, ...]
+    rates: tuple[float, ...]
+
+    def __attrs_post_init__(self) -> None:
+        masses = _log_probabilities(self.probabilities, "rates", len(self.rates))
+        rates = np.array([positive("an entry of rates", rate) for rate in self.rates])
+        self._sampler = Sampler.of_cells(0.0, math.inf, -rates, masses)
+
+
+@attrs.define
+class Discrete(BuiltIn):
+    """One of a list of values."""
+
+    values: tuple[float, ...]
+    probabilities: tuple[float, ...]
+
+    def __attrs_post_init__(self) -> None:
+        masses = _log_probabilities(self.probabilities, "values", len(self.values))
+        values = [_time("an entry of values", value) for value in self.values]
+        self._sampler = Sampler.of_cells(values, 0.0, 0.0, masses)
