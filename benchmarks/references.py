@@ -1,0 +1,132 @@
+"""Models with known answers, shared by the tests and the benchmarks.
+
+A tandem is spelt as `mixture.c` takes it, with the arrivals first: `e:RATE`, `u:LOW:HIGH`,
+`d:VALUE`, `g:SHAPE:RATE` and `h:P:RATE1:RATE2`. Table numbers are those of Buijsrogge, de Boer and
+Scheinhardt (2019); the values are not the printed ones.
+"""
+
+from typing import Any, NamedTuple
+
+
+class Reference(NamedTuple):
+    """The chance of overflow in a busy cycle, and the relative standard error of that figure."""
+
+    laws: str
+    level: int
+    probability: float
+    error: float = 0.0
+    start: tuple[int, ...] | None = None
+
+    def model(self) -> dict[str, Any]:
+        """The model file, as a dict."""
+        return tandem(self.laws, self.level, **({"start": self.start} if self.start else {}))
+
+    def __str__(self) -> str:
+        laws = self.laws.split()
+        name = (
+            self.laws if len(laws) < 6 else f"{' '.join(laws[:2])} .. {laws[-1]} ({len(laws) - 1})"
+        )
+        return f"{name}, N={self.level}" + (f", from {self.start}" if self.start else "")
+
+
+def law(text: str) -> dict[str, Any]:
+    """One law, as a model file's table."""
+    kind, *words = text.split(":")
+    a, b, c = [*map(float, words), 0, 0][:3]
+    return {
+        "d": {"law": "deterministic", "value": a},
+        "e": {"law": "exponential", "rate": a},
+        "u": {"law": "uniform", "low": a, "high": b},
+        "g": {"law": "gamma", "shape": a, "rate": b},
+        "h": {"law": "hyperexponential", "probabilities": [a, 1 - a], "rates": [b, c]},
+    }[kind]
+
+
+def tandem(laws: str, level: int, **keys: Any) -> dict[str, Any]:
+    """A tandem's model file, as a dict."""
+    arrivals, *services = map(law, laws.split())
+    queues = [{"service": service} for service in services]
+    return {"model": "tandem", "level": level, "arrivals": arrivals, "queues": queues, **keys}
+
+
+def slowdown(rates: tuple[float, ...], level: int, first: int = 1, **keys: Any) -> dict[str, Any]:
+    """A slow-down network's model file, from its arrival, first, slowed and second rates."""
+    names = ("arrival_rate", "first_rate", "slowed_rate", "second_rate")
+    common = {"model": "slowdown", "level": level, "threshold": 0.8, "start": [first, 0]}
+    return common | dict(zip(names, rates, strict=True)) | keys
+
+
+def chain(level: int, horizon: float) -> dict[str, Any]:
+    """The chain with drift -1, noise 1 and radius 1."""
+    keys = {"drift": [[-1.0]], "noise": [[1.0]], "radius": 1.0}
+    return {"model": "chain", "level": level, "horizon": horizon, **keys}
+
+
+def _rows(laws: str, values: dict[int, float], error: float = 0.0) -> list[Reference]:
+    return [Reference(laws, level, probability, error) for level, probability in values.items()]
+
+
+# By a linear solve, or a recursion in high precision.
+MARKOV = [
+    Reference("e:.1 e:.9", 100, 3.01189e-95),
+    *_rows("e:.04 e:.6 e:.36", {20: 1.64499e-18, 100: 7.52972e-95, 300: 1.06728e-285}),
+    *_rows("e:.1 e:.45 e:.45", {20: 5.95112e-12, 100: 1.66561e-63}),
+    *_rows("e:.2 e:.39 e:.41", {20: 1.88997e-5, 100: 1.91837e-28}),
+    Reference("e:.2 e:.45 e:.35", 60, 8.83061e-15),
+]
+GENERAL_STARTS = [
+    Reference("e:.2 e:.45 e:.35", 60, 5.11515e-8, start=(10, 20)),
+    Reference("e:.2 e:.45 e:.35", 60, 1.27838e-7, start=(30, 0)),
+]
+SINGLE = [Reference("d:1 e:1.25", 100, 2.35476e-21), Reference("e:.8 d:1", 100, 1.39578e-19)]
+# By time reversal of the product form.
+LONG = [
+    Reference("e:1" + " e:2" * 5, 100, 3.348e-24, 0.002),
+    Reference("e:1" + " e:2" * 10, 100, 2.805e-18, 0.002),
+    Reference("e:1 e:1.6" + " e:2.5" * 9, 100, 2.288e-17, 0.002),
+    Reference("e:1" + " e:2.5" * 9 + " e:1.6", 100, 2.281e-17, 0.002),
+]
+# By mixture.c, at levels 20, 60, 100 and 500.
+TABLES = {
+    number: _rows(laws, dict(zip((20, 60, 100, 500), values, strict=True)), error)
+    for number, laws, values, error in (
+        (4, "d:1.1 u:0:2 u:0:2", (2.341e-3, 2.145e-14, 9.211e-26, 4.284e-141), 0.007),
+        (5, "d:1.1 u:0:2 u:.5:1.5", (2.389e-3, 5.945e-15, 1.481e-26, 1.328e-142), 0.01),
+        (6, "d:1.1 u:.5:1.5 u:0:2", (8.335e-5, 2.082e-16, 5.166e-28, 4.646e-144), 0.008),
+        (7, "e:.5 u:0:3 u:0:3", (1.915e-3, 1.822e-10, 9.979e-18, 8.070e-92), 0.007),
+        (8, "e:.5 u:0:3 u:0:2", (3.297e-4, 1.096e-11, 3.646e-19, 6.086e-94), 0.006),
+        (9, "e:.5 u:0:2 u:0:3", (3.272e-4, 1.092e-11, 3.623e-19, 5.942e-94), 0.007),
+    )
+}
+D_U_1 = _rows("d:1.1 u:0:2", {20: 1.180e-6, 100: 7.272e-30, 500: 6.504e-146}, 0.005)
+U_M_M = _rows("u:0:2 e:3 e:5.5", {100: 7.663e-68, 300: 6.940e-204}, 0.005)
+MIXED = [
+    Reference("g:2:2 g:3:6 u:0:1.4 e:1.8 d:.5 g:2:3.2", 100, 1.309e-31, 0.006),
+    Reference("h:.9:3:.15 h:.8:4:.6 e:2", 500, 1.910e-23, 0.005),
+]
+# Very variable service, heavy traffic, and very long cycles; the last by plain Monte Carlo.
+HARD = [
+    Reference("e:1 d:.7 h:.95:5:.15", 500, 6.83e-20, 0.006),
+    Reference("e:.95 e:1 e:1.02", 500, 1.89e-11, 0.02),
+    Reference("d:1 u:0:1.7 u:.3:1.4 g:2:2.6", 16, 2.61e-2, 0.024),
+]
+ORDINARY = [
+    *MARKOV, *SINGLE, *LONG, *(row for rows in TABLES.values() for row in rows), *D_U_1, *U_M_M, *MIXED
+]  # fmt: skip
+
+# Exact, with threshold 0.8, at levels 20, 50 and 100: the rates, queue 1's start over the level.
+SLOWDOWN = [
+    (slowdown(rates, level, max(int(share * level + 1e-9), 1)), probability)
+    for rates, share, values in (
+        ((0.1, 0.7, 0.15, 0.2), 0, (3.80321e-7, 1.26609e-16, 3.54715e-32)),
+        ((0.1, 0.7, 0.15, 0.2), 0.7, (4.76866e-3, 3.16703e-6, 2.82825e-11)),
+        ((0.1, 0.7, 0.15, 0.2), 1.5, (5.20883e-1, 1.36062e-1, 1.06571e-2)),
+        ((0.3, 0.36, 0.32, 0.34), 0, (5.63640e-2, 1.19281e-3, 1.63804e-6)),
+        ((0.25, 0.35, 0.28, 0.4), 0, (1.17549e-4, 4.18686e-11, 7.96191e-22)),
+        ((0.25, 0.35, 0.28, 0.4), 3, (1.65055e-1, 1.23372e-3, 2.34608e-7)),
+        ((0.3, 0.36, 0.35, 0.34), 0, (5.91496e-2, 1.45316e-3, 2.63799e-6)),
+        ((0.3, 0.36, 0.35, 0.34), 0.35, (2.10919e-1, 1.53801e-2, 2.11525e-4)),
+    )
+    for level, probability in zip((20, 50, 100), values, strict=True)
+]
+CHAIN = [(chain(20, 10), 4.55690e-8), (chain(40, 40), 6.07156e-16)]

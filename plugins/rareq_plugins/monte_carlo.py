@@ -1,0 +1,22 @@
+"""Plain Monte Carlo."""
+
+import attrs
+
+import rareq
+from rareq_plugins.tandem import EXAMPLES
+
+
+@attrs.frozen
+class MonteCarlo(rareq.Method):
+    """Plain simulation: right for any model, but blind to probabilities under about 1e-7."""
+
+    def simulation(self, model: rareq.Model) -> rareq.Simulation:
+        return model.simulation()
+
+    def offers(self, model: rareq.Model) -> list[tuple[float, rareq.Method]]:
+        return [(0, self)]
+
+
+@rareq.hookimpl
+def register_methods() -> list[rareq.Entry]:
+    return [rareq.Entry("monte-carlo", MonteCarlo, examples=EXAMPLES)]

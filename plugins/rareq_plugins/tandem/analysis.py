@@ -1,0 +1,105 @@
+"""The report of `rareq analyze` for a tandem. Numbers refer to Buijsrogge (2019)."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from rareq import Analysis
+from rareq_plugins.tandem.conditions import necessary_conditions, solves_equality
+from rareq_plugins.tandem.theory import is_heavy
+
+if TYPE_CHECKING:
+    from rareq_plugins.tandem.model import Tandem
+
+Part = tuple[dict[str, Any], list[str]]
+
+
+def report(model: Tandem) -> Analysis:
+    """Every part that applies to the model."""
+    parts = [part(model) for part in (_rates, _assumption, _static_tilt, _start, _sizes)]
+    return Analysis(
+        {key: value for figures, _ in parts for key, value in figures.items()},
+        [line for _, lines in parts for line in lines],
+    )
+
+
+def _queues(numbers: list[int]) -> str:
+    return f"queue{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}" if numbers else "none"
+
+
+def _rates(model: Tandem) -> Part:
+    theory, rate = model.theory, model.decay_rate()
+    lines, edges = [], []
+    for j, theta in enumerate(theory.thetas, 1):
+        note = ""
+        if math.isinf(theta):
+            note = " (no service here exceeds a gap)"
+        elif theta > 0 and not solves_equality(model.arrivals, model.laws[j], theta):
+            edges.append(j)
+            note = " (at the edge of the moment generating function's domain, so (4.8) fails)"
+        lines.append(f"theta of queue {j}: {theta:.5g}{note}")
+    lines.append(f"Bottleneck by theta: {_queues(theory.bottlenecks)}")
+    lines.append(f"Bottleneck by load: {_queues(theory.busiest)}")
+    lines.append(f"Decay rate: {rate:.6g}" + ("" if model.counts_all else " (a conjecture)"))
+    if 0 < rate < math.inf:
+        lines.append(f"  Overflow is ten times rarer for every {math.log(10) / rate:.3g} of level.")
+    figures = {
+        "loads": theory.loads,
+        "thetas": theory.thetas,
+        "thetas_at_edge": edges,
+        "decay_rate": rate,
+        "bottlenecks": theory.bottlenecks,
+        "load_bottlenecks": theory.busiest,
+    }
+    return figures, lines
+
+
+def _assumption(model: Tandem) -> Part:
+    parts = {
+        "stable": model.instability() is None,
+        "can_overflow": model.theory.theta < math.inf,
+        "can_empty": model.can_empty,
+        "light_tails": not any(map(is_heavy, model.laws[1:])),
+    }
+    verdicts = [f"{name.replace('_', ' ')}: {'yes' if ok else 'NO'}" for name, ok in parts.items()]
+    return {"assumptions": parts}, [f"Assumption 2.3 of Buijsrogge (2019): {'; '.join(verdicts)}"]
+
+
+def _static_tilt(model: Tandem) -> Part:
+    if len(model.queues) != 2 or model.cannot_be_tilted():
+        return {}, []
+    conditions = necessary_conditions(model.laws, model.theory)
+    if conditions.get("Proposition 4.14") is False and conditions["Theorem 4.13"]:
+        verdict = "is not efficient if it acts on the jump chain; do not rely on it"
+    elif False in conditions.values():
+        verdict = "is not efficient here, however good its error bar looks"
+    elif conditions and all(conditions.values()):
+        verdict = "may be efficient: the necessary conditions hold, but they prove nothing"
+    else:
+        verdict = "is not decided by the known conditions"
+    words = {True: "holds", False: "FAILS", None: "is too close to call"}
+    lines = [f"The state-independent tilt {verdict}."]
+    lines += [f"  The condition of {name} {words[holds]}." for name, holds in conditions.items()]
+    return {"static_tilt_conditions": conditions, "static_tilt_verdict": verdict}, lines
+
+
+def _start(model: Tandem) -> Part:
+    if model.starts_a_cycle or not model.counts_all:
+        return {}, []
+    rate = model.theory.from_start([count / model.level for count in model.customers])
+    proved = len(model.queues) == 1
+    status = "Theorem 7.5" if proved else "a conjecture: Conjecture 7.8"
+    line = f"Decay rate from this start, if it grows with the level: {rate:.6g} ({status})"
+    return {"decay_rate_from_start": rate, "decay_rate_from_start_proved": proved}, [line]
+
+
+def _sizes(model: Tandem) -> Part:
+    if model.counts_all or model.watch is not None:
+        return {}, []
+    low, conjectured, high = model.theory.with_sizes(model.sizes)
+    line = (
+        f"With these sizes the decay rate is between {low:.6g} and {high:.6g} (Theorem 3.5); "
+        f"Conjecture 3.7 says {conjectured:.6g}."
+    )
+    return {"decay_rate_bounds": [low, high], "decay_rate_conjecture": conjectured}, [line]

@@ -1,0 +1,112 @@
+"""Large deviations of a tandem (Buijsrogge 2019, chapters 2, 3 and 7)."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import attrs
+
+from rareq import Law
+
+_PRECISION = 1e-13
+_TIED = 1e-9
+
+
+def last_non_positive(increasing: Callable[[float], float], at_zero: float, guess: float) -> float:
+    """sup{x ≥ 0 : increasing(x) ≤ 0}, for a function that may jump to inf.
+
+    It is the Illinois method, with bisection while a value is infinite.
+    """
+    low, below, high = 0.0, at_zero, guess
+    while (above := increasing(high)) <= 0:
+        low, below, high = high, above, 4 * high
+        if high > 1e15 * guess:
+            return math.inf
+    side = 0
+    for _ in range(200):
+        if high - low <= _PRECISION * high:
+            break
+        share = below / (below - above) if math.isfinite(above - below) else 0.5
+        margin = _PRECISION * high / 2
+        point = min(max(low + share * (high - low), low + margin), high - margin)
+        if (value := increasing(point)) <= 0:
+            low, below, above, side = point, value, above / 2 if side < 0 else above, -1
+        else:
+            high, above, below, side = point, value, below / 2 if side > 0 else below, 1
+    return low
+
+
+def theta(arrivals: Law, service: Law) -> float:
+    """sup{θ : Λ_A(-θ) + Λ_B(θ) ≤ 0}, (2.3). It is 0 for an unstable queue or a heavy tail."""
+    drift = service.expectation() - arrivals.expectation()
+    if not drift < 0 and service.support()[1] > arrivals.support()[0]:
+        return 0.0
+    if service.support()[1] <= arrivals.support()[0]:
+        return math.inf
+    if is_heavy(service):
+        return 0.0
+    return last_non_positive(
+        lambda t: (arrivals.log_mgf(-t) + service.log_mgf(t)) / t, drift, 1 / service.expectation()
+    )
+
+
+def is_heavy(law: Law) -> bool:
+    """Whether the moment generating function is infinite at every positive point."""
+    mean = law.expectation()
+    return mean > 0 and (math.isinf(mean) or math.isinf(law.log_mgf(1e-12 / mean)))
+
+
+@attrs.frozen
+class Theory:
+    """Each queue's load, its θ^(j), and its γ_j = -Λ_A(-θ^(j)), the decay rate it has alone."""
+
+    loads: tuple[float, ...]
+    thetas: tuple[float, ...]
+    gammas: tuple[float, ...]
+
+    @classmethod
+    def of(cls, arrivals: Law, services: Sequence[Law]) -> "Theory":
+        """The figures of a tandem with these laws."""
+        gap = arrivals.expectation()
+        thetas = tuple(theta(arrivals, service) for service in services)
+        return cls(
+            tuple(
+                s.expectation() / gap if s.expectation() < math.inf else math.inf for s in services
+            ),
+            thetas,
+            tuple(-arrivals.log_mgf(-t) + 0.0 if t < math.inf else math.inf for t in thetas),
+        )
+
+    @property
+    def theta(self) -> float:
+        """θ*, the smallest θ^(j)."""
+        return min(self.thetas)
+
+    @property
+    def gamma(self) -> float:
+        """The decay rate of the total number of customers, -Λ_A(-θ*)."""
+        return min(self.gammas)
+
+    @property
+    def bottlenecks(self) -> list[int]:
+        """The queues, from 1, whose θ^(j) is θ*."""
+        return [j for j, t in enumerate(self.thetas, 1) if t <= self.theta * (1 + _TIED) < math.inf]
+
+    @property
+    def busiest(self) -> list[int]:
+        """The queues, from 1, with the highest load."""
+        return [j for j, load in enumerate(self.loads, 1) if load >= max(self.loads) * (1 - _TIED)]
+
+    def from_start(self, start: Sequence[float]) -> float:
+        """min_j (1 - x_1 - … - x_j)·γ_j for a start x scaled by the level (Conjecture 7.8)."""
+        if sum(start) >= 1:
+            return 0.0
+        return min((1 - sum(start[:j])) * gamma for j, gamma in enumerate(self.gammas, 1))
+
+    def with_sizes(self, sizes: Sequence[float]) -> tuple[float, float, float]:
+        """Theorem 3.5's lower bound, Conjecture 3.7's value and the theorem's upper bound."""
+        queues = [(gamma, j) for j, gamma in enumerate(self.gammas) if sizes[j]]
+        return (
+            self.gamma / max(sizes),
+            min(gamma / sizes[j] for gamma, j in queues),
+            min(gamma / min(filter(None, sizes[: j + 1])) for gamma, j in queues),
+        )
