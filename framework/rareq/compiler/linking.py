@@ -5,7 +5,7 @@ Left alone, numba would do both again at each level of nested calls, which takes
 
 from typing import Any
 
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, compiler_machinery, typed_passes
 
 
 class _Unassembled(codegen.JITCodeLibrary):
@@ -40,8 +40,32 @@ class _WithoutEngine:
         return getattr(self._real, name)
 
 
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _InferenceWithViews(typed_passes.NopythonTypeInference):
+    """Lets a method return an array without reference counting, where every array is a view."""
+
+    _name = "rareq_type_inference"
+
+    def run_pass(self, state: Any) -> bool:
+        context = state.targetctx
+        state.targetctx = context.subtarget(enable_nrt=True)
+        try:
+            return super().run_pass(state)
+        finally:
+            state.targetctx = context
+
+
 class MethodPipeline(compiler.Compiler):
     """numba's usual pipeline, into an unassembled library."""
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        usual = typed_passes.NopythonTypeInference
+        pipeline.passes = [
+            (_InferenceWithViews if p is usual else p, n) for p, n in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _Unassembled(self.state.targetctx.codegen(), function.__qualname__)

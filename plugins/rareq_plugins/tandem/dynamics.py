@@ -92,7 +92,7 @@ class TandemDynamics(Transition):
         # The first and last entries of `customers` and `room` stand for the outside, and stay 0.
         state.customers[rung] -= rung > 0
         state.customers[rung + 1] += rung < queues
-        state.total += (rung == 0) - (rung == queues)
+        state.total += int(rung == 0) - int(rung == queues)
         state.occupancy += state.room[rung + 1] - state.room[rung]
         state.time += elapsed
         state.last = rung

@@ -40,5 +40,5 @@ class MarkovTandem(MarkovTransition):
         if (move == 0 or state.customers[move] > 0) and not blocked:
             state.customers[move] -= move > 0
             state.customers[move + 1] += move < queues
-            state.total += (move == 0) - (move == queues)
+            state.total += int(move == 0) - int(move == queues)
             state.occupancy += state.room[move + 1] - state.room[move]

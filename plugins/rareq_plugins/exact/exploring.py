@@ -1,0 +1,110 @@
+"""Lists the states that a chain can reach, breadth first, in a compiled kernel."""
+
+import attrs
+import numpy as np
+
+from rareq import (
+    GOAL,
+    RUNNING,
+    Array,
+    Component,
+    MarkovForm,
+    MarkovTransition,
+    Pilot,
+    State,
+    constant,
+)
+
+TO_GOAL, TO_FAILURE = -1, -2
+
+
+@attrs.frozen
+class Graph:
+    """Move m of state i has `rates[i, m]` and leads to `targets[i, m]`. State 0 is the start."""
+
+    rates: Array
+    targets: Array
+    widest: int
+    """The most states at one distance from the start, which governs the cost of a solve."""
+
+
+@attrs.define
+class _Explorer(Component):
+    state: State
+    transition: MarkovTransition
+    rows: Array
+    salts: Array
+    slots: Array
+    rates: Array
+    targets: Array
+    report: Array
+
+    def run(self) -> None:
+        state, count, index, layer_end = self.state, 1, 0, 1
+        state.save(self.rows[0])
+        self._find(0)
+        while index < count:
+            state.restore(self.rows[index])
+            rates = self.transition.rates(state)
+            for move in range(len(rates)):
+                self.rates[index, move] = rates[move]
+            for move in range(len(rates)):
+                self.targets[index, move] = index
+                if self.rates[index, move] > 0.0:
+                    state.restore(self.rows[index])
+                    self.transition.move(state, move)
+                    status = state.status()
+                    target = TO_GOAL if status == GOAL else TO_FAILURE
+                    if status == RUNNING:
+                        state.save(self.rows[count])
+                        target = self._find(count)
+                        count += target == count
+                        if count == len(self.rows):
+                            return
+                    self.targets[index, move] = target
+            index += 1
+            if index == layer_end:
+                self.report[1] = max(self.report[1], count - index)
+                layer_end = count
+        self.report[0] = count
+
+    def _find(self, new: int) -> int:
+        """The number of the state in row `new`, which is `new` if it was never seen before."""
+        rows, mixed = self.rows, 0.0
+        for k in range(len(self.salts)):
+            mixed += self.salts[k] * rows[new, k] if abs(rows[new, k]) < 1e9 else 0.0
+        slot = int((mixed - np.floor(mixed)) * (len(self.slots) - 1))
+        while self.slots[slot] >= 0:
+            same = True
+            for k in range(len(self.salts)):
+                same = same and rows[self.slots[slot], k] == rows[new, k]
+            if same:
+                return int(self.slots[slot])
+            slot = (slot + 1) % len(self.slots)
+        self.slots[slot] = new
+        return new
+
+
+def explore(form: MarkovForm, most_states: int, pilot: Pilot) -> Graph | None:
+    """The chain's graph, or None if it has more than `most_states` states."""
+    width, moves = form.state.width(), len(form.transition.rates(form.state))
+    salts = constant(np.random.default_rng(0).random(width))
+    room = min(form.states or 20_000, most_states)
+    while True:
+        explorer = _Explorer(
+            form.state,
+            form.transition,
+            np.zeros((room + 1, width)),
+            salts,
+            np.full(3 * room + 3, -1, np.int32),
+            np.zeros((room, moves)),
+            np.zeros((room, moves), np.int32),
+            np.zeros(2, np.int64),
+        )
+        explorer = pilot.execute(explorer)
+        count, widest = explorer.report.tolist()
+        if count:
+            return Graph(explorer.rates[:count], explorer.targets[:count], widest)
+        if room >= most_states:
+            return None
+        room = min(4 * room, most_states)

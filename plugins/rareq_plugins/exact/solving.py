@@ -1,0 +1,47 @@
+"""The chance of the goal from each state, by a sparse LU, however small it is.
+
+Diagonal pivots keep every term of the elimination of one sign, so each answer has full relative
+accuracy until it underflows. States whose answers are safely above that are then fixed, and the
+rest are solved again on a larger scale.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from rareq import InputError
+from rareq_plugins.exact.exploring import TO_GOAL, Graph
+
+_SAFE = 1e-250
+
+
+def log_probability(graph: Graph) -> float:
+    """The log of the chance that the chain reaches its goal from state 0."""
+    count, moves = graph.rates.shape
+    if not (np.isfinite(graph.rates).all() and (graph.rates >= 0).all()):
+        raise InputError("the model gives a rate that is negative, infinite or not a number")
+    sources = np.repeat(np.arange(count), moves).reshape(count, moves)
+    rates = np.where(graph.targets == sources, 0.0, graph.rates)
+    chances = rates / np.maximum(rates.sum(axis=1, keepdims=True), 1e-300)
+    inner = (graph.targets >= 0) & (chances > 0)
+    entries = chances[inner], (sources[inner], graph.targets[inner])
+    steps = sparse.csr_array(entries, shape=(count, count))
+    inflow = (chances * (graph.targets == TO_GOAL)).sum(axis=1)
+    if not inflow.any():
+        return -math.inf
+    distances = csgraph.dijkstra(steps.T, indices=np.flatnonzero(inflow), min_only=True)
+    left, log_scale = np.isfinite(distances), 0.0
+    while True:
+        steps, inflow = steps[left][:, left], inflow[left]
+        log_scale += math.log(inflow.max())
+        system = sparse.csc_array(sparse.eye_array(len(inflow)) - steps)
+        factors = linalg.splu(
+            system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+        answers = factors.solve(inflow / inflow.max())
+        left = answers < _SAFE
+        if not left[0]:
+            return min(log_scale + math.log(answers[0]), 0.0)
+        inflow = steps @ np.where(left, 0.0, answers)
