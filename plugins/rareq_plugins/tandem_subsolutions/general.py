@@ -1,0 +1,104 @@
+"""The subsolution of a GI/GI/1 tandem (Buijsrogge, de Boer and Scheinhardt 2019, (26) to (29))."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+import rareq
+from rareq import Array, InputError, Notice, option
+from rareq_plugins.mollified import least_variable
+from rareq_plugins.tandem import Tandem, last_non_positive, refusal_to_tilt
+from rareq_plugins.tandem_subsolutions.subsolution import Subsolution
+
+_WIDTHS = (3.0, 0.75, 1.5, 2.2, 4.0, 5.5, 7.5)
+"""The values of δ·N for which the pilot tries a c. The chance of taking off falls as exp(-δN)."""
+
+
+@attrs.frozen
+class GeneralSubsolution(rareq.Method):
+    """The published state-dependent sampler for tandems with bounded service times."""
+
+    c: float | None = option(None, "ε = c/√N; by default a pilot chooses it")
+    delta: float | None = option(
+        None, "by default -ε·log ε, or Remark 19's value if that is too small"
+    )
+    alphas: tuple[float, ...] | None = option(None, "ᾱ11, ᾱ21, ᾱ12 and ᾱ22 of the family (26)")
+
+    def __attrs_post_init__(self) -> None:
+        if not all(value is None or value > 0 for value in (self.c, self.delta)):
+            raise InputError("c and delta must be above 0")
+
+    def refusal(self, model: Any) -> str | None:
+        if reason := refusal_to_tilt(model):
+            return reason
+        if self.c is not None and self.delta is None and self.c >= math.sqrt(model.level):
+            return f"c is {self.c:g}, which makes ε at least 1 and δ negative"
+        return None if self.alphas is None else _outside_family(model, self.alphas)
+
+    def tuned(self, model: Any, pilot: rareq.Pilot) -> rareq.Method:
+        if self.c is not None:
+            return self
+        level = model.level
+        epsilons = [_epsilon_for(min(width / level, 0.3)) for width in _WIDTHS]
+        candidates = [attrs.evolve(self, c=epsilon * math.sqrt(level)) for epsilon in epsilons]
+        return least_variable(candidates, model, pilot, 4e5)
+
+    def subsolution(self, model: Tandem) -> Subsolution:
+        """The mollified W, once c is set."""
+        level, theory = model.level, model.theory
+        epsilon = (self.c or 0.0) / math.sqrt(level)
+        delta = -epsilon * math.log(epsilon)
+        longest = max(law.support()[1] for law in model.laws[1:]) * theory.theta
+        if delta <= longest / level < math.inf:
+            delta = longest / level**0.95
+        gradients = _gradients(len(model.queues), theory.gamma, theory.theta)
+        if self.alphas is not None:
+            gradients[:2, 3:] = np.reshape(self.alphas, (2, 2))
+        return Subsolution(gradients, [theory.gamma] * len(gradients), epsilon, self.delta or delta)
+
+    def simulation(self, model: Any) -> rareq.Simulation:
+        return self.subsolution(model).simulation(model)
+
+    def notices(self, model: Any) -> list[Notice]:
+        unbounded = [j for j, law in enumerate(model.laws) if j and math.isinf(law.support()[1])]
+        if not unbounded:
+            return []
+        message = (
+            f"Service times at queue {unbounded[0]} are unbounded, so no δ meets Remark 19, and the "
+            "paper found poor results. Use tail-mixture, or markov-subsolution for an M/M tandem."
+        )
+        return [Notice("unbounded-service", message)]
+
+
+def _epsilon_for(delta: float) -> float:
+    epsilon = delta / 3
+    for _ in range(20):
+        epsilon = delta / -math.log(epsilon)
+    return epsilon
+
+
+def _gradients(queues: int, gamma: float, theta: float) -> Array:
+    """(27): piece k pushes on queue d - k + 1, and the last piece on none."""
+    gradients = np.zeros((queues + 1, 2 * queues + 1))
+    for row, j in zip(gradients, range(queues, 0, -1), strict=False):
+        row[:j], row[queues], row[queues + j] = -gamma, theta, -theta
+    return gradients
+
+
+def _outside_family(model: Tandem, alphas: tuple[float, ...]) -> str | None:
+    if len(model.queues) != 2 or len(alphas) != 4:
+        return "the family (26) is for two queues, and alphas takes four numbers"
+    theta, gamma = model.theory.theta, model.theory.gamma
+    slack = 1e-3 * theta
+    for j, own, other in ((2, alphas[1], alphas[0]), (1, alphas[2], alphas[3])):
+        law = model.laws[j]
+        most = last_non_positive(lambda t, law=law: law.log_mgf(t) - gamma, -gamma, theta)  # type: ignore[misc]
+        if not theta - slack <= -own <= most + slack or math.isinf(law.log_mgf(-own)):
+            return f"in the piece for queue {j}, its own alpha must be from {-most:.4g} to {-theta:.4g}"
+        if not 0 <= other <= -own - theta + slack:
+            return (
+                f"in the piece for queue {j}, the other alpha must be from 0 to {-own - theta:.4g}"
+            )
+    return None

@@ -1,0 +1,108 @@
+"""The subsolutions of an M/M tandem (Buijsrogge 2019, chapter 6)."""
+
+import math
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+import rareq
+from rareq import InputError, option
+from rareq_plugins.mollified import least_variable
+from rareq_plugins.tandem import Tandem, last_non_positive, refusal_to_tilt
+from rareq_plugins.tandem_subsolutions.subsolution import Subsolution, refusal_of_markov
+
+Family = Literal[
+    "eq-6.10", "eq-6.11", "eq-6.12", "table-6.2", "table-6.3", "table-6.5", "table-6.6"
+]
+_BOTTLENECKS = {
+    "eq-6.11": 2,
+    "table-6.2": 2,
+    "table-6.5": 2,
+    "eq-6.12": 1,
+    "table-6.3": 1,
+    "table-6.6": 1,
+}
+_SOFTNESS, _WIDTHS = (0.7, 0.3, 1.4), (2.0, 0.7, 1.3, 3.0, 4.5)
+"""The values of ε·N and δ·N that the pilot tries."""
+
+
+@attrs.frozen
+class MarkovSubsolution(rareq.Method):
+    """The published state-dependent samplers for M/M tandems."""
+
+    family: Family = option("eq-6.10", "eq-6.10 to eq-6.12, or table-6.2, 6.3, 6.5 or 6.6")
+    position: float = option(0.5, "where in a table's ranges the gradients lie, from 0 to 1")
+    form: Literal["gradient", "mixture"] = option("mixture", "gradient (6.3) or mixture (6.9)")
+    epsilon: float | None = option(None, "by default a pilot chooses it")
+    delta: float | None = option(None, "by default -ε·log ε if ε is set, and else by the pilot")
+    for_level: int | None = option(None, "at another level than this, ε and δ are rescaled")
+
+    def __attrs_post_init__(self) -> None:
+        if not 0 <= self.position <= 1:
+            raise InputError(f"position is {self.position:g}, and must be from 0 to 1")
+        if not all(value is None or 0 < value < 1 for value in (self.epsilon, self.delta)):
+            raise InputError("epsilon and delta must be between 0 and 1")
+
+    def refusal(self, model: Any) -> str | None:
+        if reason := refusal_to_tilt(model) or refusal_of_markov(model):
+            return reason
+        queue = _BOTTLENECKS.get(self.family)
+        if queue and (len(model.queues) != 2 or queue not in model.theory.bottlenecks):
+            return f"{self.family} is for two queues of which queue {queue} is the bottleneck"
+        return None
+
+    def tuned(self, model: Any, pilot: rareq.Pilot) -> rareq.Method:
+        level = self.for_level or model.level
+        if self.epsilon is not None:
+            delta = self.delta or -self.epsilon * math.log(self.epsilon)
+            return attrs.evolve(self, delta=delta, for_level=level)
+        candidates = [
+            attrs.evolve(self, epsilon=min(softness / level, 0.9), delta=delta, for_level=level)
+            for softness in _SOFTNESS
+            for delta in ([self.delta] if self.delta else [min(w / level, 0.9) for w in _WIDTHS])
+        ]
+        return least_variable(candidates, model, pilot, 2e5)
+
+    def subsolution(self, model: Tandem) -> Subsolution:
+        """The mollified W, once ε and δ are set."""
+        gradients = _gradients(self.family, self.position, model)
+        scale = (self.for_level or model.level) / model.level
+        epsilon, delta = (scale * (value or 0.0) for value in (self.epsilon, self.delta))
+        return Subsolution(
+            gradients, [model.theory.gamma] * len(gradients), epsilon, delta, self.form
+        )
+
+    def simulation(self, model: Any) -> rareq.Simulation:
+        return self.subsolution(model).simulation(model)
+
+
+def _gradients(family: Family, position: float, model: Tandem) -> Any:
+    if family == "eq-6.10":  # and its extension to d queues by Dupuis, Sezer and Wang (2007)
+        queues = len(model.queues)
+        return -model.theory.gamma * np.tri(queues + 1, queues, -1)[::-1]
+    g1, g2 = model.theory.gammas
+    lam, mu1, mu2 = model.markov_rates() or ()
+    between = -min(g1, g2) - position * abs(g1 - g2)
+
+    def is_inside(a1: float, a2: float) -> float:
+        return lam * math.expm1(-a1) + mu1 * math.expm1(a1 - a2) + mu2 * math.expm1(a2)
+
+    def furthest(a1: float, a2: float, a1_moves: bool, most: float) -> tuple[float, float]:
+        """Part of the way along a line that keeps H ≥ 0, which is (6.35), (6.62) or (6.72)."""
+        sign = -1 if a1_moves else 1
+        reach = last_non_positive(
+            lambda s: is_inside(a1 + a1_moves * s, a2 + sign * s) - 1e-12, -1e-12, 1.0
+        )
+        step = position * min(reach, most)
+        return a1 + a1_moves * step, a2 + sign * step
+
+    pieces = {
+        "eq-6.11": lambda: [(-g1, -g2), (-g2, -g2), (-g1, 0)],
+        "eq-6.12": lambda: [(-g1, -g2), (-g1, 0)],
+        "table-6.2": lambda: [(-g2, -g2), furthest(between, 0, False, g1 - g2)],
+        "table-6.3": lambda: [(-g1, between), (-g1, 0)],
+        "table-6.5": lambda: [(between, -g2), (-g2, -g2), furthest(between, 0, False, g1 - g2)],
+        "table-6.6": lambda: [(-g1, between), furthest(-g1, between, True, between + g2), (-g1, 0)],
+    }[family]()  # type: ignore[no-untyped-call]
+    return [*pieces, (0, 0)]
