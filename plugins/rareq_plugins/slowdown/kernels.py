@@ -1,0 +1,35 @@
+"""The change of measure that follows the most likely path (Miretskiy et al., (17) to (22))."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rareq_plugins.mollified import PieceKernel, Pieces
+
+if TYPE_CHECKING:
+    from rareq_plugins.slowdown.model import Slowdown
+
+
+def guided_kernel(model: "Slowdown", epsilon: float, delta: float, wedge: float) -> PieceKernel:
+    """The gradient of the mollified W1 ∧ W2 ∧ W3, with tilts that are fixed by the start.
+
+    W1 = 2γ(x) - δ pushes along the path, W2 takes over in a strip along x2 = 0, and W3 = 2γ(0) - 3δ
+    near the origin. For a path in two parts, the strip is deeper by up to `wedge`·δ before the turn:
+    inside that wedge the measure fills queue 1, and outside it moves the work on to queue 2.
+    """
+    route, threshold = model.route(), model.slowing_from / model.level
+    (a, b), (a_above, b_above) = route.below, route.above
+    origin = threshold * b + (1 - threshold) * b_above
+    depth = delta / (2 * math.log(model.second_rate / model.arrival_rate))
+    slopes = np.array([[(a, b), (a, 0), (0, 0)], [(a_above, b_above), (a_above, 0), (0, 0)]])
+    gradients = -2 * slopes
+    constants = np.array([[origin, origin - b * depth, origin], [b_above, math.inf, origin]])
+    constants = 2 * constants - delta * np.array([1, 1, 3])
+    if route.turn:
+        constants[:, 1:] -= wedge * delta
+        gradients[0, 1, 0] += wedge * delta / route.turn
+    pieces = Pieces.of(gradients, constants, epsilon, model.level)
+    return PieceKernel.of(
+        pieces, slopes, mixture=False, tilts_idle=False, threshold=model.slowing_from
+    )

@@ -1,0 +1,96 @@
+"""State-independent importance sampling (Parekh and Walrand 1989; Buijsrogge 2019, chapter 4).
+
+One exponential tilt serves the whole path. That is efficient for a single queue, but in a network
+rare paths can carry huge weights, and the error bar then looks better than it is.
+"""
+
+import math
+from typing import Any
+
+import attrs
+
+import rareq
+from rareq import Array, Law, Notice, Random, constant, option
+from rareq_plugins import slowdown, slowdown_samplers, tandem
+from rareq_plugins.laws import of_one_type
+
+
+@attrs.define
+class _FixedTilts(rareq.ChangeOfMeasure):
+    tilts: Array
+    log_mgfs: Array
+    laws: tuple[Law, ...]
+
+    def draw(self, state: Any, source: int, law: Law, random: Random) -> float:
+        value = self.laws[source].draw(0.0, random)
+        self.log_ratio += self.log_mgfs[source] - self.tilts[source] * value
+        return value
+
+
+@attrs.frozen
+class StaticTilt(rareq.Method):
+    """One tilt for the whole path: the classical scheme, which can fail in networks."""
+
+    theta: float | None = option(None, "tilt the gaps by -θ and the bottleneck by θ; by default θ*")
+    tilts: tuple[float, ...] | None = option(None, "or a tilt for the gaps, then for each service")
+
+    def _tilts(self, model: tandem.Tandem) -> list[float]:
+        if self.tilts is not None:
+            return list(self.tilts)
+        theta = model.theory.theta if self.theta is None else self.theta
+        tilts = [-theta] + [0.0] * len(model.queues)
+        tilts[model.theory.bottlenecks[0]] = theta
+        return tilts
+
+    def refusal(self, model: rareq.Model) -> str | None:
+        if isinstance(model, slowdown.Slowdown):
+            if self != StaticTilt():
+                return "theta and tilts are for tandems"
+            return slowdown_samplers.refusal_of_static(model)
+        if not isinstance(model, tandem.Tandem):
+            return "it is for tandems and slow-down networks only"
+        if reason := tandem.refusal_to_tilt(model):
+            return reason
+        if self.tilts is not None and (
+            self.theta is not None or len(self.tilts) != len(model.laws)
+        ):
+            return f"tilts takes {len(model.laws)} numbers, and no theta beside them"
+        for clock, (law, tilt) in enumerate(zip(model.laws, self._tilts(model), strict=True)):
+            if math.isinf(law.log_mgf(tilt)):
+                what = f"queue {clock}'s service time" if clock else "the gaps"
+                return f"the moment generating function of {what} is infinite at {tilt:g}"
+        return None
+
+    def simulation(self, model: Any) -> rareq.Simulation:
+        if isinstance(model, slowdown.Slowdown):
+            return model.simulation(measure=slowdown_samplers.static_measure(model))
+        pairs = list(zip(model.laws, self._tilts(model), strict=True))
+        measure = _FixedTilts(
+            constant([tilt for _, tilt in pairs]),
+            constant([law.log_mgf(tilt) for law, tilt in pairs]),
+            of_one_type(law.tilted(tilt) for law, tilt in pairs),
+        )
+        return model.simulation(measure=measure)
+
+    def notices(self, model: rareq.Model) -> list[Notice]:
+        if not isinstance(model, tandem.Tandem):
+            return []
+        conditions = tandem.necessary_conditions(model.laws, model.theory)
+        if len(model.theory.bottlenecks) > 1:
+            cause = "The bottleneck is not unique"
+        elif failed := [name for name, holds in conditions.items() if holds is False]:
+            cause = f"The necessary condition of {failed[0]} of Buijsrogge (2019) fails"
+        else:
+            return []
+        message = (
+            f"{cause}, so a static tilt is not efficient: rare runs with huge weights may be "
+            "missing. Confirm the result with tail-mixture."
+        )
+        return [Notice("not-efficient", message)]
+
+
+@rareq.hookimpl
+def register_methods() -> list[rareq.Entry]:
+    single = tandem.EXAMPLES[1] | {"queues": tandem.EXAMPLES[1]["queues"][:1]}
+    examples = [single, slowdown.EXAMPLES[0]]
+    return [rareq.Entry("static-tilt", StaticTilt, "Parekh and Walrand (1989)", examples)]
