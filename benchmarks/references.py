@@ -111,8 +111,14 @@ HARD = [
     Reference("d:1 u:0:1.7 u:.3:1.4 g:2:2.6", 16, 2.61e-2, 0.024),
 ]
 ORDINARY = [
-    *MARKOV, *SINGLE, *LONG, *(row for rows in TABLES.values() for row in rows), *D_U_1, *U_M_M, *MIXED
-]  # fmt: skip
+    *MARKOV,
+    *SINGLE,
+    *LONG,
+    *(row for rows in TABLES.values() for row in rows),
+    *D_U_1,
+    *U_M_M,
+    *MIXED,
+]
 
 # Exact, with threshold 0.8, at levels 20, 50 and 100: the rates, queue 1's start over the level.
 SLOWDOWN = [

@@ -8,7 +8,7 @@ import attrs
 from rareq.errors import Inapplicable
 from rareq.estimating import estimate
 from rareq.loading import ModelLike, installed_methods, load_method, load_model, name_of
-from rareq.method import Assembly, Method, Solver
+from rareq.method import Solver, only_chooses
 from rareq.result import Interrupted, Results
 
 
@@ -48,7 +48,9 @@ def compare(
     if methods is None:
         fits = installed_methods(loaded)
         skipped = {name: fit.refusal for name, fit in fits.items() if fit.refusal}
-        methods = [fit.method for fit in fits.values() if fit.method and not _chooses(fit.method)]
+        methods = [
+            fit.method for fit in fits.values() if fit.method and not only_chooses(fit.method)
+        ]
     results = Results()
     for method in [load_method(method) for method in methods]:
         own = settings | {"runs": None} if isinstance(method, Solver) else settings
@@ -59,8 +61,3 @@ def compare(
         except Interrupted as interrupt:
             raise Interrupted(results + interrupt.results) from None
     return Comparison(results, skipped)
-
-
-def _chooses(method: Method) -> bool:
-    """Whether the method only picks among the others, as `auto` does."""
-    return type(method).candidates not in (Method.candidates, Assembly.candidates)

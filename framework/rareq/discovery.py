@@ -22,7 +22,7 @@ class Found:
 
 
 def discover() -> list[Found]:
-    """Every entry point, those of one name included. rareq's own come first, so keep their names."""
+    """Every entry point, even those of one name. rareq's own come first, and keep their names."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")  # it only warns of an entry that it cannot parse

@@ -87,7 +87,7 @@ def estimate(  # type: ignore[misc]
     replicated = any(setting is not None for setting in (runs, scheduler, checkpoint))
     if isinstance(chosen, Solver) and replicated:
         raise InputError(
-            f"method '{name_of(chosen)}' makes no runs, so it takes no runs, scheduler or checkpoint"
+            f"method '{name_of(chosen)}' samples nothing: give no runs, scheduler or checkpoint"
         )
     for each in models:
         if (refusal := chosen.refusal(each)) is not None:
@@ -251,8 +251,9 @@ class _Level:
     def _result(self, method: Method, fields: dict[str, Any]) -> Result:
         model, request = self._model, self._request
         notices = (*model.notices(), *fields["warnings"], *request.resources.checkpoint.notices)
+        fields = fields | {"warnings": notices}
         return Result(
-            **fields | {"warnings": notices},
+            **fields,
             question=model.question(),
             level=int(model.level),
             method=name_of(method),

@@ -58,7 +58,7 @@ class State(Component, abc.ABC):
         at = 0
         for owner, name, value in _numbers(self):
             if isinstance(value, np.ndarray):
-                value.flat = row[at : at + value.size]
+                value[...] = row[at : at + value.size].reshape(value.shape)
             else:
                 setattr(owner, name, type(value)(row[at]))
             at += np.size(value)

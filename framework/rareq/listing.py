@@ -11,7 +11,7 @@ from rareq.schema import parameters, plain
 
 
 def list_available(model: ModelLike | None = None) -> dict[str, list[dict[str, Any]]]:
-    """The `models`, `methods`, `laws` and `plugins`. With a model, each method says if it applies."""
+    """The `models`, `methods`, `laws` and `plugins`. With a model: which methods apply."""
     listing = {
         f"{kind}s": [_describe(*found) for found in registry().entries[kind].values()]
         for kind in KINDS

@@ -108,3 +108,8 @@ class Assembly(Method):
             for importance in list(model.importance_functions().values())[:1]:
                 parts["importance"] = importance
         return model.simulation(**parts)
+
+
+def only_chooses(method: Method) -> bool:
+    """Whether the method only picks among the others, as `auto` does."""
+    return type(method).candidates not in (Method.candidates, Assembly.candidates)

@@ -125,7 +125,7 @@ class Model(abc.ABC):
         return Analysis({"decay_rate": rate}, [line])
 
     def denominator(self) -> Simulation | None:
-        """A simulation whose mean divides the estimate, as a cycle's length does in steady state."""
+        """A simulation whose mean divides the estimate, as a cycle's length does for a share."""
         return None
 
     def figures(self, log_probability: float, pilot: Pilot) -> dict[str, Any]:

@@ -218,4 +218,5 @@ def _from_dict(data: dict[str, Any]) -> Result:
         raise InputError(f"its format version, {data['format_version']}, needs a newer rareq")
     fields = {name: data[name] for name in attrs.fields_dict(Result)}
     fields["warnings"] = tuple(Notice(**notice) for notice in data["warnings"])
-    return Result(**fields | {key: tuple(data[key]) for key in ("interval", "profile")})
+    fields.update({key: tuple(data[key]) for key in ("interval", "profile")})
+    return Result(**fields)

@@ -139,8 +139,9 @@ def plain(value: Any, file: Callable[[Path], str] = str, seen: list[Any] | None 
 
 def arguments_of(thing: Any) -> dict[str, Any]:
     """The arguments, other than defaults, that would make `thing` again."""
-    found = {}
-    for name, parameter in parameters(type(thing)).items():
+    found: dict[str, Any] = {}
+    cls: type = type(thing)
+    for name, parameter in parameters(cls).items():
         value = getattr(thing, name, None)
         if parameter.kind is parameter.VAR_KEYWORD:
             found.update(value or {})

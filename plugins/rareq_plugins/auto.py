@@ -7,7 +7,7 @@ from rareq_plugins.tandem import EXAMPLES
 
 _FAST_RANK = 30
 _COMMON, _WITHIN_REACH = 0.1, 30
-"""Plain Monte Carlo beats a fast method from this probability on, and others from this many hits."""
+"""Plain Monte Carlo beats a fast method from this probability, and others from this many hits."""
 
 
 @attrs.frozen

@@ -52,7 +52,7 @@ class _Mollified(rareq.Method):
 
 @attrs.frozen
 class DupuisLederWang(_Mollified):
-    """A mixture of four tilts, for a slow-down network that starts empty and whose bottleneck shifts."""
+    """A mixture of four tilts, for an empty slow-down network whose bottleneck shifts."""
 
     def refusal(self, model: Any) -> str | None:
         if reason := _refusal(model):
@@ -92,7 +92,7 @@ class Miretskiy(_Mollified):
         return [(50, self)]
 
     def tuned(self, model: Any, pilot: rareq.Pilot) -> rareq.Method:
-        wedges = (1.0, 0.0, 2.5) if model.route().turn and self.wedge is None else (self.wedge,)
+        wedges = (3.0, 1.5, 4.5) if model.route().turn and self.wedge is None else (self.wedge,)
         settings = itertools.product(self._settings(model, 1 / 3), wedges)
         return least_variable([attrs.evolve(s, wedge=w) for s, w in settings], model, pilot, 1.5e5)
 

@@ -14,7 +14,7 @@ from typing import Any, Generic
 import numpy as np
 
 from rareq.compiler.layout import Layout, isolated, layout_of, pack
-from rareq.component import Array, C, Component, clone
+from rareq.component import Array, C, clone
 from rareq.errors import Notice
 
 ALLOWED = (

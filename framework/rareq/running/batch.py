@@ -55,7 +55,7 @@ class _Kernel(Component):
 
 @attrs.frozen
 class Batch:
-    """The finished runs of a batch. If it was cut short, `cut` counts the unfinished run's events."""
+    """A batch's finished runs. If it was cut short, `cut` counts the unfinished run's events."""
 
     tally: Tally
     cut: int | None = None

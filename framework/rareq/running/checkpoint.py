@@ -62,7 +62,7 @@ class Checkpoint:
 
     def _refuse(self, reason: str) -> InputError:
         return InputError(
-            f"checkpoint {self._file} {reason}. It is left as it is; name another file to start anew"
+            f"checkpoint {self._file} {reason}. It is left as it is; name another to start anew"
         )
 
     def _read(self, file: Path) -> None:

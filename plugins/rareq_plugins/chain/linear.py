@@ -101,7 +101,7 @@ class Chain(ExitProblem):
         }
 
     def decay_rate(self) -> float:
-        """The least W on the sphere: the rate for a horizon that is long, or grows with the level."""
+        """The least W on the sphere: the rate for a long or growing horizon."""
         covariance = self.covariance()
         return (
             0.0 if covariance is None else self.radius**2 / (2 * np.linalg.eigvalsh(covariance)[-1])

@@ -54,8 +54,8 @@ class Empirical(BuiltIn):
             if abs(mean) > max(_LEAST_CORRELATION, _ERRORS / math.sqrt(lags * len(ranks))):
                 where = "at lag 1" if lags == 1 else f"on average over {lags} lags"
                 message = (
-                    f"{self.file.name} is autocorrelated (rank correlation {mean:.2f} {where}), but "
-                    "the model takes draws to be independent. Bursts make overflow far likelier "
+                    f"{self.file.name} is autocorrelated (rank correlation {mean:.2f} {where}), "
+                    "but the model takes draws to be independent. Bursts make overflow far likelier "
                     "than it says. Use only the busiest period of the trace, and add a margin."
                 )
                 return [Notice("autocorrelated", message)]

@@ -1,6 +1,7 @@
 """Laws of different classes in one tuple, which a kernel can index only if they have one type."""
 
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 import attrs
 
@@ -25,10 +26,11 @@ class _Either(Law):
         return (self.first if self.use_first else self.second).expectation()
 
 
-def _type(value: object) -> Hashable:
-    if not isinstance(value, Component) or not attrs.has(type(value)):
+def _type(value: Any) -> Any:
+    cls: Any = type(value)
+    if not isinstance(value, Component) or not attrs.has(cls):
         return type(value)
-    fields = attrs.fields(type(value))
+    fields = attrs.fields(cls)
     return type(value), *(_type(getattr(value, field.name, None)) for field in fields)
 
 

@@ -105,6 +105,10 @@ class Sampler(Law):
     starts: Array = _NO_INDICES
     _last_tilt: float = 0.0
     _last_log_mgf: float = 0.0
+    _scale: float = attrs.field(init=False)
+    _wraps: float = attrs.field(init=False)
+    _start: float = attrs.field(init=False)
+    _step: float = attrs.field(init=False)
 
     @classmethod
     def of_cells(
@@ -144,7 +148,27 @@ class Sampler(Law):
         sampler = cls.of_cells(low, high - low, 0.0, np.log(np.diff(starts)))
         return attrs.evolve(sampler, atoms=atoms, starts=starts)
 
+    def __attrs_post_init__(self) -> None:
+        rise = abs(self.width * self.slope) if self.width else math.inf
+        self._wraps, self._start, self._step = float(self.kind == CELL), self.low, self.width
+        self._scale = 0.0
+        if self.kind == EXPONENTIAL:
+            self._scale, self._step = -1 / self.slope, 1.0
+        elif self.kind == CELL and self.slope == 0:
+            self._scale = -1.0
+        elif self.kind == CELL and rise >= _NEARLY_FLAT:
+            self._scale = max(1 / rise, 1e-300)
+            if self.slope > 0:
+                self._start, self._step = self.low + self.width, -self.width
+
     def draw(self, tilt: float, random: Random) -> float:
+        # Constants, uniforms and exponentials share two paths, as a mispredicted branch costs more
+        # than a needless random number.
+        if tilt == 0.0 and self._scale > 0.0:
+            share = random.exponential() * self._scale
+            return self._start + self._step * (share - self._wraps * np.floor(share))
+        if tilt == 0.0 and self._scale < 0.0:
+            return self._start + self._step * random.uniform()
         if self.kind == EXPONENTIAL:
             return self.low - random.exponential() / (self.slope + tilt)
         if self.kind == GAMMA:

@@ -25,7 +25,7 @@ class Pieces(Component):
 
     @classmethod
     def of(cls, gradients: ArrayLike, constants: ArrayLike, epsilon: float, level: int) -> Self:
-        """From W[zone, k](x) = ⟨gradients[zone, k], x⟩ + constants[zone, k], with x = point / level."""
+        """From W(x) = ⟨gradients[zone, k], x⟩ + constants[zone, k], with x = point / level."""
         slopes = constant(np.divide(gradients, epsilon * level))
         _, count, dimension = slopes.shape
         return cls(

@@ -15,8 +15,10 @@ def guided_kernel(model: "Slowdown", epsilon: float, delta: float, wedge: float)
     """The gradient of the mollified W1 ∧ W2 ∧ W3, with tilts that are fixed by the start.
 
     W1 = 2γ(x) - δ pushes along the path, W2 takes over in a strip along x2 = 0, and W3 = 2γ(0) - 3δ
-    near the origin. For a path in two parts, the strip is deeper by up to `wedge`·δ before the turn:
-    inside that wedge the measure fills queue 1, and outside it moves the work on to queue 2.
+    near the origin. For a path in two parts, the strip is a wedge: inside it the measure fills
+    queue 1, and outside it moves the work on to queue 2. At the turn, the wedge makes leaving the
+    floor exp(`wedge`) times harder. That eases by a factor e for each standard deviation of queue 1
+    over the second part, since paths that overflow turn anywhere within about that distance.
     """
     route, threshold = model.route(), model.slowing_from / model.level
     (a, b), (a_above, b_above) = route.below, route.above
@@ -27,8 +29,11 @@ def guided_kernel(model: "Slowdown", epsilon: float, delta: float, wedge: float)
     constants = np.array([[origin, origin - b * depth, origin], [b_above, math.inf, origin]])
     constants = 2 * constants - delta * np.array([1, 1, 3])
     if route.turn:
-        constants[:, 1:] -= wedge * delta
-        gradients[0, 1, 0] += wedge * delta / route.turn
+        across, up = model.theory.below.drift(a, b)
+        jumps = 2 * model.arrival_rate * math.exp(a) - across
+        spread = math.sqrt(model.level * jumps / up)
+        constants[:, 1:] -= 2 * (wedge / model.level + route.turn / spread)
+        gradients[0, 1, 0] += 2 / spread
     pieces = Pieces.of(gradients, constants, epsilon, model.level)
     return PieceKernel.of(
         pieces, slopes, mixture=False, tilts_idle=False, threshold=model.slowing_from

@@ -137,7 +137,7 @@ class Slowdown(rareq.Model):
             "decay_rate": 0.0,
         }
         lines = [
-            f"{'Stable' if stable else 'UNSTABLE'}: it can take arrivals at any rate under {capacity:.5g}.",
+            f"{'Stable' if stable else 'UNSTABLE'}: arrival_rate must be under {capacity:.5g}.",
             f"Regime: {_REGIMES[theory.regime]}.",
         ]
         if stable:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rareq import GOAL, RUNNING
+from rareq import GOAL, RUNNING, Array
 from rareq_plugins.slowdown.kernels import guided_kernel
 
 if TYPE_CHECKING:
@@ -17,8 +17,9 @@ _SHOWN, _MOST_EVENTS, _HIGHEST_LEVEL = 10, 250_000, 150
 def draw_paths(model: "Slowdown", axes: Any, seed: int) -> None:
     """Paths come from importance sampling, and are picked in proportion to their weights."""
     small = model.miniature(min(model.level, _HIGHEST_LEVEL))
-    measure = guided_kernel(small, 1 / small.level, 3 / small.level, 0.0)
-    path, tracks, log_weights = small.simulation(measure=measure).path(seed), [], []
+    measure = guided_kernel(small, 1 / small.level, 2 / small.level, 3.0)
+    path, log_weights = small.simulation(measure=measure).path(seed), []
+    tracks: list[Array] = []
     while path.events < _MOST_EVENTS and len(tracks) < 20 * _SHOWN:
         path.restart()
         track = [path.state.customers[1:].tolist()]

@@ -2,10 +2,10 @@
 
 A path that rises above a threshold becomes R paths, each with 1/R of its weight. In RESTART, the
 R - 1 retrials end when they fall back `depth` thresholds below the one that they were born at, and
-the original then takes its weight back (Villén-Altamirano 1991, 2018). An infinite depth is ordinary
-splitting (Buijsrogge 2019, §1.3).
+the original then takes its weight back (Villén-Altamirano 1991, 2018). An infinite depth is
+ordinary splitting (Buijsrogge 2019, §1.3).
 
-Retrials run one at a time, before their parent goes on. So at most one state waits at each threshold.
+Retrials run one at a time, before their parent goes on, so one state at most waits at a threshold.
 """
 
 import math
@@ -32,6 +32,7 @@ class Branching(Estimator):
     max_events: int
     states: Array
     log_ratios: Array
+    scores: Array
     frames: Array
     arrivals: Array
 
@@ -42,29 +43,42 @@ class Branching(Estimator):
         """The estimator, with room for a state of this `width` at each threshold."""
         padded = constant(np.concatenate([[-math.inf], thresholds, [math.inf]]))
         count = len(padded)
-        room = np.zeros((count, width)), np.zeros(count), np.zeros((count, 2), np.int64)
+        room = (
+            np.zeros((count, width)),
+            np.zeros(count),
+            np.zeros(count),
+            np.zeros((count, 2), np.int64),
+        )
         return cls(padded, factor, depth, max_events, *room, np.zeros(count - 2))
 
     def replicate(self, path: Path) -> float:
         total, level, birth = -math.inf, 0, 0
         last_event, status = path.events + self.max_events, path.state.status()
-        stepped = False
+        score = path.score()
+        # Nothing needs doing while the score stays between these. The start itself is not split, as
+        # its copies would be plain runs.
+        low, high = -math.inf, max(score, self.thresholds[1])
         while True:
             while status == RUNNING:
-                if stepped:  # the start itself is not split, as its copies would be plain runs
-                    score = path.score()
+                if not low < score <= high:
                     while score > self.thresholds[level + 1]:
                         level += 1
                         self._split(path, level, birth)
+                        self.scores[level] = score
                         birth = level
                     while level > self.depth and score <= self.thresholds[level - self.depth]:
                         level -= 1
                     if level < birth:
                         break
+                    low, high = (
+                        self.thresholds[max(level - self.depth, 0)],
+                        self.thresholds[level + 1],
+                    )
                 if path.events >= last_event:
                     path.abandon()
                     return total
-                status, stepped = path.step(), True
+                status = path.step()
+                score = path.score()
             if status == GOAL:
                 total = np.logaddexp(total, path.log_weight() - level * math.log(self.factor))
             if birth == 0:
@@ -72,6 +86,7 @@ class Branching(Estimator):
             level, status = birth, RUNNING
             path.state.restore(self.states[level])
             path.measure.reset(self.log_ratios[level])
+            score, high = self.scores[level], -math.inf
             self.frames[level, _WAITING] -= 1
             if self.frames[level, _WAITING] == 0:
                 birth = self.frames[level, _PARENT_BIRTH]

@@ -51,7 +51,7 @@ class _Scored(rareq.Method):
         if all(notice.code != "heavy-tails" for notice in model.notices()):
             return []
         message = (
-            "Splitting cannot make one huge draw likelier, so with a heavy tail this may be far too "
+            "Splitting cannot make one huge draw likelier, so with a heavy tail this may be too "
             "low. Take it as a lower bound, and use monte-carlo at the levels that it can reach."
         )
         return [Notice("heavy-tail-splitting", message, distrust=True)]
@@ -98,7 +98,7 @@ class Splitting(_Scored):
             particles *= 3
         if found is None:
             raise Inapplicable(
-                "a pilot could not place the thresholds in time; give them, or use adaptive-splitting"
+                "a pilot could not place the thresholds in time; use adaptive-splitting"
             )
         return attrs.evolve(self, thresholds=found)
 
@@ -124,7 +124,7 @@ class Splitting(_Scored):
 class Restart(Splitting):
     """RESTART: splitting in which retrials end when they fall back, which suits long paths."""
 
-    prolong: int = option(0, "retrials live on for this many thresholds below their own")
+    prolong: int = option(1, "retrials live on for this many thresholds below their own")
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

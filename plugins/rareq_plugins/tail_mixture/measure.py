@@ -20,7 +20,7 @@ _LARGE = 200.0
 
 @attrs.define
 class Terms(Component):
-    """The terms of V in one state. `log_factors` are log C, relative to T_1(N-1), and each log κ_j."""
+    """The terms of V in one state. `log_factors` are log(C / T_1(N-1)), then each log κ_j."""
 
     table: Table
     log_factors: Array

@@ -1,8 +1,8 @@
 """Chooses C and each κ_j by the cross-entropy method (de Boer, Kroese, Mannor and Rubinstein 2005).
 
 The constants sought make overflowing paths, weighted by their likelihood ratios, as likely as can
-be. That objective punishes missed mass hard, and rewards no cheap hits. The gradient of a path's log
-density in log κ_j is the sum, over its blocks, of term j's share after the draws less its share
+be. That objective punishes missed mass hard, and rewards no cheap hits. The gradient of a path's
+log density in log κ_j is the sum, over its blocks, of term j's share after the draws less its share
 before. The outer products of those changes give the curvature, for a Newton step.
 """
 

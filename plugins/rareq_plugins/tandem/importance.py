@@ -1,7 +1,7 @@
 """The tandem's importance functions (Buijsrogge 2019, §7.3 and §7.4; the 2021 slides).
 
 Splitting puts thresholds at whole multiples of log R. A score that is 0 at the empty system counts
-them from there, as U = W(0) - W does; one that is 0 at the goal counts them back from it, as W does.
+them from there, as U = W(0) - W does; one that is 0 at the goal counts back from it, as W does.
 """
 
 import math
@@ -59,8 +59,8 @@ def scores(theory: Theory, level: int, sizes: Sequence[float]) -> dict[str, Impo
 
     def score(gammas: Array | float, theta: float, first: int, top: float) -> TandemScore:
         each = np.full(queues, gammas)
-        arrays = map(constant, (sizes, top - each * level, each, np.full(queues, theta)))
-        return TandemScore(*arrays, first, top)  # type: ignore[call-arg]
+        offsets, thetas = constant(top - each * level), constant([theta] * queues)
+        return TandemScore(constant(sizes), offsets, constant(each), thetas, first, top)
 
     return {
         "slides": score(gamma, theta, 1, gamma * level),

@@ -23,6 +23,10 @@ class QueueLengths(State):
             return GOAL
         return RUNNING if self.total > 0 else FAILED
 
+    def residual(self, clock: int) -> float:
+        """An exponential clock has no memory, so nothing is left on it that counts."""
+        return 0.0
+
 
 @attrs.define
 class MarkovTandem(MarkovTransition):

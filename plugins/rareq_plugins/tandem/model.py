@@ -133,8 +133,8 @@ class Tandem(rareq.Model):
             if load >= 1 - 1e-12 and theta < math.inf:
                 return (
                     f"queue {j} is unstable: its load is {load:.3g} (mean service "
-                    f"{self.laws[j].expectation():.3g}, mean gap {self.arrivals.expectation():.3g}), "
-                    "and must be under 1"
+                    f"{self.laws[j].expectation():.3g}, mean gap "
+                    f"{self.arrivals.expectation():.3g}), and must be under 1"
                 )
         return None
 
@@ -189,6 +189,15 @@ class Tandem(rareq.Model):
             cap = max(level, max(self.customers), 16) << doubling
             states = math.ceil(level / max(self.sizes)) * (cap + 1) ** (queues - 1)
             yield rareq.MarkovForm(state, MarkovTandem(move_rates, cap), states)
+
+    def simulation(self, **parts: Any) -> rareq.Simulation:
+        """Where it can, splitting runs on the Markov form: copies there share no long service."""
+        splits = isinstance(parts.get("importance"), importance.TandemScore)
+        splits = splits and "measure" not in parts and self.measure == "cycle"
+        if splits and (rates := self.markov_rates()):
+            state, transition = QueueLengths(**self._counts()), MarkovTandem(constant(rates))
+            return rareq.Simulation(state, transition, **parts)
+        return super().simulation(**parts)
 
     def importance_functions(self) -> dict[str, rareq.ImportanceFunction]:
         return importance.scores(self.theory, self.level, self.sizes)

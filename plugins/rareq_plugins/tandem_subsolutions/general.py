@@ -66,8 +66,8 @@ class GeneralSubsolution(rareq.Method):
         if not unbounded:
             return []
         message = (
-            f"Service times at queue {unbounded[0]} are unbounded, so no δ meets Remark 19, and the "
-            "paper found poor results. Use tail-mixture, or markov-subsolution for an M/M tandem."
+            f"Service times at queue {unbounded[0]} are unbounded, so no δ meets Remark 19, and "
+            "the paper found poor results. Use tail-mixture, or markov-subsolution for an M/M tandem."
         )
         return [Notice("unbounded-service", message)]
 
@@ -96,7 +96,7 @@ def _outside_family(model: Tandem, alphas: tuple[float, ...]) -> str | None:
         law = model.laws[j]
         most = last_non_positive(lambda t, law=law: law.log_mgf(t) - gamma, -gamma, theta)  # type: ignore[misc]
         if not theta - slack <= -own <= most + slack or math.isinf(law.log_mgf(-own)):
-            return f"in the piece for queue {j}, its own alpha must be from {-most:.4g} to {-theta:.4g}"
+            return f"in queue {j}'s piece, its own alpha must be from {-most:.4g} to {-theta:.4g}"
         if not 0 <= other <= -own - theta + slack:
             return (
                 f"in the piece for queue {j}, the other alpha must be from 0 to {-own - theta:.4g}"

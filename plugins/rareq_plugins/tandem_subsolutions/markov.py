@@ -82,7 +82,7 @@ def _gradients(family: Family, position: float, model: Tandem) -> Any:
         queues = len(model.queues)
         return -model.theory.gamma * np.tri(queues + 1, queues, -1)[::-1]
     g1, g2 = model.theory.gammas
-    lam, mu1, mu2 = model.markov_rates() or ()
+    lam, mu1, mu2 = model.markov_rates() or []
     between = -min(g1, g2) - position * abs(g1 - g2)
 
     def is_inside(a1: float, a2: float) -> float:

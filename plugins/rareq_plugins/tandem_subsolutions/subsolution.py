@@ -1,8 +1,8 @@
 """A subsolution as an object: give its affine pieces, and get everything that follows from them.
 
-W = Subsolution(gradients=[[-g, -g], [-g, 0], [0, 0]], constants=[g, g, g], epsilon=0.01, delta=0.04)
-W.check(model)                     # the conditions that fail
-rareq.estimate(model, method=W)    # importance sampling
+With γ the decay rate, the gradients [[-γ, -γ], [-γ, 0], [0, 0]] and the constants [γ, γ, γ] are
+(6.10) of Buijsrogge (2019). `check` names the conditions that fail, and the object itself is a
+method for `rareq.estimate`.
 """
 
 import math

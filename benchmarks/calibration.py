@@ -1,0 +1,99 @@
+"""Can the error bars be believed? Many seeds against true values.
+
+python benchmarks/calibration.py grid       # every method on every kind of model
+python benchmarks/calibration.py coverage   # tail-mixture's intervals, over 400 seeds
+"""
+
+import argparse
+import collections
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import references as known
+
+import rareq
+
+Case = tuple[str, dict[str, Any], float, float]
+
+
+def cases() -> Iterator[Case]:
+    """A name, the model, its true value, and that value's own relative error."""
+    tandems = [
+        *known.MARKOV[0:2],
+        known.MARKOV[4],
+        known.MARKOV[6],
+        *known.GENERAL_STARTS,
+        known.SINGLE[1],
+        known.LONG[0],
+        *(known.TABLES[number][0] for number in range(4, 10)),
+        known.D_U_1[0],
+        known.U_M_M[0],
+        known.HARD[2],
+    ]
+    for row in tandems:
+        yield str(row), row.model(), row.probability, row.error
+    for model, probability in [*known.SLOWDOWN[::3], known.CHAIN[0]]:
+        yield f"{model['model']} {probability:g}", model, probability, 0.0
+
+
+def errors_off(result: rareq.Result, truth: float, own_error: float) -> float:
+    """By how many standard errors an estimate misses."""
+    error = math.hypot(result.relative_error or 0.0, own_error, 1e-5)
+    return math.log((result.probability or 1e-320) / truth) / error
+
+
+def grid(seeds: range, seconds: float) -> None:
+    """Count, for each method, the results that are trusted and yet over four errors off."""
+    counts: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
+    for name, model, truth, own_error in cases():
+        for method in [m["name"] for m in rareq.list_available(model)["methods"] if m["applies"]]:
+            for seed in seeds[:1] if method == "exact" else seeds:
+                settings = {"relative_error": 0.05, "max_seconds": seconds, "workers": 1}
+                try:
+                    result = rareq.estimate(model, method=method, seed=seed, **settings)
+                except rareq.Inapplicable:
+                    break
+                wrong = abs(errors_off(result, truth, own_error)) > 4
+                counts[method].update(
+                    results=1, trusted=result.trusted, wrong=wrong and result.trusted
+                )
+                if wrong and result.trusted:
+                    print(f"trusted but wrong: {method} on {name}, seed {seed}", flush=True)
+                if not result.hits and result.runs:
+                    break  # out of this method's reach
+    counts["all"] = sum(counts.values(), collections.Counter())
+    for method, count in counts.items():
+        print(
+            f"{method:20} {count['results']:5} results, {count['trusted']:5} trusted, {count['wrong']} of those wrong"
+        )
+
+
+def coverage(seeds: range) -> None:
+    """How often tail-mixture's 95% interval holds the exact value, and how often it is flagged."""
+    for row in (known.MARKOV[2], known.MARKOV[7], *known.SINGLE, known.GENERAL_STARTS[1]):
+        covered = flagged = 0
+        for seed in seeds:
+            result = rareq.estimate(
+                row.model(), method="tail-mixture", relative_error=0.03, seed=seed, workers=1
+            )
+            covered += (
+                (result.interval[0] or 0) <= math.log10(row.probability) <= result.interval[1]
+            )
+            flagged += not result.trusted
+        print(
+            f"{row!s:40} covered {covered / len(seeds):.1%}, flagged {flagged / len(seeds):.1%}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Many seeds against true values.")
+    parser.add_argument("study", choices=("grid", "coverage"))
+    parser.add_argument("--seeds", type=int)
+    parser.add_argument("--seconds", type=float, default=0.5, help="for each result of the grid")
+    arguments = parser.parse_args()
+    if arguments.study == "grid":
+        grid(range(1, 1 + (arguments.seeds or 20)), arguments.seconds)
+    else:
+        coverage(range(1, 1 + (arguments.seeds or 400)))
