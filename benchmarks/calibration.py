@@ -65,7 +65,8 @@ def grid(seeds: range, seconds: float) -> None:
     counts["all"] = sum(counts.values(), collections.Counter())
     for method, count in counts.items():
         print(
-            f"{method:20} {count['results']:5} results, {count['trusted']:5} trusted, {count['wrong']} of those wrong"
+            f"{method:20} {count['results']:5} results, {count['trusted']:5} trusted, "
+            f"{count['wrong']} of those wrong"
         )
 
 

@@ -1,5 +1,6 @@
 """Turns plain Python methods, and the helpers that they call, into numba functions."""
 
+import builtins
 import functools
 import inspect
 import linecache
@@ -81,7 +82,7 @@ class Translator:
         if key in self.functions:
             return self.functions[key]
         names = summarise(function.__code__)[1]
-        scope = {"__builtins__": function.__builtins__, "__name__": __name__}
+        scope = {"__builtins__": vars(builtins), "__name__": __name__}
         cells = tuple(types.CellType() for _ in function.__closure__ or ())
         twin = types.FunctionType(function.__code__, scope, None, function.__defaults__, cells)
         twin.__qualname__ = f"{function.__qualname__}_{key[2]}{len(self.suffix)}"

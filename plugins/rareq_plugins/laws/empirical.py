@@ -55,8 +55,8 @@ class Empirical(BuiltIn):
                 where = "at lag 1" if lags == 1 else f"on average over {lags} lags"
                 message = (
                     f"{self.file.name} is autocorrelated (rank correlation {mean:.2f} {where}), "
-                    "but the model takes draws to be independent. Bursts make overflow far likelier "
-                    "than it says. Use only the busiest period of the trace, and add a margin."
+                    "but the model takes draws to be independent. Bursts make overflow far "
+                    "likelier than it says. Use only the busiest period, and add a margin."
                 )
                 return [Notice("autocorrelated", message)]
         return []

@@ -90,7 +90,7 @@ def _gamma(shape: float, random: Random) -> float:
 
 @attrs.define(eq=False)
 class Sampler(Law):
-    """A built-in law at one fixed tilt. A further tilt of a mixture costs a pass over its cells."""
+    """A built-in law at one fixed tilt. Each new further tilt of a mixture costs a pass over it."""
 
     kind: int
     cells: Array
@@ -103,8 +103,9 @@ class Sampler(Law):
     guide: Array = _NO_INDICES
     atoms: Array = _NONE
     starts: Array = _NO_INDICES
-    _last_tilt: float = 0.0
-    _last_log_mgf: float = 0.0
+    _last_tilt: float = attrs.field(default=0.0, init=False)
+    _last_log_mgf: float = attrs.field(default=0.0, init=False)
+    _log_sums: Array = attrs.field(init=False)
     _scale: float = attrs.field(init=False)
     _wraps: float = attrs.field(init=False)
     _start: float = attrs.field(init=False)
@@ -149,9 +150,10 @@ class Sampler(Law):
         return attrs.evolve(sampler, atoms=atoms, starts=starts)
 
     def __attrs_post_init__(self) -> None:
+        """Work out the constants of the two quick paths of `draw`."""
         rise = abs(self.width * self.slope) if self.width else math.inf
         self._wraps, self._start, self._step = float(self.kind == CELL), self.low, self.width
-        self._scale = 0.0
+        self._scale, self._log_sums = 0.0, np.zeros(len(self.cells) - 1)
         if self.kind == EXPONENTIAL:
             self._scale, self._step = -1 / self.slope, 1.0
         elif self.kind == CELL and self.slope == 0:
@@ -188,12 +190,11 @@ class Sampler(Law):
             while self.cumulative[cell] < point:
                 cell += 1
             return cell
-        normaliser = self.log_mgf_compiled(tilt)
-        for cell in range(len(self.cells) - 1):
-            point -= math.exp(self._log_mass(cell, tilt) - normaliser)
-            if point < 0.0:
-                return cell
-        return len(self.cells) - 1
+        wanted, low, high = self.log_mgf_compiled(tilt) + math.log(point), 0, len(self.cells) - 1
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if self._log_sums[middle] < wanted else (low, middle)
+        return low
 
     def _atom(self, cell: int, slope: float, random: Random) -> float:
         first, count = self.starts[cell], self.starts[cell + 1] - self.starts[cell]
@@ -222,10 +223,11 @@ class Sampler(Law):
         return top + math.log(total)
 
     def log_mgf_compiled(self, tilt: float) -> float:
-        """`log_mgf` in a kernel, which remembers its last answer."""
+        """`log_mgf` in a kernel, which keeps its last answer and the sums on the way to it."""
         if tilt != self._last_tilt:
             total = math.inf if self.heavy and tilt > 0.0 else self._log_mass(0, tilt)
             for cell in range(1, len(self.cells)):
+                self._log_sums[cell - 1] = total
                 term = self._log_mass(cell, tilt)
                 if total < math.inf:
                     total = max(total, term) + math.log1p(math.exp(-abs(total - term)))
@@ -255,7 +257,7 @@ class Sampler(Law):
 
     def tilted(self, tilt: float) -> Sampler:
         if tilt == 0:
-            return attrs.evolve(self, last_tilt=0.0, last_log_mgf=0.0)
+            return attrs.evolve(self)
         if self.kind == GAMMA:
             return self.of_gamma(self.shape, -self.slope - tilt)
         low, width, slope, _ = self.cells.T

@@ -7,7 +7,7 @@ are the systems (9) and (10) of Miretskiy, Scheinhardt and Mandjes. From x, the 
     max over 0 ≤ a ≤ P of   -a·x1 + (θ - x2)·b(a) + (1 - θ)·b⁺(min(a, P⁺)),
 
 where P and P⁺ are the tilts that climb along x1 = 0. Their regions B3, B2 and B1 are a = 0, a
-maximum inside (which is their condition (11)), and a at or past P⁺. At the origin it is (8.5) of
+maximum inside (which is their condition (11)), and a = P. At the origin it is (8.5) of
 Dupuis, Leder and Wang (2007), with z = exp b⁺(P⁺).
 
 Where the first queue is the bottleneck, it can be cheaper to fill that queue along x2 = 0 first, at

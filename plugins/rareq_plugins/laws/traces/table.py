@@ -81,7 +81,7 @@ def _delimiter(text: str, name: str | int | None, decimal: str | None) -> str:
         return _NO_DELIMITER
     if any("," in line for line in body):
         return ","
-    return " " if all(len(line.split()) > 1 for line in body) else _NO_DELIMITER
+    return " " if all(" " in line and not _is_value(line) for line in body) else _NO_DELIMITER
 
 
 def _has_comma_header(lines: list[str]) -> bool:

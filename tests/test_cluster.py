@@ -1,0 +1,72 @@
+import attrs
+import local_cluster
+import pytest
+from distributed import Client
+from references import tandem
+from support import EXAMPLES, cli_json
+
+import rareq
+
+pytestmark = pytest.mark.xdist_group("cluster")
+MODEL = EXAMPLES / "tandem.toml"
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        local_cluster.scheduler() as address,
+        local_cluster.worker(address),
+        Client(address, timeout=60, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(1, 60)
+        yield client
+
+
+def test_a_cluster_gives_the_digits_of_threads_with_trace_data(client):
+    remote = cli_json("estimate", MODEL, "--runs", 20_000, "--scheduler", client.scheduler.address)
+    assert remote["log10_probability"] == rareq.estimate(MODEL, runs=20_000).log10_probability
+
+
+def test_a_component_from_a_script_reaches_the_workers(client):
+    @attrs.define
+    class Local(rareq.ChangeOfMeasure):
+        def tilt(self, state, source):
+            return 0.5 if source else -0.5
+
+    here, there = (
+        rareq.estimate(tandem("e:.5 e:1", 30), method=Local(), runs=5000, scheduler=where)
+        for where in (None, client)
+    )
+    assert here.log10_probability == there.log10_probability
+
+
+def test_a_killed_worker_changes_no_digit(client):
+    with local_cluster.worker(client.scheduler.address) as victim:
+        client.wait_for_workers(2, 60)
+
+        def kill_midway(tally):
+            if tally.runs > 20_000:
+                victim.kill()
+
+        result = rareq.estimate(MODEL, runs=80_000, scheduler=client, progress=kill_midway)
+        assert victim.poll() is not None
+    assert result.log10_probability == rareq.estimate(MODEL, runs=80_000).log10_probability
+
+
+def test_a_worker_without_a_plugin_is_named(client):
+    with local_cluster.worker(client.scheduler.address, RAREQ_DISABLE_PLUGINS="tandem"):
+        client.wait_for_workers(2, 60)
+        with pytest.raises(rareq.InputError, match=r"plugin 'tandem' .* lacks it"):
+            rareq.estimate(MODEL, scheduler=client)
+
+
+def test_no_scheduler_and_no_workers_are_errors(monkeypatch):
+    with (
+        local_cluster.scheduler() as address,
+        Client(address, timeout=60, set_as_default=False) as empty,
+    ):
+        monkeypatch.setattr("rareq.running.cluster.PATIENCE_SECONDS", 1)
+        with pytest.raises(rareq.InputError, match="no workers"):
+            rareq.estimate(MODEL, scheduler=empty)
+    with pytest.raises(rareq.InputError, match="cannot be reached"):
+        rareq.estimate(MODEL, scheduler=local_cluster.free_address())

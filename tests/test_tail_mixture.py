@@ -1,0 +1,76 @@
+import math
+
+import numpy as np
+import pytest
+import references as known
+from references import tandem
+from support import agrees, exact, gi_m_1_cycle, mm1
+
+import rareq
+
+
+def sample(model, error=0.02, **settings):
+    return rareq.estimate(model, method="tail-mixture", relative_error=error, **settings)
+
+
+@pytest.mark.parametrize("row", known.ORDINARY + known.GENERAL_STARTS + known.HARD, ids=str)
+def test_reference_values_and_variance(row):
+    result = sample(row.model(), 0.05)
+    agrees(result, row.probability, row.error, at_most=0.05)
+    assert result.trusted
+    assert result.relative_variance <= (30 if row in known.HARD else 15)
+
+
+def test_a_probability_too_small_for_a_double():
+    result = sample(tandem("e:.5 e:1", 1100), 0.01)
+    assert result.probability is None
+    assert (
+        abs(result.log10_probability + 1100 * math.log10(2)) * math.log(10)
+        < 4 * result.relative_error
+    )
+
+
+@pytest.mark.parametrize("level", [2, 3, 9])
+def test_the_lowest_levels(level):
+    agrees(sample(tandem("e:.3 e:1", level), 0.005), mm1(0.3, level))
+
+
+@pytest.mark.parametrize("rows", [50, 20_000])
+def test_measured_gaps_against_the_embedded_chain(tmp_path, rows):
+    gaps = np.random.default_rng(1).lognormal(0, 1, rows)
+    np.savetxt(tmp_path / "gaps.csv", gaps)
+    model = tandem("e:1 e:1.5", 25) | {
+        "arrivals": {"law": "empirical", "file": str(tmp_path / "gaps.csv")}
+    }
+    agrees(sample(model, 0.005), gi_m_1_cycle(gaps, 1.5, 25))
+
+
+@pytest.mark.parametrize(
+    ("laws", "keys"),
+    [
+        ("e:1 e:1.5 e:4", {"start": [0, 22]}),
+        ("e:1 e:5 e:1.5", {"start": [21, 0]}),
+        ("e:1 e:3 e:2 e:2.5", {"start": [3, 9, 2]}),
+        ("e:1 e:4 e:2", {"watch": 2}),
+        ("e:1 e:2 e:1.5", {"watch": 1}),
+    ],
+)
+def test_starts_and_watched_queues_against_exact(laws, keys):
+    model = tandem(laws, 25, **keys)
+    agrees(sample(model, 0.01), exact(model))
+
+
+def test_ties_against_plain_monte_carlo():
+    def lattice(*values):
+        return {"law": "discrete", "values": values, "probabilities": [0.5, 0.3, 0.2]}
+
+    queues = [{"service": lattice(0, 0.1, 0.5)}, {"service": lattice(0.1, 0.2, 0.3)}]
+    model = {"model": "tandem", "level": 9, "arrivals": lattice(0.3, 0.4, 0), "queues": queues}
+    plain = rareq.estimate(model, method="monte-carlo", relative_error=0.005)
+    agrees(sample(model, 0.005), plain.probability, plain.relative_error)
+
+
+def test_any_constants_are_unbiased():
+    model = tandem("e:1 e:2 e:2.5", 15)
+    options = {"constant": 7, "links": [4], "paths": [3, 1, 5, 2]}
+    agrees(sample(model, 0.005, options=options), exact(model))

@@ -1,0 +1,88 @@
+import math
+
+import attrs
+import numpy as np
+import pytest
+from references import tandem
+from support import agrees, cli_json, codes, fake_plugin, mm1, model_file
+
+import rareq
+from rareq import diagnostics
+
+
+def doubts_about(values):
+    tally = sum(
+        (rareq.Tally.of(np.log(part), runs=len(part)) for part in np.split(values, 16)),
+        rareq.Tally(),
+    )
+    return {notice.code for notice in diagnostics.doubts(tally)}
+
+
+def test_each_diagnostic_fires_on_its_own_fault_and_none_on_sound_runs():
+    generator = np.random.default_rng(1)
+    sound = generator.exponential(size=16_000)
+    assert doubts_about(sound) == set()
+    assert doubts_about(sound[:32]) == {"few-hits"}
+    assert "dominant-runs" in doubts_about(np.append(sound[1:], 5000))
+    assert "heavy-tail" in doubts_about(generator.pareto(1.3, 16_000))
+    assert doubts_about(sound * np.linspace(1, 1.3, 16_000)) == {"drift"}
+
+
+@pytest.mark.parametrize("shape", [0.2, 0.8])
+def test_the_pareto_shape(shape):
+    values = np.random.default_rng(2).pareto(1 / shape, 100_000)
+    assert diagnostics.pareto_shape(
+        rareq.Tally.of(np.log(values), runs=len(values))
+    ) == pytest.approx(shape, abs=0.15)
+
+
+@attrs.define
+class Lossy(rareq.ChangeOfMeasure):
+    """A good tilt whose runs look perfect, but which loses a third of the mass."""
+
+    def begin(self, state):
+        self.log_ratio = -0.4
+
+    def tilt(self, state, source):
+        return 0.5 if source else -0.5
+
+
+def test_the_cross_check_catches_what_the_runs_cannot_show():
+    result = rareq.estimate(tandem("e:.5 e:1", 40), method=Lossy(), runs=50_000)
+    assert codes(result) == {"cross-check"}
+    assert not result.trusted
+
+
+def test_auto_moves_on_from_a_third_partys_wrong_method(tmp_path):
+    source = """
+        import attrs, rareq
+        from test_trust import Lossy
+
+        @attrs.frozen
+        class Eager(rareq.Method):
+            def simulation(self, model): return model.simulation(measure=Lossy())
+            def offers(self, model): return [(90, self)]
+
+        @rareq.hookimpl
+        def register_methods(): return [rareq.Entry("eager", Eager)]
+    """
+    fake_plugin(tmp_path, "eager", source)
+    path = (
+        f"{tmp_path}:{__file__.rpartition('/')[0]}:{tandem.__code__.co_filename.rpartition('/')[0]}"
+    )
+    file = model_file(tmp_path, tandem("e:.5 e:1", 40))
+    result = cli_json("estimate", file, "--disable-plugin", "exact", PYTHONPATH=path)
+    assert (result["method"], result["trusted"]) == ("tail-mixture", True)
+    assert [warning["code"] for warning in result["warnings"]] == ["method-changed"]
+
+
+def test_no_hit_gives_an_upper_bound():
+    result = rareq.estimate(tandem("e:.5 e:1", 60), method="monte-carlo", runs=1000)
+    assert (result.log10_probability, result.interval[0], result.trusted) == (None, None, False)
+    assert result.interval[1] == pytest.approx(math.log10(3 / 1000), abs=0.01)
+
+
+def test_a_loose_error_does_not_stop_before_the_checks_pass():
+    result = rareq.estimate(tandem("e:.5 e:1", 16), method="monte-carlo", relative_error=0.9)
+    assert result.hits >= 50
+    agrees(result, mm1(0.5, 16), at_most=0.15)
