@@ -139,7 +139,11 @@ def test_two_dimensions_with_correlated_noise():
     model = chain(8, 3) | {"drift": [[-1, 0.5], [0, -2]], "noise": [[1, 0.3], [0.3, 0.5]]}
     plain = rareq.estimate(model, method="monte-carlo")
     for method in ("restart", "time-independent"):
-        agrees(rareq.estimate(model, method=method, runs=200_000), plain.probability, plain.relative_error)
+        agrees(
+            rareq.estimate(model, method=method, runs=200_000),
+            plain.probability,
+            plain.relative_error,
+        )
 
 
 def test_a_horizon_that_grows_with_the_level():

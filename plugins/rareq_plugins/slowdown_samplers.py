@@ -126,5 +126,5 @@ def register_methods() -> list[rareq.Entry]:
         rareq.Entry(
             "dupuis-leder-wang", DupuisLederWang, "Dupuis, Leder and Wang (2007)", EXAMPLES
         ),
-        rareq.Entry("miretskiy", Miretskiy, "Miretskiy, Scheinhardt and Mandjes (2009)", EXAMPLES),
+        rareq.Entry("miretskiy", Miretskiy, "Miretskiy, Scheinhardt and Mandjes", EXAMPLES),
     ]

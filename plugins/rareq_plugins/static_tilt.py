@@ -86,7 +86,7 @@ class StaticTilt(rareq.Method):
             f"{cause}, so a static tilt is not efficient: rare runs with huge weights may be "
             "missing. Confirm the result with tail-mixture."
         )
-        return [Notice("not-efficient", message)]
+        return [Notice("not-efficient", message, distrust=True)]
 
 
 @rareq.hookimpl

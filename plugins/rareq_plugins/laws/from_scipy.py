@@ -6,6 +6,7 @@ mixture, so they agree with each other, and likelihood ratios are exact.
 """
 
 import math
+import warnings
 from typing import Any
 
 import attrs
@@ -33,7 +34,7 @@ class Scipy(BuiltIn):
 
     def __init__(self, name: str, **keywords: float) -> None:
         self.name, self.keywords = name, keywords
-        with np.errstate(all="ignore"):
+        with warnings.catch_warnings(action="ignore"):  # scipy is probed far into the tails
             law = _frozen(name, keywords)
             self._sampler = _cells(law)
             mean = float(law.mean()) if self._sampler.heavy else self._sampler.expectation()

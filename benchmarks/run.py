@@ -1,0 +1,28 @@
+"""All the benchmarks, or those named: python benchmarks/run.py [NAME...]
+
+Run it on an idle machine. It needs a C compiler, and takes about a quarter of an hour.
+"""
+
+import sys
+
+import scale
+import simulators
+import speed
+
+PARTS = {
+    "baseline": speed.against_baseline,
+    "samplers": speed.samplers,
+    "growth": speed.growth,
+    "splitting": speed.splitting,
+    "simulators": simulators.simulators,
+    "start-up": scale.start_up,
+    "memory": scale.memory,
+    "workers": scale.workers,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"no benchmark {unknown.pop()}; choose from {', '.join(PARTS)}")
+    for name in sys.argv[1:] or PARTS:
+        print(f"\n## {name}", flush=True)
+        PARTS[name]()

@@ -1,0 +1,88 @@
+"""Whole processes, memory, threads and a cluster."""
+
+import statistics
+import time
+from pathlib import Path
+
+import local_cluster
+import numpy as np
+from distributed import Client
+from timing import HERE, SCRATCH, whole_process
+
+import rareq
+
+EXAMPLE = HERE.parent / "examples" / "tandem.toml"
+QUEUE = 'model = "tandem"\nlevel = 50\narrivals = {{ {} }}\n[[queues]]\nservice = {{ {} }}\n'
+
+
+def _file(arrivals: str, service: str) -> Path:
+    file = Path(SCRATCH.name, "model.toml")
+    file.write_text(QUEUE.format(arrivals, service))
+    return file
+
+
+def start_up() -> None:
+    """From an empty cache, and then with everything cached."""
+    cache = {"RAREQ_CACHE_DIR": f"{SCRATCH.name}/cache"}
+    print(f"The example, compiling: {whole_process('estimate', EXAMPLE, **cache)[0]:.1f} s")
+    other = _file('law = "deterministic", value = 2', 'law = "gamma", shape = 1.5, mean = 1')
+    print(f"Then other laws and queues: {whole_process('estimate', other, **cache)[0]:.1f} s")
+    for name, command in (
+        ("The example, cached", ("estimate", EXAMPLE)),
+        ("list", ("list",)),
+        ("--help", ("--help",)),
+    ):
+        print(
+            f"{name}: "
+            f"{statistics.median(whole_process(*command, **cache)[0] for _ in range(5)):.2f} s"
+        )
+
+
+def memory() -> None:
+    """Peak memory against the runs, the level and the rows of a trace."""
+    whole_process("estimate", EXAMPLE)
+    few, many = (
+        whole_process("estimate", EXAMPLE, "--runs", runs)[1] for runs in (20_000, 200_000)
+    )
+    print(f"20,000 and 200,000 runs: {few:.0f} and {many:.0f} MB")
+    file = _file('law = "deterministic", value = 1.1', 'law = "uniform", low = 0, high = 2')
+    restart = ("estimate", file, "--method", "restart", "--max-seconds", 3, "--level")
+    _, low, high = (whole_process(*restart, level)[1] for level in (5, 50, 500))
+    print(f"restart at levels 50 and 500: {low:.0f} and {high:.0f} MB")
+    file = _file('law = "exponential", rate = 0.3', 'law = "empirical", file = "trace.csv"')
+    for rows in (10**5, 10**6):
+        np.savetxt(file.with_name("trace.csv"), np.random.default_rng(1).gamma(2, 1, rows), "%.8f")
+        print(
+            "A trace of {:,} rows: {:.1f} s and {:.0f} MB".format(
+                rows, *whole_process("estimate", file)
+            )
+        )
+
+
+def workers() -> None:
+    """The same runs on one thread, on two, and on two Dask workers."""
+    trial = rareq.estimate(EXAMPLE, runs=50_000, workers=2)
+    runs = int(30 * trial.runs / trial.seconds)
+    one = 2 * rareq.estimate(EXAMPLE, runs=runs // 2, workers=1).seconds
+    two = rareq.estimate(EXAMPLE, runs=runs, workers=2).seconds
+    print(f"Two threads: {two:.1f} s, {one / two:.2f} times as fast as one")
+    with (
+        local_cluster.scheduler() as address,
+        local_cluster.worker(address),
+        local_cluster.worker(address),
+        Client(address, timeout=60) as client,
+    ):
+        client.wait_for_workers(2, 60)
+        rareq.estimate(EXAMPLE, runs=20_000, scheduler=client)
+        before = client.run_on_scheduler(time.process_time), time.process_time()
+        dask = rareq.estimate(EXAMPLE, runs=runs, scheduler=client).seconds
+        spent = (
+            client.run_on_scheduler(time.process_time) - before[0],
+            time.process_time() - before[1],
+        )
+    print(f"Two Dask workers: {dask / two:.2f} times the time of two threads")
+    for name, seconds in zip(("scheduler", "client"), spent, strict=True):
+        print(
+            f"The {name} used {seconds / dask:.1%} of a core, so one core of it could serve "
+            f"{2 * dask / seconds:.0f} threads"
+        )

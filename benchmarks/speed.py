@@ -1,0 +1,159 @@
+"""One thread: time to a 1% error against the C baseline, and the cost of an event."""
+
+import time
+
+import attrs
+import references as known
+from references import tandem
+from timing import baseline, event_cost, for_seconds, geometric_mean, least_event_costs
+
+import rareq
+from rareq_plugins.laws import of_one_type
+
+
+def against_baseline() -> None:
+    """Each tandem of references.py once: at level 100 where it has that, else at its own."""
+    rows = [row for row in known.ORDINARY if row.level == 100]
+    rows += [row for row in known.ORDINARY + known.HARD if row.laws not in {r.laws for r in rows}]
+    print("| Tandem | C, s to 1% | rareq | ratio | C, ns an event | rareq | its draw alone |")
+    print("|---|---|---|---|---|---|---|")
+    ratios = []
+    for row in rows:
+        # A slow model needs longer for its variance to be known well.
+        seconds = min(max(baseline(row.laws, row.level, 0.5)["seconds_to_1_percent"] / 2, 2), 15)
+        theirs, ours = (
+            baseline(row.laws, row.level, seconds),
+            for_seconds(row.model(), "tail-mixture", seconds),
+        )
+        ratios.append((ours.seconds_to_one_percent or 0) / theirs["seconds_to_1_percent"])
+        print(
+            f"| {row} | {theirs['seconds_to_1_percent']:.3g} | {ours.seconds_to_one_percent:.3g} "
+            f"| {ratios[-1]:.2f} | {theirs['ns_per_event']:.0f} | {event_cost(ours):.0f} "
+            f"| {_draw_cost(row):.0f} |",
+            flush=True,
+        )
+    print(f"Geometric mean of the ratios {geometric_mean(ratios):.2f}, largest {max(ratios):.2f}")
+
+
+@attrs.define
+class _Draws(rareq.Component):
+    laws: tuple[rareq.Law, ...]
+    random: rareq.Random
+    rounds: int
+    total: rareq.Array
+
+    def run(self) -> None:
+        for _ in range(self.rounds):
+            for k in range(len(self.laws)):
+                self.total[k] += self.laws[k].draw(0.0, self.random)
+
+
+def _draw_cost(row: known.Reference) -> float:
+    model = rareq.load_model(row.model())
+    laws = of_one_type(law.tilted(-model.theory.theta) for law in model.laws)
+    draws = _Draws(laws, rareq.Random(), 10**7 // len(laws), rareq.constant([0] * len(laws)).copy())
+    rareq.Pilot().execute(attrs.evolve(draws, rounds=1))
+    started = time.perf_counter()
+    rareq.Pilot().execute(draws)
+    return 100 * (time.perf_counter() - started)
+
+
+@attrs.define
+class _ThirdPartyTilt(rareq.ChangeOfMeasure):
+    """`static-tilt`, written again outside rareq with public names only."""
+
+    laws: tuple[rareq.Law, ...]
+    tilts: rareq.Array
+    log_mgfs: rareq.Array
+
+    def draw(self, state: object, source: int, law: rareq.Law, random: rareq.Random) -> float:
+        value = self.laws[source].draw(0.0, random)
+        self.log_ratio += self.log_mgfs[source] - self.tilts[source] * value
+        return value
+
+
+def samplers() -> None:
+    """The cost of an event under each sampler, over that under tail-mixture on the same model."""
+    bounded, markov = rareq.load_model(known.TABLES[8][2].model()), known.MARKOV[7].model()
+    tilts = [-bounded.theory.theta, bounded.theory.theta, 0.0]
+    pairs = list(zip(bounded.laws, tilts, strict=True))
+    third_party = _ThirdPartyTilt(
+        of_one_type(law.tilted(t) for law, t in pairs),
+        rareq.constant(tilts),
+        rareq.constant([law.log_mgf(t) for law, t in pairs]),
+    )
+    for model, methods in (
+        (
+            bounded,
+            {
+                "static-tilt": "static-tilt",
+                "static-tilt as a third party's": third_party,
+                "subsolution": "subsolution",
+            },
+        ),
+        (markov, {"markov-subsolution": "markov-subsolution"}),
+    ):
+        runs = {
+            name: (model, m) for name, m in ({"tail-mixture": "tail-mixture"} | methods).items()
+        }
+        costs = least_event_costs(runs)
+        for name in methods:
+            print(
+                f"{name}: {costs[name]:.1f} ns an event, "
+                f"{costs[name] / costs['tail-mixture']:.2f} times tail-mixture"
+            )
+
+
+def growth() -> None:
+    """How the cost grows with the level and with the queues."""
+    low, high = (for_seconds(tandem("e:.5 u:0:3 u:0:2", n), "tail-mixture", 4) for n in (500, 5000))
+    print(
+        "Time to 1%, level 5,000 over 500: "
+        f"{(high.seconds_to_one_percent or 0) / (low.seconds_to_one_percent or 1):.1f}"
+    )
+    costs = least_event_costs(
+        {f"{d}": (tandem("e:1" + " e:4" * d, 100), "tail-mixture") for d in (2, 20)}
+    )
+    print(f"An event, 20 queues over 2: {costs['20'] / costs['2']:.1f}")
+    for number in (4, 7, 8):
+        results = [for_seconds(row.model(), "tail-mixture", 2) for row in known.TABLES[number][2:]]
+        variances = " and ".join(f"{result.relative_variance:.2g}" for result in results)
+        print(f"Relative variance of a run on Table {number}, at levels 100 and 500: {variances}")
+
+
+def splitting() -> None:
+    """RESTART against the C baseline, the scores against each other, and long horizons."""
+    row = known.D_U_1[1]
+    restart = for_seconds(row.model(), "restart", 30)
+    ratio = (restart.seconds_to_one_percent or 0) / baseline(row.laws, row.level, 5)[
+        "seconds_to_1_percent"
+    ]
+    costs = least_event_costs({name: (row.model(), name) for name in ("monte-carlo", "restart")})
+    print(f"restart on {row}: {ratio:.0f} times the baseline's time to an error")
+    print(
+        "An event of restart over one of monte-carlo: "
+        f"{costs['restart'] / costs['monte-carlo']:.2f}"
+    )
+    for score in rareq.load_model(row.model()).importance_functions():
+        models = [known.TABLES[number][1].model() for number in range(6, 10)]
+        times = [
+            for_seconds(m, "restart", 2, options={"importance": score}).seconds_to_one_percent
+            for m in models
+        ]
+        print(
+            f"Score {score}: {geometric_mean(t or 1e9 for t in times):.0f} s to 1% on Tables "
+            "6 to 9 at level 60",
+            flush=True,
+        )
+    print(
+        "| Horizon | restart | its relative variance | time-independent | its relative variance |"
+    )
+    print("|---|---|---|---|---|")
+    for horizon in (2.5, 5, 10, 20, 40):
+        results = [
+            for_seconds(known.chain(40, horizon), m, 3) for m in ("restart", "time-independent")
+        ]
+        cells = " | ".join(
+            f"{r.probability or 0:.2e} | {r.relative_variance or 0:,.1f}" for r in results
+        )
+        print(f"| {horizon} | {cells} |", flush=True)

@@ -1,0 +1,78 @@
+"""What the benchmarks share: the C baseline, and careful ways to time rareq."""
+
+import functools
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import rareq
+
+HERE = Path(__file__).parent
+SCRATCH = tempfile.TemporaryDirectory()
+
+
+@functools.cache
+def _baseline_program() -> Path:
+    program = Path(SCRATCH.name, "mixture")
+    subprocess.run(
+        ["cc", "-O3", "-march=native", HERE / "mixture.c", "-lm", "-o", program], check=True
+    )
+    return program
+
+
+def baseline(laws: str, level: int, seconds: float) -> dict[str, float]:
+    """The figures that mixture.c prints."""
+    command = [_baseline_program(), str(level), str(seconds), *laws.split()]
+    output = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
+    return {key: float(value) for key, value in (pair.split("=") for pair in output.split())}
+
+
+def for_seconds(model: Any, method: Any, seconds: float, **settings: Any) -> rareq.Result:
+    """About `seconds` of runs on one thread, tuned as for a 1% error with no time limit."""
+    model = rareq.load_model(model)
+    settings = {"workers": 1} | settings
+    if isinstance(method, str):
+        settings["options"] = rareq.estimate(
+            model, method=method, runs=1, options=settings.get("options")
+        ).options
+    return rareq.estimate(
+        model, method=method, relative_error=1e-6, max_seconds=seconds, **settings
+    )
+
+
+def event_cost(result: rareq.Result) -> float:
+    """Nanoseconds for each event."""
+    return 1e9 * result.seconds / result.events
+
+
+def least_event_costs(runs: dict[str, tuple[Any, Any]], seconds: float = 0.7) -> dict[str, float]:
+    """For each named model and method, the best of three turns, which are taken in rotation."""
+    turns = [
+        {name: event_cost(for_seconds(*run, seconds)) for name, run in runs.items()}
+        for _ in range(3)
+    ]
+    return {name: min(turn[name] for turn in turns) for name in runs}
+
+
+def whole_process(*arguments: Any, **environment: str) -> tuple[float, float]:
+    """The seconds and the peak megabytes of one rareq command."""
+    started = time.perf_counter()
+    command = [sys.executable, "-m", "rareq", *map(str, arguments)]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, env=os.environ | environment, **quiet) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{arguments} failed")
+    return time.perf_counter() - started, usage.ru_maxrss / 1024
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    """The geometric mean."""
+    logs = [math.log(value) for value in values]
+    return math.exp(sum(logs) / len(logs))
