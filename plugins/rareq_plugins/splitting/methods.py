@@ -164,7 +164,8 @@ class AdaptiveSplitting(_Scored):
                 break
         rarity = -tally.log_mean if tally.hits else (model.decay_rate() or 0.0) * model.level
         return attrs.evolve(
-            self, particles=min(max(2 * particles, round(4 * rarity)), MAX_PARTICLES)
+            self,
+            particles=min(max(2 * particles, round(4 * min(rarity, _MOST_SCOUTS))), MAX_PARTICLES),
         )
 
     def simulation(self, model: rareq.Model) -> rareq.Simulation:

@@ -107,10 +107,14 @@ class SteadyState(TandemDynamics):
     """
 
     counts_arrivals: bool
+    thinning: float
+    """Each time that it falls this much further below the level, half the paths stop, and the rest
+    count double. A return is about four times less likely each time, so little variance is added."""
     plain: Identity = attrs.field(factory=Identity)
 
     def log_payoff(self, path: Path) -> float:
-        state, arrivals, time = path.state, 0, 0.0
+        state, arrivals, time = path.state, 0.0, 0.0
+        weight, floor = 1.0, state.limit - 2 * self.thinning
         state.last = max(state.last, 0)
         while state.total > 0:
             path.count_event()
@@ -118,11 +122,15 @@ class SteadyState(TandemDynamics):
             above, before, arrived = state.occupancy >= state.limit, state.time, state.last == 0
             self._ring(state)
             if above:
-                arrivals += arrived
-                time += state.time - before
+                arrivals += weight * arrived
+                time += weight * (state.time - before)
+            elif state.occupancy < floor:
+                if path.random.uniform() < 0.5:
+                    break
+                weight, floor = 2 * weight, floor - self.thinning
         if state.limit == 0:
             time += state.clocks[0]
-        worth = float(arrivals) if self.counts_arrivals else time
+        worth = arrivals if self.counts_arrivals else time
         return math.log(worth) if worth > 0.0 else -math.inf
 
 

@@ -171,7 +171,9 @@ class Tandem(rareq.Model):
         tie = _TIE * max(lattice) if len(lattice) > 1 else 0.0
         if self.measure == "cycle":
             return TandemDynamics(laws, tie)
-        return SteadyState(laws, tie, self.measure == "arrival")
+        light = self.counts_all and 0 < self.theory.gamma < math.inf
+        thinning = 1 + math.log(4) / self.theory.gamma if light else math.inf
+        return SteadyState(laws, tie, self.measure == "arrival", thinning)
 
     def markov_forms(self) -> Iterator[rareq.MarkovForm]:
         if (rates := self.markov_rates()) is None:
