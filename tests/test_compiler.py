@@ -3,6 +3,7 @@ import math
 import sys
 
 import attrs
+import numpy as np
 import pytest
 from references import tandem
 from support import agrees, codes, mm1, run
@@ -92,3 +93,13 @@ class OwnExponential(rareq.Law):
 
 def test_a_law_of_ones_own_beside_a_built_in_one():
     agrees(rareq.estimate(Tandem(40, Exponential(1), (Queue(OwnExponential(2)),))), mm1(0.5, 40))
+
+
+@attrs.define
+class Allocates(rareq.ChangeOfMeasure):
+    def tilt(self, state, source):
+        return np.array([-0.5, 0.5])[source]
+
+
+def test_a_method_may_make_arrays():
+    agrees(rareq.estimate(tandem("e:.5 e:1", 20), method=Allocates()), mm1(0.5, 20))

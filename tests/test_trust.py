@@ -7,7 +7,7 @@ from references import tandem
 from support import agrees, cli_json, codes, fake_plugin, mm1, model_file
 
 import rareq
-from rareq import diagnostics
+from rareq import choosing, diagnostics
 
 
 def doubts_about(values):
@@ -86,3 +86,40 @@ def test_a_loose_error_does_not_stop_before_the_checks_pass():
     result = rareq.estimate(tandem("e:.5 e:1", 16), method="monte-carlo", relative_error=0.9)
     assert result.hits >= 50
     agrees(result, mm1(0.5, 16), at_most=0.15)
+
+
+def stalling(level, length, chance, **keys):
+    service = {"law": "discrete", "values": [0.3, length], "probabilities": [1 - chance, chance]}
+    return tandem("e:1 d:.3", level, **keys) | {"queues": [{"service": service}]}
+
+
+@pytest.mark.parametrize("method", ["tail-mixture", "static-tilt", "adaptive-splitting"])
+def test_a_sampler_that_finds_one_of_two_routes_is_flagged(method):
+    """At level 11 the stall gives 1.4e-9, and ordinary services 3.8e-9."""
+    assert "rare-stalls" in codes(rareq.estimate(stalling(11, 50, 1e-9), method=method, runs=200))
+
+
+def test_a_stall_that_outweighs_all_else_is_estimated():
+    """Any stall overflows, and a cycle has 1/(1 - load) services."""
+    result = rareq.estimate(stalling(20, 60, 1e-9), relative_error=0.02)
+    assert result.trusted
+    agrees(result, 1e-9 / 0.7)
+
+
+def test_a_clearly_higher_result_outranks_a_trusted_one():
+    low = rareq.estimate(tandem("e:.5 e:1", 20), method="tail-mixture")
+    doubt = rareq.Notice("heavy-tail", "", distrust=True)
+    for shift, trusted in ((0.01, True), (0.5, False)):
+        high = attrs.evolve(low, log10_probability=low.log10_probability + shift, warnings=(doubt,))
+        assert choosing.best_of([high, low]).trusted == trusted
+
+
+@attrs.define
+class TooFar(rareq.ChangeOfMeasure):
+    def tilt(self, state, source):
+        return 3.0 * source
+
+
+def test_a_tilt_outside_the_domain_is_an_error():
+    with pytest.raises(rareq.InputError, match="outside the domain"):
+        rareq.estimate(tandem("e:1 e:2", 20), method=TooFar())

@@ -148,6 +148,7 @@ class Attempt:
                 Notice("time-limit" if self.stopped_by == "time" else "interrupted", message)
             )
         hit = log_mean > -math.inf
+        notices += self._model.doubts(log_mean) if hit and not self._plain else []
         efficiency = None
         if hit and tally.log_mean < 0 and self._denominator is None:
             efficiency = (tally.log_square_sum - math.log(tally.runs)) / tally.log_mean

@@ -16,8 +16,9 @@ import attrs
 
 from rareq import compiler
 from rareq.attempt import CHOOSING, FIGURES, LN10, Attempt, Request
+from rareq.choosing import best_of, failed_check
 from rareq.compiler.digest import hashed
-from rareq.errors import Inapplicable, InputError, Notice, OutOfTime
+from rareq.errors import Inapplicable, InputError, OutOfTime
 from rareq.loading import ModelLike, installed_methods, load_method, load_model, name_of
 from rareq.method import Assembly, Method, Solver
 from rareq.model import Model, Solution
@@ -198,7 +199,7 @@ class _Level:
         self._attempt = Attempt(self._model, (*plain_methods, Assembly())[0], request, 0)
         self._attempt.run(Deadline(min(deadline.left(), _IMPOSSIBLE_SECONDS)), last=True)
         result = self.so_far()
-        return attrs.evolve(result, warnings=(*known.notices, *result.warnings))
+        return attrs.evolve(result, warnings=(*self._model.notices(), *known.notices))
 
     def _best(self, deadline: Deadline) -> Result:
         model, request = self._model, self._request
@@ -219,14 +220,12 @@ class _Level:
                 continue
             if self._settles(tried[-1], candidates[number]) or not deadline.left():
                 break
-        best = min(tried, key=lambda r: (not r.trusted, _failed_check(r), r.relative_error or 9))
-        passed = [result for result in tried if result is not best]
-        return attrs.evolve(best, warnings=best.warnings + tuple(map(_passed_over, passed)))
+        return best_of(tried)
 
     def _settles(self, result: Result, method: Method) -> bool:
         """Whether no other method need be tried: a fault of the model itself would stay."""
         if self._request.runs:
-            return not _failed_check(result)
+            return not failed_check(result)
         inherent = (*self._model.notices(), *method.notices(self._model))
         return all(notice in inherent for notice in result.warnings if notice.distrust)
 
@@ -280,13 +279,3 @@ def _solved(solution: Solution, seconds: float) -> dict[str, Any]:
         "stopped_by": "known",
         "compiled": not compiler.switched_off(),
     }
-
-
-def _failed_check(result: Result) -> bool:
-    return any(notice.code == "cross-check" for notice in result.warnings)
-
-
-def _passed_over(result: Result) -> Notice:
-    codes = ", ".join(notice.code for notice in result.warnings if notice.distrust)
-    message = f"'{result.method}' was tried too, and set aside ({codes}). Nothing needs doing."
-    return Notice("method-changed", message)

@@ -160,6 +160,8 @@ class Identity(ChangeOfMeasure):
         total = 0.0
         for move in range(len(rates)):
             total += rates[move]
+            if not rates[move] >= 0.0:
+                self.log_ratio = math.nan  # which ends the estimate with an error
         point = random.uniform() * total
         chosen, passed = 0, 0.0
         for move in range(len(rates) - 1):

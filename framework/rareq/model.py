@@ -110,6 +110,10 @@ class Model(abc.ABC):
         """Warnings about the model itself, for every result."""
         return []
 
+    def doubts(self, log_probability: float) -> list[Notice]:
+        """Warnings that theory raises about this estimate, unless plain Monte Carlo made it."""
+        return []
+
     def known(self) -> Solution | None:
         """The answer, where it is plain without any method."""
         return None

@@ -97,6 +97,7 @@ def size(
     except Interrupted as interrupt:
         raise Interrupted(search.results() + interrupt.results) from None
     deciding = [search.tried[n] for n in (level - 1, level) if n in search.tried]
+    deciding = [result for result in deciding if loaded.at_level(result.level).known() is None]
     notices = [*search.notices, *(notice for result in deciding for notice in result.warnings)]
     unsure = [r for r in deciding if (r.interval[0] or -math.inf) < log10_target < r.interval[1]]
     if unsure:

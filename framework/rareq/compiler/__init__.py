@@ -123,6 +123,4 @@ def _compile(layout: Layout, name: str) -> Any:
                 return translator(allocates).kernel(layout, name)
         except Exception as error:  # numba reports unsupported code with many exception types
             reason = translator(allocates).explain(error).rstrip(". ")
-            if not any("NRT" in str(cause) for _, cause in translator(allocates).failures):
-                break
     return reason

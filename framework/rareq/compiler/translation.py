@@ -121,7 +121,10 @@ class Translator:
             mentioned = re.search(r"line (\d+)", text)
             line = max(int(mentioned[1]) if mentioned else 0, code.co_firstlineno)
         reasons = (s.strip() for s in text.splitlines() if not s.startswith("Failed in"))
-        reason = next((s for s in reasons if s), type(error).__name__)
+        reasons_left = filter(None, reasons)
+        reason = next(reasons_left, type(error).__name__)
+        if reason.endswith("for signature:"):
+            reason = f"numba cannot call {next(reasons_left, '').lstrip('> ')}"
         source = linecache.getline(code.co_filename, line).strip()
         where = f"{code.co_filename}, line {line}, in {code.co_qualname}"
         return f"{where}: `{source}`: {reason}" if source else f"{where}: {reason}"

@@ -45,6 +45,8 @@ class _Kernel(Component):
         while runs < most_runs and hits < most_hits and path.events + runs < events:
             path.restart()
             value = self.estimator.replicate(path)
+            if not path.measure.log_ratio < math.inf:
+                value = math.nan
             runs += 1
             if value != -math.inf:
                 self.values[hits] = value
@@ -91,7 +93,7 @@ class Worker:
         if not np.isfinite(values).all():
             raise InputError(
                 "a run's weight was infinite or not a number: a tilt is outside the domain of a "
-                "moment generating function, or a likelihood ratio is wrong"
+                "moment generating function, a rate is negative, or a likelihood ratio is wrong"
             )
         name = kernel.estimator.profiled
         profile = np.array(getattr(kernel.estimator, name) if name else (), float).ravel()

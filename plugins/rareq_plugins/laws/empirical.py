@@ -25,6 +25,7 @@ class Empirical(BuiltIn):
     instants: bool = option(False, "the column holds times of arrival, not gaps")
     decimal: Literal[".", ","] | None = option(None, "the decimal mark, if the file leaves doubt")
     day_first: bool | None = option(None, "whether 01/02 is in February, if the file leaves doubt")
+    resolution: float = option(0.0, "the tick of a coarse clock: instants are spread over theirs")
     _values: Array = attrs.field(init=False, repr=False, eq=False)
     _notices: tuple[Notice, ...] = attrs.field(init=False, repr=False, eq=False)
 
@@ -33,8 +34,10 @@ class Empirical(BuiltIn):
 
         self.file = Path(self.file)
         positive("scale", self.scale)
+        if self.resolution < 0 or (self.resolution and not self.instants):
+            raise InputError("resolution must not be negative, and needs instants = true")
         values, notices = read_trace(
-            self.file, self.column, self.instants, self.decimal, self.day_first
+            self.file, self.column, self.instants, self.decimal, self.day_first, self.resolution
         )
         self._values = constant(values * self.scale)
         if not self._values.max() < 1e300:

@@ -98,7 +98,8 @@ class Splitting(_Scored):
             particles *= 3
         if found is None:
             raise Inapplicable(
-                "a pilot could not place the thresholds in time; use adaptive-splitting"
+                "no pilot reached the goal in time to place thresholds; check that the score "
+                "rises towards the goal, or allow more time"
             )
         return attrs.evolve(self, thresholds=found)
 

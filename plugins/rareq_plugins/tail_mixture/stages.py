@@ -118,10 +118,9 @@ def allocate(model: Tandem, simulation: Simulation, pilot: Pilot) -> tuple[int, 
     if tally.hits < _PILOT_RUNS * pilot.effort:
         more = _PILOT_EVENTS * _PILOT_RUNS * pilot.effort / max(tally.hits, 2)
         tally += pilot.run(simulation, min(more, _MOST_EVENTS))
-    if not tally.hits:
+    paths, events, gains, squares = np.resize(tally.profile, (STAGES, 4)).T
+    if not (used := (events > 0) & (gains > 1e-100)).any():
         return (1,) * STAGES
-    paths, events, gains, squares = tally.profile.reshape(STAGES, 4).T
-    used = (events > 0) & (gains > 0)
     cost = events[used] / paths[used]
     variance = np.maximum(squares[used] * paths[used] / gains[used] ** 2 - 1, _LEAST_VARIANCE)
     ideal = np.sqrt(variance / cost)

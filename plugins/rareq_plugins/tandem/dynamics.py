@@ -109,7 +109,7 @@ class SteadyState(TandemDynamics):
     counts_arrivals: bool
     thinning: float
     """Each time that it falls this much further below the level, half the paths stop, and the rest
-    count double. A return is about four times less likely each time, so little variance is added."""
+    count double. A return is about four times less likely each time, so the variance stays low."""
     plain: Identity = attrs.field(factory=Identity)
 
     def log_payoff(self, path: Path) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 import rareq
 from rareq import Array, Inapplicable, InputError, Law, Notice, Solution, constant, option
 from rareq_plugins.laws import exponential_rate, is_discrete, of_one_type
-from rareq_plugins.tandem import analysis, importance
+from rareq_plugins.tandem import analysis, importance, stalls
 from rareq_plugins.tandem.dynamics import CycleTime, SteadyState, TandemDynamics, TandemState
 from rareq_plugins.tandem.markov import MarkovTandem, QueueLengths
 from rareq_plugins.tandem.theory import Theory, is_heavy
@@ -234,7 +234,7 @@ class Tandem(rareq.Model):
         return attrs.evolve(self, arrivals=arrivals, queues=queues, measure="cycle")
 
     def known(self) -> Solution | None:
-        if self.measure == "cycle" and self.initial_state().status() == rareq.GOAL:
+        if self.measure != "stationary" and self.initial_state().status() == rareq.GOAL:
             return Solution(0.0)
         # A queue that serves within every gap holds no more than what was ahead of it at the start.
         most = max(self.sizes) * (sum(self.customers) + len(self.queues) - 1)
@@ -257,6 +257,10 @@ class Tandem(rareq.Model):
             )
             found.append(Notice("heavy-tails", f"{heavy}. {effect}"))
         return found
+
+    def doubts(self, log_probability: float) -> list[Notice]:
+        distance = self.level - float(np.dot(self.sizes, self.customers))
+        return stalls.doubts(self.laws, self.theory, self.sizes, distance, log_probability)
 
     def decay_rate(self) -> float:
         return self.theory.with_sizes(self.sizes)[1]

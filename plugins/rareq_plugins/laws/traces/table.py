@@ -81,7 +81,8 @@ def _delimiter(text: str, name: str | int | None, decimal: str | None) -> str:
         return _NO_DELIMITER
     if any("," in line for line in body):
         return ","
-    return " " if all(" " in line and not _is_value(line) for line in body) else _NO_DELIMITER
+    spaced = all(" " in line for line in body) and not any(_is_value(s.strip()) for s in lines)
+    return " " if spaced else _NO_DELIMITER
 
 
 def _has_comma_header(lines: list[str]) -> bool:
