@@ -74,12 +74,15 @@ def workers() -> None:
     ):
         client.wait_for_workers(2, 60)
         rareq.estimate(EXAMPLE, runs=20_000, scheduler=client)
-        before = client.run_on_scheduler(time.process_time), time.process_time()
-        dask = rareq.estimate(EXAMPLE, runs=runs, scheduler=client).seconds
-        spent = (
-            client.run_on_scheduler(time.process_time) - before[0],
-            time.process_time() - before[1],
-        )
+        marks: list[tuple[float, float]] = []
+
+        def mark(tally: rareq.Tally) -> None:
+            """At the first batch and the last, which leaves out the pilots and the cross-check."""
+            if tally.runs >= runs or not marks:
+                marks.append((client.run_on_scheduler(time.process_time), time.process_time()))
+
+        dask = rareq.estimate(EXAMPLE, runs=runs, scheduler=client, progress=mark).seconds
+    spent = np.subtract(marks[-1], marks[0])
     print(f"Two Dask workers: {dask / two:.2f} times the time of two threads")
     for name, seconds in zip(("scheduler", "client"), spent, strict=True):
         print(

@@ -1,5 +1,6 @@
 """One thread: time to a 1% error against the C baseline, and the cost of an event."""
 
+import statistics
 import time
 
 import attrs
@@ -124,12 +125,16 @@ def growth() -> None:
 def splitting() -> None:
     """RESTART against the C baseline, the scores against each other, and long horizons."""
     row = known.D_U_1[1]
-    restart = for_seconds(row.model(), "restart", 30)
-    ratio = (restart.seconds_to_one_percent or 0) / baseline(row.laws, row.level, 5)[
-        "seconds_to_1_percent"
+    turns = [
+        (for_seconds(row.model(), "restart", 6, seed=seed).seconds_to_one_percent or 0)
+        / baseline(row.laws, row.level, 2)["seconds_to_1_percent"]
+        for seed in range(1, 8)
     ]
     costs = least_event_costs({name: (row.model(), name) for name in ("monte-carlo", "restart")})
-    print(f"restart on {row}: {ratio:.0f} times the baseline's time to an error")
+    print(
+        f"restart on {row}: {statistics.median(turns):.0f} times the baseline's time to an error "
+        f"(the median of seven turns, from {min(turns):.0f} to {max(turns):.0f})"
+    )
     print(
         "An event of restart over one of monte-carlo: "
         f"{costs['restart'] / costs['monte-carlo']:.2f}"

@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,13 @@ import rareq
 
 HERE = Path(__file__).parent
 SCRATCH = tempfile.TemporaryDirectory()
+# A child's peak memory starts from its parent's, so a small process stands between.
+_MEASURE = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 @functools.cache
@@ -62,14 +68,12 @@ def least_event_costs(runs: dict[str, tuple[Any, Any]], seconds: float = 0.7) ->
 
 def whole_process(*arguments: Any, **environment: str) -> tuple[float, float]:
     """The seconds and the peak megabytes of one rareq command."""
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "rareq", *map(str, arguments)]
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, env=os.environ | environment, **quiet) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{arguments} failed")
-    return time.perf_counter() - started, usage.ru_maxrss / 1024
+    command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "rareq", *map(str, arguments)]
+    # Bytecode is cached, as it is for an installed package.
+    env = os.environ | environment | {"PYTHONDONTWRITEBYTECODE": ""}
+    output = subprocess.run(command, env=env, capture_output=True, check=True, timeout=300).stdout
+    seconds, kilobytes = map(float, output.split())
+    return seconds, kilobytes / 1024
 
 
 def geometric_mean(values: Iterable[float]) -> float:

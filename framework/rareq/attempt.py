@@ -123,6 +123,7 @@ class Attempt:
     def _cross_check(self, main: Sampling, deadline: Deadline) -> None:
         pilot = Pilot((self._request.seed, CHECKING, self._number, main.tally.runs), deadline)
         events = max(crosscheck.BUDGET_SHARE * main.tally.events, crosscheck.LEAST_EVENTS)
+        events = min(events, crosscheck.MOST_EVENTS)
         check = crosscheck.cross_check(self._model, self.method, events, pilot)
         cut_short = not deadline.left()
         if not (cut_short and self._check is not None and self._check.notices()):

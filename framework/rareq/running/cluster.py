@@ -17,7 +17,7 @@ from rareq.running.clock import POLL_SECONDS, StopFlag
 from rareq.running.threads import in_order
 
 PATIENCE_SECONDS = 10
-TASK_SECONDS = 0.25
+TASK_SECONDS, _WATCH_SECONDS = 0.6, 0.7
 _TASKS_PER_THREAD = 3
 _local = threading.local()
 
@@ -123,7 +123,7 @@ def _task(
 
     def watch() -> None:
         with contextlib.suppress(Exception):
-            while not finished.wait(2 * TASK_SECONDS) and running.is_set():
+            while not finished.wait(_WATCH_SECONDS) and running.is_set():
                 pass
         if not finished.is_set():
             flag.set()
@@ -190,7 +190,7 @@ class ClusterPool:
     def _collect(self) -> None:
         ready = [future for future in self._pending if future.done()]
         if not ready:
-            time.sleep(POLL_SECONDS / 2)
+            time.sleep(POLL_SECONDS)
         for future in ready:
             if future.cancelled():
                 raise InputError("the scheduler was lost, or it cancelled the work")

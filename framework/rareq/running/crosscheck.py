@@ -15,7 +15,8 @@ from rareq.running.pilot import Pilot
 from rareq.tally import Tally
 
 BUDGET_SHARE = 0.05
-LEAST_EVENTS = 1_500_000
+LEAST_EVENTS, MOST_EVENTS = 1_500_000, 50_000_000
+"""The check runs on one thread, so it is capped, or it would hold up a large cluster."""
 _ERRORS = 4.0
 _LEAST_HITS = 30
 _SCOUTING_SHARE, _SCOUTING_HITS = 1 / 40, 10

@@ -81,7 +81,17 @@ class TandemDynamics(Transition):
                 state.clocks[clock] = measure.draw(state, clock, self.laws[clock], random)
 
     def _ring(self, state: TandemState) -> None:
-        clocks, queues = state.clocks, len(self.laws) - 1
+        # With a constant count the compiler drops the loops, whose set-up outweighs their work.
+        queues = len(self.laws) - 1
+        if queues == 1:
+            self._ring_among(state, 1)
+        elif queues == 2:
+            self._ring_among(state, 2)
+        else:
+            self._ring_among(state, queues)
+
+    def _ring_among(self, state: TandemState, queues: int) -> None:
+        clocks = state.clocks
         rung, elapsed = queues, clocks[queues]
         for clock in range(queues - 1, -1, -1):
             earlier = clocks[clock] + self.tie < elapsed

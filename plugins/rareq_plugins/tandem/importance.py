@@ -19,22 +19,24 @@ _STEEPEST = 30.0
 
 @attrs.define
 class TandemScore(ImportanceFunction):
-    """max over j ≥ `first` of offset_j + γ_j·(w_1·n_1 + … + w_j·n_j) + θ_j·(r_j - r_0)."""
+    """max over j of offset_j + γ_j·(w_1·n_1 + … + w_j·n_j) + θ_j·(r_j - r_0).
 
-    weights: Array
-    offsets: Array
-    gammas: Array
-    thetas: Array
-    first: int
+    Row j - 1 of `terms` is (w_j, offset_j, γ_j, θ_j). An offset of -inf leaves queue j out.
+    """
+
+    terms: Array
     top: float = math.nan
 
     def score(self, state: TandemState) -> float:
-        best, ahead, gap = -math.inf, 0.0, state.residual(0)
-        for j in range(len(self.weights)):
-            ahead += self.weights[j] * state.customers[j + 1]
-            if j + 1 >= self.first:
-                clocks = self.thetas[j] * (state.residual(j + 1) - gap)
-                best = max(best, self.offsets[j] + self.gammas[j] * ahead + clocks)
+        queues = len(self.terms)
+        return self._highest(state, 1) if queues == 1 else self._highest(state, queues)
+
+    def _highest(self, state: TandemState, queues: int) -> float:
+        best, ahead, gap, terms = -math.inf, 0.0, state.residual(0), self.terms
+        for j in range(queues):
+            ahead += terms[j, 0] * state.customers[j + 1]
+            clocks = terms[j, 3] * (state.residual(j + 1) - gap)
+            best = max(best, terms[j, 1] + terms[j, 2] * ahead + clocks)
         return best
 
     def summit(self) -> float | None:
@@ -42,8 +44,7 @@ class TandemScore(ImportanceFunction):
 
 
 def _linear(weights: Sequence[float]) -> TandemScore:
-    zeros = constant(np.zeros(len(weights)))
-    return TandemScore(constant(weights), zeros, constant(zeros + 1), zeros, len(weights))
+    return TandemScore(constant([(weight, 0, 1, 0) for weight in weights]))
 
 
 def scores(theory: Theory, level: int, sizes: Sequence[float]) -> dict[str, ImportanceFunction]:
@@ -58,9 +59,9 @@ def scores(theory: Theory, level: int, sizes: Sequence[float]) -> dict[str, Impo
     own = np.minimum(theory.gammas, _STEEPEST * gamma)
 
     def score(gammas: Array | float, theta: float, first: int, top: float) -> TandemScore:
-        each = np.full(queues, gammas)
-        offsets, thetas = constant(top - each * level), constant([theta] * queues)
-        return TandemScore(constant(sizes), offsets, constant(each), thetas, first, top)
+        terms = np.column_stack(np.broadcast_arrays(sizes, top - gammas * level, gammas, theta))
+        terms[: first - 1, 1] = -math.inf
+        return TandemScore(constant(terms), top)
 
     return {
         "slides": score(gamma, theta, 1, gamma * level),

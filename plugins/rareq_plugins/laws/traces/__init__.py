@@ -42,8 +42,8 @@ def read_trace(
             values = np.diff(np.sort(values))
             if (tied := np.mean(values == 0)) > _MANY_TIES and values.any():
                 remarks.append(
-                    f"{tied:.0%} of the gaps are 0, which reads as batches and inflates the buffer. "
-                    f"If the clock is merely coarse, set resolution = {values[values > 0].min():g}"
+                    f"{tied:.0%} of the gaps are 0, which reads as batches and inflates the buffer"
+                    f". If the clock is only coarse, set resolution = {values[values > 0].min():g}"
                 )
         elif values.min() < 0:
             raise column.fault(int(np.argmax(values < 0)), "is negative, but a time cannot be")
