@@ -26,21 +26,19 @@ def test_one_and_two_threads_give_the_same_digits(settings):
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 def test_a_killed_run_resumes_to_the_same_digits(tmp_path, number):
-    file, runs = tmp_path / "saved.json", 200_000
-    arguments = ["estimate", model_file(tmp_path, MODEL), "--runs", str(runs), "--checkpoint", file]
-    with subprocess.Popen(
-        [*RAREQ, *arguments, "--workers", "1"], stdout=subprocess.DEVNULL
-    ) as process:
+    file = tmp_path / "saved.json"
+    arguments = ["estimate", model_file(tmp_path, MODEL), "--checkpoint", file]
+    endless = [*RAREQ, *arguments, "--workers", "1", "--runs", "1e12"]
+    with subprocess.Popen(endless, stdout=subprocess.DEVNULL) as process:
         while not file.exists() and process.poll() is None:
             time.sleep(0.02)
         process.send_signal(number)
     assert process.returncode == (130 if number == signal.SIGTERM else -number)
     (job,) = json.loads(file.read_text())["jobs"].values()
-    assert 0 < job["tally"]["runs"] < runs
-    assert (
-        cli_json(*arguments)["log10_probability"]
-        == rareq.estimate(MODEL, runs=runs).log10_probability
-    )
+    assert job["tally"]["runs"] > 0
+    runs = job["tally"]["runs"] + 3000
+    resumed = cli_json(*arguments, "--runs", runs)
+    assert resumed["log10_probability"] == rareq.estimate(MODEL, runs=runs).log10_probability
 
 
 def test_a_tighter_error_extends_the_saved_runs(tmp_path):

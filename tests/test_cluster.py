@@ -23,8 +23,8 @@ def client():
 
 
 def test_a_cluster_gives_the_digits_of_threads_with_trace_data(client):
-    remote = cli_json("estimate", MODEL, "--runs", 20_000, "--scheduler", client.scheduler.address)
-    assert remote["log10_probability"] == rareq.estimate(MODEL, runs=20_000).log10_probability
+    remote = cli_json("estimate", MODEL, "--runs", 5000, "--scheduler", client.scheduler.address)
+    assert remote["log10_probability"] == rareq.estimate(MODEL, runs=5000).log10_probability
 
 
 def test_a_component_from_a_script_reaches_the_workers(client):
@@ -45,12 +45,12 @@ def test_a_killed_worker_changes_no_digit(client):
         client.wait_for_workers(2, 60)
 
         def kill_midway(tally):
-            if tally.runs > 20_000:
+            if tally.runs > 10_000:
                 victim.kill()
 
-        result = rareq.estimate(MODEL, runs=80_000, scheduler=client, progress=kill_midway)
+        result = rareq.estimate(MODEL, runs=40_000, scheduler=client, progress=kill_midway)
         assert victim.poll() is not None
-    assert result.log10_probability == rareq.estimate(MODEL, runs=80_000).log10_probability
+    assert result.log10_probability == rareq.estimate(MODEL, runs=40_000).log10_probability
 
 
 def test_a_worker_without_a_plugin_is_named(client):

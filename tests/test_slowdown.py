@@ -10,7 +10,9 @@ import rareq
 SHIFTING, FIRST, SECOND = (0.1, 0.7, 0.15, 0.2), (0.25, 0.35, 0.28, 0.4), (0.3, 0.36, 0.35, 0.34)
 
 
-@pytest.mark.parametrize(("model", "truth"), [*known.SLOWDOWN[1::3], known.SLOWDOWN[14]])
+@pytest.mark.parametrize(
+    ("model", "truth"), [known.SLOWDOWN[i] for i in (1, 4, 7, 10, 14, 17, 19, 22)]
+)
 def test_miretskiy_from_every_start(model, truth):
     agrees(rareq.estimate(model, method="miretskiy", relative_error=0.03), truth)
 

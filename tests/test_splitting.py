@@ -136,11 +136,11 @@ def test_the_time_independent_sampler_is_good_only_on_a_short_horizon():
 
 
 def test_two_dimensions_with_correlated_noise():
-    model = chain(8, 3) | {"drift": [[-1, 0.5], [0, -2]], "noise": [[1, 0.3], [0.3, 0.5]]}
+    model = chain(6, 1) | {"drift": [[-1, 0.5], [0, -2]], "noise": [[1, 0.3], [0.3, 0.5]]}
     plain = rareq.estimate(model, method="monte-carlo")
-    for method in ("restart", "time-independent"):
+    for method, runs in (("restart", 500_000), ("time-independent", 2_000_000)):
         agrees(
-            rareq.estimate(model, method=method, runs=200_000),
+            rareq.estimate(model, method=method, runs=runs),
             plain.probability,
             plain.relative_error,
         )

@@ -14,6 +14,9 @@ from rareq_plugins.tail_mixture.tuning import tune
 from rareq_plugins.tandem import EXAMPLES, Tandem, refusal_to_tilt
 
 _TUNING_DEPTH, _LEAST_TUNING_LEVEL = 25.0, 40
+_DOWNSTREAM = 4.0
+"""More C for a watched queue with others behind it: a failed attempt fills them, which lengthens
+the cycle in a way that V does not see."""
 _MOST_TABLE = 30_000_000
 _MARGIN, _LINGERING = 2.0, 0.1
 """C is this many times its best fit, and at least this share of the customers in a cycle. Too
@@ -60,7 +63,8 @@ class TailMixtureMethod(rareq.Method):
         log_factors = attrs.evolve(self, constant=self.constant or 3 * least)._log_factors(queues)
         if free.any():
             log_factors = tune(small, log_factors, free, pilot)
-        constant = self.constant or self.caution * max(_MARGIN * math.exp(log_factors[0]), least)
+        caution = self.caution * (_DOWNSTREAM if queues < len(model.queues) else 1.0)
+        constant = self.constant or caution * max(_MARGIN * math.exp(log_factors[0]), least)
         links = self.links or tuple(np.exp(np.diff(log_factors[1:])).tolist())
         method = attrs.evolve(self, constant=constant, links=links)
         paths = self.paths or allocate(model, method.simulation(model), pilot)
