@@ -27,6 +27,8 @@ MAIN, DENOMINATOR, TUNING, CHECKING, CHOOSING, FIGURES = range(6)
 """The random streams under one seed."""
 _PILOT_SHARE, _CHECK_RESERVE = 0.3, 0.07
 _DENOMINATOR_ERROR = 0.5
+_SETTLED_HITS, _SETTLED_EVENTS = 1000, 20_000_000
+"""Stopping on few skewed runs favours a low variance, so more are taken while they are cheap."""
 _PATIENCE = 16
 """With another method in reserve, give up at this many times the runs that the error needed."""
 
@@ -96,7 +98,8 @@ class Attempt:
 
     def _met(self, tally: Tally, error: float) -> bool:
         precise = self._request.runs is None and tally.relative_error <= error
-        return precise and not diagnostics.doubts(tally)
+        settled = tally.hits >= _SETTLED_HITS or tally.events >= _SETTLED_EVENTS
+        return precise and settled and not diagnostics.doubts(tally)
 
     def _converge(self, main: Sampling, error: float, deadline: Deadline, last: bool) -> None:
         fixed, least_runs = self._request.runs is not None, 0
