@@ -144,7 +144,7 @@ class ChangeOfMeasure(Component):
 
     def log_likelihood_ratio(self) -> float:
         """The log likelihood ratio of the path so far."""
-        return self.log_ratio + math.log(self._factor)
+        return self.log_ratio if self._factor == 1.0 else self.log_ratio + math.log(self._factor)
 
     def reset(self, log_ratio: float) -> None:
         """Set the log likelihood ratio, as an estimator does when it goes back to a saved state."""
