@@ -7,6 +7,7 @@ The names here, and those of `rareq.testing`, are the whole public interface of 
 """
 
 from rareq.analyzing import analyze
+from rareq.arrivals import ArrivalProcess
 from rareq.comparing import Comparison, compare
 from rareq.component import Array, Component, constant
 from rareq.errors import Inapplicable, InputError, Notice, suggestion
@@ -29,7 +30,7 @@ from rareq.law import Law
 from rareq.listing import list_available
 from rareq.loading import load_model
 from rareq.method import Method, Solver, option
-from rareq.model import Analysis, MarkovForm, Model, Solution
+from rareq.model import Analysis, MarkovForm, Model, Reading, Solution
 from rareq.path import Path, Simulation
 from rareq.random import Random
 from rareq.result import Interrupted, Result, Results, load_result
@@ -46,6 +47,7 @@ __all__ = [
     "RUNNING",
     "Analysis",
     "Array",
+    "ArrivalProcess",
     "ChangeOfMeasure",
     "Comparison",
     "Component",
@@ -65,6 +67,7 @@ __all__ = [
     "Path",
     "Pilot",
     "Random",
+    "Reading",
     "Result",
     "Results",
     "Simulation",

@@ -1,6 +1,8 @@
 """`analyze`: what theory says of a model, and how far its measured data pin that down."""
 
 import os
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -12,20 +14,23 @@ from rareq.schema import plain
 RESAMPLES, _LEAST_RESAMPLES, _BOOTSTRAP_SECONDS = 400, 40, 5.0
 
 
-def decay_rate_range(model: Model, seed: int) -> tuple[float, float] | None:
-    """The middle 95% of the decay rate over bootstrap resamples; None without measured data.
+def bootstrap(
+    model: Model, seed: int, *figures: Callable[[Model], float | None]
+) -> list[tuple[float, float]]:
+    """The middle 95% of each figure over bootstrap resamples; empty without measured data.
 
     A large sample gets fewer resamples, as each takes long and the range is narrow.
     """
     generator, deadline = np.random.default_rng(seed), Deadline(_BOOTSTRAP_SECONDS)
-    rates: list[float] = []
-    while len(rates) < (RESAMPLES if deadline.left() else _LEAST_RESAMPLES):
-        resampled = model.resample(generator)
-        if resampled is None or (rate := resampled.decay_rate()) is None:
-            return None
-        rates.append(rate)
-    low, high = np.quantile(rates, [0.025, 0.975], method="nearest")
-    return float(low), float(high)
+    rows: list[list[Any]] = []
+    while len(rows) < (RESAMPLES if deadline.left() else _LEAST_RESAMPLES):
+        if (resampled := model.resample(generator)) is None:
+            return []
+        rows.append([figure(resampled) for figure in figures])
+        if None in rows[-1]:
+            return []
+    ends = np.quantile(rows, [0.025, 0.975], axis=0, method="nearest")
+    return [(float(low), float(high)) for low, high in ends.T]
 
 
 def analyze(
@@ -42,7 +47,7 @@ def analyze(
     loaded = load_model(model, level)
     analysis = loaded.analyze()
     figures, lines = dict(analysis.figures), list(analysis.lines)
-    if (spread := decay_rate_range(loaded, seed)) is not None:
+    for spread in bootstrap(loaded, seed, lambda resampled: resampled.decay_rate()):
         figures["decay_rate_range"] = spread
         lines.append(
             f"The measurements fix the decay rate only to between {spread[0]:.4g} and "

@@ -23,7 +23,7 @@ from rareq.schema import arguments_of, plain
 from rareq.tally import Tally
 
 LN10 = math.log(10)
-MAIN, DENOMINATOR, TUNING, CHECKING, CHOOSING, FIGURES = range(6)
+MAIN, DENOMINATOR, TUNING, CHECKING, CHOOSING, FIGURES, READING = range(7)
 """The random streams under one seed."""
 _PILOT_SHARE, _CHECK_RESERVE = 0.3, 0.07
 _DENOMINATOR_ERROR = 0.5
@@ -42,6 +42,20 @@ class Request:
     seed: int
     resources: Resources
     replicated: bool
+    reading: int | None = None
+    """Which of the model's readings is estimated, if it has several."""
+
+    def job_name(self, model: Model, number: int) -> str:
+        """The name under which an attempt is saved."""
+        return f"{self._prefix(model)}{number}"
+
+    def has_begun(self, model: Model) -> bool:
+        """Whether the checkpoint holds any attempt at this level and reading."""
+        return self.resources.checkpoint.has_begun(self._prefix(model))
+
+    def _prefix(self, model: Model) -> str:
+        reading = "" if self.reading is None else f", reading {self.reading}"
+        return f"level {model.level}{reading}, attempt "
 
     def pilot(self, stream: tuple[int, ...], deadline: Deadline) -> Pilot:
         """A pilot whose effort suits the precision."""
@@ -62,14 +76,9 @@ class Attempt:
         self._plain = False
         self.stopped_by = "interrupt"
 
-    @staticmethod
-    def job_name(model: Model, number: int) -> str:
-        """The name under which an attempt is saved."""
-        return f"level {model.level}, attempt {number}"
-
     def run(self, deadline: Deadline, last: bool) -> None:
         """Sample. Unless this is the `last` method to try, leave time when it goes badly."""
-        request, name = self._request, self.job_name(self._model, self._number)
+        request, name = self._request, self._request.job_name(self._model, self._number)
         saved = request.resources.checkpoint.setting(name)
         if saved and registry().origin(self.method):
             self.method = load_method(saved["method"], _restorable(saved["options"], self.method))
@@ -79,7 +88,7 @@ class Attempt:
         simulation = self.method.simulation(self._model)
         self._plain = simulation.is_plain
         error = request.relative_error
-        if (denominator := self._model.denominator()) is not None:
+        if (denominator := self.method.denominator(self._model)) is not None:
             self._denominator = self._start(f"{name}, denominator", denominator, DENOMINATOR)
             share = _DENOMINATOR_ERROR * error
             self._denominator.advance(lambda tally: self._met(tally, share), deadline.part(0.3))

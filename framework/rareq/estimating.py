@@ -15,18 +15,20 @@ from typing import Any, overload
 import attrs
 
 from rareq import compiler
-from rareq.attempt import CHOOSING, FIGURES, LN10, Attempt, Request
+from rareq.attempt import CHOOSING, FIGURES, LN10, READING, Attempt, Request
 from rareq.choosing import best_of, failed_check
 from rareq.compiler.digest import hashed
-from rareq.errors import Inapplicable, InputError, OutOfTime
+from rareq.errors import Inapplicable, InputError, Notice, OutOfTime
 from rareq.loading import ModelLike, installed_methods, load_method, load_model, name_of
 from rareq.method import Assembly, Method, Solver
 from rareq.model import Model, Solution
+from rareq.readings import likeliest
 from rareq.registry import registry
 from rareq.result import Interrupted, Result, Results
 from rareq.running import cluster
 from rareq.running.checkpoint import Checkpoint
 from rareq.running.clock import Deadline
+from rareq.running.pilot import Pilot
 from rareq.running.sampling import Resources
 from rareq.running.threads import cores
 from rareq.schema import arguments_of, file_digest, plain
@@ -34,6 +36,7 @@ from rareq.tally import Tally
 
 DEFAULT_ERROR, DEFAULT_SECONDS = 0.01, 60.0
 MAX_WORKERS = 1024
+_READING_SHARE = 0.5
 _IMPOSSIBLE_SECONDS, _IMPOSSIBLE_RUNS = 1.0, 100_000
 
 
@@ -169,12 +172,15 @@ class _Level:
 
     def __init__(self, model: Model, method: Method, request: Request, started: float) -> None:
         self._model, self._method, self._request, self._started = model, method, request, started
+        self._asked = model
+        self._doubts: tuple[Notice, ...] = ()
         self._attempt = Attempt(model, method, request, 0)
 
     def so_far(self) -> Result:
         return self._result(self._attempt.method, self._attempt.fields())
 
     def run(self, deadline: Deadline) -> Result:
+        self._choose_reading(deadline.part(_READING_SHARE))
         known = self._model.known()
         if known is None:
             result = self._best(deadline)
@@ -187,6 +193,17 @@ class _Level:
             figures = self._model.figures(result.log10_probability * LN10, pilot)
             result = attrs.evolve(result, figures=result.figures | plain(figures))
         return attrs.evolve(result, setup_seconds=self._setup_seconds(result.seconds))
+
+    def _choose_reading(self, deadline: Deadline) -> None:
+        """Go on with the likeliest of the model's readings, or the one that a checkpoint began."""
+        if not (readings := self._asked.data_readings()):
+            return
+        choice = likeliest(readings, Pilot((self._request.seed, READING), deadline))
+        requests = [attrs.evolve(self._request, reading=n) for n in range(len(readings))]
+        begun = [n for n, request in enumerate(requests) if request.has_begun(self._asked)]
+        index = begun[0] if begun else choice.index
+        self._model, self._request = readings[index].model, requests[index]
+        self._doubts = choice.notices
 
     def _confirm_impossible(self, known: Solution, deadline: Deadline) -> Result:
         """A brief plain run gives an event that cannot happen an upper bound of the usual kind."""
@@ -207,7 +224,7 @@ class _Level:
         pilot = request.pilot((CHOOSING,), deadline.part(0.1))
         candidates = self._method.candidates(model, pilot, installed)
         saved = request.resources.checkpoint.setting
-        begun = [n for n in range(len(candidates)) if saved(Attempt.job_name(model, n))]
+        begun = [n for n in range(len(candidates)) if saved(request.job_name(model, n))]
         tried: list[Result] = []
         for number in range(max(begun, default=0), len(candidates)):
             last = number == len(candidates) - 1
@@ -226,7 +243,7 @@ class _Level:
         """Whether no other method need be tried: a fault of the model itself would stay."""
         if self._request.runs:
             return not failed_check(result)
-        inherent = (*self._model.notices(), *method.notices(self._model))
+        inherent = (*self._model.notices(), *self._doubts, *method.notices(self._model))
         return all(notice in inherent for notice in result.warnings if notice.distrust)
 
     def _try(self, method: Method, number: int, deadline: Deadline, last: bool) -> Result:
@@ -249,8 +266,11 @@ class _Level:
 
     def _result(self, method: Method, fields: dict[str, Any]) -> Result:
         model, request = self._model, self._request
-        notices = (*model.notices(), *fields["warnings"], *request.resources.checkpoint.notices)
-        fields = fields | {"warnings": notices}
+        notices = (*model.notices(), *self._doubts, *fields["warnings"])
+        fields = fields | {
+            "warnings": (*notices, *request.resources.checkpoint.notices),
+            "figures": fields.get("figures", {}) | plain(model.data_figures()),
+        }
         return Result(
             **fields,
             question=model.question(),
@@ -259,7 +279,7 @@ class _Level:
             seed=request.seed,
             setup_seconds=self._setup_seconds(fields["seconds"]),
             decay_rate=plain(model.decay_rate()),
-            model=plain(model),
+            model=plain(self._asked),
             options=plain(arguments_of(method)),
             versions=dict(_versions()),
             plugins=_plugins(model, self._method, method),

@@ -30,7 +30,7 @@ class Entry:
 
 @_hookspec
 def register_laws() -> Iterable[Entry]:
-    """Return entries for subclasses of `Law`: each name can follow `law =` in a model file."""
+    """Return entries for subclasses of `Law` or `ArrivalProcess`: each name can follow `law =`."""
     raise NotImplementedError
 
 

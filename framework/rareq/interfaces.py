@@ -21,6 +21,7 @@ from rareq.errors import Inapplicable
 from rareq.random import Random
 
 if TYPE_CHECKING:
+    from rareq.arrivals import ArrivalProcess
     from rareq.law import Law
     from rareq.path import Path
 
@@ -90,9 +91,9 @@ def _numbers(state: Component) -> list[tuple[Component, str, Any]]:
 class ChangeOfMeasure(Component):
     """Makes each random draw, and accounts for its likelihood ratio.
 
-    Most subclasses override `tilt` alone. One that overrides `draw` or `choose` must add the log of
-    (true density / density drawn from) to `log_ratio`, or pass that ratio to `multiply`. The base
-    class tilts nothing, and so is plain Monte Carlo.
+    Most subclasses override `tilt` alone. One that overrides `draw`, `arrive` or `choose` must add
+    the log of (true density / density drawn from) to `log_ratio`, or pass that ratio to `multiply`.
+    The base class tilts nothing, and so is plain Monte Carlo.
     """
 
     log_ratio: float = attrs.field(default=0.0, init=False, repr=False)
@@ -119,6 +120,12 @@ class ChangeOfMeasure(Component):
         if tilt != 0.0:
             self.log_ratio += law.log_mgf(tilt) - tilt * value
         return value
+
+    def arrive(
+        self, state: Any, source: int, process: ArrivalProcess, phase: int, random: Random
+    ) -> tuple[float, int]:
+        """A gap and a phase that stand for a step of `process`. `tilt` does not act on them."""
+        return process.step(phase, random)
 
     def choose(self, state: Any, rates: Any, random: Random) -> int:
         """An index that stands for one drawn in proportion to `rates`."""
@@ -177,7 +184,7 @@ class Transition(Component, abc.ABC):
 
     @abc.abstractmethod
     def step(self, state: Any, measure: ChangeOfMeasure, random: Random) -> None:
-        """Move `state` one event on, with every draw from `measure.draw` or `measure.choose`."""
+        """Move `state` one event on, with every draw from `measure`."""
 
     def log_payoff(self, path: Path) -> float:
         """The log of what a path that has reached the goal is worth; 0 for a probability.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import contextlib
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -37,6 +38,10 @@ class Method:
     def simulation(self, model: Model) -> Simulation:
         """What to replicate. It is called on a tuned method, at low levels too."""
         raise NotImplementedError(f"{type(self).__name__} must define simulation(self, model)")
+
+    def denominator(self, model: Model) -> Simulation | None:
+        """What divides the estimate: the model's own denominator, unless the runs need none."""
+        return model.denominator()
 
     def notices(self, model: Model) -> list[Notice]:
         """Warnings about using the method on `model`."""
@@ -105,8 +110,9 @@ class Assembly(Method):
     def simulation(self, model: Model) -> Simulation:
         parts = self.parts()
         if self.estimator is not None and self.importance is None:
-            for importance in list(model.importance_functions().values())[:1]:
-                parts["importance"] = importance
+            with contextlib.suppress(Inapplicable):
+                for importance in list(model.importance_functions().values())[:1]:
+                    parts["importance"] = importance
         return model.simulation(**parts)
 
 

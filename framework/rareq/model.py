@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import attrs
@@ -48,6 +49,15 @@ class Analysis:
         return "\n".join(self.lines)
 
 
+@attrs.frozen
+class Reading:
+    """One way to read a model's data, with a bound on the log of its probability."""
+
+    name: str
+    model: Model
+    log_ceiling: float = 0.0
+
+
 def _check_level(_: object, __: object, level: int) -> None:
     if isinstance(level, bool) or not isinstance(level, int | np.integer):
         raise InputError(f"level must be a whole number, not {level!r}")
@@ -73,7 +83,10 @@ class Model(abc.ABC):
         """The dynamics."""
 
     def importance_functions(self) -> dict[str, ImportanceFunction]:
-        """Scores by name, the default first. One is enough to unlock splitting."""
+        """Scores by name, the default first. One is enough to unlock splitting.
+
+        Raise `Inapplicable` to say why the model should not be split.
+        """
         return {}
 
     def markov_forms(self) -> Iterator[MarkovForm]:
@@ -122,6 +135,11 @@ class Model(abc.ABC):
         """γ, where the probability falls as exp(-γ·level); 0 if it does not fall that fast."""
         return None
 
+    def rough_level(self, log_probability: float) -> float | None:
+        """About the level that has this probability, by theory alone; inf if none has."""
+        rate = self.decay_rate()
+        return None if rate is None else -log_probability / rate if rate > 0 else math.inf
+
     def analyze(self) -> Analysis:
         """The report of `rareq analyze`."""
         rate = self.decay_rate()
@@ -135,6 +153,14 @@ class Model(abc.ABC):
     def figures(self, log_probability: float, pilot: Pilot) -> dict[str, Any]:
         """Further named numbers that follow from an estimate."""
         return {}
+
+    def data_figures(self) -> dict[str, Any]:
+        """Figures that need no estimate. Of one that is a dict, the entry `text` is printed."""
+        return {}
+
+    def data_readings(self) -> Sequence[Reading]:
+        """The models that the data leave open, if several. The likeliest of them is estimated."""
+        return ()
 
     def resample(self, generator: np.random.Generator) -> Self | None:
         """The model on one bootstrap resample of its measured data; None if it has none."""

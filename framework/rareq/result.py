@@ -100,6 +100,14 @@ class Result:
         return f"{words.scientific(low)} to {words.scientific(high)}" if self.runs else "exact"
 
     def __str__(self) -> str:
+        return "\n".join([*self._answer(), *self._remarks()])
+
+    def _remarks(self) -> list[str]:
+        """What the model's figures say in words."""
+        figures = [value for value in self.figures.values() if isinstance(value, dict)]
+        return [figure["text"] for figure in figures if isinstance(figure.get("text"), str)]
+
+    def _answer(self) -> list[str]:
         if self.log10_probability is None:
             lines = [
                 f"{self.question}: no run got there",
@@ -120,7 +128,7 @@ class Result:
         if not self.trusted:
             codes = ", ".join(notice.code for notice in self.warnings if notice.distrust)
             lines.append(f"  NOT TO BE TRUSTED ({codes})")
-        return "\n".join(lines)
+        return lines
 
     def _repr_html_(self) -> str:
         return f"<p>{html.escape(self.question)}</p>{Results([self])._repr_html_()}"
@@ -159,7 +167,10 @@ class Results(list[Result]):
         ]
 
     def __str__(self) -> str:
-        return "\n".join(words.table(self._rows()))
+        return "\n".join([*words.table(self._rows()), *self._remarks()])
+
+    def _remarks(self) -> list[str]:
+        return max(self, key=lambda result: result.level)._remarks() if self else []
 
     def _repr_html_(self) -> str:
         rows = [
@@ -167,7 +178,7 @@ class Results(list[Result]):
             for tag, row in zip(["th"] + ["td"] * len(self), self._rows(), strict=True)
         ]
         messages = dict.fromkeys(notice.message for r in self for notice in r.warnings)
-        items = "".join(f"<li>{html.escape(message)}</li>" for message in messages)
+        items = "".join(f"<li>{html.escape(text)}</li>" for text in (*self._remarks(), *messages))
         return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table><ul>{items}</ul>"
 
 

@@ -13,6 +13,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
+from rareq.arrivals import ArrivalProcess
 from rareq.errors import InputError, suggestion
 from rareq.law import Law
 from rareq.registry import registry
@@ -69,6 +70,8 @@ def build_named(kind: str, table: Mapping[str, Any], folder: Path) -> Any:
 def _convert(hint: Any, value: Any, key: str, folder: Path) -> Any:
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
+        if isinstance(value, float) and value == math.inf and Literal["inf"] in arguments:
+            return "inf"  # as text, since JSON has no such number
         mismatches = []
         for choice in arguments:
             try:
@@ -93,13 +96,26 @@ def _convert(hint: Any, value: Any, key: str, folder: Path) -> Any:
         return value
     if hint is Path:
         return folder / _scalar(str, value, key).replace("\\", "/")
-    if not isinstance(value, Mapping) or not (hint is Law or attrs.has(hint)):
-        example = ', such as { law = "exponential", rate = 1 }' if hint is Law else ""
+    is_law = hint in (Law, ArrivalProcess)
+    if not isinstance(value, Mapping) or not (is_law or attrs.has(hint)):
+        example = ', such as { law = "exponential", rate = 1 }' if is_law else ""
         raise _Mismatch(f"{key} must be a table{example}, not {value!r}")
+    if is_law:
+        _check_memory(hint, value.get("law"), key)
     try:
-        return build_named("law", value, folder) if hint is Law else build(hint, value, folder)
+        return build_named("law", value, folder) if is_law else build(hint, value, folder)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
+
+
+def _check_memory(hint: type, name: Any, key: str) -> None:
+    """Laws and arrival processes share one set of names, but cannot stand for each other."""
+    if isinstance(name, str) and name in (laws := registry().entries["law"]):
+        remembers = issubclass(laws[name][0].factory, ArrivalProcess)
+        if remembers and hint is Law:
+            raise _Mismatch(f"{key} needs independent times, and '{name}' is for arrivals only")
+        if not remembers and hint is ArrivalProcess:
+            raise _Mismatch(f"{key} needs arrivals with a memory, and '{name}' has none")
 
 
 def _scalar(hint: type, value: Any, key: str) -> Any:

@@ -7,7 +7,8 @@ from typing import Any
 import attrs
 
 from rareq import words
-from rareq.analyzing import decay_rate_range
+from rareq.analyzing import bootstrap
+from rareq.attempt import LN10
 from rareq.errors import InputError, Notice
 from rareq.estimating import DEFAULT_ERROR, estimate
 from rareq.loading import ModelLike, load_model
@@ -25,7 +26,8 @@ class Sizing:
 
     `separated` is false where the error bars cannot tell `level` from a neighbour. `level_range`
     is the middle 95% of the level over bootstrap resamples of measured data; None stands for no
-    finite level.
+    finite level. Unless the sizing is `trusted`, `level` is only where doubtful estimates cross the
+    target, and is not known to be safe.
     """
 
     level: int
@@ -54,21 +56,27 @@ class Sizing:
         """A matplotlib figure of the levels tried, with the target."""
         from rareq import plots
 
-        return plots.finish(plots.levels(self.results, self.log10_target, self.level), file)
+        safe = self.level if self.trusted else None
+        return plots.finish(plots.levels(self.results, self.log10_target, safe), file)
 
     def __str__(self) -> str:
         target = words.scientific(self.log10_target)
         lines = [f"Smallest level with a chance of at most {target}: {self.level}"]
         if not self.trusted:
-            lines[0] += " (NOT TO BE TRUSTED)"
-        if self.level_range is not None:
+            codes = ", ".join(dict.fromkeys(n.code for n in self.warnings if n.distrust))
+            lines = [
+                f"No level can be called safe for a chance of at most {target}: the estimates are "
+                f"NOT TO BE TRUSTED ({codes}). The warnings say what to do."
+            ]
+        elif self.level_range is not None:
             low, high = ("no finite level" if end is None else end for end in self.level_range)
             lines.append(
                 f"Another sample of measurements of this size could give anything from {low} to "
                 f"{high} (95% of bootstrap resamples)."
             )
         deciding = [r for r in self.results if r.level in (self.level - 1, self.level)]
-        return "\n".join([*lines, *map(str, deciding)])
+        answers = [line for result in deciding for line in result._answer()]
+        return "\n".join([*lines, *answers, *Results(deciding)._remarks()])
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"
@@ -110,13 +118,24 @@ def size(
     sizing = Sizing(
         level, log10_target, not unsure, search.results(), tuple(dict.fromkeys(notices))
     )
-    at_level = loaded.at_level(level)
-    rate, spread = at_level.decay_rate(), decay_rate_range(at_level, seed)
-    if not rate or spread is None or math.isinf(rate):
+    return _with_ranges(sizing, loaded.at_level(level), seed)
+
+
+def _with_ranges(sizing: Sizing, model: Model, seed: int) -> Sizing:
+    """Each resample scales the level that was found by what it does to the model's rough level."""
+
+    def rough_level(model: Model) -> float | None:
+        return model.rough_level(sizing.log10_target * LN10)
+
+    if not (rough := rough_level(model)) or math.isinf(rough):
         return sizing
-    # The level is inversely proportional to the decay rate, if the prefactor is held fixed.
-    high, low = (math.ceil(level * rate / end) if end > 0 else None for end in spread)
-    return attrs.evolve(sizing, decay_rate_range=spread, level_range=(low, high))
+    if not (ranges := bootstrap(model, seed, lambda each: each.decay_rate(), rough_level)):
+        return sizing
+    rates, levels = ranges
+    low, high = (
+        math.ceil(sizing.level * end / rough) if end < math.inf else None for end in levels
+    )
+    return attrs.evolve(sizing, decay_rate_range=rates, level_range=(low, high))
 
 
 class _Search:
@@ -135,10 +154,11 @@ class _Search:
         return Results(self.tried[level] for level in sorted(self.tried))
 
     def run(self, error: float) -> int:
-        rate = self._model.decay_rate()
-        if rate == 0 and any(notice.code == "unstable" for notice in self._model.notices()):
-            raise InputError(f"no level is enough: {self._model.notices()[0].message}")
-        slope = rate / math.log(10) if rate and math.isfinite(rate) else None
+        rough = self._model.rough_level(self._target * LN10)
+        for notice in self._model.notices() if rough == math.inf else ():
+            if notice.code == "unstable":
+                raise InputError(f"no level is enough: {notice.message}")
+        slope = -self._target / rough if rough and math.isfinite(rough) else None
         level = self._within_limit(-self._target / slope) if slope else 4
         coarse = max(error, _SEARCH_ERROR)
         while True:
@@ -150,8 +170,8 @@ class _Search:
                 return high or self._next(low, high, slope)
             if high != low + 1:
                 level = self._next(low, high, slope)
-            elif rough := [n for n in (low, high) if self._errors.get(n, 0) > error]:
-                level, coarse = rough[0], error
+            elif vague := [n for n in (low, high) if self._errors.get(n, 0) > error]:
+                level, coarse = vague[0], error
             else:
                 return low + 1
 

@@ -24,7 +24,7 @@ class Auto(rareq.Method):
         if any(notice.code == "unstable" for notice in model.notices()):
             solvers, easy = [], True
         else:
-            easy = len(samplers) > 1 and self._is_easy(model, pilot, samplers[0][0])
+            easy = len(samplers) > 1 and self._is_easy(model, pilot, *samplers[0])
         if easy:
             samplers.sort(key=lambda offer: offer[0] != 0)
         chosen = ([] if pilot.replicated else solvers) + [method for _, method in samplers]
@@ -32,7 +32,11 @@ class Auto(rareq.Method):
             raise rareq.Inapplicable("no installed method offers itself; see `rareq list MODEL`")
         return chosen
 
-    def _is_easy(self, model: rareq.Model, pilot: rareq.Pilot, best_rank: float) -> bool:
+    def _is_easy(
+        self, model: rareq.Model, pilot: rareq.Pilot, best_rank: float, best: rareq.Method
+    ) -> bool:
+        if best.denominator(model) is None and model.denominator() is not None:
+            return False  # plain runs must span whole cycles, which can be far longer than its own
         if best_rank < _FAST_RANK:
             return pilot.run(model.simulation(), 3e6, hits=_WITHIN_REACH).hits >= _WITHIN_REACH
         tally = pilot.run(model.simulation(), 1e5, runs=1000)

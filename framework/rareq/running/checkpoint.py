@@ -89,6 +89,10 @@ class Checkpoint:
         """The `method` and tuned `options` that a job was started with."""
         return self._jobs[job]["setting"] if job in self._jobs else None
 
+    def has_begun(self, prefix: str) -> bool:
+        """Whether a job whose name starts so was saved."""
+        return any(job.startswith(prefix) for job in self._jobs)
+
     def resume(self, job: str, setting: dict[str, Any], code: dict[str, str]) -> Progress:
         """The job's saved progress. `code` fingerprints the user's own classes in it."""
         record = self._jobs.setdefault(job, {"setting": setting, "code": code})

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from rareq import compiler
+from rareq.arrivals import ArrivalProcess
 from rareq.component import Array, clone, fields_of
 from rareq.errors import Inapplicable, InputError
 from rareq.estimating import estimate
@@ -22,16 +23,16 @@ from rareq.result import Result
 from rareq.running.batch import Worker
 from rareq.running.clock import Deadline, StopFlag
 from rareq.running.pilot import Pilot
-from rareq.testing.laws import law_checks
+from rareq.testing.arrivals import arrival_checks
+from rareq.testing.laws import independent_checks
 
 Check = tuple[str, Callable[[], None]]
 ERRORS = 5.0
 _SECONDS, _PRECISION, _VAGUE = 15.0, 0.005, 0.05
-__all__ = ["Check", "law_checks", "method_checks", "model_checks"]
 
 
-def check_law(law: Law) -> None:
-    """Tilted draws match the moment generating function, compiled and interpreted."""
+def check_law(law: Law | ArrivalProcess) -> None:
+    """Draws match the mean and any moment generating function, compiled and interpreted."""
     _run(law_checks(law))
 
 
@@ -51,6 +52,11 @@ def _run(checks: list[Check]) -> None:
             check()
         except AssertionError as failure:
             raise AssertionError(f"{name}: {failure}") from None
+
+
+def law_checks(law: Law | ArrivalProcess) -> list[Check]:
+    """The named checks of whatever can follow `law =`."""
+    return arrival_checks(law) if isinstance(law, ArrivalProcess) else independent_checks(law)
 
 
 def model_checks(model: Model) -> list[Check]:

@@ -36,7 +36,7 @@ def _draw(law: Law, tilt: float, count: int = _DRAWS, interpreted: bool = False)
     return program.component.values
 
 
-def law_checks(law: Law) -> list[tuple[str, Callable[[], None]]]:
+def independent_checks(law: Law) -> list[tuple[str, Callable[[], None]]]:
     """The named checks of a law."""
     return [
         ("draws match the mean and the support", lambda: _plain_draws(law)),

@@ -16,10 +16,11 @@ from rareq_plugins.laws.named import (
     Uniform,
 )
 from rareq_plugins.laws.sampler import exponential_rate, is_discrete
+from rareq_plugins.laws.trace import Stamps, Trace
 
 __all__ = [
     "Deterministic", "Discrete", "Empirical", "Erlang", "Exponential", "Gamma", "Hyperexponential",
-    "Scipy", "Uniform", "exponential_rate", "is_discrete", "of_one_type",
+    "Scipy", "Stamps", "Trace", "Uniform", "exponential_rate", "is_discrete", "of_one_type",
 ]  # fmt: skip
 
 

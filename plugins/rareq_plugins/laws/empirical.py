@@ -7,9 +7,10 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from rareq import Array, InputError, Law, Notice, constant, option
+from rareq import InputError, Law, Notice, option
 from rareq_plugins.laws.named import BuiltIn, positive
 from rareq_plugins.laws.sampler import Sampler
+from rareq_plugins.laws.trace import Trace
 
 _LAGS = 10
 _LEAST_CORRELATION, _ERRORS = 0.05, 3.0
@@ -26,7 +27,8 @@ class Empirical(BuiltIn):
     decimal: Literal[".", ","] | None = option(None, "the decimal mark, if the file leaves doubt")
     day_first: bool | None = option(None, "whether 01/02 is in February, if the file leaves doubt")
     resolution: float = option(0.0, "the tick of a coarse clock: instants are spread over theirs")
-    _values: Array = attrs.field(init=False, repr=False, eq=False)
+    independent: bool = option(False, "take the values as independent, whatever their order shows")
+    trace: Trace = attrs.field(init=False, repr=False, eq=False)
     _notices: tuple[Notice, ...] = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -36,18 +38,14 @@ class Empirical(BuiltIn):
         positive("scale", self.scale)
         if self.resolution < 0 or (self.resolution and not self.instants):
             raise InputError("resolution must not be negative, and needs instants = true")
-        values, notices = read_trace(
-            self.file, self.column, self.instants, self.decimal, self.day_first, self.resolution
-        )
-        self._values = constant(values * self.scale)
-        if not self._values.max() < 1e300:
-            raise InputError(f"{self.file}: a value times scale is too large to compute with")
-        self._sampler = Sampler.of_sample(self._values)
-        self._notices = (*notices, *self._dependence())
+        spelling = self.instants, self.decimal, self.day_first
+        self.trace = read_trace(self.file, self.column, *spelling, self.resolution, self.scale)
+        self._sampler = Sampler.of_sample(self.trace.values)
+        self._notices = (*self.trace.notices, *self._dependence())
 
     def _dependence(self) -> list[Notice]:
         """Rank correlations, which one outlier cannot make or hide: at lag 1, and over ten lags."""
-        _, position, counts = np.unique(self._values, return_inverse=True, return_counts=True)
+        _, position, counts = np.unique(self.trace.values, return_inverse=True, return_counts=True)
         if len(counts) < 2 or len(position) < 2 * _LAGS:
             return []
         ranks = (np.cumsum(counts) - counts / 2)[position] - len(position) / 2
@@ -56,20 +54,29 @@ class Empirical(BuiltIn):
             mean = float(np.mean(lagged[:lags]))
             if abs(mean) > max(_LEAST_CORRELATION, _ERRORS / math.sqrt(lags * len(ranks))):
                 where = "at lag 1" if lags == 1 else f"on average over {lags} lags"
-                message = (
-                    f"{self.file.name} is autocorrelated (rank correlation {mean:.2f} {where}), "
-                    "but the model takes draws to be independent. Bursts make overflow far "
-                    "likelier than it says. Use only the busiest period, and add a margin."
-                )
-                return [Notice("autocorrelated", message)]
+                return [self._autocorrelated(f"rank correlation {mean:.2f} {where}")]
         return []
+
+    def _autocorrelated(self, evidence: str) -> Notice:
+        """For instants, the model's replay tells whether it matters. Nothing does for the rest."""
+        remedy = (
+            'Gaps between arrivals keep their order if you give the instants, as law = "log". '
+            "Else use only the worst period, or set independent = true to accept this."
+        )
+        if self.instants:
+            remedy = 'Write law = "log" to keep the order.'
+        message = (
+            f"{self.file.name} is autocorrelated ({evidence}), but the model takes draws to be "
+            f"independent, so overflow can be far likelier than it says. {remedy}"
+        )
+        return Notice("autocorrelated", message, distrust=not (self.instants or self.independent))
 
     def describe(self) -> str:
         noun = "gaps" if self.instants else "values"
-        return f"{len(self._values):,} measured {noun} from {self.file.name}"
+        return f"{len(self.trace.values):,} measured {noun} from {self.file.name}"
 
     def notices(self) -> list[Notice]:
         return list(self._notices)
 
     def resample(self, generator: np.random.Generator) -> Law:
-        return Sampler.of_sample(generator.choice(self._values, len(self._values)))
+        return Sampler.of_sample(generator.choice(self.trace.values, len(self.trace.values)))

@@ -88,7 +88,7 @@ def _refusal_to_watch(model: Tandem) -> str | None:
     *upstream, theta = model.theory.thetas[: model.watch]
     if math.isinf(theta):
         return "the watched queue serves within every gap"
-    gap = model.arrivals.tilted(-theta).expectation()
+    gap = model.laws[0].tilted(-theta).expectation()
     for j, own in enumerate(upstream, 1):
         if own <= theta or model.laws[j].expectation() >= 0.9 * gap:
             return f"queue {j} would fill up on the way to an overflow of queue {model.watch}"
@@ -108,9 +108,8 @@ def _for_tuning(model: Tandem) -> Tandem:
     if not model.starts_a_cycle:
         return model
     least = _LEAST_TUNING_LEVEL * max(model.sizes) + 2 * len(model.queues)
-    return model.at_level(
-        min(model.level, math.ceil(max(_TUNING_DEPTH / model.decay_rate(), least)))
-    )
+    deep = model.rough_level(-_TUNING_DEPTH) or least
+    return model.at_level(min(model.level, math.ceil(max(deep, least))))
 
 
 @rareq.hookimpl

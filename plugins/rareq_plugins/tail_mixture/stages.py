@@ -106,7 +106,7 @@ def _overshoot(model: Tandem) -> float:
     step = 1e-4 * theta
     low, middle, high = (law.log_mgf(theta + k * step) for k in (-1, 0, 1))
     mean, variance = (high - low) / (2 * step), (high - 2 * middle + low) / step**2
-    gap = (model.arrivals.log_mgf(-theta + step) - model.arrivals.log_mgf(-theta)) / step
+    gap = (model.laws[0].log_mgf(-theta + step) - model.laws[0].log_mgf(-theta)) / step
     return min(3 + 1.3 * (mean + variance / mean) / max(gap, 1e-9 * mean), model.level)
 
 

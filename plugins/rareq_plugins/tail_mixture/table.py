@@ -50,18 +50,18 @@ class Table(Component):
         thetas = _capped(model, queues, level)
         log_tails = np.zeros((queues + 1, level + 1))
         points = np.zeros((queues + 1, level + 1), np.int32)
-        tilts, laws = [(0.0, 0.0, 0.0)], [model.arrivals.tilted(0.0)] * 2
+        tilts, laws = [(0.0, 0.0, 0.0)], [model.laws[0].tilted(0.0)] * 2
         below = np.where(np.arange(level + 1), -math.inf, 0.0)
         for j in range(queues, 0, -1):
             grid = thetas[j - 1] * _SHARES
-            log_ratios = np.array([model.arrivals.log_mgf(-tilt) for tilt in grid])
+            log_ratios = np.array([model.laws[0].log_mgf(-tilt) for tilt in grid])
             below = log_tails[j] = _with_one_more(below, log_ratios[0])
             slopes = np.diff(below)[np.maximum(np.arange(level + 1) - 1, 0)]
             nearest = np.searchsorted((log_ratios[1:] + log_ratios[:-1]) / 2, slopes)
             for k in np.unique(nearest[grid[nearest] > 0]):
                 points[j, nearest == k] = len(tilts)
                 tilts.append((grid[k], log_ratios[k], model.laws[j].log_mgf(grid[k])))
-                laws += [model.arrivals.tilted(-grid[k]), model.laws[j].tilted(grid[k])]
+                laws += [model.laws[0].tilted(-grid[k]), model.laws[j].tilted(grid[k])]
         log_tails[0] = log_tails[1, level - 1]
         laws += [law.tilted(0.0) for law in reversed(model.laws)]
         idle = np.maximum(1 - np.array(model.theory.loads[:queues]), _LEAST_IDLE)

@@ -3,15 +3,18 @@
 from typing import Any
 
 import rareq
+from rareq_plugins.tandem.bound import Bound
 from rareq_plugins.tandem.conditions import necessary_conditions
 from rareq_plugins.tandem.dynamics import TandemState
 from rareq_plugins.tandem.markov import QueueLengths
+from rareq_plugins.tandem.memory import Memory
 from rareq_plugins.tandem.model import Queue, Tandem
+from rareq_plugins.tandem.phased import ANY_PHASE, PhasedState
 from rareq_plugins.tandem.theory import last_non_positive
 
 __all__ = [
-    "EXAMPLES", "Queue", "QueueLengths", "Tandem", "TandemState", "last_non_positive",
-    "necessary_conditions", "refusal_to_tilt",
+    "ANY_PHASE", "EXAMPLES", "Bound", "Memory", "PhasedState", "Queue", "QueueLengths", "Tandem",
+    "TandemState", "last_non_positive", "necessary_conditions", "refusal_to_tilt",
 ]  # fmt: skip
 
 EXAMPLES: list[dict[str, Any]] = [

@@ -17,7 +17,8 @@ Part = tuple[dict[str, Any], list[str]]
 
 def report(model: Tandem) -> Analysis:
     """Every part that applies to the model."""
-    parts = [part(model) for part in (_rates, _assumption, _static_tilt, _start, _sizes)]
+    independent = _rates, _assumption, _static_tilt, _start, _sizes
+    parts = [part(model) for part in (*(independent if model.memory is None else [_memory]), _log)]
     return Analysis(
         {key: value for figures, _ in parts for key, value in figures.items()},
         [line for _, lines in parts for line in lines],
@@ -29,13 +30,13 @@ def _queues(numbers: list[int]) -> str:
 
 
 def _rates(model: Tandem) -> Part:
-    theory, rate = model.theory, model.decay_rate()
+    theory, rate = model.theory, model.theory.with_sizes(model.sizes)[1]
     lines, edges = [], []
     for j, theta in enumerate(theory.thetas, 1):
         note = ""
         if math.isinf(theta):
             note = " (no service here exceeds a gap)"
-        elif theta > 0 and not solves_equality(model.arrivals, model.laws[j], theta):
+        elif theta > 0 and not solves_equality(model.laws[0], model.laws[j], theta):
             edges.append(j)
             note = " (at the edge of the moment generating function's domain, so (4.8) fails)"
         lines.append(f"theta of queue {j}: {theta:.5g}{note}")
@@ -53,6 +54,37 @@ def _rates(model: Tandem) -> Part:
         "load_bottlenecks": theory.busiest,
     }
     return figures, lines
+
+
+def _memory(model: Tandem) -> Part:
+    """The asymptotic rate alone would mislead, as one burst can carry the queue far."""
+    assert model.memory is not None
+    theory, rate = model.theory, model.decay_rate()
+    figures: dict[str, Any] = {"loads": theory.loads, "load_bottlenecks": theory.busiest}
+    lines = [f"Bottleneck by load: {_queues(theory.busiest)}"]
+    if rate is None:
+        return figures | {"decay_rate": None}, [*lines, "These arrivals give no decay rate."]
+    figures |= {"thetas": theory.thetas, "bottlenecks": theory.bottlenecks, "decay_rate": rate}
+    lines.append(f"Bottleneck by theta: {_queues(theory.bottlenecks)}")
+    lines.append(f"Decay rate: {rate:.6g}" + ("" if model.counts_all else " (a conjecture)"))
+    if 0 < rate < math.inf:
+        lines.append(
+            f"  Far beyond the largest burst, overflow is ten times rarer for every "
+            f"{math.log(10) / rate:.3g} of level."
+        )
+    if len(model.memory.readings) > 1:
+        rates = {r.name: r.model.decay_rate() for r in model.data_readings()}
+        figures["decay_rates"] = rates
+        lines.append(
+            f"  That is at stretch {model.stretch:g}, which theory finds the worst at this level. "
+            f"At each: {'; '.join(f'{rate:.3g} at {name}' for name, rate in rates.items())}."
+        )
+    return figures, lines
+
+
+def _log(model: Tandem) -> Part:
+    figures = model.data_figures()
+    return figures, [figures["replay"]["text"]] if "replay" in figures else []
 
 
 def _assumption(model: Tandem) -> Part:

@@ -45,7 +45,11 @@ class TandemState(State):
     def status(self) -> int:
         if self.occupancy >= self.limit:
             return GOAL
-        return RUNNING if self.total > 0 else FAILED
+        return FAILED if self.has_ended() else RUNNING
+
+    def has_ended(self) -> bool:
+        """Whether the cycle is over."""
+        return self.total == 0
 
     def residual(self, clock: int) -> float:
         """The time left on a clock, or 0 if it is not set."""
@@ -126,7 +130,7 @@ class SteadyState(TandemDynamics):
         state, arrivals, time = path.state, 0.0, 0.0
         weight, floor = 1.0, state.limit - 2 * self.thinning
         state.last = max(state.last, 0)
-        while state.total > 0:
+        while not state.has_ended():
             path.count_event()
             self._set_clocks(state, 0, len(self.laws) - 1, self.plain, path.random)
             above, before, arrived = state.occupancy >= state.limit, state.time, state.last == 0

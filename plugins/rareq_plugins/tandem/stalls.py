@@ -7,11 +7,10 @@ of the ordinary route, for then it has found the stall, and nothing else matters
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from rareq import Law, Notice, Random
 from rareq_plugins.laws import Discrete
-from rareq_plugins.tandem.theory import Theory
 
 _DRAWS, _DROPPED = 1000, 2
 _STRETCH = 5.0
@@ -34,20 +33,24 @@ def _ordinary(law: Law) -> Law:
 
 
 def doubts(
-    laws: Sequence[Law],
-    theory: Theory,
-    sizes: Sequence[float],
-    distance: float,
+    services: Sequence[Law],
+    thetas: Sequence[float],
+    rarity: Callable[[Sequence[Law]], float],
     log_estimate: float,
 ) -> list[Notice]:
-    """A warning if the estimate may hold only one of two routes across this `distance`."""
-    stalling = [j for j, theta in enumerate(theory.thetas, 1) if _may_stall(laws[j], theta)]
-    if not stalling:
+    """A warning if the estimate may hold only one of the two routes.
+
+    `rarity` gives about minus the log probability, for any service laws.
+    """
+    stalling = [_may_stall(law, theta) for law, theta in zip(services, thetas, strict=True)]
+    if not any(stalling):
         return []
-    services = [_ordinary(law) if j in stalling else law for j, law in enumerate(laws) if j]
-    rate, ordinary = (t.with_sizes(sizes)[1] for t in (theory, Theory.of(laws[0], services)))
-    separate = ordinary > _STEEPER * rate and (ordinary - rate) * distance > _APART
-    if not separate or log_estimate > math.log(_MARGIN) - ordinary * distance:
+    without = [
+        _ordinary(law) if stalls else law for law, stalls in zip(services, stalling, strict=True)
+    ]
+    overall, ordinary = rarity(services), rarity(without)
+    separate = ordinary > _STEEPER * overall and ordinary - overall > _APART
+    if not separate or log_estimate > math.log(_MARGIN) - ordinary:
         return []
     message = (
         "Overflow can come from one rare, long service or from ordinary ones, and a sampler is apt "

@@ -6,12 +6,18 @@ from collections.abc import Callable, Sequence
 import attrs
 
 from rareq import Law
+from rareq_plugins.arrivals import Tiltable, Weighting
 
 _PRECISION = 1e-13
 _TIED = 1e-9
 
 
-def last_non_positive(increasing: Callable[[float], float], at_zero: float, guess: float) -> float:
+def last_non_positive(
+    increasing: Callable[[float], float],
+    at_zero: float,
+    guess: float,
+    precision: float = _PRECISION,
+) -> float:
     """sup{x ≥ 0 : increasing(x) ≤ 0}, for a function that may jump to inf.
 
     It is the Illinois method, with bisection while a value is infinite.
@@ -23,10 +29,10 @@ def last_non_positive(increasing: Callable[[float], float], at_zero: float, gues
             return math.inf
     side = 0
     for _ in range(200):
-        if high - low <= _PRECISION * high:
+        if high - low <= precision * high:
             break
         share = below / (below - above) if math.isfinite(above - below) else 0.5
-        margin = _PRECISION * high / 2
+        margin = precision * high / 2
         point = min(max(low + share * (high - low), low + margin), high - margin)
         if (value := increasing(point)) <= 0:
             low, below, above, side = point, value, above / 2 if side < 0 else above, -1
@@ -49,6 +55,34 @@ def theta(arrivals: Law, service: Law) -> float:
     )
 
 
+def steepest(process: Tiltable, service: Law, route: int = 0) -> tuple[float, float]:
+    """θ and the decay rate under arrivals with a memory: the last tilt at which W is finite."""
+    if service.support()[1] <= process.support()[0]:
+        return math.inf, math.inf
+    if is_heavy(service) or not service.expectation() < process.expectation():
+        return 0.0, 0.0
+
+    def excess(tilt: float, bonus: float) -> float:
+        return process.excess(Weighting(tilt, bonus, route)) if bonus < math.inf else math.inf
+
+    guess, precision = 0.5 / service.expectation(), process.precision
+    tilt = last_non_positive(
+        lambda t: excess(t, service.log_mgf(t)) / t, -math.inf, guess, precision
+    )
+    if math.isinf(tilt) or tilt == 0:
+        return tilt, tilt
+    if service.log_mgf(tilt * (1 + 10 * precision)) < math.inf:
+        return tilt, service.log_mgf(tilt)
+    # θ is at the edge of Λ's domain, and the arrivals can bear a larger bonus than Λ(θ).
+    return tilt, last_non_positive(lambda bonus: excess(tilt, bonus), -math.inf, 1.0, precision)
+
+
+def loads_of(gap: float, services: Sequence[Law]) -> tuple[float, ...]:
+    """Each mean service time over the mean gap."""
+    means = [service.expectation() for service in services]
+    return tuple(mean / gap if mean < math.inf else math.inf for mean in means)
+
+
 def is_heavy(law: Law) -> bool:
     """Whether the moment generating function is infinite at every positive point."""
     mean = law.expectation()
@@ -66,12 +100,9 @@ class Theory:
     @classmethod
     def of(cls, arrivals: Law, services: Sequence[Law]) -> "Theory":
         """The figures of a tandem with these laws."""
-        gap = arrivals.expectation()
         thetas = tuple(theta(arrivals, service) for service in services)
         return cls(
-            tuple(
-                s.expectation() / gap if s.expectation() < math.inf else math.inf for s in services
-            ),
+            loads_of(arrivals.expectation(), services),
             thetas,
             tuple(-arrivals.log_mgf(-t) + 0.0 if t < math.inf else math.inf for t in thetas),
         )

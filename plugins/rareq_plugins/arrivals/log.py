@@ -1,0 +1,109 @@
+"""Arrivals that keep the order of a log."""
+
+import copy
+import math
+from pathlib import Path
+from typing import Literal, Self
+
+import attrs
+import numpy as np
+
+from rareq import ArrivalProcess, InputError, Notice, Random, option
+from rareq_plugins.arrivals.ring import Ring
+from rareq_plugins.laws import Trace
+from rareq_plugins.laws.named import positive
+
+LEAST_INSTANTS = 100
+_LONGER = 8
+Stretch = float | Literal["inf"] | None
+
+
+def _as_data(stretch: Stretch) -> Stretch:
+    """JSON has no infinite number, so a result repeats that stretch as text."""
+    return "inf" if stretch == math.inf else stretch
+
+
+@attrs.define
+class Log(ArrivalProcess):
+    """For arrivals: the instants of a CSV file in their own order, with all its bursts."""
+
+    file: Path = option(help="relative to the model file")
+    column: str | int | None = option(None, "its name, or its number from 1")
+    stretch: Stretch = option(
+        None, "the mean number of arrivals between jumps; by default the worst is found"
+    )
+    scale: float = option(1.0, "multiplies every value")
+    instants: bool = option(True, "always true: the column holds times of arrival")
+    decimal: Literal[".", ","] | None = option(None, "the decimal mark, if the file leaves doubt")
+    day_first: bool | None = option(None, "whether 01/02 is in February, if the file leaves doubt")
+    resolution: float = option(0.0, "the tick of a coarse clock: instants are spread over theirs")
+    trace: Trace = attrs.field(init=False, repr=False, eq=False)
+    _ring: Ring = attrs.field(init=False, repr=False, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        from rareq_plugins.laws.traces import read_trace
+
+        self.file, self.stretch = Path(self.file), _as_data(self.stretch)
+        positive("scale", self.scale)
+        if not self.length >= 1:
+            raise InputError(f"stretch is {self.length:g}, and must be at least 1, or inf")
+        if self.resolution < 0:
+            raise InputError("resolution must not be negative")
+        if not self.instants:
+            raise InputError("a log's column holds instants; for gaps, use the law 'empirical'")
+        self.trace = read_trace(
+            self.file, self.column, True, self.decimal, self.day_first, self.resolution, self.scale
+        )
+        if (count := len(self.trace.values) + 1) < LEAST_INSTANTS:
+            raise InputError(
+                f"{self.file}: it has {count} instants, and a log needs {LEAST_INSTANTS} to show "
+                "its bursts; record for longer"
+            )
+        if not self.trace.values.any():
+            raise InputError(
+                f"{self.file}: all its instants are the same; were they rounded, or is this the "
+                "wrong column?"
+            )
+        self._ring = Ring(self.trace.values, 1 / self.length)
+
+    @property
+    def length(self) -> float:
+        """The stretch as a number. One that is left open plays the log in order."""
+        return math.inf if self.stretch is None else float(self.stretch)
+
+    def at_each_stretch(self) -> list[Self]:
+        """This log if its stretch is set; else the log at 1, 8, 64, … up to its length, and inf."""
+        if self.stretch is not None:
+            return [self]
+        powers = range(int(math.log(len(self.trace.values) + 1.5, _LONGER)) + 1)
+        return [self._at(stretch) for stretch in (*(_LONGER**k for k in powers), math.inf)]
+
+    def _at(self, stretch: float) -> Self:
+        log = copy.copy(self)
+        log.stretch, log._ring = _as_data(stretch), Ring(self.trace.values, 1 / stretch)
+        return log
+
+    def step(self, phase: int, random: Random) -> tuple[float, int]:
+        return self._ring.step(phase, random)
+
+    def expectation(self) -> float:
+        return self._ring.expectation()
+
+    def support(self) -> tuple[float, float]:
+        return self._ring.support()
+
+    def renewal(self, work: float) -> int:
+        return self._ring.renewal(work)
+
+    def prepared(self) -> Ring:
+        return self._ring
+
+    def describe(self) -> str:
+        stretch = "" if self.stretch is None else f", stretch {self.length:g}"
+        return f"{len(self.trace.values) + 1:,} instants of {self.file.name} in order{stretch}"
+
+    def notices(self) -> list[Notice]:
+        return list(self.trace.notices)
+
+    def resample(self, generator: np.random.Generator) -> Ring:
+        return self._ring.resample(generator)

@@ -1,0 +1,178 @@
+"""A hidden Markov chain that moves at each arrival, with a law of the gap for each of its phases.
+
+The phase of an arrival is that of the gap which it ends.
+"""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from rareq import Array, Law, Random, constant
+from rareq_plugins.arrivals.tiltable import Tiltable, Twist, Weighting, accumulate, locate
+from rareq_plugins.laws import of_one_type
+
+_MOST_ROUTES = 8
+_MARGIN = 1e-13
+
+
+def _log(chances: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.log(chances)
+
+
+def _steady_state(switching: Array) -> Array:
+    """By elimination without subtraction (Grassmann, Taksar and Heyman 1985)."""
+    left = switching.copy()
+    for last in range(len(left) - 1, 0, -1):
+        left[:last, last] /= left[last, :last].sum()
+        left[:last, :last] += np.outer(left[:last, last], left[last, :last])
+    shares = np.ones(len(left))
+    for phase in range(1, len(left)):
+        shares[phase] = shares[:phase] @ left[:phase, phase]
+    return shares / shares.sum()
+
+
+@attrs.define(eq=False)
+class Phases(Tiltable):
+    """Make one with `of`. Row r of `allowed` marks the phases of route r: the calmest ones."""
+
+    laws: tuple[Law, ...]
+    switching: Array
+    steady: Array
+    onward: Array
+    backward: Array
+    allowed: Array
+    _given: "_Given"
+
+    @classmethod
+    def of(cls, laws: Sequence[Law], switching: Array) -> "Phases":
+        """The chain, in which every phase must be able to reach every other."""
+        steady, count = _steady_state(switching), len(laws)
+        calmness = np.argsort(np.argsort([-law.expectation() for law in laws], kind="stable"))
+        sizes = np.linspace(count, 1, min(count, _MOST_ROUTES)).round()
+        return cls(
+            of_one_type(law.tilted(0.0) for law in laws),
+            constant(switching),
+            constant(steady),
+            constant(accumulate(_log(switching))),
+            constant(accumulate(_log(switching.T * steady))),
+            constant(calmness < sizes[:, None], np.bool_),
+            _Given(tuple(laws)),
+        )
+
+    def step(self, phase: int, random: Random) -> tuple[float, int]:
+        phase = locate(self.onward[phase], random.uniform())
+        return self.laws[phase].draw(0.0, random), phase
+
+    def back(self, phase: int, random: Random) -> tuple[float, int]:
+        return self.laws[phase].draw(0.0, random), locate(self.backward[phase], random.uniform())
+
+    def _means(self) -> Array:
+        return np.array([law.expectation() for law in self._given.laws])
+
+    def expectation(self) -> float:
+        return float(self.steady @ self._means())
+
+    def support(self) -> tuple[float, float]:
+        lows, highs = zip(*(law.support() for law in self._given.laws), strict=True)
+        return min(lows), max(highs)
+
+    def renewal(self, work: float) -> int:
+        means = self._means()
+        return int(
+            np.argmax(self.steady * np.maximum(1 - work / means, 1e-3 * means / means.max()))
+        )
+
+    def shares(self) -> Array:
+        return self.steady
+
+    def openings(self) -> Array:
+        return np.eye(len(self.laws))[0]
+
+    def routes(self) -> int:
+        return len(self.allowed)
+
+    def _log_mgfs(self, weighting: Weighting) -> Array:
+        return np.array([law.log_mgf(-weighting.tilt) for law in self._given.laws])
+
+    def _kernel(self, weighting: Weighting) -> tuple[Array, float]:
+        """The mean factor of each move over that of the largest, and the log of the largest."""
+        logs = np.where(self.allowed[weighting.route], self._log_mgfs(weighting), -math.inf)
+        return self.switching * np.exp(logs - logs.max()), weighting.bonus + float(logs.max())
+
+    def excess(self, weighting: Weighting) -> float:
+        kernel, log_scale = self._kernel(weighting)
+        radius = float(abs(np.linalg.eigvals(kernel)).max())
+        return log_scale + math.log(max(radius, 1e-300))
+
+    def log_values(self, weighting: Weighting) -> Array:
+        kernel, log_scale = self._kernel(weighting)
+        kernel = kernel * math.exp(log_scale - max(self.excess(weighting) + _MARGIN, 0.0))
+        values = abs(np.linalg.solve(np.eye(len(kernel)) - kernel, np.ones(len(kernel))))
+        return np.log(values / values[self.allowed[weighting.route]].min())
+
+    def log_discounted(self, log_rewards: Array, discount: float) -> Array:
+        system, top = np.eye(len(self.laws)) - discount * self.switching, log_rewards.max()
+        return np.maximum(
+            top + _log(abs(np.linalg.solve(system, np.exp(log_rewards - top)))), log_rewards
+        )
+
+    def twist(self, weightings: Sequence[Weighting], log_values: Array) -> Twist:
+        log_mgfs = np.array([self._log_mgfs(weighting) for weighting in weightings])
+        allowed = self.allowed[[weighting.route for weighting in weightings]]
+        weights = (
+            _log(self.switching) + np.where(allowed, log_mgfs + log_values.T, -np.inf)[:, None]
+        )
+        stuck = np.isinf(weights.max(axis=-1, keepdims=True))  # no move stays on the route
+        return _PhasesTwist(
+            of_one_type(law.tilted(-w.tilt) for w in weightings for law in self._given.laws),
+            self.switching,
+            self.allowed,
+            log_values,
+            constant([weighting.tilt for weighting in weightings]),
+            constant(log_mgfs),
+            constant(accumulate(np.where(stuck, _log(self.switching), weights))),
+        )
+
+
+@attrs.frozen(eq=False)
+class _Given:
+    """The laws as they were given, for use from Python alone."""
+
+    laws: tuple[Law, ...]
+
+    def __deepcopy__(self, _: object) -> "_Given":
+        return self
+
+
+@attrs.define(eq=False)
+class _PhasesTwist(Twist):
+    """`laws` and `log_mgfs` run through the phases for each column, and so does `onward`."""
+
+    laws: tuple[Law, ...]
+    switching: Array
+    allowed: Array
+    log_values: Array
+    tilts: Array
+    log_mgfs: Array
+    onward: Array
+    before: int = 0
+    after: int = 0
+    gap: float = 0.0
+
+    def step(self, column: int, phase: int, random: Random) -> tuple[float, int]:
+        self.before, self.after = phase, locate(self.onward[column, phase], random.uniform())
+        self.gap = self.laws[column * len(self.switching) + self.after].draw(0.0, random)
+        return self.gap, self.after
+
+    def log_density(self, column: int) -> float:
+        row = self.onward[column, self.before]
+        ratio = (row[self.after + 1] - row[self.after]) / self.switching[self.before, self.after]
+        if ratio == 0.0:
+            return -math.inf
+        return math.log(ratio) - self.tilts[column] * self.gap - self.log_mgfs[column, self.after]
+
+    def has_left(self, route: int) -> bool:
+        return not self.allowed[route, self.after]

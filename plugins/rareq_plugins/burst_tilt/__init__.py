@@ -1,0 +1,107 @@
+"""The burst tilt: importance sampling for tandems whose arrivals have a memory."""
+
+from typing import Any
+
+import attrs
+
+import rareq
+from rareq import InputError, option
+from rareq_plugins import arrivals
+from rareq_plugins.burst_tilt.measure import BurstTilt
+from rareq_plugins.burst_tilt.periods import BusyPeriods, best_repeats
+from rareq_plugins.burst_tilt.value import Value
+from rareq_plugins.tandem import ANY_PHASE, Tandem
+
+_LEAST_LINGERING, _MOST_REPEATS = 2.0, 100_000
+_CAUTION = 10.0
+
+
+@attrs.frozen
+class BurstTiltMethod(rareq.Method):
+    """Importance sampling for a tandem fed by a log or by phases, with no tuning."""
+
+    lingering: float | None = option(None, "the customers for which a path may stay near empty")
+    repeats: int | None = option(None, "busy periods from each start, in a steady state")
+    caution: float = option(1.0, "multiplies the pilot's lingering")
+
+    def __attrs_post_init__(self) -> None:
+        if not (self.lingering is None or self.lingering > 1) or not self.caution >= 1:
+            raise InputError("lingering must be above 1, and caution at least 1")
+        if self.repeats is not None and not 1 <= self.repeats <= _MOST_REPEATS:
+            raise InputError(f"repeats is {self.repeats}, and must be from 1 to {_MOST_REPEATS:,}")
+
+    def refusal(self, model: rareq.Model) -> str | None:
+        if not isinstance(model, Tandem) or model.memory is None:
+            return "it is for tandems whose arrivals have a memory, such as a log"
+        if reason := model.instability() or model.heavy_tail():
+            return reason
+        if not model.memory.is_bounded:
+            return "these arrivals do not say how to tilt them, or no service takes any time"
+        if len(set(filter(None, model.sizes))) > 1:
+            return "customers take different room at different queues"
+        if len(model.queues) > 1 and model.watch and (model.watch > 1 or model.measure == "cycle"):
+            return "it can watch the first queue alone, and that in a steady state only"
+        return None
+
+    def offers(self, model: Any) -> list[tuple[float, rareq.Method]]:
+        cautious = [(40.0, attrs.evolve(self, caution=_CAUTION))] * (model.counted_queues > 1)
+        return [(50, self), *cautious]
+
+    def denominator(self, model: rareq.Model) -> None:
+        return None
+
+    def tuned(self, model: Any, pilot: rareq.Pilot) -> rareq.Method:
+        method, model = self, _without_unwatched(model)
+        if self.lingering is None and len(model.queues) > 1:
+            method = attrs.evolve(method, lingering=self.caution * _busy_customers(model, pilot))
+        if self.repeats is None and model.measure != "cycle":
+            repeats = best_repeats(method.simulation(model), pilot)
+            method = attrs.evolve(method, repeats=min(repeats, _MOST_REPEATS))
+        return method
+
+    def simulation(self, model: Any) -> rareq.Simulation:
+        model = _without_unwatched(model)
+        value = Value.of(model, self.lingering or _LEAST_LINGERING)
+        return rareq.Simulation(
+            attrs.evolve(model.initial_state(), phase=0, renewal=ANY_PHASE),
+            model.transition(),
+            BurstTilt.of(value),
+            estimator=BusyPeriods.of(model, value, self.repeats or 1),
+        )
+
+
+def _without_unwatched(model: Tandem) -> Tandem:
+    """In a steady state, the queues behind the watched one make no difference to it."""
+    if model.counted_queues == len(model.queues):
+        return model
+    assert model.reading is not None
+    return attrs.evolve(
+        model, arrivals=model.reading.process, queues=model.queues[:1], start=None, watch=None
+    )
+
+
+def _busy_customers(model: Tandem, pilot: rareq.Pilot) -> float:
+    """The mean number of customers in a busy period."""
+    cycle = attrs.evolve(model.miniature(model.level), start=None)
+    vars(cycle)["reading"] = model.reading
+    for events in (1e5, 3e6):
+        if (tally := pilot.run(cycle.simulation(), events)).runs >= 300:
+            break
+    customers = (tally.events or events) / max(tally.runs, 1) / (len(model.queues) + 1)
+    return max(customers, _LEAST_LINGERING)
+
+
+@rareq.hookimpl
+def register_methods() -> list[rareq.Entry]:
+    services = [{"law": "exponential", "mean": 0.5}, {"law": "uniform", "low": 0, "high": 1.2}]
+    examples = [
+        {
+            "model": "tandem",
+            "level": 9,
+            "measure": measure,
+            "arrivals": {"law": name, **arrivals.EXAMPLES[name]},
+            "queues": [{"service": service} for service in services[:queues]],
+        }
+        for name, measure, queues in (("log", "arrival", 1), ("modulated", "cycle", 2))
+    ]
+    return [rareq.Entry("burst-tilt", BurstTiltMethod, "rareq's manual, Bursts", examples)]

@@ -1,0 +1,75 @@
+"""Whether a log's clock is so coarse that its rounding decides the answer.
+
+Arrivals within one tick share a stamp. They may have come as a batch or spread over the tick, and
+the log cannot tell. If the two readings give much the same bound, that does not matter.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rareq import Law, Notice, constant
+from rareq_plugins.arrivals import Ring
+from rareq_plugins.laws import Stamps
+from rareq_plugins.tandem.memory import Memory
+
+_FEW_TIES = 0.01
+_FACTOR, _SHARE_OF_LOG = 1.5, 0.02
+_OVERDISPERSED = 2.0
+
+
+class Clock:
+    """The clock of the `stamps`, for queues with these `services`."""
+
+    def __init__(self, name: str, stamps: Stamps, services: Sequence[Law]) -> None:
+        self._name, self._stamps, self._services = name, stamps, services
+        self._readings: dict[float, list[Memory]] = {}
+
+    @functools.cached_property
+    def _tick(self) -> float | None:
+        """The tick, if it is worth a look."""
+        stamps, gaps = self._stamps, np.diff(self._stamps.instants)
+        if np.mean(gaps == 0) < _FEW_TIES or not gaps.any():
+            return None
+        if not stamps.resolution:
+            return float(f"{gaps[gaps > 0].min():.3g}")
+        return stamps.resolution if self._is_bursty_by_ticks() else None
+
+    def _is_bursty_by_ticks(self) -> bool:
+        """Whether neighbouring ticks differ more than chance allows. Bursts within one are then
+        likely too, and spreading the instants evenly is no safe guess."""
+        stamps = self._stamps
+        ticks = np.round((stamps.instants - stamps.instants[0]) / stamps.resolution)
+        used, counts = np.unique(ticks, return_counts=True)
+        if used[-1] < 10:
+            return True
+        products = (counts[1:] * counts[:-1])[np.diff(used) == 1].sum()
+        steps = counts @ counts - products - (counts[0] ** 2 + counts[-1] ** 2) / 2
+        return bool(steps > _OVERDISPERSED * counts.sum())
+
+    def notices(self, jump: float, queues: int, distance: float) -> list[Notice]:
+        """A warning if the rounding decides the chance of this `distance`, with this `jump`."""
+        if (tick := self._tick) is None:
+            return []
+        if jump not in self._readings:
+            rings = [Ring(constant(self._stamps.gaps(spread)), jump) for spread in (0.0, tick)]
+            self._readings[jump] = [Memory(ring, self._services) for ring in rings]
+        batches, spread = (
+            each.bound(end=queues).log_chance(distance) if each.is_bounded else 0.0
+            for each in self._readings[jump]
+        )
+        if abs(batches - spread) <= max(math.log(_FACTOR), -_SHARE_OF_LOG * spread):
+            return []
+        remedy = (
+            f"If arrivals are spread evenly within a tick, set resolution = {tick:g}; if they "
+            "truly come in batches, set resolution to the clock's real, finer tick."
+        )
+        if self._stamps.resolution:
+            remedy = "It is bursty from tick to tick, so spreading them evenly is no safe guess."
+        message = (
+            f"The stamps of {self._name} are too coarse: with a tick of {tick:g}, the answer "
+            f"depends on when the arrivals came within each tick. Get finer stamps. {remedy}"
+        )
+        return [Notice("coarse-clock", message, distrust=True)]

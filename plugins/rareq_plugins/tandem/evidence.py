@@ -1,0 +1,132 @@
+"""What the instants behind a model show: their replay, and whether it bears the model out."""
+
+import functools
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareq import Array, Law, Notice
+from rareq_plugins.arrivals import Log
+from rareq_plugins.laws import Empirical, Stamps
+from rareq_plugins.tandem.replay import Player, shares_reached
+
+_REPLAYED, _FEWEST_REPLAYS, _MOST_REPLAYS = 1_000_000, 3, 101
+_SHUFFLED, _FEWEST_SHUFFLES, _MOST_SHUFFLES = 10_000_000, 20, 60
+_SHARE_ERRORS, _PEAK_ERRORS, _MATERIAL = 5.0, 7.0, 1.25
+_USUALLY = 0.9
+_MOST_LEVELS = 1_000_002
+
+
+@attrs.frozen(eq=False)
+class _Replay:
+    largest: float
+    arrival: int
+    """Where the queue is longest, on average."""
+    shares: Array
+    """For each level, up to one that no arrival reached."""
+
+
+class Evidence:
+    """The replay of arrivals that were read as instants. It is shared by all levels."""
+
+    def __init__(
+        self, arrivals: Log | Empirical, services: Sequence[Law], sizes: Sequence[float]
+    ) -> None:
+        assert arrivals.trace.stamps is not None
+        self._arrivals, self._gaps = arrivals, arrivals.trace.values
+        self._stamps: Stamps = arrivals.trace.stamps
+        self._player = Player(services, sizes, len(self._gaps) + 1)
+
+    def _count(self, arrivals: int, fewest: int, most: int) -> int:
+        return min(max(arrivals // len(self._gaps), fewest), most)
+
+    @functools.cached_property
+    def _replay(self) -> _Replay:
+        generator, total = np.random.default_rng(1), np.zeros(len(self._gaps) + 1)
+        peaks, shares = [], []
+        for _ in range(self._count(_REPLAYED, _FEWEST_REPLAYS, _MOST_REPLAYS) | 1):
+            room = self._player.play(self._gaps, generator)
+            total += room
+            peaks.append(room.max())
+            shares.append(shares_reached(room, int(min(peaks[-1] + 2, _MOST_LEVELS))))
+        mean = _padded(shares).mean(axis=0)
+        return _Replay(float(np.median(peaks)), int(np.argmax(total)), mean)
+
+    def figure(self, level: int) -> dict[str, Any]:
+        """`figures.replay`."""
+        replay, name = self._replay, self._arrivals.file.name
+        largest = int(replay.largest) if replay.largest.is_integer() else replay.largest
+        share = float(replay.shares[min(level, len(replay.shares) - 1)])
+        when, line = self._stamps.where(replay.arrival)
+        if level > largest:
+            verdict = f"Level {level} lies {level - largest:g} beyond that"
+            verdict += f", at {level / largest:.2g} times the peak" if largest else ""
+            verdict += ": the log itself shows no such queue." if not share else "."
+        else:
+            verdict = f"Level {level} lies within that: {_percent(share)} of its arrivals reach it."
+        text = (
+            f"Played in its own order, {name} fills the system to about {largest:g}, around {when} "
+            f"(line {line:,}). {verdict}"
+        )
+        return {"largest": largest, "share": share, "when": when, "line": line, "text": text}
+
+    @functools.cached_property
+    def _contradicted_from(self) -> int | None:
+        """The lowest level at which the replay is unlike those of the gaps in a random order.
+
+        Shares are compared at levels that the shuffles usually reach, and above those the peaks.
+        """
+        generator, replay, peaks, shares = np.random.default_rng(2), self._replay, [], []
+        for _ in range(self._count(_SHUFFLED, _FEWEST_SHUFFLES, _MOST_SHUFFLES)):
+            room = self._player.play(generator.permutation(self._gaps), generator)
+            peaks.append(room.max())
+            shares.append(shares_reached(room, int(min(peaks[-1] + 2, _MOST_LEVELS))))
+        ordered, *shuffled = roots = np.sqrt(_padded([replay.shares, *shares]))
+        mean, spread = np.mean(shuffled, axis=0), np.std(shuffled, axis=0, ddof=1)
+        spread = np.maximum(spread, 0.5 / np.sqrt(len(self._gaps)))
+        unlike = abs(ordered - mean) > _SHARE_ERRORS * spread
+        unlike &= (ordered**2 > _MATERIAL * mean**2) | (mean**2 > _MATERIAL * ordered**2)
+        unlike &= np.mean(roots[1:] > 0, axis=0) >= _USUALLY
+        if unlike.any():
+            return int(np.argmax(unlike))
+        usual = float(np.median(peaks))
+        beyond = replay.largest > usual + _PEAK_ERRORS * max(float(np.std(peaks, ddof=1)), 0.5)
+        return int(usual) + 1 if beyond and replay.largest > _MATERIAL * usual else None
+
+    def contradiction(self, level: int) -> list[Notice]:
+        """A warning if the model takes gaps for independent, and the log shows otherwise."""
+        law = self._arrivals
+        if not isinstance(law, Empirical):
+            return []
+        if (lowest := self._contradicted_from) is None or level < lowest:
+            return []
+        message = (
+            f"The model takes the gaps of {law.file.name} for independent, but in their own order "
+            f"they fill the system to about {self._replay.largest:g}, and from level {lowest} up "
+            "they behave as independent gaps do not. To keep their order, write "
+            f"arrivals = {_as_log(law)}. If you do mean independent "
+            "gaps, add independent = true."
+        )
+        return [Notice("contradicted-by-log", message, distrust=True)]
+
+
+def _padded(rows: list[Array]) -> Array:
+    width = max(map(len, rows))
+    return np.array([np.pad(row, (0, width - len(row))) for row in rows])
+
+
+def _percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g}%"
+
+
+def _as_log(law: Empirical) -> str:
+    """The table of a model file that reads the same column as a log."""
+    keys: dict[str, Any] = {"law": "log", "file": law.file.as_posix()}
+    for name in ("column", "scale", "decimal", "day_first", "resolution"):
+        if (value := getattr(law, name)) != attrs.fields_dict(Empirical)[name].default:
+            keys[name] = value
+    pairs = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
+    return f"{{ {', '.join(pairs)} }}"

@@ -1,0 +1,40 @@
+"""The tandem under arrivals with a memory: its state also holds their phase."""
+
+import math
+
+import attrs
+
+from rareq import ArrivalProcess, ChangeOfMeasure, Path, Random
+from rareq_plugins.tandem.dynamics import SteadyState, TandemState
+
+ANY_PHASE = -1
+
+
+@attrs.define
+class PhasedState(TandemState):
+    """`phase` is that of the next arrival. A run ends once one finds no customer, in `renewal`."""
+
+    phase: int = 0
+    renewal: int = attrs.field(default=ANY_PHASE, repr=False)
+
+    def has_ended(self) -> bool:
+        return self.total == 0 and (self.renewal == ANY_PHASE or self.renewal == self.phase)
+
+
+@attrs.define(kw_only=True)
+class PhasedDynamics(SteadyState):
+    """The gaps come from `process`, and `laws[0]` only holds their place."""
+
+    process: ArrivalProcess
+    steady: bool
+
+    def _set_clocks(  # type: ignore[override]
+        self, state: PhasedState, first: int, last: int, measure: ChangeOfMeasure, random: Random
+    ) -> None:
+        if first == 0 and state.clocks[0] == math.inf:
+            gap, phase = measure.arrive(state, 0, self.process, state.phase, random)
+            state.clocks[0], state.phase = gap, phase
+        SteadyState._set_clocks(self, state, max(first, 1), last, measure, random)
+
+    def log_payoff(self, path: Path) -> float:
+        return SteadyState.log_payoff(self, path) if self.steady else 0.0

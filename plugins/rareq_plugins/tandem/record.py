@@ -1,0 +1,52 @@
+"""What a tandem says about the instants that feed it. It is shared by all levels."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+from rareq import Law, Notice
+from rareq_plugins.arrivals import Log
+from rareq_plugins.laws import Empirical
+from rareq_plugins.tandem.coarse import Clock
+from rareq_plugins.tandem.evidence import Evidence
+
+
+class Record:
+    """The replay of the instants, and the checks of the model against them."""
+
+    def __init__(
+        self, arrivals: Log | Empirical, services: Sequence[Law], sizes: Sequence[float]
+    ) -> None:
+        assert arrivals.trace.stamps is not None
+        self._evidence = Evidence(arrivals, services, sizes)
+        self._clock = Clock(arrivals.file.name, arrivals.trace.stamps, services)
+        self._checked = isinstance(arrivals, Log) or not arrivals.independent
+
+    @classmethod
+    def of(cls, arrivals: object, services: Sequence[Law], sizes: Sequence[float]) -> Self | None:
+        """The record, if the arrivals were read as instants."""
+        if isinstance(arrivals, Log | Empirical) and arrivals.trace.stamps is not None:
+            return cls(arrivals, services, sizes)
+        return None
+
+    def figures(self, level: int, stretch: float | None) -> dict[str, Any]:
+        """`replay`, and for a log `stretch`."""
+        replay = self._evidence.figure(level)
+        if stretch is None:
+            return {"replay": replay}
+        if stretch == math.inf:
+            how = "repeats the log round and round"
+        elif stretch == 1:
+            how = "draws the log's gaps independently"
+        else:
+            how = (
+                f"strings together random stretches of the log, of {stretch:,g} arrivals on average"
+            )
+        replay["text"] += f" The model {how}."
+        return {"stretch": stretch, "replay": replay}
+
+    def notices(self, level: int, jump: float, queues: int, distance: float) -> list[Notice]:
+        """Reasons in the instants to doubt the model at this level."""
+        if not self._checked:
+            return []
+        return self._evidence.contradiction(level) + self._clock.notices(jump, queues, distance)

@@ -1,0 +1,64 @@
+"""Plays gaps through the queues once, from empty, with drawn service times."""
+
+import functools
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from rareq import Array, Component, Law, Pilot, Random
+
+_LEAST_DRAWS = 2**16
+_TIE = 1e-9
+
+
+@attrs.define
+class _Drawing(Component):
+    law: Law
+    random: Random
+    values: Array
+
+    def run(self) -> None:
+        for k in range(len(self.values)):
+            self.values[k] = self.law.draw(0.0, self.random)
+
+
+def present(gaps: Array, services: Sequence[Array], sizes: Sequence[float]) -> Array:
+    """The room in use just after each arrival. `services[j]` has a time for each customer."""
+    arrivals = np.append(0.0, np.cumsum(gaps))
+    moments = arrivals + _TIE * gaps.mean()  # on a tie, the departure goes first
+    reached, entered, room = arrivals, np.arange(1, len(arrivals) + 1), np.zeros(len(arrivals))
+    earlier = entered - 1
+    for times, size in zip(services, sizes, strict=True):
+        work = np.cumsum(times)
+        reached = work + np.maximum.accumulate(reached - (work - times))
+        left = np.minimum(np.searchsorted(reached, moments, side="right"), earlier)
+        room += size * (entered - left)
+        entered = left
+    return np.round(room, 6)
+
+
+class Player:
+    """Replays for queues with these `services` and `sizes`. The same calls give the same plays."""
+
+    def __init__(self, services: Sequence[Law], sizes: Sequence[float], arrivals: int) -> None:
+        self._services, self._sizes, self._arrivals = services, sizes, arrivals
+
+    @functools.cached_property
+    def _pools(self) -> list[Array]:
+        count = max(self._arrivals, _LEAST_DRAWS)
+        return [
+            Pilot().execute(_Drawing(law.tilted(0.0), Random(seed), np.zeros(count))).values
+            for seed, law in enumerate(self._services)
+        ]
+
+    def play(self, gaps: Array, generator: np.random.Generator) -> Array:
+        """The room in use just after each arrival of one replay."""
+        times = [generator.choice(pool, self._arrivals) for pool in self._pools]
+        return present(gaps, times, self._sizes)
+
+
+def shares_reached(room: Array, levels: int) -> Array:
+    """The share of arrivals at or above each level from 0 to `levels` - 1."""
+    counts = np.bincount(np.minimum(room, levels - 1).astype(int), minlength=levels)
+    return np.cumsum(counts[::-1])[::-1] / len(room)
