@@ -1,14 +1,13 @@
 """Gaps played in order round a ring, with jumps: Politis and Romano's (1994) stationary bootstrap.
 
-In phase i + 1 the next gap is gap i. In phase 0 a jump is due, and the next gap is any of them. So
-the process starts afresh in phase 0, whatever came before.
+In phase i + 1 the next gap is gap i, unless there is a jump. In phase 0 a jump is certain.
 
 With q the chance of a jump and f_i the factor of gap i, all values come from one recurrence,
 
     b_i = f_i · (1 + (1 - q)·b_(i+1)),
 
 in which q·b_i is the mean product of the factors from gap i to the next jump. W is finite while
-φ = q·mean(b) is under 1, and is then in proportion to 1 - φ + b_i.
+φ = q·mean(b) is under 1, and is then in proportion to 1 + (1 - q)·b_i.
 """
 
 import math
@@ -18,7 +17,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from rareq import Array, Random, constant
+from rareq import Array, ArrivalProcess, Random, constant
 from rareq_plugins.arrivals.tiltable import Tiltable, Twist, Weighting, accumulate, locate, log_mean
 
 NO_JUMPS = 1
@@ -38,17 +37,24 @@ class Ring(Tiltable):
     precision = 1e-7
 
     def step(self, phase: int, random: Random) -> tuple[float, int]:
-        place = phase - 1 if phase else self._anywhere(random)
-        following = place + 1 if place + 1 < len(self.gaps) else 0
-        return self.gaps[place], 0 if random.uniform() < self.jump else following + 1
+        jumps = phase == 0 or random.uniform() < self.jump
+        return self.play(self.anywhere(random) if jumps else phase - 1)
+
+    def play(self, place: int) -> tuple[float, int]:
+        """A gap, and the phase after it."""
+        return self.gaps[place], place + 2 if place + 1 < len(self.gaps) else 1
+
+    def anywhere(self, random: Random) -> int:
+        """Where a jump lands."""
+        return min(int(random.uniform() * len(self.gaps)), len(self.gaps) - 1)
 
     def back(self, phase: int, random: Random) -> tuple[float, int]:
-        place = phase - 2 if phase else self._anywhere(random)
-        place = place if place >= 0 else len(self.gaps) - 1
-        return self.gaps[place], 0 if random.uniform() < self.jump else place + 1
+        place = phase - 2 if phase > 1 else len(self.gaps) - 1
+        before = self.anywhere(random) if random.uniform() < self.jump else place
+        return self.gaps[place], before + 1
 
-    def _anywhere(self, random: Random) -> int:
-        return min(int(random.uniform() * len(self.gaps)), len(self.gaps) - 1)
+    def renewing(self) -> ArrivalProcess:
+        return _Announced(self)
 
     def expectation(self) -> float:
         return float(self.gaps.mean())
@@ -57,12 +63,10 @@ class Ring(Tiltable):
         return float(self.gaps.min()), float(self.gaps.max())
 
     def renewal(self, work: float) -> int:
-        """A jump; or, if those are rarer than rounds, the end of the longest idle time."""
-        if self.jump * len(self.gaps) >= 1:
-            return 0
+        """The end of the longest idle time."""
         lowest = np.minimum.accumulate(np.cumsum(work - np.tile(self.gaps, 2)))
         idle = -np.diff(lowest)[len(self.gaps) - 1 :]
-        return (int(np.argmax(idle)) + 1) % len(self.gaps) + 1
+        return self.play(int(np.argmax(idle)))[1]
 
     def resample(self, generator: np.random.Generator) -> Self:
         """Another ring made of blocks of this one, long enough to keep what a stretch plays."""
@@ -75,10 +79,10 @@ class Ring(Tiltable):
         return attrs.evolve(self, gaps=constant(gaps))
 
     def shares(self) -> Array:
-        return np.append(self.jump, np.full(len(self.gaps), (1 - self.jump) / len(self.gaps)))
+        return np.append(0.0, np.full(len(self.gaps), 1 / len(self.gaps)))
 
     def openings(self) -> Array:
-        return np.append(0.0, np.full(len(self.gaps), 1 / len(self.gaps)))
+        return self.shares()
 
     def routes(self) -> int:
         return 2 if 0 < self.jump < 1 else 1
@@ -106,14 +110,10 @@ class Ring(Tiltable):
         return math.log(self.jump) + log_mean(self._log_products(weighting))
 
     def log_values(self, weighting: Weighting) -> Array:
-        products = self._log_products(weighting)
-        least = np.logaddexp(0.0, self._log_stay + products.min())
-        if weighting.route == NO_JUMPS or self.jump == 0:
-            values = np.logaddexp(0.0, self._log_stay + products)
-        else:
-            margin = -math.expm1(min(math.log(self.jump) + log_mean(products), 0.0))
-            values = np.logaddexp(math.log(max(margin, _LEAST_MARGIN)), products)
-        return np.append(log_mean(values), values) - least
+        if self.jump == 1:
+            return np.zeros(len(self.gaps) + 1)
+        values = np.logaddexp(0.0, self._log_stay + self._log_products(weighting))
+        return np.append(log_mean(values), values) - values.min()
 
     def log_discounted(self, log_rewards: Array, discount: float) -> Array:
         kept = discount * (1 - self.jump)
@@ -127,16 +127,35 @@ class Ring(Tiltable):
         return np.append(after_jump, np.logaddexp(own, share + after_jump))
 
     def twist(self, weightings: Sequence[Weighting], log_values: Array) -> Twist:
-        jumps = [0.0 if weighting.route == NO_JUMPS else self.jump for weighting in weightings]
-        landings = np.empty((len(weightings), len(self.gaps) + 1))
-        for column, (weighting, jump) in enumerate(zip(weightings, jumps, strict=True)):
-            values = log_values[:, column].astype(float)
-            onward = self._log_stay + np.roll(values[1:], -1)
-            if jump:
-                onward = np.logaddexp(onward, math.log(jump) + values[0])
-            landings[column] = accumulate(onward - weighting.tilt * self.gaps)
+        landings, log_odds = np.empty((len(weightings), len(self.gaps) + 1)), []
+        for column, weighting in enumerate(weightings):
+            weights = np.roll(log_values[1:, column], -1) - weighting.tilt * self.gaps
+            landings[column] = accumulate(weights)
+            jumps = self.jump > 0 and weighting.route != NO_JUMPS
+            log_odds.append(
+                math.log(self.jump) - self._log_stay + log_mean(weights) if jumps else -math.inf
+            )
         landings.flags.writeable = False
-        return _RingTwist(self.gaps, self.jump, log_values, constant(jumps), landings)
+        tilts = constant([weighting.tilt for weighting in weightings])
+        return _RingTwist(self, log_values, tilts, constant(log_odds), landings)
+
+
+@attrs.define(eq=False)
+class _Announced(ArrivalProcess):
+    """The same gaps, with each jump announced by phase 0. The process then starts afresh there."""
+
+    ring: Ring
+
+    def step(self, phase: int, random: Random) -> tuple[float, int]:
+        gap, phase = self.ring.play(phase - 1 if phase else self.ring.anywhere(random))
+        return gap, 0 if random.uniform() < self.ring.jump else phase
+
+    def expectation(self) -> float:
+        return self.ring.expectation()
+
+    def renewal(self, work: float) -> int:
+        """A jump, unless those are rarer than rounds."""
+        return 0 if self.ring.jump * len(self.ring.gaps) >= 1 else self.ring.renewal(work)
 
 
 def _round_the_ring(log_terms: Array, log_ratios: Array) -> Array:
@@ -152,41 +171,40 @@ def _round_the_ring(log_terms: Array, log_ratios: Array) -> Array:
 
 @attrs.define(eq=False)
 class _RingTwist(Twist):
-    """`jumps` is the true chance of a jump, or 0 on a route that allows none, for each column."""
+    """For each column, `log_odds` weighs a jump, and `landings` accumulates where it lands."""
 
-    gaps: Array
-    jump: float
+    ring: Ring
     log_values: Array
-    jumps: Array
+    tilts: Array
+    log_odds: Array
     landings: Array
-    """For each column, the cumulative chances of where a jump lands."""
-    landed: bool = False
+    phase: int = 0
+    jumped: bool = False
     place: int = 0
-    following: int = 0
-    leaves: bool = False
 
     def step(self, column: int, phase: int, random: Random) -> tuple[float, int]:
-        self.landed = phase == 0
-        self.place = phase - 1 if phase else locate(self.landings[column], random.uniform())
-        self.following = self.place + 2 if self.place + 1 < len(self.gaps) else 1
-        self.leaves = random.uniform() < self._chance_to_jump(column)
-        return self.gaps[self.place], 0 if self.leaves else self.following
+        self.phase = phase
+        self.jumped = random.uniform() < self._chance_to_jump(column)
+        self.place = locate(self.landings[column], random.uniform()) if self.jumped else phase - 1
+        return self.ring.play(self.place)
 
     def _chance_to_jump(self, column: int) -> float:
-        jump = self.jumps[column]
-        if jump == 0.0 or jump == 1.0:
-            return jump
-        gain = float(self.log_values[0, column]) - float(self.log_values[self.following, column])
-        weight = jump * math.exp(min(max(gain, -_STEEPEST_ODDS), _STEEPEST_ODDS))
-        return weight / (weight + (1.0 - jump))
+        log_odds = self.log_odds[column]
+        if self.phase == 0 or log_odds == math.inf:
+            return 1.0
+        if log_odds == -math.inf:
+            return 0.0
+        gap, following = self.ring.play(self.phase - 1)
+        against = float(self.log_values[following, column]) - self.tilts[column] * gap - log_odds
+        return 1.0 / (1.0 + math.exp(min(max(against, -_STEEPEST_ODDS), _STEEPEST_ODDS)))
 
     def log_density(self, column: int) -> float:
-        chance = self._chance_to_jump(column)
-        ratio = chance / self.jump if self.leaves else (1.0 - chance) / (1.0 - self.jump)
-        if self.landed:
-            landing = self.landings[column, self.place + 1] - self.landings[column, self.place]
-            ratio *= landing * len(self.gaps)
+        chance, true = self._chance_to_jump(column), self.ring.jump if self.phase else 1.0
+        if not self.jumped:
+            return math.log((1.0 - chance) / (1.0 - true))
+        landing = self.landings[column, self.place + 1] - self.landings[column, self.place]
+        ratio = chance / true * landing * len(self.ring.gaps)
         return math.log(ratio) if ratio > 0.0 else -math.inf
 
     def has_left(self, route: int) -> bool:
-        return route == NO_JUMPS and self.leaves
+        return route == NO_JUMPS and self.jumped

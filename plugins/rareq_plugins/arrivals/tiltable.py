@@ -59,6 +59,10 @@ class Tiltable(ArrivalProcess, abc.ABC):
     precision = 1e-13
     """The relative precision to which a root of `excess` is worth finding."""
 
+    def renewing(self) -> ArrivalProcess:
+        """The same gaps, with phases that may suit plain simulation better."""
+        return self
+
     @abc.abstractmethod
     def back(self, phase: int, random: Random) -> tuple[float, int]:
         """In the steady state, the gap before an arrival in `phase`, and the phase before that."""

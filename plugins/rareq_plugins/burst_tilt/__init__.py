@@ -64,7 +64,7 @@ class BurstTiltMethod(rareq.Method):
         value = Value.of(model, self.lingering or _LEAST_LINGERING)
         return rareq.Simulation(
             attrs.evolve(model.initial_state(), phase=0, renewal=ANY_PHASE),
-            model.transition(),
+            attrs.evolve(model.transition(), process=model.reading.process),
             BurstTilt.of(value),
             estimator=BusyPeriods.of(model, value, self.repeats or 1),
         )

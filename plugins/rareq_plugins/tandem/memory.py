@@ -27,6 +27,8 @@ class Memory:
     def __init__(self, arrivals: ArrivalProcess, services: Sequence[Law]) -> None:
         self.arrivals, self.services = arrivals, tuple(services)
         self.process = arrivals.prepared()
+        tiltable = self.process if isinstance(self.process, Tiltable) else None
+        self.renewing = tiltable.renewing() if tiltable else self.process
         self._bounds: dict[tuple[int, int, int], Bound] = {}
 
     @functools.cached_property
@@ -81,7 +83,7 @@ class Memory:
         """More than the log of any measure of `distance` more customers in the first `queues`."""
         if self._heavy or not self.is_bounded:
             return 0.0
-        log_chance = self.bound(end=queues).log_chance(distance)
+        log_chance = self.bound(end=queues).log_chance(distance - 1)  # one is in a fresh service
         return min(log_chance + _SLACK + (queues - 1) * math.log1p(-log_chance), 0.0)
 
     def likeliest(self, queues: int, distance: float) -> "Memory":

@@ -251,7 +251,7 @@ class Tandem(rareq.Model):
             return TandemState(**fields)
         if self.measure == "cycle":
             return PhasedState(**fields)
-        phase = self.reading.process.renewal(max(law.expectation() for law in self.services))
+        phase = self.reading.renewing.renewal(max(law.expectation() for law in self.services))
         return PhasedState(**fields, phase=phase, renewal=phase)
 
     def transition(self) -> TandemDynamics:
@@ -262,7 +262,7 @@ class Tandem(rareq.Model):
         if self.reading is not None:
             # Paths are not thinned on their way down, since a burst may bring them back up.
             counting, steady = self.measure == "arrival", self.measure != "cycle"
-            process = self.reading.process
+            process = self.reading.renewing
             return PhasedDynamics(laws, tie, counting, math.inf, process=process, steady=steady)
         if self.measure == "cycle":
             return TandemDynamics(laws, tie)
