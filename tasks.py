@@ -1,6 +1,6 @@
 """Sets up `.venv` in this checkout, and runs one task in it. It needs nothing but Python 3.11.
 
-python3 tasks.py example | test | docs | papers | benchmark | calibration  [more arguments]
+python3 tasks.py example | test | quick | docs | papers | benchmark | calibration  [arguments]
 """
 
 import hashlib
@@ -16,8 +16,9 @@ TOOLS = HOME / ("Scripts" if os.name == "nt" else "bin")
 DOCS = "mkdocs build --strict --quiet"
 CHECKS = ["ruff check --quiet", "ruff format --check --quiet", "mypy", "lint-imports", DOCS]
 TASKS = {
-    "example": ("", ["rareq estimate examples/tandem.toml"]),
+    "example": ("", ["rareq size examples/bursts.toml --target 1e-6"]),
     "test": ("[test]", [*CHECKS, "pytest -q -n 2"]),
+    "quick": ("[test]", [*CHECKS, "pytest -q -n 2 -m quick"]),
     "docs": ("[test]", [DOCS]),
     "papers": ("", ["python benchmarks/papers.py"]),
     "benchmark": ("[benchmarks]", ["python benchmarks/run.py"]),

@@ -17,6 +17,7 @@ PARTS = {
     "simulators": simulators.simulators,
     "start-up": scale.start_up,
     "memory": scale.memory,
+    "logs": scale.logs,
     "workers": scale.workers,
 }
 

@@ -59,6 +59,34 @@ def memory() -> None:
         )
 
 
+def _bursty_log(rows: int) -> None:
+    """Ten bursts in every 10,000 arrivals, of 60 arrivals on average."""
+    generator, rates = np.random.default_rng(1), np.full(rows, 0.4)
+    for start in generator.integers(rows, size=rows // 1000):
+        rates[start : start + generator.integers(20, 100)] = 4
+    np.savetxt(Path(SCRATCH.name, "log.csv"), generator.exponential(1 / rates).cumsum(), "%.5f")
+
+
+def logs() -> None:
+    """`size` from a log against independent gaps, and against the length of the log."""
+
+    def sized(law: str) -> tuple[float, float]:
+        file = _file(f'{law}, file = "log.csv"', 'law = "exponential", mean = 1')
+        file.write_text(f'measure = "arrival"\n{file.read_text()}')
+        return whole_process("size", file, "--target", 1e-6)
+
+    _bursty_log(10**4)
+    laws = 'law = "log"', 'law = "empirical", instants = true, independent = true'
+    ordered, independent = [sized(law)[0] for law in laws * 2][2:]  # the first two compile
+    print(f"10,000 rows in order: {ordered:.1f} s, {ordered / independent:.1f} times independent")
+    costs = []
+    for rows in (10**5, 10**6):
+        _bursty_log(rows)
+        costs.append(sized(laws[0]))
+        print("{:,} rows: {:.1f} s and {:.0f} MB".format(rows, *costs[-1]))
+    print("Ratios: {:.1f} in time and {:.1f} in memory".format(*np.divide(costs[1], costs[0])))
+
+
 def workers() -> None:
     """The same runs on one thread, on two, and on two Dask workers."""
     trial = rareq.estimate(EXAMPLE, runs=50_000, workers=2)

@@ -71,7 +71,7 @@ def whole_process(*arguments: Any, **environment: str) -> tuple[float, float]:
     command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "rareq", *map(str, arguments)]
     # Bytecode is cached, as it is for an installed package.
     env = os.environ | environment | {"PYTHONDONTWRITEBYTECODE": ""}
-    output = subprocess.run(command, env=env, capture_output=True, check=True, timeout=300).stdout
+    output = subprocess.run(command, env=env, capture_output=True, check=True, timeout=600).stdout
     seconds, kilobytes = map(float, output.split())
     return seconds, kilobytes / 1024
 

@@ -9,9 +9,18 @@ here, generator = Path(__file__).parent, np.random.default_rng(2)
 seconds = 0.15 + generator.gamma(2.0, 0.25, 500)
 (here / "service_times.csv").write_text("seconds\n" + "".join(f"{s:.3f}\n" for s in seconds))
 
-opening = datetime.datetime(2026, 3, 2, 9)
-instants = [
-    opening + datetime.timedelta(seconds=t) for t in generator.gamma(0.8, 1.25, 1500).cumsum()
-]
-rows = [f"{1001 + n},{time.isoformat(' ', 'milliseconds')}\n" for n, time in enumerate(instants)]
-(here / "requests.csv").write_text("Request,Received at\n" + "".join(rows))
+
+def write_log(name: str, gaps: np.ndarray) -> None:
+    opening = datetime.datetime(2026, 3, 2, 9)
+    instants = [opening + datetime.timedelta(seconds=t) for t in gaps.cumsum()]
+    rows = [f"{1001 + n},{t.isoformat(' ', 'milliseconds')}\n" for n, t in enumerate(instants)]
+    (here / name).write_text("Request,Received at\n" + "".join(rows))
+
+
+write_log("requests.csv", generator.gamma(0.8, 1.25, 1500))
+
+# One request in three seconds, and now and then a burst of five a second.
+rates = np.full(3000, 1 / 3)
+for start in range(150, 3000, 250):
+    rates[start : start + generator.integers(15, 50)] = 5
+write_log("bursts.csv", generator.exponential(1 / rates))
