@@ -18,6 +18,7 @@ nav:
   - Background:
       - Trust: trust.md
       - The method: method.md
+      - Bursts: bursts.md
       - Architecture: architecture.md
       - Benchmarks: benchmarks.md
       - Sources: sources.md

@@ -7,7 +7,7 @@ of a phase is the mean sum of the products of those factors, over every number o
 
 With bonus = Λ_B(tilt), W(phase)·exp(-bonus·m) bounds the chance that a busy server's queue grows by
 m. The twisted process weights each step by f·W(next phase). Where the sum is about to diverge, W
-becomes the eigenfunction of the Markov additive process (Asmussen 2003, chapter XIII).
+becomes the eigenfunction of the Markov additive process.
 
 A route is a set of paths. Route 0 holds them all. The others avoid what lets bursts go on, such
 as the jumps of a log, and so can bear a stronger tilt.
