@@ -8,6 +8,7 @@ from bursts import bursty_gaps, fed_by, log_file, log_truth
 from support import agrees, cli, codes, model_file
 
 import rareq
+from rareq_plugins.arrivals import recurrence
 from rareq_plugins.tandem.replay import present
 
 GAPS = bursty_gaps(1, 600, [(100, 60, 6), (400, 25, 12)])
@@ -206,3 +207,17 @@ def test_analyze_gives_the_decay_rate_that_exact_values_show(log):
     low, high = (log_truth(GAPS, 0.4, 8, level, "cycle") for level in (100, 120))
     assert figures["decay_rate"] == pytest.approx(math.log(low / high) / 20, rel=1e-3)
     assert not codes(rareq.estimate(fed_by(log | {"stretch": 8}, [0.4], 100), relative_error=0.1))
+
+
+def test_both_solves_round_the_ring_match_a_dense_one():
+    generator = np.random.default_rng(1)
+    terms, ratios = generator.uniform(0.1, 2, 40), generator.uniform(0.3, 1.5, 40)
+    truth = np.linalg.solve(np.eye(40) - ratios[:, None] * np.roll(np.eye(40), 1, axis=1), terms)
+    assert recurrence.solve(terms, ratios, np.log(ratios).sum()) == pytest.approx(truth)
+    assert np.exp(recurrence.solve_in_logs(np.log(terms), np.log(ratios))) == pytest.approx(truth)
+
+
+def test_values_beyond_a_double_are_left_to_the_solve_in_logs():
+    log_ratios = np.repeat([10.0, -11.0], 100)
+    assert recurrence.solve(np.ones(200), np.exp(log_ratios), log_ratios.sum()) is None
+    assert recurrence.solve_in_logs(np.zeros(200), log_ratios)[0] == pytest.approx(1000, abs=1e-3)

@@ -8,16 +8,19 @@ import attrs
 
 from rareq import words
 from rareq.analyzing import bootstrap
-from rareq.attempt import LN10
+from rareq.attempt import LN10, READING
 from rareq.errors import InputError, Notice
 from rareq.estimating import DEFAULT_ERROR, estimate
 from rareq.loading import ModelLike, load_model
 from rareq.model import MAX_LEVEL, Model
+from rareq.readings import Choice, likeliest
 from rareq.result import File, Interrupted, Result, Results
 from rareq.running.clock import Deadline
+from rareq.running.pilot import Pilot
+from rareq.schema import plain
 
 DEFAULT_SECONDS = 300.0
-_SEARCH_ERROR = 0.05
+_SEARCH_ERROR, _CLOSE = 0.05, 0.03
 
 
 @attrs.frozen
@@ -147,6 +150,7 @@ class _Search:
         self._model, self._target = model, target
         self._deadline, self._settings = deadline, settings
         self._errors: dict[int, float] = {}
+        self._choices: dict[int, Choice] = {}
         self.tried: dict[int, Result] = {}
         self.notices: list[Notice] = []
 
@@ -176,12 +180,24 @@ class _Search:
                 return low + 1
 
     def _measure(self, level: int, error: float) -> None:
+        asked = self._model.at_level(level)
+        model, doubts = self._reading(asked)
         seconds = max(min(self._deadline.left() / 5, 1e9), 0.1)
-        result = estimate(
-            self._model, level=level, relative_error=error, max_seconds=seconds, **self._settings
-        )
-        self.tried[level] = result
+        result = estimate(model, relative_error=error, max_seconds=seconds, **self._settings)
+        warnings = (*result.warnings, *doubts)
+        self.tried[level] = attrs.evolve(result, warnings=warnings, model=plain(asked))
         self._errors[level] = error if result.runs else 0.0
+
+    def _reading(self, model: Model) -> tuple[Model, tuple[Notice, ...]]:
+        """The likeliest reading of the model's data. One race serves the levels close to it."""
+        if not (readings := model.data_readings()):
+            return model, ()
+        level = model.level
+        raced = min(self._choices, key=lambda other: abs(other - level), default=None)
+        if raced is None or abs(raced - level) > 1 + _CLOSE * level:
+            pilot = Pilot((self._settings["seed"], READING), self._deadline.part(1 / 3))
+            raced, self._choices[level] = level, likeliest(readings, pilot)
+        return readings[self._choices[raced].index].model, self._choices[raced].notices
 
     def _excess(self, level: int) -> float:
         log10 = self.tried[level].log10_probability

@@ -81,9 +81,8 @@ class Phases(Tiltable):
 
     def renewal(self, work: float) -> int:
         means = self._means()
-        return int(
-            np.argmax(self.steady * np.maximum(1 - work / means, 1e-3 * means / means.max()))
-        )
+        idle = 1 - work / np.maximum(means, 1e-9 * means.max())
+        return int(np.argmax(self.steady * np.maximum(idle, 1e-3 * means / means.max())))
 
     def shares(self) -> Array:
         return self.steady

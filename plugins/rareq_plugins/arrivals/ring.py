@@ -18,12 +18,13 @@ import attrs
 import numpy as np
 
 from rareq import Array, ArrivalProcess, Random, constant
+from rareq_plugins.arrivals.recurrence import solve, solve_in_logs
 from rareq_plugins.arrivals.tiltable import Tiltable, Twist, Weighting, accumulate, locate, log_mean
 
 NO_JUMPS = 1
 """The route of the paths that stay in the log's order."""
-_LEAST_MARGIN = 1e-9
 _STEEPEST_ODDS = 30.0
+_STEEPEST_BONUS = 40.0
 _LEAST_BLOCKS = 8
 
 
@@ -95,23 +96,36 @@ class Ring(Tiltable):
         """The log of what one round without a jump multiplies by, for each arrival."""
         return self._log_stay + weighting.bonus - weighting.tilt * self.expectation()
 
+    def _products(self, weighting: Weighting) -> Array | None:
+        """b, unless floats cannot hold it."""
+        if weighting.bonus > _STEEPEST_BONUS:
+            return None
+        factors = np.exp(weighting.bonus - weighting.tilt * self.gaps)
+        log_round = self._growth(weighting) * len(factors)
+        return solve(factors, factors * (1 - self.jump), log_round)
+
     def _log_products(self, weighting: Weighting) -> Array:
         """log b."""
         log_factors = weighting.bonus - weighting.tilt * self.gaps
         if self.jump == 1:
             return log_factors
-        return _round_the_ring(log_factors, log_factors + self._log_stay)
+        return solve_in_logs(log_factors, log_factors + self._log_stay)
 
     def excess(self, weighting: Weighting) -> float:
         if weighting.route == NO_JUMPS or self.jump == 0:
             return self._growth(weighting)
         if not self._growth(weighting) < 0:
             return math.inf
+        if (products := self._products(weighting)) is not None:
+            return math.log(self.jump * products.mean())
         return math.log(self.jump) + log_mean(self._log_products(weighting))
 
     def log_values(self, weighting: Weighting) -> Array:
         if self.jump == 1:
             return np.zeros(len(self.gaps) + 1)
+        if (products := self._products(weighting)) is not None:
+            logs = np.log(1 + (1 - self.jump) * np.append(products.mean(), products))
+            return logs - logs.min()
         values = np.logaddexp(0.0, self._log_stay + self._log_products(weighting))
         return np.append(log_mean(values), values) - values.min()
 
@@ -119,7 +133,7 @@ class Ring(Tiltable):
         kept = discount * (1 - self.jump)
         own = log_rewards[1:]
         if kept > 0:
-            own = _round_the_ring(own, np.full(len(own), math.log(kept)))
+            own = solve_in_logs(own, np.full(len(own), math.log(kept)))
         if self.jump == 0:
             return np.append(log_mean(own), own)
         after_jump = log_mean(own) + math.log((1 - kept) / (1 - discount))
@@ -130,10 +144,12 @@ class Ring(Tiltable):
         landings, log_odds = np.empty((len(weightings), len(self.gaps) + 1)), []
         for column, weighting in enumerate(weightings):
             weights = np.roll(log_values[1:, column], -1) - weighting.tilt * self.gaps
-            landings[column] = accumulate(weights)
+            landings[column], top = accumulate(weights), int(weights.argmax())
+            share = (landings[column, top + 1] - landings[column, top]) * len(weights)
             jumps = self.jump > 0 and weighting.route != NO_JUMPS
+            log_landing = weights[top] - math.log(share)  # the mean of exp(weights), in logs
             log_odds.append(
-                math.log(self.jump) - self._log_stay + log_mean(weights) if jumps else -math.inf
+                math.log(self.jump) - self._log_stay + log_landing if jumps else -math.inf
             )
         landings.flags.writeable = False
         tilts = constant([weighting.tilt for weighting in weightings])
@@ -156,17 +172,6 @@ class _Announced(ArrivalProcess):
     def renewal(self, work: float) -> int:
         """A jump, unless those are rarer than rounds."""
         return 0 if self.ring.jump * len(self.ring.gaps) >= 1 else self.ring.renewal(work)
-
-
-def _round_the_ring(log_terms: Array, log_ratios: Array) -> Array:
-    """log x, where x_i = term_i + ratio_i·x_(i+1) and the last is followed by the first."""
-    sums = np.cumsum(log_ratios)
-    before = sums - log_ratios
-    terms = log_terms + before
-    whole = min(float(sums[-1]), -_LEAST_MARGIN)
-    first = log_mean(terms) + math.log(len(terms)) - math.log(-math.expm1(whole))
-    terms[-1] = np.logaddexp(terms[-1], whole + first)
-    return np.logaddexp.accumulate(terms[::-1])[::-1] - before
 
 
 @attrs.define(eq=False)

@@ -99,10 +99,11 @@ class Tiltable(ArrivalProcess, abc.ABC):
 def log_mean(logs: Array, shares: Array | None = None) -> float:
     """The log of the mean of exp(logs), or of their sum weighted by `shares`."""
     if shares is not None:
-        logs, shares = logs[shares > 0], shares[shares > 0]
+        logs = np.where(shares > 0, logs, -math.inf)
     if not math.isfinite(top := float(logs.max())):
         return top
-    return top + math.log(np.average(np.exp(logs - top, dtype=float), weights=shares))
+    terms = np.exp(logs - top, dtype=float)
+    return top + math.log(terms.mean() if shares is None else (terms * shares).sum() / shares.sum())
 
 
 def accumulate(log_weights: Array) -> Array:

@@ -61,7 +61,7 @@ class BurstTiltMethod(rareq.Method):
 
     def simulation(self, model: Any) -> rareq.Simulation:
         model = _without_unwatched(model)
-        value = Value.of(model, self.lingering or _LEAST_LINGERING)
+        value = model.derived(Value.of, self.lingering or _LEAST_LINGERING)
         return rareq.Simulation(
             attrs.evolve(model.initial_state(), phase=0, renewal=ANY_PHASE),
             attrs.evolve(model.transition(), process=model.reading.process),

@@ -5,9 +5,9 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import attrs
 import numpy as np
@@ -34,6 +34,7 @@ from rareq_plugins.tandem.phased import PhasedDynamics, PhasedState
 from rareq_plugins.tandem.record import Record
 from rareq_plugins.tandem.theory import Theory, is_heavy, loads_of
 
+T = TypeVar("T")
 MAX_QUEUES, MAX_START = 100, 10**7
 _FINEST_UNIT = 10**6
 _TIE = 1e-9
@@ -178,6 +179,13 @@ class Tandem(rareq.Model):
     @functools.cached_property
     def _record(self) -> Record | None:
         return Record.of(self.arrivals, self.services, self.sizes)
+
+    def derived(self, build: Callable[..., T], *arguments: Hashable) -> T:
+        """`build(self, *arguments)`, which is computed once and kept with this model."""
+        kept = vars(self).setdefault("_derived", {})
+        if (build, arguments) not in kept:
+            kept[build, arguments] = build(self, *arguments)
+        return kept[build, arguments]
 
     @property
     def can_empty(self) -> bool:
