@@ -9,3 +9,10 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each subprocess compiles n
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")
+
+QUICK = {"cli", "exact", "logs", "sizing", "stored_files", "tandem", "traces", "trust"}
+
+
+def pytest_itemcollected(item):
+    if item.path.stem.removeprefix("test_") in QUICK:
+        item.add_marker(pytest.mark.quick)
