@@ -9,7 +9,7 @@ from support import agrees, codes
 
 import rareq
 from rareq import testing
-from rareq_plugins.arrivals import Phased
+from rareq_plugins.arrivals import ArrivalProcess, Phased
 from rareq_plugins.laws import Deterministic, Erlang
 from rareq_plugins.tandem import Queue, Tandem
 
@@ -140,7 +140,7 @@ def test_a_fixed_order_and_bounded_service_cannot_overflow(log):
 
 
 @attrs.define
-class Pairs(rareq.ArrivalProcess):
+class Pairs(ArrivalProcess):
     """Two at once, after an exponential gap of mean 4."""
 
     def step(self, phase, random):

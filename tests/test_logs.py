@@ -198,7 +198,7 @@ def test_bad_phases_are_refused_with_their_cause(rates, switching, message):
 
 
 def test_a_log_cannot_give_service_times(log):
-    with pytest.raises(rareq.InputError, match="'log' is for arrivals only"):
+    with pytest.raises(rareq.InputError, match="For arrivals only"):
         rareq.load_model(fed_by({"law": "exponential", "rate": 0.1}, [log], 10))
 
 

@@ -114,3 +114,8 @@ def test_a_researchers_pieces_give_a_sampler_a_score_and_a_gradient():
     x, step = np.array([0.1, 0.12]), 1e-7
     differences = [(w.value(x + step * unit) - w.value(x)) / step for unit in np.eye(2)]
     assert w.gradient(x) == pytest.approx(differences, abs=1e-5)
+
+
+def test_a_position_is_refused_where_the_family_has_no_range():
+    with pytest.raises(rareq.Inapplicable, match="position is for a table's ranges"):
+        rareq.estimate(SECOND, method="markov-subsolution", options={"position": 0.2})

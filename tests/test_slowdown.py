@@ -102,3 +102,10 @@ def test_the_picture_shows_the_path_over_samples(tmp_path):
         text in (tmp_path / "path.svg").read_text()
         for text in ("most likely path", "sampled paths")
     )
+
+
+def test_a_wedge_is_refused_where_the_path_has_no_turn():
+    settings = {"method": "miretskiy", "options": {"wedge": 2.0}, "runs": 100}
+    assert rareq.estimate(slowdown(FIRST, 20), **settings).options["wedge"] == 2
+    with pytest.raises(rareq.Inapplicable, match="this one has no turn"):
+        rareq.estimate(slowdown(SHIFTING, 20), **settings)

@@ -154,3 +154,11 @@ def test_the_double_well_example():
     model = runpy.run_path(EXAMPLES / "double_well.py")["DoubleWell"](level=30, horizon=10)
     truth = exit_by_quadrature(lambda x: x - x**3, -2.2, 0, -1, 30, 300, low_counts=False)
     agrees(rareq.estimate(model, relative_error=0.03), truth)
+
+
+def test_only_for_splitting_changes_a_tandem_to_its_markov_form():
+    model = rareq.load_model(tandem("e:1 e:2 e:3", 10))
+    score = model.importance_functions()["slides"]
+    simulation = model.simulation(importance=score)
+    assert type(simulation.state) is type(model.initial_state())
+    assert type(model.for_splitting(score, simulation.estimator).state).__name__ == "QueueLengths"

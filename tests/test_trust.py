@@ -3,11 +3,12 @@ import math
 import attrs
 import numpy as np
 import pytest
+from own_classes import Walk
 from references import tandem
 from support import agrees, cli_json, codes, fake_plugin, mm1, model_file
 
 import rareq
-from rareq import choosing, diagnostics
+from rareq.statistics import choosing, diagnostics
 
 
 def doubts_about(values):
@@ -111,7 +112,8 @@ def test_a_clearly_higher_result_outranks_a_trusted_one():
     doubt = rareq.Notice("heavy-tail", "", distrust=True)
     for shift, trusted in ((0.01, True), (0.5, False)):
         high = attrs.evolve(low, log10_probability=low.log10_probability + shift, warnings=(doubt,))
-        assert choosing.best_of([high, low]).trusted == trusted
+        best, _ = choosing.best_of([choosing.Trial("any", each) for each in (high, low)])
+        assert best.finding.trusted == trusted
 
 
 @attrs.define
@@ -123,3 +125,39 @@ class TooFar(rareq.ChangeOfMeasure):
 def test_a_tilt_outside_the_domain_is_an_error():
     with pytest.raises(rareq.InputError, match="outside the domain"):
         rareq.estimate(tandem("e:1 e:2", 20), method=TooFar())
+
+
+@attrs.define
+class Higher(rareq.ImportanceFunction):
+    def score(self, state):
+        return float(state.height)
+
+
+@attrs.frozen
+class Typed(Walk):
+    def importance_functions(self):
+        return {"height": Higher()}
+
+    def decay_rate(self):
+        return 0.0
+
+    def hazards(self):
+        return rareq.Hazards(unstable="it runs away", heavy_tail="it leaps")
+
+
+@attrs.frozen
+class Coded(Typed):
+    def hazards(self):
+        return rareq.Hazards()
+
+    def notices(self):
+        return [rareq.Notice("unstable", "it runs away"), rareq.Notice("heavy-tails", "it leaps")]
+
+
+@pytest.mark.parametrize("model", [Typed(4), Coded(4)], ids=repr)
+def test_hazards_act_whether_they_are_typed_or_warning_codes(model):
+    result = rareq.estimate(model, relative_error=0.1)
+    assert (result.method, codes(result)) == ("monte-carlo", {"unstable", "heavy-tails"})
+    assert "heavy-tail-splitting" in codes(rareq.estimate(model, method="restart", runs=100))
+    with pytest.raises(rareq.InputError, match="no level is enough: it runs away"):
+        rareq.size(model, 1e-6)

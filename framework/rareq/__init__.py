@@ -6,89 +6,37 @@
 The names here, and those of `rareq.testing`, are the whole public interface of the core.
 """
 
-from rareq.analyzing import analyze
-from rareq.arrivals import ArrivalProcess
-from rareq.comparing import Comparison, compare
-from rareq.component import Array, Component, constant
 from rareq.errors import Inapplicable, InputError, Notice, suggestion
-from rareq.estimating import estimate
 from rareq.files import read_text
-from rareq.hooks import API_VERSION, Entry, hookimpl
-from rareq.interfaces import (
-    FAILED,
-    GOAL,
-    RUNNING,
-    ChangeOfMeasure,
-    Estimator,
-    Identity,
-    ImportanceFunction,
-    MarkovTransition,
-    State,
-    Transition,
-)
-from rareq.law import Law
-from rareq.listing import list_available
-from rareq.loading import load_model
-from rareq.method import Method, Solver, option
-from rareq.model import Analysis, MarkovForm, Model, Reading, Solution
-from rareq.path import Path, Simulation
-from rareq.random import Random
-from rareq.result import Interrupted, Result, Results, load_result
+from rareq.host.hooks import API_VERSION, Entry, hookimpl
+from rareq.host.loading import load_model
+from rareq.interfaces import FAILED, GOAL, RUNNING, Array, Component, Law, Path, Random, constant
+from rareq.interfaces.estimator import Estimator
+from rareq.interfaces.importance import ImportanceFunction
+from rareq.interfaces.measure import ChangeOfMeasure, Identity
+from rareq.interfaces.simulation import Simulation
+from rareq.interfaces.state import State
+from rareq.interfaces.transition import MarkovTransition, Transition
+from rareq.questions.analyzing import analyze
+from rareq.questions.comparing import Comparison, compare
+from rareq.questions.estimating import estimate
+from rareq.questions.listing import list_available
+from rareq.questions.sizing import Sizing, size
+from rareq.recipes.abilities import Analysis, Hazards, MarkovForm, Solution
+from rareq.recipes.method import Method, Solver, option
+from rareq.recipes.model import Model
+from rareq.results.result import Interrupted, Result, Results, load_result
 from rareq.running.pilot import Pilot
 from rareq.scaffold import new_plugin
-from rareq.sizing import Sizing, size
-from rareq.tally import Tally
+from rareq.statistics.tally import Tally
 from rareq.testing import check_plugin
 
 __all__ = [
-    "API_VERSION",
-    "FAILED",
-    "GOAL",
-    "RUNNING",
-    "Analysis",
-    "Array",
-    "ArrivalProcess",
-    "ChangeOfMeasure",
-    "Comparison",
-    "Component",
-    "Entry",
-    "Estimator",
-    "Identity",
-    "ImportanceFunction",
-    "Inapplicable",
-    "InputError",
-    "Interrupted",
-    "Law",
-    "MarkovForm",
-    "MarkovTransition",
-    "Method",
-    "Model",
-    "Notice",
-    "Path",
-    "Pilot",
-    "Random",
-    "Reading",
-    "Result",
-    "Results",
-    "Simulation",
-    "Sizing",
-    "Solution",
-    "Solver",
-    "State",
-    "Tally",
-    "Transition",
-    "analyze",
-    "check_plugin",
-    "compare",
-    "constant",
-    "estimate",
-    "hookimpl",
-    "list_available",
-    "load_model",
-    "load_result",
-    "new_plugin",
-    "option",
-    "read_text",
-    "size",
-    "suggestion",
-]
+    "API_VERSION", "FAILED", "GOAL", "RUNNING", "Analysis", "Array", "ChangeOfMeasure",
+    "Comparison", "Component", "Entry", "Estimator", "Hazards", "Identity", "ImportanceFunction",
+    "Inapplicable", "InputError", "Interrupted", "Law", "MarkovForm", "MarkovTransition", "Method",
+    "Model", "Notice", "Path", "Pilot", "Random", "Result", "Results", "Simulation", "Sizing",
+    "Solution", "Solver", "State", "Tally", "Transition", "analyze", "check_plugin", "compare",
+    "constant", "estimate", "hookimpl", "list_available", "load_model", "load_result",
+    "new_plugin", "option", "read_text", "size", "suggestion",
+]  # fmt: skip

@@ -1,27 +1,23 @@
 """Reading text as people save it, and writing files so that a failure loses nothing."""
 
-import codecs
 import os
 import tempfile
+from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE
 from pathlib import Path
 
 from rareq.errors import InputError
 
+File = str | os.PathLike[str]
 PICTURES = (".png", ".svg")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = {BOM_UTF32_LE: "utf-32", BOM_UTF32_BE: "utf-32"}  # first, as they begin like UTF-16
+_MARKS |= {BOM_UTF16_LE: "utf-16", BOM_UTF16_BE: "utf-16", BOM_UTF8: "utf-8-sig"}
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp850", "mac_roman", "cp932", "gbk", "cp949", "cp950", "latin-1"),
 )
 
 
-def read_text(file: str | os.PathLike[str], containing: str = "", most_bytes: int = 10**9) -> str:
+def read_text(file: File, containing: str = "", most_bytes: int = 10**9) -> str:
     """The text of a file in UTF-8, UTF-16 or a legacy code page, with "\\n" between lines.
 
     Code pages agree on digits and differ only in names, so the one chosen is the first in which the
@@ -37,7 +33,7 @@ def read_text(file: str | os.PathLike[str], containing: str = "", most_bytes: in
         raise InputError(f"{file}: cannot be read: {getattr(error, 'strerror', error)}") from None
     if max(size, len(content)) > most_bytes:
         raise InputError(f"{file}: the file is larger than the limit of {most_bytes // 10**6} MB")
-    encodings = [encoding for mark, encoding in _MARKS if content.startswith(mark)][:1]
+    encodings = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)][:1]
     if not encodings and content.count(0) > len(content) / 8:
         encodings = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]
     readings = []
@@ -65,7 +61,7 @@ def write_atomically(file: Path, content: bytes) -> None:
         os.replace(Path(folder, "new"), file)
 
 
-def save(file: str | os.PathLike[str], content: bytes) -> None:
+def save(file: File, content: bytes) -> None:
     """Write a file that the user asked for."""
     try:
         write_atomically(Path(file), content)
@@ -73,7 +69,7 @@ def save(file: str | os.PathLike[str], content: bytes) -> None:
         raise InputError(f"{file}: cannot be written: {error.strerror}") from None
 
 
-def check_destination(file: str | os.PathLike[str], suffixes: tuple[str, ...] = ()) -> None:
+def check_destination(file: File, suffixes: tuple[str, ...] = ()) -> None:
     """Refuse a file that could not be written, before any work is spent on its content."""
     target = Path(file)
     if suffixes and target.suffix.lower() not in suffixes:

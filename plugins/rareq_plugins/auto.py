@@ -21,7 +21,7 @@ class Auto(rareq.Method):
         offers.sort(key=lambda offer: -offer[0])
         solvers = [method for _, method in offers if isinstance(method, rareq.Solver)]
         samplers = [offer for offer in offers if not isinstance(offer[1], rareq.Solver)]
-        if any(notice.code == "unstable" for notice in model.notices()):
+        if rareq.Hazards.of(model).unstable is not None:
             solvers, easy = [], True
         else:
             easy = len(samplers) > 1 and self._is_easy(model, pilot, *samplers[0])

@@ -1,15 +1,14 @@
 """The published importance samplers for the slow-down network."""
 
 import itertools
-import math
-from typing import Any, Self
+from typing import Any
 
 import attrs
 import numpy as np
 
 import rareq
-from rareq import InputError, option
-from rareq_plugins.mollified import PieceKernel, Pieces, least_variable
+from rareq import option
+from rareq_plugins.mollified import Mollified, PieceKernel, Pieces, least_variable
 from rareq_plugins.slowdown import EXAMPLES, Slowdown, guided_kernel
 
 __all__ = ["DupuisLederWang", "Miretskiy", "refusal_of_static", "static_measure"]
@@ -25,33 +24,7 @@ def _refusal(model: rareq.Model) -> str | None:
 
 
 @attrs.frozen
-class _Mollified(rareq.Method):
-    epsilon: float | None = option(None, "by default a pilot chooses it")
-    delta: float | None = option(None, "by default as in the paper if ε is set, else by the pilot")
-    for_level: int | None = option(None, "at another level than this, ε and δ are rescaled")
-
-    def __attrs_post_init__(self) -> None:
-        if not all(value is None or 0 < value < 1 for value in (self.epsilon, self.delta)):
-            raise InputError("epsilon and delta must be between 0 and 1")
-
-    def _settings(self, model: Slowdown, delta_share: float) -> list[Self]:
-        level = self.for_level or model.level
-        epsilons, deltas = ([min(x / level, 0.9) for x in grid] for grid in (_SOFTNESS, _WIDTHS))
-        if self.epsilon is not None:
-            epsilons, deltas = (
-                [self.epsilon],
-                [-delta_share * self.epsilon * math.log(self.epsilon)],
-            )
-        pairs = itertools.product(epsilons, [self.delta] if self.delta else deltas)
-        return [attrs.evolve(self, epsilon=e, delta=d, for_level=level) for e, d in pairs]
-
-    def _scaled(self, model: Slowdown) -> tuple[float, float]:
-        scale = (self.for_level or model.level) / model.level
-        return scale * (self.epsilon or 0.0), scale * (self.delta or 0.0)
-
-
-@attrs.frozen
-class DupuisLederWang(_Mollified):
+class DupuisLederWang(Mollified):
     """A mixture of four tilts, for an empty slow-down network whose bottleneck shifts."""
 
     def refusal(self, model: Any) -> str | None:
@@ -64,11 +37,11 @@ class DupuisLederWang(_Mollified):
         return None if model.threshold else "the paper assumes a threshold above 0"
 
     def tuned(self, model: Any, pilot: rareq.Pilot) -> rareq.Method:
-        return least_variable(self._settings(model, 1.0), model, pilot, 1.5e5)
+        return least_variable(self._settings(model.level, _SOFTNESS, _WIDTHS), model, pilot, 1.5e5)
 
     def simulation(self, model: Any) -> rareq.Simulation:
         """The pieces of section 8, and the kernel of section 10."""
-        epsilon, delta = self._scaled(model)
+        epsilon, delta = self._scaled(model.level)
         route = model.route()
         (rise, _), (a, log_z) = route.below, route.above
         slopes = np.array([[(a, log_z), (rise, rise), (rise, 0), (0, 0)]])
@@ -80,25 +53,30 @@ class DupuisLederWang(_Mollified):
 
 
 @attrs.frozen
-class Miretskiy(_Mollified):
+class Miretskiy(Mollified):
     """Tilts fixed by the start, for any stable slow-down network from any start."""
 
     wedge: float | None = option(None, "the depth of the first part of a path in two parts")
 
-    def refusal(self, model: rareq.Model) -> str | None:
-        return _refusal(model)
+    def refusal(self, model: Any) -> str | None:
+        if reason := _refusal(model):
+            return reason
+        rescaled = self.for_level not in (None, model.level)  # as in the cross-check
+        if self.wedge is not None and not (model.route().turn or rescaled):
+            return "wedge is for a most likely path in two parts, and this one has no turn"
+        return None
 
     def offers(self, model: rareq.Model) -> list[tuple[float, rareq.Method]]:
         return [(50, self)]
 
     def tuned(self, model: Any, pilot: rareq.Pilot) -> rareq.Method:
         wedges = (3.0, 1.5, 4.5) if model.route().turn and self.wedge is None else (self.wedge,)
-        settings = itertools.product(self._settings(model, 1 / 3), wedges)
+        settings = itertools.product(self._settings(model.level, _SOFTNESS, _WIDTHS, 1 / 3), wedges)
         return least_variable([attrs.evolve(s, wedge=w) for s, w in settings], model, pilot, 1.5e5)
 
     def simulation(self, model: Any) -> rareq.Simulation:
         return model.simulation(
-            measure=guided_kernel(model, *self._scaled(model), self.wedge or 0.0)
+            measure=guided_kernel(model, *self._scaled(model.level), self.wedge or 0.0)
         )
 
 

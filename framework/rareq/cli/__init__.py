@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import click
 
-from rareq.cli.commands import rareq
+from rareq.cli.commands import group
 from rareq.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -21,7 +21,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
-        status = rareq(prog_name="rareq", standalone_mode=False) or 0
+        status = group(prog_name="rareq", standalone_mode=False) or 0
     except (InputError, click.ClickException) as error:
         message = error.format_message() if isinstance(error, click.ClickException) else error
         helps = isinstance(error, click.exceptions.NoArgsIsHelpError)

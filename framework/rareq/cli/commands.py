@@ -4,39 +4,38 @@ from typing import Any
 
 import click
 
-from rareq import words
-from rareq.analyzing import analyze
+import rareq
 from rareq.cli import options, output
-from rareq.comparing import compare
-from rareq.errors import InputError
-from rareq.estimating import estimate
-from rareq.listing import list_available
-from rareq.loading import load_model
-from rareq.model import MAX_LEVEL, Model
-from rareq.result import SUFFIXES, Interrupted, Results
-from rareq.scaffold import KINDS, new_plugin
-from rareq.sizing import size
-from rareq.testing import check_plugin
+from rareq.recipes.model import MAX_LEVEL
+from rareq.results import result, words
+from rareq.scaffold import KINDS
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="rareq")
 @options.switches
-def rareq() -> None:
+def group() -> None:
     """Estimate how likely a network of queues is to overflow, however small that chance is."""
 
 
-def _given(settings: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in settings.items() if value is not None}
-
-
-def _show_results(results: Results, several: bool, as_json: bool, model: Model) -> None:
+def _show_results(results: rareq.Results, several: bool, as_json: bool, model: rareq.Model) -> None:
     shown = results if several else results[0]
     output.show(as_json, shown.to_dict(), shown, model)
-    output.warn(notice for result in results for notice in result.warnings)
+    output.warn(notice for each in results for notice in each.warnings)
 
 
-@rareq.command("estimate")
+def _ask(question: Any, model: rareq.Model, about: Any, as_json: bool, settings: Any) -> Any:
+    """The answer, with progress on the way. Ctrl-C prints the results so far, and exits."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    try:
+        with output.progress(given.get("relative_error"), given.get("runs")) as report:
+            return question(model, about, progress=report, **given)
+    except rareq.Interrupted as interrupt:
+        _show_results(interrupt.results, True, as_json, model)
+        raise click.exceptions.Exit(130) from None
+
+
+@group.command("estimate")
 @click.argument("file", metavar="MODEL")
 @click.option("--level", metavar="N[,N...]", callback=options.levels, help="Replace the level.")
 @options.method
@@ -45,19 +44,19 @@ def _show_results(results: Results, several: bool, as_json: bool, model: Model) 
 @click.option("--checkpoint", metavar="FILE", help="Save progress here, and resume from it.")
 @options.plot
 @click.option("--target", metavar="P", help="A probability to mark on the plot.")
-@options.destination("--output", SUFFIXES, "Save the result, as JSON or CSV.")
+@options.destination("--output", result.SUFFIXES, "Save the result, as JSON or CSV.")
 @options.common
 def _estimate(file: str, level: list[int] | None, as_json: bool, **settings: Any) -> int:
     """The probability of overflow, with its error bar."""
     plot, target, saved = (settings.pop(key) for key in ("plot", "target", "output"))
     if target is not None and words.log10_of(target) and plot is None:
-        raise InputError("--target marks a plot, so it needs --plot; or use `rareq size`")
-    model = load_model(file, level[0] if level else None)
+        raise rareq.InputError("--target marks a plot, so it needs --plot; or use `rareq size`")
+    model = rareq.load_model(file, level[0] if level else None)
     levels, status = level or [model.level], 0
     try:
         with output.progress(settings["relative_error"], settings["runs"]) as report:
-            results = estimate(model, level=levels, progress=report, **settings)
-    except Interrupted as interrupt:
+            results = rareq.estimate(model, level=levels, progress=report, **settings)
+    except rareq.Interrupted as interrupt:
         results, status = interrupt.results, 130
     _show_results(results, len(levels) > 1, as_json, model)
     if saved is not None:
@@ -67,30 +66,24 @@ def _estimate(file: str, level: list[int] | None, as_json: bool, **settings: Any
     return status
 
 
-@rareq.command("size")
+@group.command("size")
 @click.argument("file", metavar="MODEL")
 @click.option("--target", metavar="P", required=True, help="The probability to stay under.")
 @options.method
 @options.sampling
 @options.plot
 @options.common
-def _size(file: str, target: str, plot: str | None, as_json: bool, **settings: Any) -> int:
+def _size(file: str, target: str, plot: str | None, as_json: bool, **settings: Any) -> None:
     """The smallest level whose probability is at most a target."""
-    model = load_model(file, MAX_LEVEL)
-    try:
-        with output.progress(settings["relative_error"]) as report:
-            sizing = size(model, target, progress=report, **_given(settings))
-    except Interrupted as interrupt:
-        _show_results(interrupt.results, True, as_json, model)
-        return 130
+    model = rareq.load_model(file, MAX_LEVEL)
+    sizing = _ask(rareq.size, model, target, as_json, settings)
     output.show(as_json, sizing.to_dict(), sizing, model.at_level(sizing.level))
     output.warn(sizing.warnings)
     if plot is not None:
         sizing.plot(plot)
-    return 0
 
 
-@rareq.command("analyze")
+@group.command("analyze")
 @click.argument("file", metavar="MODEL")
 @options.level
 @options.seed
@@ -98,61 +91,53 @@ def _size(file: str, target: str, plot: str | None, as_json: bool, **settings: A
 @options.common
 def _analyze(file: str, level: int | None, as_json: bool, **settings: Any) -> None:
     """Loads, bottlenecks and the decay rate, by theory alone."""
-    model = load_model(file, level)
-    analysis = analyze(model, **settings)
+    model = rareq.load_model(file, level)
+    analysis = rareq.analyze(model, **settings)
     output.show(as_json, analysis.figures, analysis, model)
     output.warn(model.notices())
 
 
-@rareq.command("compare")
+@group.command("compare")
 @click.argument("file", metavar="MODEL")
 @options.level
 @click.option("--method", "methods", metavar="NAME", multiple=True, help="Only these methods.")
 @options.runs
 @options.sampling
 @options.common
-def _compare(
-    file: str, level: int | None, methods: tuple[str, ...], as_json: bool, **settings: Any
-) -> int:
+def _compare(file: str, level: int | None, methods: Any, as_json: bool, **settings: Any) -> None:
     """Every method that applies, for up to 5 s each, side by side."""
-    model = load_model(file, level)
-    try:
-        with output.progress(settings["relative_error"], settings["runs"]) as report:
-            comparison = compare(model, methods or None, progress=report, **_given(settings))
-    except Interrupted as interrupt:
-        _show_results(interrupt.results, True, as_json, model)
-        return 130
+    model = rareq.load_model(file, level)
+    comparison = _ask(rareq.compare, model, methods or None, as_json, settings)
     output.show(as_json, comparison.to_dict(), comparison, model)
     output.warn(model.notices())
-    return 0
 
 
-@rareq.command("list")
+@group.command("list")
 @click.argument("file", metavar="[MODEL]", required=False)
 @options.common
 def _list(file: str | None, as_json: bool) -> None:
     """The installed models, methods, laws and plugins; with a model, which methods apply."""
-    available = list_available(file)
+    available = rareq.list_available(file)
     output.show(as_json, available, output.listing(available))
 
 
-@rareq.command("new-plugin")
+@group.command("new-plugin")
 @click.argument("name")
 @click.option("--kind", type=click.Choice(KINDS), default="method", help="What it provides.")
 @options.common
 def _new_plugin(name: str, kind: str, as_json: bool) -> None:
     """Write a folder NAME with a small working plugin."""
-    folder = new_plugin(name, kind)
+    folder = rareq.new_plugin(name, kind)
     steps = [f"pip install ./{name}", f"rareq check-plugin {name}"]
     text = "\n  ".join([f"Wrote the {kind} plugin {name}. Next:", *steps])
     output.show(as_json, {"name": name, "kind": kind, "folder": str(folder)}, text)
 
 
-@rareq.command("check-plugin")
+@group.command("check-plugin")
 @click.argument("name")
 @options.common
 def _check_plugin(name: str, as_json: bool) -> int:
     """Test an installed plugin's laws, models and methods. Exits with 1 if a check fails."""
-    report = check_plugin(name)
+    report = rareq.check_plugin(name)
     output.show(as_json, report.to_dict(), report)
     return 0 if report.passed else 1

@@ -1,5 +1,8 @@
 """The options that several commands share."""
 
+import contextlib
+import decimal
+import functools
 import os
 import tomllib
 from collections.abc import Callable
@@ -9,21 +12,16 @@ import click
 
 from rareq import files
 from rareq.errors import InputError, suggestion
-from rareq.registry import DISABLE, registry
+from rareq.host.registry import DISABLE, registry
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 def whole_number(text: str) -> int:
     """An integer that may be written as 1e6 or 1_000_000."""
-    try:
-        return int(text)
-    except ValueError:
-        try:
-            if float(text).is_integer():
-                return int(float(text))
-        except ValueError:
-            pass
+    with contextlib.suppress(ValueError):
+        if float(text).is_integer():
+            return int(decimal.Decimal(text))
     raise click.BadParameter(f"'{text}' is not a whole number")
 
 
@@ -80,46 +78,24 @@ def destination(name: str, suffixes: tuple[str, ...], help: str) -> Decorator:
 
 
 def _together(*decorators: Decorator) -> Decorator:
-    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return apply
+    return lambda command: functools.reduce(lambda f, wrap: wrap(f), decorators[::-1], command)
 
 
+_DISABLED = "Do not load this plugin."
+_switch = functools.partial(click.option, expose_value=False)
 switches = _together(
-    click.option(
-        "--disable-plugin",
-        metavar="NAME",
-        multiple=True,
-        expose_value=False,
-        callback=_disable,
-        help="Do not load this plugin.",
-    ),
-    click.option(
-        "--interpret",
-        is_flag=True,
-        expose_value=False,
-        callback=_interpret,
-        help="Compile nothing, for a debugger.",
-    ),
+    _switch("--disable-plugin", metavar="NAME", multiple=True, callback=_disable, help=_DISABLED),
+    _switch("--interpret", is_flag=True, callback=_interpret, help="Compile nothing, to debug."),
 )
 common = _together(click.option("--json", "as_json", is_flag=True, help="Print JSON."), switches)
 level = click.option("--level", type=whole_number, metavar="N", help="Replace the file's level.")
 seed = click.option("--seed", type=click.IntRange(0), default=1, help="The random seed.  [1]")
 runs = click.option("--runs", type=whole_number, metavar="R", help="Make exactly this many runs.")
 plot = destination("--plot", files.PICTURES, "Draw a picture, as PNG or SVG.")
+_set = functools.partial(click.option, multiple=True, callback=_settings)
 method = _together(
     click.option("--method", metavar="NAME", default="auto", help="See `rareq list`.  [auto]"),
-    click.option(
-        "--set",
-        "options",
-        metavar="KEY=VALUE",
-        multiple=True,
-        callback=_settings,
-        help="An option of the method.",
-    ),
+    _set("--set", "options", metavar="KEY=VALUE", help="An option of the method."),
 )
 sampling = _together(
     click.option("--relative-error", type=float, help="Standard error over estimate.  [0.01]"),

@@ -9,10 +9,8 @@ from typing import Any
 
 import click
 
-from rareq import words
-from rareq.errors import Notice
-from rareq.model import Model
-from rareq.tally import Tally
+from rareq import Model, Notice, Tally
+from rareq.results import words
 
 _QUIET_SECONDS, _LOG_SECONDS = 1.5, 5.0
 
@@ -73,9 +71,8 @@ def listing(available: dict[str, list[dict[str, Any]]]) -> str:
         for item in available[kind]:
             lines.append(f"  {item['name']}: {item['summary']} [plugin {item['plugin']}]")
             if "applies" in item:
-                lines.append(
-                    f"      {'does not apply: ' + item['reason'] if item['reason'] else 'applies'}"
-                )
+                verdict = f"does not apply: {item['reason']}" if item["reason"] else "applies"
+                lines.append(f"      {verdict}")
                 continue
             for option in item["options"]:
                 default = "" if option["default"] is None else f" = {json.dumps(option['default'])}"

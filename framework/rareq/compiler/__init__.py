@@ -3,19 +3,17 @@
 This package is the only part of rareq that knows numba, and imports it only when it must.
 """
 
-import functools
 import os
 import threading
 import time
 import warnings
-from collections.abc import Callable
 from typing import Any, Generic
 
 import numpy as np
 
 from rareq.compiler.layout import Layout, isolated, layout_of, pack
-from rareq.component import Array, C, clone
 from rareq.errors import Notice
+from rareq.interfaces.component import Array, C, clone
 
 ALLOWED = (
     "Compiled methods may use numbers, numpy arrays, tuples, loops, the math module, the methods "
@@ -24,7 +22,7 @@ ALLOWED = (
 )
 
 _lock = threading.Lock()
-_kernels: dict[str, Callable[[int], None] | str] = {}
+_kernels: dict[str, Any] = {}
 _spent: list[float] = [0.0]
 
 
@@ -34,9 +32,9 @@ def switched_off() -> bool:
     return any(os.environ.get(name, "0") not in ("", "0") for name in names)
 
 
-def seconds_compiling() -> float:
-    """The time that this process has spent compiling or loading kernels."""
-    return _spent[0]
+def now() -> float:
+    """A clock that stands still while kernels are compiled or loaded."""
+    return time.perf_counter() - _spent[0]
 
 
 class Program(Generic[C]):
@@ -48,8 +46,8 @@ class Program(Generic[C]):
     def __init__(self, component: C, interpreted: bool = False) -> None:
         self._original = component
         self._blocks: list[Array] = []
-        self._kernel: Callable[[int], None] | None = None
         self.notice: Notice | None = None
+        self.compiled = False
         self.component = clone(component, self._place)
         if interpreted or switched_off():
             return
@@ -59,7 +57,7 @@ class Program(Generic[C]):
             message = f"Running interpreted, some 1,000 times slower. {kernel}. {ALLOWED}"
             self.notice = Notice("interpreted", message)
             return
-        self._kernel = kernel
+        self._kernel, self.compiled = kernel, True
         self._address = pack(self.component, layout, self._blocks).ctypes.data
         self._pristine = [block.copy() for block in self._blocks]
 
@@ -67,14 +65,9 @@ class Program(Generic[C]):
         self._blocks.append(isolated(array))
         return self._blocks[-1]
 
-    @property
-    def compiled(self) -> bool:
-        """Whether `run` runs machine code."""
-        return self._kernel is not None
-
     def reset(self) -> None:
         """Undo whatever earlier runs changed."""
-        if self._kernel is None:
+        if not self.compiled:
             self.component = clone(self._original)
         else:
             for block, pristine in zip(self._blocks, self._pristine, strict=True):
@@ -82,14 +75,14 @@ class Program(Generic[C]):
 
     def run(self) -> None:
         """Call the component's `run` method. Compiled, it does not hold the interpreter lock."""
-        if self._kernel is None:
+        if not self.compiled:
             with np.errstate(all="ignore"):
                 self.component.run()  # type: ignore[attr-defined]
         else:
-            self._kernel(self._address)
+            self._kernel.entry_point(self._address)
 
 
-def _kernel_for(layout: Layout) -> Callable[[int], None] | str:
+def _kernel_for(layout: Layout) -> Any:
     """The kernel from memory, from disk or from the compiler; else why there is none."""
     with _lock:
         started = time.perf_counter()
@@ -97,20 +90,13 @@ def _kernel_for(layout: Layout) -> Callable[[int], None] | str:
             from rareq.compiler import cache
 
             name = cache.name_of(layout.key)
-            kernel = cache.load(name)
-            if kernel is None:
+            if (kernel := cache.load(name)) is None:
                 kernel = _compile(layout, name)
                 if not isinstance(kernel, str):
                     cache.store(name, kernel)
-            _kernels[layout.key] = (
-                kernel if isinstance(kernel, str) else functools.partial(_enter, kernel)
-            )
+            _kernels[layout.key] = kernel
         _spent[0] += time.perf_counter() - started
     return _kernels[layout.key]
-
-
-def _enter(kernel: Any, address: int) -> None:
-    kernel.entry_point(address)
 
 
 def _compile(layout: Layout, name: str) -> Any:

@@ -4,20 +4,21 @@ They are taken from bytecode and from the values that it refers to, not from sou
 also covers notebook cells, closures and constants that are changed while a program runs.
 """
 
-import enum
 import functools
 import hashlib
 import inspect
 import sys
 import types
 from collections.abc import Iterable
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
-from rareq.component import Component, fields_of, is_components
+from rareq.interfaces.component import Component, fields_of, is_components
 
 _DISTRIBUTED = {"rareq", "rareq_plugins"}
+_MOVED = {"'rareq.interfaces.state'": "'rareq.interfaces'"}  # as stored checkpoints know it
 _LIBRARIES = {"numpy", "numba", "scipy", "attr", "attrs", *sys.stdlib_module_names}
 
 
@@ -51,12 +52,8 @@ def summarise(code: types.CodeType) -> tuple[str, tuple[str, ...]]:
 def members(owner: Any) -> dict[str, Any]:
     """The attributes of a module, or of a class with its bases."""
     layers = reversed(owner.__mro__) if inspect.isclass(owner) else [owner]
-    return {
-        name: value
-        for layer in layers
-        for name, value in vars(layer).items()
-        if not name.startswith(("__", "_abc_"))
-    }
+    found = {name: value for layer in layers for name, value in vars(layer).items()}
+    return {name: value for name, value in found.items() if not name.startswith(("__", "_abc_"))}
 
 
 def fingerprint(value: Any, names: tuple[str, ...] = (), within: tuple[int, ...] = ()) -> str:
@@ -67,10 +64,8 @@ def fingerprint(value: Any, names: tuple[str, ...] = (), within: tuple[int, ...]
     value = getattr(value, "py_func", value) if callable(value) else value
     if isinstance(value, property | staticmethod):
         value = value.fget if isinstance(value, property) else value.__func__
-    if value is None or isinstance(value, int | float | complex | str | bytes | np.generic):
-        return repr(value)
-    if isinstance(value, enum.Enum):
-        return repr(value)
+    if value is None or isinstance(value, int | float | complex | str | bytes | np.generic | Enum):
+        return _MOVED.get(repr(value), repr(value))
     if isinstance(value, np.ndarray):
         return hashed(value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).digest())
     if isinstance(value, tuple):
@@ -87,9 +82,9 @@ def fingerprint(value: Any, names: tuple[str, ...] = (), within: tuple[int, ...]
     return str(getattr(value, "__name__", type(value).__name__))
 
 
-def class_fingerprint(cls: type) -> str:
-    """A hash of all of a class's methods and constants, and of whatever they refer to."""
-    return hashed([(name, fingerprint(value)) for name, value in sorted(members(cls).items())])
+def class_fingerprint(cls: type, omit: Any = ...) -> str:
+    """A hash of a class's methods and constants but `omit`, and of whatever they refer to."""
+    return hashed([(n, fingerprint(v)) for n, v in sorted(members(cls).items()) if v is not omit])
 
 
 def foreign_classes(components: Iterable[Component]) -> set[type]:

@@ -1,7 +1,5 @@
 """How a tree of components is laid out in memory, as 8-byte words that a kernel reads."""
 
-from __future__ import annotations
-
 import struct
 from typing import Any, NamedTuple
 
@@ -9,7 +7,7 @@ import attrs
 import numpy as np
 
 from rareq.compiler.digest import class_fingerprint, hashed
-from rareq.component import Array, Component, fields_of, is_components
+from rareq.interfaces.component import Array, Component, fields_of, is_components
 
 WORD = 8
 _FORMATS = {"bool": "q", "int": "q", "unsigned": "Q", "float": "d"}

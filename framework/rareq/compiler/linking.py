@@ -60,10 +60,8 @@ class MethodPipeline(compiler.Compiler):
 
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
-        usual = typed_passes.NopythonTypeInference
-        pipeline.passes = [
-            (_InferenceWithViews if p is usual else p, n) for p, n in pipeline.passes
-        ]
+        swap = {typed_passes.NopythonTypeInference: _InferenceWithViews}
+        pipeline.passes = [(swap.get(step, step), name) for step, name in pipeline.passes]
         pipeline.finalize()
         return [pipeline]
 

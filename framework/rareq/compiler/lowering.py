@@ -21,7 +21,7 @@ _SCALARS = {
     "bool": types.boolean,
     "int": types.int64,
     "unsigned": types.uint64,
-    "float": types.float64,
+    "float": types.double,
 }
 
 

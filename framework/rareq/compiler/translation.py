@@ -7,16 +7,19 @@ import linecache
 import re
 import types
 from collections.abc import Iterator
+from enum import Enum
 from typing import Any
 
 import numba
 from numba.core.errors import NumbaError
 
-from rareq import path
-from rareq.compiler import linking, lowering
+from rareq.compiler import lowering
 from rareq.compiler.digest import fingerprint, is_library, members, summarise
 from rareq.compiler.layout import Layout
-from rareq.interfaces import State
+from rareq.compiler.linking import MethodPipeline, bind_environments
+from rareq.interfaces import State, path
+
+_INLINED = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": MethodPipeline}
 
 
 class Translator:
@@ -39,7 +42,7 @@ class Translator:
         kernel.__qualname__ = f"kernel_{name}"
         self.failures.clear()
         function = numba.jit("void(uint64)", nopython=True, nogil=True, **self.options)(kernel)
-        return linking.bind_environments(function.overloads[function.signatures[0]])
+        return bind_environments(function.overloads[function.signatures[0]])
 
     def member(self, layout: Layout, name: str) -> Any:
         """What `component.name` means in a kernel, where it is not a field."""
@@ -67,9 +70,7 @@ class Translator:
             return self._function(value)
         if isinstance(value, types.ModuleType | type) and not is_library(value) and depth < 4:
             found = members(value)
-            special = inspect.isclass(value) and (
-                issubclass(value, BaseException | tuple) or hasattr(value, "__members__")
-            )
+            special = inspect.isclass(value) and issubclass(value, BaseException | tuple | Enum)
             if not special:
                 namespace = types.ModuleType(value.__name__)
                 for name in set(names) & set(found):
@@ -86,13 +87,7 @@ class Translator:
         cells = tuple(types.CellType() for _ in function.__closure__ or ())
         twin = types.FunctionType(function.__code__, scope, None, function.__defaults__, cells)
         twin.__qualname__ = f"{function.__qualname__}_{key[2]}{len(self.suffix)}"
-        compiled = self.functions[key] = numba.jit(
-            nopython=True,
-            forceinline=True,
-            no_cpython_wrapper=True,
-            pipeline_class=linking.MethodPipeline,
-            **self.options,
-        )(twin)
+        compiled = self.functions[key] = numba.njit(**_INLINED | self.options)(twin)
         compiled.compile = self._recording(compiled.compile, function)
         for name in set(names) & set(function.__globals__):
             scope[name] = self.translate(function.__globals__[name], names)
@@ -120,20 +115,15 @@ class Translator:
         if not isinstance(error, NumbaError) or not line or line < code.co_firstlineno:
             mentioned = re.search(r"line (\d+)", text)
             line = max(int(mentioned[1]) if mentioned else 0, code.co_firstlineno)
-        reasons = (s.strip() for s in text.splitlines() if not s.startswith("Failed in"))
-        reasons_left = filter(None, reasons)
-        reason = next(reasons_left, type(error).__name__)
-        if reason.endswith("for signature:"):
-            reason = f"numba cannot call {next(reasons_left, '').lstrip('> ')}"
+        reasons = (s.strip() for s in text.splitlines() if s.strip() and s[:9] != "Failed in")
+        if (reason := next(reasons, type(error).__name__)).endswith("for signature:"):
+            reason = f"numba cannot call {next(reasons, '').lstrip('> ')}"
         source = linecache.getline(code.co_filename, line).strip()
         where = f"{code.co_filename}, line {line}, in {code.co_qualname}"
         return f"{where}: `{source}`: {reason}" if source else f"{where}: {reason}"
 
 
-@functools.cache
-def translator(allocates: bool) -> Translator:
-    """The process's one translator of each kind, so that kernels share compiled methods."""
-    return Translator(allocates)
+translator = functools.cache(Translator)  # one of each kind, so that kernels share compiled methods
 
 
 def _changing(layout: Layout, prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -154,11 +144,8 @@ def _copier(layout: Layout, method: str) -> Any:
             lines += [f" flat = {here}.flat", f" for k in range({here}.size):"]
             here, there, indent = "flat[k]", f"{there}.flat[k]", "  "
         cast = kind if kind in ("int", "bool") else ""
-        statement = {
-            "save": f"other[at] = {here}",
-            "restore": f"{here} = {cast}(other[at])",
-            "_assign": f"{here} = {there}",
-        }[method]
+        copies = {"save": f"other[at] = {here}", "restore": f"{here} = {cast}(other[at])"}
+        statement = copies.get(method, f"{here} = {there}")
         lines += [indent + statement, indent + "at += 1"]
     scope: dict[str, Any] = {"__name__": __name__}
     exec("\n".join(lines), scope)  # only field names, which are identifiers, enter the text

@@ -10,13 +10,12 @@ import attrs
 import numpy as np
 
 from rareq.compiler import Program
-from rareq.component import Array, Component
 from rareq.errors import InputError
-from rareq.interfaces import Estimator
-from rareq.path import Path, Simulation, Stopped
-from rareq.random import Random, stream_words
+from rareq.interfaces import Array, Component, Estimator, Path, Simulation
+from rareq.interfaces.path import Stopped
+from rareq.interfaces.random import Random, stream_words
 from rareq.running.clock import StopFlag
-from rareq.tally import Tally
+from rareq.statistics.tally import Tally
 
 UNLIMITED = 2**62
 _MOST_HITS = 2**15

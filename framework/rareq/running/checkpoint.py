@@ -12,11 +12,33 @@ import numpy as np
 
 from rareq.errors import InputError, Notice
 from rareq.files import check_destination, write_atomically
-from rareq.schema import plain
-from rareq.tally import Tally
+from rareq.statistics.tally import Tally
 
 FORMAT, FORMAT_VERSION = "rareq-checkpoint", 1
 SAVE_SECONDS = 2.0
+
+
+@attrs.frozen
+class Setting:
+    """A method's name, and its options as a result gives them."""
+
+    method: str
+    options: dict[str, Any]
+
+
+@attrs.frozen
+class Purpose:
+    """What must not change between a run and its resumption. `model` is a hash."""
+
+    model: str
+    levels: list[int]
+    setting: Setting
+    seed: int
+
+    def stored(self) -> dict[str, Any]:
+        """The file's `identity`."""
+        method = {"method": self.setting.method, "set of options": self.setting.options}
+        return {"model": self.model, "level": self.levels, **method, "seed": self.seed}
 
 
 @attrs.frozen
@@ -45,13 +67,10 @@ def _tally(data: dict[str, Any]) -> Tally:
 
 
 class Checkpoint:
-    """The saved state of one command; with no file, it saves nothing.
+    """The saved state of one command; with no file, it saves nothing."""
 
-    `identity` holds what must not change between a run and its resumption.
-    """
-
-    def __init__(self, file: Path | None = None, identity: dict[str, Any] | None = None) -> None:
-        self._file, self._identity = file, identity or {}
+    def __init__(self, file: Path | None = None, purpose: Purpose | None = None) -> None:
+        self._file, self._identity = file, purpose.stored() if purpose else {}
         self._jobs: dict[str, dict[str, Any]] = {}
         self._saved = time.perf_counter()
         self.notices: list[Notice] = []
@@ -61,16 +80,13 @@ class Checkpoint:
                 self._read(file)
 
     def _refuse(self, reason: str) -> InputError:
-        return InputError(
-            f"checkpoint {self._file} {reason}. It is left as it is; name another to start anew"
-        )
+        remedy = "It is left as it is; name another to start anew"
+        return InputError(f"checkpoint {self._file} {reason}. {remedy}")
 
     def _read(self, file: Path) -> None:
         try:
             content = json.loads(file.read_bytes())
-            kind, version, checksum = (
-                content.pop(k) for k in ("format", "format_version", "sha256")
-            )
+            kind, version, checksum = map(content.pop, ("format", "format_version", "sha256"))
         except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise self._refuse("is damaged, or is not a checkpoint") from None
         if kind == FORMAT and version != FORMAT_VERSION:
@@ -79,23 +95,17 @@ class Checkpoint:
             raise self._refuse("is damaged")
         for key, value in self._identity.items():
             if (saved := content["identity"].get(key)) != value:
-                detail = (
-                    "" if key == "model" else f" ({json.dumps(saved)}, not {json.dumps(value)})"
-                )
+                detail = f" ({json.dumps(saved)}, not {json.dumps(value)})" * (key != "model")
                 raise self._refuse(f"was made with another {key}{detail}")
         self._jobs = content["jobs"]
 
-    def setting(self, job: str) -> dict[str, Any] | None:
-        """The `method` and tuned `options` that a job was started with."""
-        return self._jobs[job]["setting"] if job in self._jobs else None
+    def setting(self, job: str) -> Setting | None:
+        """The tuned method that a job was started with."""
+        return Setting(**self._jobs[job]["setting"]) if job in self._jobs else None
 
-    def has_begun(self, prefix: str) -> bool:
-        """Whether a job whose name starts so was saved."""
-        return any(job.startswith(prefix) for job in self._jobs)
-
-    def resume(self, job: str, setting: dict[str, Any], code: dict[str, str]) -> Progress:
+    def resume(self, job: str, setting: Setting, code: dict[str, str]) -> Progress:
         """The job's saved progress. `code` fingerprints the user's own classes in it."""
-        record = self._jobs.setdefault(job, {"setting": setting, "code": code})
+        record = self._jobs.setdefault(job, {"setting": attrs.asdict(setting), "code": code})
         python = record["code"].get("python") == code.get("python")
         if python and record["code"] != code:
             raise self._refuse("was made before an edit to the code of its model or method")
@@ -108,7 +118,8 @@ class Checkpoint:
         if self._file is None or not (now or time.perf_counter() - self._saved > SAVE_SECONDS):
             return
         self._saved = time.perf_counter()
-        self._jobs[job].update(plain(attrs.asdict(progress)))
+        text = json.dumps(attrs.asdict(progress), default=np.ndarray.tolist)
+        self._jobs[job].update(json.loads(text, parse_constant=lambda _: None))  # JSON has no inf
         content: dict[str, Any] = {"identity": self._identity, "jobs": self._jobs}
         head = {"format": FORMAT, "format_version": FORMAT_VERSION, "sha256": _checksum(content)}
         try:

@@ -4,11 +4,8 @@ Python handles Ctrl-C only in the main thread, between bytecodes. So long native
 in another thread while the caller waits here.
 """
 
-from __future__ import annotations
-
 import math
 import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import TypeVar
@@ -26,17 +23,13 @@ class Deadline:
     """A moment in the future. Time spent compiling does not count towards it."""
 
     def __init__(self, seconds: float = math.inf) -> None:
-        self._end = self._now() + seconds
-
-    @staticmethod
-    def _now() -> float:
-        return time.perf_counter() - compiler.seconds_compiling()
+        self._end = compiler.now() + seconds
 
     def left(self) -> float:
         """The seconds that remain."""
-        return max(self._end - self._now(), 0.0)
+        return max(self._end - compiler.now(), 0.0)
 
-    def part(self, share: float) -> Deadline:
+    def part(self, share: float) -> "Deadline":
         """An earlier deadline, after this share of the time that remains."""
         return Deadline(self.left() * share)
 

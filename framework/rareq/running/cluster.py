@@ -2,16 +2,18 @@
 
 import contextlib
 import logging
+import pickle
 import sys
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
+
+import attrs
 
 from rareq.compiler.digest import foreign_classes
 from rareq.errors import InputError
-from rareq.registry import registry
 from rareq.running.batch import Batch, Job, Worker
 from rareq.running.clock import POLL_SECONDS, StopFlag
 from rareq.running.threads import in_order
@@ -22,11 +24,32 @@ _TASKS_PER_THREAD = 3
 _local = threading.local()
 
 
+@attrs.frozen
+class Plugins:
+    """The versions of the plugins that a job `needs`, and a function that gives those at hand."""
+
+    needs: dict[str, str]
+    installed: Callable[[], dict[str, str]]
+
+    def require(self, worker: str, there: dict[str, str]) -> None:
+        """Refuse a worker that has other versions."""
+        for name, version in self.needs.items():
+            if there.get(name) != version:
+                has = f"has it from {there[name]}" if name in there else "lacks it"
+                raise InputError(
+                    f"plugin '{name}' comes from {version} here, but {worker} {has}: "
+                    "install the same version on every worker"
+                )
+
+
+Cluster = tuple[Any, Plugins]  # a client, whose workers have these plugins
+
+
 @contextlib.contextmanager
-def connect(scheduler: Any) -> Iterator[Any]:
-    """A client for an address; a client is passed through. It is closed only if made here."""
+def connect(scheduler: Any, plugins: Plugins) -> Iterator[Cluster | None]:
+    """The cluster at an address or a client, if any. A client is closed only if made here."""
     if not isinstance(scheduler, str):
-        yield scheduler
+        yield None if scheduler is None else _checked(scheduler, plugins)
         return
     try:
         import distributed
@@ -38,49 +61,28 @@ def connect(scheduler: Any) -> Iterator[Any]:
     except (OSError, ValueError) as error:
         raise InputError(f"scheduler {scheduler} cannot be reached: {error}") from None
     try:
-        yield client
+        yield _checked(client, plugins)
     finally:
         with contextlib.suppress(OSError):
             client.close(timeout=1)
 
 
-def plugin_versions() -> dict[str, str]:
-    """The plugins that load in this process."""
-    return {p.name: f"{p.distribution} {p.version}" for p in registry().plugins if p.entries}
-
-
-def check_workers(client: Any, plugins: list[str]) -> None:
-    """Refuse a cluster that has no workers, or one that lacks any of these plugins."""
+def _checked(client: Any, plugins: Plugins) -> Cluster:
     try:
         client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
     except TimeoutError:
         raise _no_workers() from None
-
-    def report() -> Any:  # a closure travels by value, so it runs where rareq is missing too
-        from rareq.running.cluster import plugin_versions
-
-        return plugin_versions()
-
-    for address, versions in client.run(report, on_error="return").items():
-        if isinstance(versions, Exception):
-            raise InputError(f"worker {address} cannot load rareq: {versions}")
-        _compare(f"worker {address}", versions, {p: plugin_versions()[p] for p in plugins})
-
-
-def _compare(worker: str, there: dict[str, str], needed: dict[str, str]) -> None:
-    for name, version in needed.items():
-        if there.get(name) != version:
-            has = f"has it from {there[name]}" if name in there else "lacks it"
-            raise InputError(
-                f"plugin '{name}' comes from {version} here, but {worker} {has}: "
-                "install the same version on every worker"
-            )
+    asked = pickle.dumps(plugins.installed)  # unpacked late, so a missing rareq is an answer too
+    for address, there in client.run(lambda: pickle.loads(asked)(), on_error="return").items():
+        if isinstance(there, Exception):
+            raise InputError(f"worker {address} cannot load rareq: {there}")
+        plugins.require(f"worker {address}", there)
+    return client, plugins
 
 
 def _no_workers() -> InputError:
-    return InputError(
-        f"the cluster has had no workers for {PATIENCE_SECONDS} s: start some with `dask worker`"
-    )
+    remedy = "start some with `dask worker`"
+    return InputError(f"the cluster has had no workers for {PATIENCE_SECONDS} s: {remedy}")
 
 
 def _pickled(job: Job) -> bytes:
@@ -88,11 +90,8 @@ def _pickled(job: Job) -> bytes:
     import cloudpickle
 
     names = {cls.__module__ for cls in foreign_classes(job.simulation.parts())}
-    modules = [
-        sys.modules[name]
-        for name in names - cloudpickle.list_registry_pickle_by_value()
-        if name in sys.modules
-    ]
+    names -= cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in names if name in sys.modules]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -102,16 +101,12 @@ def _pickled(job: Job) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _task(
-    name: str, payload: bytes, needed: dict[str, str], numbers: range
-) -> tuple[list[Batch], float]:
+def _task(name: str, payload: bytes, plugins: Plugins, numbers: range) -> tuple[list[Batch], float]:
     """Runs on a worker: some batches and their seconds. The event `name` stops it."""
-    import pickle
-
     import distributed
 
     if getattr(_local, "name", None) != name:
-        _compare("a worker", plugin_versions(), needed)
+        plugins.require("a worker", plugins.installed())
         try:
             job = pickle.loads(payload)
         except (ImportError, AttributeError) as error:
@@ -138,13 +133,13 @@ def _task(
 
 
 class ClusterPool:
-    """A `Pool` on a Dask cluster. The job goes to the scheduler once, and workers fetch it once."""
+    """As `ThreadPool`, on Dask. The job goes to the scheduler once, and workers fetch it once."""
 
-    def __init__(self, job: Job, first: int, client: Any, plugins: list[str]) -> None:
+    def __init__(self, job: Job, first: int, cluster: Cluster) -> None:
         import distributed
 
-        self._client, self._name = client, f"rareq-{uuid.uuid4().hex}"
-        self._needed = {name: plugin_versions()[name] for name in plugins}
+        self._client, self._plugins = client, _ = cluster
+        self._name = f"rareq-{uuid.uuid4().hex}"
         self._running = distributed.Event(self._name, client=client)
         self._running.set()
         payload = _pickled(job)
@@ -160,10 +155,9 @@ class ClusterPool:
             self._count_threads()
             self._submit()
             self._collect()
-        if self._next not in self._done:
-            return None
-        self._next += 1
-        return self._done.pop(self._next - 1)
+        batch = self._done.pop(self._next, None)
+        self._next += batch is not None
+        return batch
 
     def _count_threads(self) -> None:
         now = time.perf_counter()
@@ -181,15 +175,12 @@ class ClusterPool:
         while len(self._pending) < most and len(self._done) < 64 * most * self._size:
             numbers = range(self._issued, self._issued + self._size)
             self._issued = numbers.stop
-            arguments = self._name, self._payload, self._needed, numbers
-            future = self._client.submit(
-                _task, *arguments, key=f"{self._name}-{numbers.start}", priority=-numbers.start
-            )
-            self._pending[future] = numbers
+            task = _task, self._name, self._payload, self._plugins, numbers
+            key = f"{self._name}-{numbers.start}"
+            self._pending[self._client.submit(*task, key=key, priority=-numbers.start)] = numbers
 
     def _collect(self) -> None:
-        ready = [future for future in self._pending if future.done()]
-        if not ready:
+        if not (ready := [future for future in self._pending if future.done()]):
             time.sleep(POLL_SECONDS)
         for future in ready:
             if future.cancelled():

@@ -1,16 +1,14 @@
 """Short trial runs, for tuning and for checks. Their streams are apart from the estimate's."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import TypeVar
 
 from rareq.compiler import Program
-from rareq.component import C
-from rareq.path import Simulation
+from rareq.interfaces import Simulation
+from rareq.interfaces.component import C
 from rareq.running.batch import UNLIMITED, Worker
 from rareq.running.clock import Deadline, StopFlag, wait_for
-from rareq.tally import Tally
+from rareq.statistics.tally import Tally
 
 T = TypeVar("T")
 _INTERPRETED_SHARE = 1 / 300
@@ -37,12 +35,8 @@ class Pilot:
         effort: float = 1.0,
         replicated: bool = False,
     ) -> None:
-        self.seed = stream[0]
-        self.effort = effort
-        self.replicated = replicated
-        self._stream = stream
-        self._deadline = deadline or Deadline()
-        self._calls = 0
+        self.seed, self.effort, self.replicated = stream[0], effort, replicated
+        self._stream, self._deadline, self._calls = stream, deadline or Deadline(), 0
 
     def seconds_left(self) -> float:
         """The time after which `run` returns at once."""
@@ -61,12 +55,8 @@ class Pilot:
         flag = StopFlag()
         worker = make_worker(simulation, flag)
         budget = int(events * self.effort * (1 if worker.program.compiled else _INTERPRETED_SHARE))
-        stream = (*self._stream, self._calls)
-        return wait_for(
-            lambda: worker.run(stream, budget + 1, runs, hits, _OVERRUN * budget).tally,
-            self._deadline,
-            flag,
-        )
+        limits = (*self._stream, self._calls), budget + 1, runs, hits, _OVERRUN * budget
+        return wait_for(lambda: worker.run(*limits).tally, self._deadline, flag)
 
     def wait_for(self, work: Callable[[], T]) -> T:
         """The result of `work`, which is given up at the time limit or on Ctrl-C."""

@@ -2,41 +2,29 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 import attrs
 
 from rareq.errors import Notice
+from rareq.running import cluster, pilot, threads
 from rareq.running.batch import Batch, Job
-from rareq.running.checkpoint import Checkpoint, Progress
+from rareq.running.checkpoint import Progress
 from rareq.running.clock import Deadline, StopFlag, wait_for
-from rareq.running.cluster import ClusterPool
-from rareq.running.pilot import make_worker
-from rareq.running.threads import Pool, SerialPool, ThreadPool
-from rareq.tally import Tally
+from rareq.running.request import Request
+from rareq.statistics.tally import Tally
 
+_Pool = cluster.ClusterPool | threads.ThreadPool | threads.SerialPool
 _UNFINISHED_SHARE = 0.2
-
-
-@attrs.frozen
-class Resources:
-    """Where batches run and are saved, and who is told of their progress."""
-
-    workers: int
-    checkpoint: Checkpoint
-    client: Any = None
-    plugins: list[str] = attrs.field(factory=list)
-    report: Callable[[Tally], None] = lambda _: None
 
 
 class Sampling:
     """One job under way. `tally` is always a result that can be reported."""
 
-    def __init__(self, name: str, job: Job, progress: Progress, resources: Resources) -> None:
-        self._name, self._job, self._resources = name, job, resources
+    def __init__(self, name: str, job: Job, progress: Progress, request: Request) -> None:
+        self._name, self._job, self._request = name, job, request
         self._whole = progress
         self._partial = Batch(Tally())
-        program = make_worker(job.simulation, StopFlag()).program
+        program = pilot.make_worker(job.simulation, StopFlag()).program
         self.compiled, self._notice = program.compiled, program.notice
         self.seconds = progress.seconds
 
@@ -75,7 +63,8 @@ class Sampling:
                     self._merge(batch, deadline)
                     finished = done()
                 self._save(origin)
-                self._resources.report(self.tally)
+                if self._request.report is not None:
+                    self._request.report(self.tally)
         finally:
             for batch in pool.close():
                 fits = self.tally.runs + batch.tally.runs <= self._job.most_runs
@@ -86,20 +75,20 @@ class Sampling:
             self._save(origin, now=True)
         return finished
 
-    def _pool(self, deadline: Deadline) -> Pool:
-        resources, first = self._resources, self._whole.batches
-        if resources.client is not None:
-            return ClusterPool(self._job, first, resources.client, resources.plugins)
+    def _pool(self, deadline: Deadline) -> _Pool:
+        request, first = self._request, self._whole.batches
+        if request.cluster is not None:
+            return cluster.ClusterPool(self._job, first, request.cluster)
         if self.compiled:
-            return ThreadPool(self._job, first, resources.workers)
-        return SerialPool(self._job, first, deadline)
+            return threads.ThreadPool(self._job, first, request.workers)
+        return threads.SerialPool(self._job, first, deadline)
 
     def _merge(self, batch: Batch, deadline: Deadline) -> None:
         whole = self._whole
         room = self._job.most_runs - whole.tally.runs
         if batch.tally.runs > room:  # its first runs are the same when it is run again
             flag = StopFlag()
-            worker = make_worker(self._job.simulation, flag)
+            worker = pilot.make_worker(self._job.simulation, flag)
             batch = wait_for(lambda: self._job.batch(worker, whole.batches, room), deadline, flag)
         if batch.cut is not None or batch.tally.runs == room:
             self._partial = batch
@@ -109,4 +98,4 @@ class Sampling:
     def _save(self, origin: float, now: bool = False) -> None:
         self.seconds = time.perf_counter() - origin
         progress = attrs.evolve(self._whole, seconds=self.seconds)
-        self._resources.checkpoint.record(self._name, progress, now)
+        self._request.checkpoint.record(self._name, progress, now)

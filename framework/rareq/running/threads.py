@@ -3,22 +3,11 @@
 import itertools
 import os
 import threading
-from typing import Protocol
 
 from rareq.running.batch import Batch, Job, Worker
 from rareq.running.clock import POLL_SECONDS, Deadline, StopFlag, wait_for
 
 _LOOKAHEAD = 64
-
-
-class Pool(Protocol):
-    """Runs a job's batches from some number on, and hands them over in order."""
-
-    def take(self) -> Batch | None:
-        """The next batch, or None if it is not ready within a moment."""
-
-    def close(self) -> list[Batch]:
-        """Stop, and return what follows without a gap. Batches may have been cut short."""
 
 
 def cores() -> int:
@@ -32,7 +21,7 @@ def in_order(done: dict[int, Batch], first: int) -> list[Batch]:
 
 
 class ThreadPool:
-    """A `Pool` on this machine."""
+    """Runs a job's batches from some number on, and hands them over in order."""
 
     def __init__(self, job: Job, first: int, workers: int) -> None:
         self._job, self._flag = job, StopFlag()
@@ -58,13 +47,13 @@ class ThreadPool:
 
     def _claim(self) -> int | None:
         with self._change:
-            self._change.wait_for(
-                lambda: self._flag.view[0] or self._issued < self._next + self._window
-            )
+            while not self._flag.view[0] and self._issued >= self._next + self._window:
+                self._change.wait()
             self._issued += 1
             return None if self._flag.view[0] else self._issued - 1
 
     def take(self) -> Batch | None:
+        """The next batch, or None if it is not ready within a moment."""
         with self._change:
             if self._change.wait_for(lambda: self._next in self._done, POLL_SECONDS):
                 self._next += 1
@@ -75,6 +64,7 @@ class ThreadPool:
         return None
 
     def close(self) -> list[Batch]:
+        """Stop, and return what follows without a gap. Batches may have been cut short."""
         with self._change:
             self._flag.set()
             self._change.notify_all()
@@ -85,7 +75,7 @@ class ThreadPool:
 
 
 class SerialPool:
-    """A `Pool` of one batch at a time, for interpreted code, which threads would not speed up."""
+    """The same, one batch at a time, for interpreted code, which threads would not speed up."""
 
     def __init__(self, job: Job, first: int, deadline: Deadline) -> None:
         self._job, self._deadline, self._flag = job, deadline, StopFlag()

@@ -6,7 +6,7 @@ import string
 from pathlib import Path
 
 from rareq.errors import InputError, suggestion
-from rareq.registry import registry
+from rareq.host.registry import registry
 
 KINDS = ("method", "model", "law")
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -27,12 +27,8 @@ def new_plugin(name: str, kind: str = "method", parent: str | os.PathLike[str] =
     if module == "rareq_plugins":
         raise InputError(f"the name '{name}' would hide the module {module}; choose another")
     words = {"name": name, "module": module, "distribution": module.replace("_", "-"), "kind": kind}
-    files = {
-        "pyproject.toml": "pyproject",
-        "README.md": "readme",
-        f"{module}/__init__.py": kind,
-        f"tests/test_{module}.py": "test",
-    }
+    files = {"pyproject.toml": "pyproject", "README.md": "readme", f"{module}/__init__.py": kind}
+    files[f"tests/test_{module}.py"] = "test"
     folder = Path(parent, name)
     try:
         folder.mkdir()

@@ -1,37 +1,40 @@
 """The checks of the conformance kit."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
 from rareq import compiler
-from rareq.arrivals import ArrivalProcess
-from rareq.component import Array, clone, fields_of
 from rareq.errors import Inapplicable, InputError
-from rareq.estimating import estimate
-from rareq.interfaces import RUNNING, Estimator, Identity, State
-from rareq.law import Law
-from rareq.loading import ModelLike, installed_methods, load_method, load_model
-from rareq.method import Method, Solver, only_chooses
-from rareq.model import Model
-from rareq.path import Path, Simulation
-from rareq.result import Result
-from rareq.running.batch import Worker
-from rareq.running.clock import Deadline, StopFlag
+from rareq.host.loading import ModelLike, applicable, load_method, load_model
+from rareq.interfaces import (
+    RUNNING,
+    Array,
+    Estimator,
+    Identity,
+    Path,
+    Simulation,
+    State,
+    clone,
+    fields_of,
+)
+from rareq.questions.estimating import estimate
+from rareq.recipes.method import Method, Solver, only_chooses
+from rareq.recipes.model import Model
+from rareq.results.result import Result
+from rareq.running import batch, clock
 from rareq.running.pilot import Pilot
-from rareq.testing.arrivals import arrival_checks
-from rareq.testing.laws import independent_checks
+from rareq.testing.laws import Check, law_checks
 
-Check = tuple[str, Callable[[], None]]
 ERRORS = 5.0
 _SECONDS, _PRECISION, _VAGUE = 15.0, 0.005, 0.05
 
 
-def check_law(law: Law | ArrivalProcess) -> None:
+def check_law(law: Any) -> None:
     """Draws match the mean and any moment generating function, compiled and interpreted."""
     _run(law_checks(law))
 
@@ -54,11 +57,6 @@ def _run(checks: list[Check]) -> None:
             raise AssertionError(f"{name}: {failure}") from None
 
 
-def law_checks(law: Law | ArrivalProcess) -> list[Check]:
-    """The named checks of whatever can follow `law =`."""
-    return arrival_checks(law) if isinstance(law, ArrivalProcess) else independent_checks(law)
-
-
 def model_checks(model: Model) -> list[Check]:
     """The named checks of a model."""
     checks: list[Check] = [
@@ -66,11 +64,9 @@ def model_checks(model: Model) -> list[Check]:
         ("compiled equals interpreted", lambda: _same_when_interpreted(model.simulation())),
         ("results repeat by seed", lambda: _repeats(model, load_method(Identity()))),
     ]
-    if (exact := _exact(model)) is not None:
-        checks.append(
-            ("simulation agrees with the exact value", lambda: _agree(_sample(model), exact))
-        )
-    return checks
+    if (exact := _exact(model)) is None:
+        return checks
+    return [*checks, ("simulation agrees with the exact value", lambda: _agree(model, None, exact))]
 
 
 def method_checks(method: Method, model: Model) -> list[Check]:
@@ -79,46 +75,36 @@ def method_checks(method: Method, model: Model) -> list[Check]:
         raise Inapplicable(f"the method does not apply to its example: {refusal}")
     exact = None if isinstance(method, Solver) else _exact(model)
     truth = "the exact value" if exact else "plain Monte Carlo"
-    checks: list[Check] = [
-        (f"agrees with {truth}", lambda: _agree(_sample(model, method), exact or _sample(model)))
-    ]
+    checks: list[Check] = [(f"agrees with {truth}", lambda: _agree(model, method, exact))]
     if isinstance(method, Solver):
         return checks
     checks.append(("results repeat by seed", lambda: _repeats(model, method)))
     if only_chooses(method):
         return checks
     simulation = functools.cache(lambda: method.tuned(model, Pilot()).simulation(model))
-    return [
-        *checks,
-        ("the likelihood ratio has mean 1", lambda: _ratio_has_mean_one(simulation())),
-        ("compiled equals interpreted", lambda: _same_when_interpreted(simulation())),
-    ]
+    checks.append(("the likelihood ratio has mean 1", lambda: _ratio_has_mean_one(simulation())))
+    return [*checks, ("compiled equals interpreted", lambda: _same_when_interpreted(simulation()))]
 
 
 def _exact(model: Model) -> Result | None:
-    for fit in installed_methods(model).values():
-        if isinstance(fit.method, Solver):
-            try:
-                return estimate(model, method=fit.method, max_seconds=_SECONDS)
-            except InputError:
-                continue
+    for method in applicable(model):
+        if isinstance(method, Solver):
+            with contextlib.suppress(InputError):
+                return estimate(model, method=method, max_seconds=_SECONDS)
     return None
 
 
-def _sample(model: Model, method: Any = None) -> Result:
-    return estimate(
-        model, method=method or Identity(), relative_error=_PRECISION, max_seconds=_SECONDS
-    )
-
-
-def _agree(result: Result, truth: Result) -> None:
+def _agree(model: Model, method: Method | None, exact: Result | None) -> None:
+    sample = functools.partial(estimate, model, relative_error=_PRECISION, max_seconds=_SECONDS)
+    result: Any = sample(method=method or Identity())
+    truth: Any = exact or sample(method=Identity())
     for each in (result, truth):
         if each.log10_probability is None or (each.relative_error or 0) > _VAGUE:
             raise AssertionError(
                 f"'{each.method}' gave no precise answer in {_SECONDS:g} s; try a smaller example"
             )
     error = math.hypot(result.relative_error or 0, truth.relative_error or 0, 1e-6)
-    log_ratio = math.log(10) * ((result.log10_probability or 0) - (truth.log10_probability or 0))
+    log_ratio = math.log(10) * (result.log10_probability - truth.log10_probability)
     if abs(log_ratio) > ERRORS * error:
         raise AssertionError(
             f"it gives {math.exp(min(log_ratio, 700)):.4g} times the answer of '{truth.method}', "
@@ -133,7 +119,9 @@ def _repeats(model: Model, method: Method) -> None:
 
 
 def _same_when_interpreted(simulation: Simulation) -> None:
-    workers = [Worker(simulation, StopFlag(), interpreted) for interpreted in (False, True)]
+    workers = [
+        batch.Worker(simulation, clock.StopFlag(), interpreted) for interpreted in (False, True)
+    ]
     if (notice := workers[0].program.notice) and not compiler.switched_off():
         raise AssertionError(notice.message)
     fast, slow = (worker.run((1,), 4000, cutoff=200_000).tally for worker in workers)
@@ -158,18 +146,13 @@ class _RatioAfter(Estimator):
 
 def _ratio_has_mean_one(simulation: Simulation) -> None:
     """Over a few events only: over a whole path, the ratio's variance can be infinite."""
-    pilot = Pilot(deadline=Deadline(_SECONDS))
+    pilot = Pilot(deadline=clock.Deadline(_SECONDS))
     for events in (1, 2, 4):
-        trial = attrs.evolve(simulation, estimator=_RatioAfter(events))
-        tally = pilot.run(trial, 2e5)
-        allowed = (
-            ERRORS * tally.relative_error * (3 if tally.effective_runs < tally.runs / 10 else 1)
-        )
-        if abs(tally.log_mean) > allowed:
-            raise AssertionError(
-                f"after {events} events its mean is {math.exp(tally.log_mean):.4g} "
-                f"± {tally.relative_error:.1%}"
-            )
+        tally = pilot.run(attrs.evolve(simulation, estimator=_RatioAfter(events)), 2e5)
+        errors = ERRORS * (3 if tally.effective_runs < tally.runs / 10 else 1)
+        if abs(tally.log_mean) > errors * tally.relative_error:
+            mean = f"{math.exp(tally.log_mean):.4g} ± {tally.relative_error:.1%}"
+            raise AssertionError(f"after {events} events its mean is {mean}")
 
 
 def _row(state: State) -> Array:
@@ -196,8 +179,6 @@ def _copies_are_independent(model: Model) -> None:
         # A fresh transition must take the copy to the same place, or it holds state of its own.
         clone(unused).step(twin, Identity(), random)
         if not np.array_equal(_row(twin), _row(path.state), equal_nan=True):
-            raise AssertionError(
-                "a copy moved differently: something that changes is not in the State"
-            )
+            raise AssertionError("a copy moved differently: what changes must be in the State")
     if not np.array_equal(_row(model.initial_state()), start, equal_nan=True):
         raise AssertionError("running a path changed the model's initial state")

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
 
 from rareq.compiler import Program
-from rareq.component import Array, Component
-from rareq.law import Law
-from rareq.random import Random
+from rareq.interfaces import Array, Component, Law, Random
 
+Check = tuple[str, Callable[[], None]]
 _DRAWS, _INTERPRETED_DRAWS, _ERRORS = 200_000, 200, 5.0
 
 
@@ -36,8 +36,10 @@ def _draw(law: Law, tilt: float, count: int = _DRAWS, interpreted: bool = False)
     return program.component.values
 
 
-def independent_checks(law: Law) -> list[tuple[str, Callable[[], None]]]:
-    """The named checks of a law."""
+def law_checks(law: Any) -> list[Check]:
+    """The named checks of whatever can follow `law =`. What is no `Law` may list its own."""
+    if not isinstance(law, Law) and hasattr(law, "checks"):
+        return law.checks()
     return [
         ("draws match the mean and the support", lambda: _plain_draws(law)),
         ("tilted draws match the moment generating function", lambda: _tilted_draws(law)),
@@ -48,18 +50,15 @@ def independent_checks(law: Law) -> list[tuple[str, Callable[[], None]]]:
 def _require_mean(values: Array, expected: float, what: str) -> None:
     error = values.std() / math.sqrt(len(values)) + 1e-9 * abs(expected)
     if not abs(values.mean() - expected) <= _ERRORS * error:
-        raise AssertionError(
-            f"{what} is {values.mean():.5g} ± {error:.2g}, and should be {expected:.5g}"
-        )
+        found = f"{values.mean():.5g} ± {error:.2g}"
+        raise AssertionError(f"{what} is {found}, and should be {expected:.5g}")
 
 
 def _plain_draws(law: Law) -> None:
     values, (low, high) = _draw(law, 0.0)[:-1], law.support()
     if not low <= values.min() <= values.max() <= high:
         raise AssertionError(f"draws range from {values.min():.5g} to {values.max():.5g}")
-    if (
-        law.log_mgf(1e-9 / (abs(values).mean() or 1)) < math.inf
-    ):  # else the variance may be infinite
+    if law.log_mgf(1e-9 / (abs(values).mean() or 1)) < math.inf:  # so the variance is finite
         _require_mean(values, law.expectation(), "the mean of the draws")
 
 

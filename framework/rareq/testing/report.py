@@ -7,11 +7,10 @@ from typing import Any
 import attrs
 
 from rareq.errors import InputError, suggestion
-from rareq.hooks import Entry
-from rareq.loading import load_method, load_model
-from rareq.registry import registry
-from rareq.schema import build
-from rareq.testing.checks import Check, law_checks, method_checks, model_checks
+from rareq.host import hooks, loading, schema
+from rareq.host.registry import registry
+from rareq.testing.checks import method_checks, model_checks
+from rareq.testing.laws import Check, law_checks
 
 
 @attrs.frozen
@@ -21,6 +20,9 @@ class Outcome:
     subject: str
     check: str
     problem: str | None = None
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, attrs.astuple(self)))
 
 
 @attrs.frozen
@@ -40,28 +42,20 @@ class Report:
         return {"format_version": 1, "passed": self.passed, **attrs.asdict(self)}
 
     def __str__(self) -> str:
-        lines = [
-            f"FAIL {o.subject}: {o.check}: {o.problem}"
-            if o.problem
-            else f"ok   {o.subject}: {o.check}"
-            for o in self.outcomes
-        ]
+        lines = [f"{'FAIL' if o.problem else 'ok  '} {o}" for o in self.outcomes]
         return "\n".join([*lines, f"Plugin {self.plugin} {'passed' if self.passed else 'FAILED'}."])
 
 
 def check_plugin(name: str) -> Report:
     """Check everything that an installed plugin registers."""
-    plugins = [plugin for plugin in registry().plugins if plugin.name == name]
-    if not plugins:
-        known = [plugin.name for plugin in registry().plugins]
-        raise InputError(f"no plugin '{name}' is installed; {suggestion(name, known)}")
-    plugin = plugins[-1]
-    if plugin.disabled:
+    plugins = {plugin.name: plugin for plugin in registry().plugins}
+    if name not in plugins:
+        raise InputError(f"no plugin '{name}' is installed; {suggestion(name, plugins)}")
+    if (plugin := plugins[name]).disabled:
         raise InputError(f"plugin '{name}' is switched off")
     outcomes = [Outcome(f"plugin {name}", "loads", plugin.error)]
     for kind, entries in plugin.entries.items():
-        for entry in entries:
-            outcomes += _outcomes(kind, entry)
+        outcomes += [outcome for entry in entries for outcome in _outcomes(kind, entry)]
     return Report(name, tuple(outcomes))
 
 
@@ -71,7 +65,7 @@ def assert_conforms(name: str) -> None:
         raise AssertionError(str(report))
 
 
-def _outcomes(kind: str, entry: Entry) -> Iterator[Outcome]:
+def _outcomes(kind: str, entry: hooks.Entry) -> Iterator[Outcome]:
     examples = entry.examples or (_fitting_examples(entry) if kind == "method" else [{}])
     if not examples:
         yield Outcome(f"{kind} {entry.name}", "has an example", "give its Entry some examples")
@@ -84,28 +78,28 @@ def _outcomes(kind: str, entry: Entry) -> Iterator[Outcome]:
             yield Outcome(subject, name, _problem(check))
 
 
-def _checks(kind: str, entry: Entry, example: Any) -> list[Check]:
+def _checks(kind: str, entry: hooks.Entry, example: Any) -> list[Check]:
     if kind == "method":
-        return method_checks(load_method(entry.name), load_model(example))
-    thing = build(entry.factory, {k: v for k, v in example.items() if k != kind}, Path.cwd())
+        return method_checks(loading.load_method(entry.name), loading.load_model(example))
+    thing = schema.build(entry.factory, {k: v for k, v in example.items() if k != kind}, Path.cwd())
     return law_checks(thing) if kind == "law" else model_checks(thing)
 
 
-def _fitting_examples(entry: Entry) -> list[Any]:
+def _fitting_examples(entry: hooks.Entry) -> list[Any]:
     """For a method that names none: the installed models' own examples to which it applies."""
     models = registry().entries["model"]
     examples = [{**e, "model": name} for name, (found, _) in models.items() for e in found.examples]
 
     def require_fit(example: Any) -> None:
-        if refusal := load_method(entry.name).refusal(load_model(example)):
+        if refusal := loading.load_method(entry.name).refusal(loading.load_model(example)):
             raise InputError(refusal)
 
-    return [example for example in examples if not _problem(lambda: require_fit(example))]  # noqa: B023
+    return [example for example in examples if not _problem(require_fit, example)]
 
 
-def _problem(check: Callable[[], None]) -> str | None:
+def _problem(check: Callable[..., None], *arguments: Any) -> str | None:
     try:
-        check()
+        check(*arguments)
     except (AssertionError, InputError) as failure:
         return str(failure) or "an assertion failed"
     except Exception as error:  # whatever a plugin raises is a finding, and not a crash

@@ -5,12 +5,14 @@ from pathlib import Path
 import rareq
 from rareq_plugins.arrivals.log import Log
 from rareq_plugins.arrivals.modulated import Modulated, Phased
+from rareq_plugins.arrivals.process import ArrivalProcess
+from rareq_plugins.arrivals.race import Reading, likeliest
 from rareq_plugins.arrivals.ring import Ring
 from rareq_plugins.arrivals.tiltable import Tiltable, Twist, Weighting, accumulate, locate, log_mean
 
 __all__ = [
-    "EXAMPLES", "Log", "Modulated", "Phased", "Ring", "Tiltable", "Twist", "Weighting",
-    "accumulate", "locate", "log_mean",
+    "EXAMPLES", "ArrivalProcess", "Log", "Modulated", "Phased", "Reading", "Ring", "Tiltable",
+    "Twist", "Weighting", "accumulate", "likeliest", "locate", "log_mean",
 ]  # fmt: skip
 
 EXAMPLES = {

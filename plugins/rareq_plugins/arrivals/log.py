@@ -8,7 +8,8 @@ from typing import Literal, Self
 import attrs
 import numpy as np
 
-from rareq import ArrivalProcess, InputError, Notice, Random, option
+from rareq import InputError, Notice, Random, option
+from rareq_plugins.arrivals.process import ArrivalProcess
 from rareq_plugins.arrivals.ring import Ring
 from rareq_plugins.laws import Trace
 from rareq_plugins.laws.named import positive
@@ -25,7 +26,7 @@ def _as_data(stretch: Stretch) -> Stretch:
 
 @attrs.define
 class Log(ArrivalProcess):
-    """For arrivals: the instants of a CSV file in their own order, with all its bursts."""
+    """For arrivals only: the instants of a CSV file in their own order, with all its bursts."""
 
     file: Path = option(help="relative to the model file")
     column: str | int | None = option(None, "its name, or its number from 1")

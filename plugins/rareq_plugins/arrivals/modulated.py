@@ -8,8 +8,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rareq import Array, ArrivalProcess, InputError, Law, Random, option
+from rareq import Array, InputError, Law, Random, option
 from rareq_plugins.arrivals.phases import Phases
+from rareq_plugins.arrivals.process import ArrivalProcess
 from rareq_plugins.laws import Exponential
 from rareq_plugins.laws.named import positive
 

@@ -17,7 +17,8 @@ from typing import Self
 import attrs
 import numpy as np
 
-from rareq import Array, ArrivalProcess, Random, constant
+from rareq import Array, Random, constant
+from rareq_plugins.arrivals.process import ArrivalProcess
 from rareq_plugins.arrivals.recurrence import solve, solve_in_logs
 from rareq_plugins.arrivals.tiltable import Tiltable, Twist, Weighting, accumulate, locate, log_mean
 

@@ -20,7 +20,8 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from rareq import Array, ArrivalProcess, Component, Random
+from rareq import Array, Component, Random
+from rareq_plugins.arrivals.process import ArrivalProcess
 
 
 @attrs.frozen

@@ -6,8 +6,8 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from rareq import Array, ArrivalProcess, ChangeOfMeasure, Law, Random
-from rareq_plugins.arrivals import Twist
+from rareq import Array, ChangeOfMeasure, Law, Random
+from rareq_plugins.arrivals import ArrivalProcess, Twist
 from rareq_plugins.burst_tilt.value import (
     BONUS,
     END,

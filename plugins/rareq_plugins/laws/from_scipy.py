@@ -13,8 +13,9 @@ import attrs
 import numpy as np
 
 from rareq import Array, InputError, suggestion
+from rareq_plugins.laws.cells import log_integrals
 from rareq_plugins.laws.named import BuiltIn
-from rareq_plugins.laws.sampler import Sampler, log_integrals
+from rareq_plugins.laws.sampler import Sampler
 
 _TOLERANCE, _HALVINGS, _MOST_CELLS = 1e-4, 40, 20_000
 _DEPTH = 25.0

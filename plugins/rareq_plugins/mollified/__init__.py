@@ -3,5 +3,6 @@
 from rareq_plugins.mollified.markov import PieceKernel
 from rareq_plugins.mollified.pieces import Pieces
 from rareq_plugins.mollified.selection import least_variable
+from rareq_plugins.mollified.widths import Mollified
 
-__all__ = ["PieceKernel", "Pieces", "least_variable"]
+__all__ = ["Mollified", "PieceKernel", "Pieces", "least_variable"]

@@ -1,17 +1,14 @@
 """The change of measure that follows the most likely path (Miretskiy et al., (17) to (22))."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rareq_plugins.mollified import PieceKernel, Pieces
-
-if TYPE_CHECKING:
-    from rareq_plugins.slowdown.model import Slowdown
+from rareq_plugins.slowdown.network import Network
 
 
-def guided_kernel(model: "Slowdown", epsilon: float, delta: float, wedge: float) -> PieceKernel:
+def guided_kernel(model: Network, epsilon: float, delta: float, wedge: float) -> PieceKernel:
     """The gradient of the mollified W1 ∧ W2 ∧ W3, with tilts that are fixed by the start.
 
     W1 = 2γ(x) - δ pushes along the path, W2 takes over in a strip along x2 = 0, and W3 = 2γ(0) - 3δ

@@ -1,4 +1,4 @@
-"""The slow-down network as a model file gives it."""
+"""The slow-down network as a model: its dynamics and its abilities."""
 
 import itertools
 import math
@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 
 import rareq
-from rareq import InputError, Notice, constant, option
+from rareq import InputError, constant
 from rareq_plugins.slowdown.dynamics import SlowdownDynamics, SlowdownScore, SlowdownState
-from rareq_plugins.slowdown.theory import Route, Theory, Zone
+from rareq_plugins.slowdown.network import Network
+from rareq_plugins.slowdown.picture import draw_paths
 
-MAX_START = 10**7
 _REGIMES = {
     "first": "the first queue is always the bottleneck",
     "second": "the second queue is always the bottleneck",
@@ -22,55 +22,8 @@ _REGIMES = {
 
 
 @attrs.frozen
-class Slowdown(rareq.Model):
+class Slowdown(Network):
     """Two M/M/1 queues, the first slowed while the second is long; overflow is at the second."""
-
-    arrival_rate: float
-    first_rate: float
-    slowed_rate: float = option(help="server 1's rate while queue 2 holds threshold·level or more")
-    second_rate: float = option()
-    threshold: float = option(help="a share of the level")
-    start: tuple[int, ...] = option((1, 0), "customers at each queue")
-
-    def __attrs_post_init__(self) -> None:
-        for name in ("arrival_rate", "first_rate", "slowed_rate", "second_rate"):
-            if not 0 < getattr(self, name) < math.inf:
-                raise InputError(f"{name} is {getattr(self, name):g}, and must be above 0")
-        if self.slowed_rate > self.first_rate:
-            raise InputError(
-                f"slowed_rate is {self.slowed_rate:g}, and must not be above first_rate, "
-                f"{self.first_rate:g}"
-            )
-        if not 0 <= self.threshold <= 1:
-            raise InputError(f"threshold is {self.threshold:g}, and must be from 0 to 1")
-        if len(self.start) != 2 or min(self.start) < 0 or not 0 < sum(self.start) <= MAX_START:
-            raise InputError(f"start must be two counts that sum to from 1 to {MAX_START:,}")
-
-    @property
-    def slowing_from(self) -> int:
-        """threshold·level rounded up, where 0.07·100 is 7 whatever floating point makes of it."""
-        return math.ceil(self.threshold * self.level * (1 - 1e-12))
-
-    @property
-    def theory(self) -> Theory:
-        """Stability and large deviations. With a threshold of 0, server 1 is always slowed."""
-        above = Zone(self.arrival_rate, self.slowed_rate, self.second_rate)
-        below = attrs.evolve(above, first=self.first_rate) if self.threshold else above
-        return Theory(below, above, self.threshold)
-
-    def route(self) -> Route:
-        """The most likely path from the start, on the scale of the level."""
-        first, second = (0, 0) if sum(self.start) == 1 else self.start
-        return self.theory.route(first / self.level, min(second / self.level, 1.0))
-
-    def instability(self) -> str | None:
-        """Why the network is unstable, if it is."""
-        if self.arrival_rate < (capacity := self.theory.capacity(self.slowing_from)) * (1 - 1e-12):
-            return None
-        return (
-            f"the network is unstable: arrival_rate is {self.arrival_rate:g}, and must be under "
-            f"{capacity:.4g}"
-        )
 
     def initial_state(self) -> SlowdownState:
         return SlowdownState(np.array([0, *self.start], np.int64), int(self.level))
@@ -102,9 +55,10 @@ class Slowdown(rareq.Model):
     def known(self) -> rareq.Solution | None:
         return rareq.Solution(0.0) if self.start[1] >= self.level else None
 
-    def notices(self) -> list[Notice]:
+    def hazards(self) -> rareq.Hazards:
         remedy = "Overflow is then not rare, and no buffer is large enough: add capacity."
-        return [Notice("unstable", f"{reason}. {remedy}")] if (reason := self.instability()) else []
+        reason = self.instability()
+        return rareq.Hazards(unstable=reason and f"{reason}. {remedy}")
 
     def decay_rate(self) -> float:
         return 0.0 if self.instability() else self.theory.route(0.0, 0.0).cost
@@ -158,8 +112,6 @@ class Slowdown(rareq.Model):
         return rareq.Analysis(figures, lines)
 
     def draw(self, axes: Any, seed: int) -> None:
-        from rareq_plugins.slowdown.picture import draw_paths
-
         if reason := self.instability():
             raise InputError(f"there is no most likely path to draw, as {reason}")
         draw_paths(self, axes, seed)

@@ -1,20 +1,18 @@
 """The most likely path to overflow, drawn over sampled paths that overflow."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from rareq import GOAL, RUNNING, Array
 from rareq_plugins.slowdown.kernels import guided_kernel
-
-if TYPE_CHECKING:
-    from rareq_plugins.slowdown.model import Slowdown
+from rareq_plugins.slowdown.network import Network
 
 _SHOWN, _MOST_EVENTS, _HIGHEST_LEVEL = 10, 250_000, 150
 
 
-def draw_paths(model: "Slowdown", axes: Any, seed: int) -> None:
+def draw_paths(model: Network, axes: Any, seed: int) -> None:
     """Paths come from importance sampling, and are picked in proportion to their weights."""
     small = model.miniature(min(model.level, _HIGHEST_LEVEL))
     measure = guided_kernel(small, 1 / small.level, 2 / small.level, 3.0)

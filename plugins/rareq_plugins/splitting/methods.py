@@ -48,7 +48,7 @@ class _Scored(rareq.Method):
         return None
 
     def notices(self, model: rareq.Model) -> list[Notice]:
-        if all(notice.code != "heavy-tails" for notice in model.notices()):
+        if rareq.Hazards.of(model).heavy_tail is None:
             return []
         message = (
             "Splitting cannot make one huge draw likelier, so with a heavy tail this may be too "
@@ -61,7 +61,7 @@ class _Scored(rareq.Method):
     ) -> rareq.Tally:
         """One run of adaptive splitting; it has no hit if it dies out or takes too long."""
         estimator = Adaptive.of(particles, NEVER, model.initial_state().width(), **marks)
-        simulation = model.simulation(importance=self.score(model), estimator=estimator)
+        simulation = model.for_splitting(self.score(model), estimator)
         return pilot.run(simulation, _PILOT_EVENTS, runs=1)
 
 
@@ -118,7 +118,7 @@ class Splitting(_Scored):
         estimator = Branching.of(
             self._thresholds(model), self.factor, self._depth(), self.max_events, width
         )
-        return model.simulation(importance=self.score(model), estimator=estimator)
+        return model.for_splitting(self.score(model), estimator)
 
 
 @attrs.frozen
@@ -172,4 +172,4 @@ class AdaptiveSplitting(_Scored):
     def simulation(self, model: rareq.Model) -> rareq.Simulation:
         width = model.initial_state().width()
         estimator = Adaptive.of(self.particles or _SCOUTS, self.max_events, width)
-        return model.simulation(importance=self.score(model), estimator=estimator)
+        return model.for_splitting(self.score(model), estimator)

@@ -75,7 +75,7 @@ class TailMixtureMethod(rareq.Method):
         return np.array([math.log(self.constant or 1.0), 0.0, *np.cumsum(links)])
 
     def simulation(self, model: Tandem) -> rareq.Simulation:  # type: ignore[override]
-        table = Table.of(model)
+        table = model.derived(Table.of)
         terms = Terms.of(table, self._log_factors(len(table.log_tails) - 1))
         stages = Stages.of(model, self.paths or (1,) * STAGES)
         return model.simulation(
@@ -109,7 +109,8 @@ def _for_tuning(model: Tandem) -> Tandem:
         return model
     least = _LEAST_TUNING_LEVEL * max(model.sizes) + 2 * len(model.queues)
     deep = model.rough_level(-_TUNING_DEPTH) or least
-    return model.at_level(min(model.level, math.ceil(max(deep, least))))
+    level = math.ceil(max(deep, least))
+    return model.at_level(level) if level < model.level else model
 
 
 @rareq.hookimpl

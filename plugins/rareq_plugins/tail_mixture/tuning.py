@@ -79,7 +79,7 @@ class _Scorer(Estimator):
 
 def tune(model: Tandem, log_factors: Array, free: Array, pilot: Pilot) -> Array:
     """Improved `log_factors`; only those marked `free` move."""
-    table, count = Table.of(model), len(log_factors)
+    table, count = model.derived(Table.of), len(log_factors)
     shape, events, earlier = (count + 1, count), _EVENTS, 0.0
     for _ in range(_ROUNDS):
         scoring = _Scoring.of(Terms.of(table, log_factors), len(model.laws))

@@ -6,9 +6,10 @@ import rareq
 from rareq_plugins.tandem.bound import Bound
 from rareq_plugins.tandem.conditions import necessary_conditions
 from rareq_plugins.tandem.dynamics import TandemState
+from rareq_plugins.tandem.layout import Queue
 from rareq_plugins.tandem.markov import QueueLengths
 from rareq_plugins.tandem.memory import Memory
-from rareq_plugins.tandem.model import Queue, Tandem
+from rareq_plugins.tandem.model import Tandem
 from rareq_plugins.tandem.phased import ANY_PHASE, PhasedState
 from rareq_plugins.tandem.theory import last_non_positive
 

@@ -1,21 +1,17 @@
 """The report of `rareq analyze` for a tandem. Numbers refer to Buijsrogge (2019)."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rareq import Analysis
 from rareq_plugins.tandem.conditions import necessary_conditions, solves_equality
+from rareq_plugins.tandem.layout import Layout
 from rareq_plugins.tandem.theory import is_heavy
-
-if TYPE_CHECKING:
-    from rareq_plugins.tandem.model import Tandem
 
 Part = tuple[dict[str, Any], list[str]]
 
 
-def report(model: Tandem) -> Analysis:
+def report(model: Layout) -> Analysis:
     """Every part that applies to the model."""
     independent = _rates, _assumption, _static_tilt, _start, _sizes
     parts = [part(model) for part in (*(independent if model.memory is None else [_memory]), _log)]
@@ -29,7 +25,7 @@ def _queues(numbers: list[int]) -> str:
     return f"queue{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}" if numbers else "none"
 
 
-def _rates(model: Tandem) -> Part:
+def _rates(model: Layout) -> Part:
     theory, rate = model.theory, model.theory.with_sizes(model.sizes)[1]
     lines, edges = [], []
     for j, theta in enumerate(theory.thetas, 1):
@@ -56,7 +52,7 @@ def _rates(model: Tandem) -> Part:
     return figures, lines
 
 
-def _memory(model: Tandem) -> Part:
+def _memory(model: Layout) -> Part:
     """The asymptotic rate alone would mislead, as one burst can carry the queue far."""
     assert model.memory is not None
     theory, rate = model.theory, model.decay_rate()
@@ -73,7 +69,7 @@ def _memory(model: Tandem) -> Part:
             f"{math.log(10) / rate:.3g} of level."
         )
     if len(model.memory.readings) > 1:
-        rates = {r.name: r.model.decay_rate() for r in model.data_readings()}
+        rates = {r.name: r.model.decay_rate() for r in model.readings()}
         figures["decay_rates"] = rates
         lines.append(
             f"  That is at stretch {model.stretch:g}, which theory finds the worst at this level. "
@@ -82,12 +78,12 @@ def _memory(model: Tandem) -> Part:
     return figures, lines
 
 
-def _log(model: Tandem) -> Part:
+def _log(model: Layout) -> Part:
     figures = model.data_figures()
     return figures, [figures["replay"]["text"]] if "replay" in figures else []
 
 
-def _assumption(model: Tandem) -> Part:
+def _assumption(model: Layout) -> Part:
     parts = {
         "stable": model.instability() is None,
         "can_overflow": model.theory.theta < math.inf,
@@ -98,7 +94,7 @@ def _assumption(model: Tandem) -> Part:
     return {"assumptions": parts}, [f"Assumption 2.3 of Buijsrogge (2019): {'; '.join(verdicts)}"]
 
 
-def _static_tilt(model: Tandem) -> Part:
+def _static_tilt(model: Layout) -> Part:
     if len(model.queues) != 2 or model.cannot_be_tilted():
         return {}, []
     conditions = necessary_conditions(model.laws, model.theory)
@@ -116,7 +112,7 @@ def _static_tilt(model: Tandem) -> Part:
     return {"static_tilt_conditions": conditions, "static_tilt_verdict": verdict}, lines
 
 
-def _start(model: Tandem) -> Part:
+def _start(model: Layout) -> Part:
     if model.starts_a_cycle or not model.counts_all:
         return {}, []
     rate = model.theory.from_start([count / model.level for count in model.customers])
@@ -126,7 +122,7 @@ def _start(model: Tandem) -> Part:
     return {"decay_rate_from_start": rate, "decay_rate_from_start_proved": proved}, [line]
 
 
-def _sizes(model: Tandem) -> Part:
+def _sizes(model: Layout) -> Part:
     if model.counts_all or model.watch is not None:
         return {}, []
     low, conjectured, high = model.theory.with_sizes(model.sizes)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rareq import ArrivalProcess, Law
-from rareq_plugins.arrivals import Log, Ring, Tiltable
+from rareq import Law
+from rareq_plugins.arrivals import ArrivalProcess, Log, Ring, Tiltable
 from rareq_plugins.laws import Exponential
 from rareq_plugins.tandem.bound import Bound
 from rareq_plugins.tandem.replay import present

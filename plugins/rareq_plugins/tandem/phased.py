@@ -4,7 +4,8 @@ import math
 
 import attrs
 
-from rareq import ArrivalProcess, ChangeOfMeasure, Path, Random
+from rareq import ChangeOfMeasure, Path, Random
+from rareq_plugins.arrivals import ArrivalProcess
 from rareq_plugins.tandem.dynamics import SteadyState, TandemState
 
 ANY_PHASE = -1

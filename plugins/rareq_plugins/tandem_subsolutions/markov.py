@@ -8,7 +8,7 @@ import numpy as np
 
 import rareq
 from rareq import InputError, option
-from rareq_plugins.mollified import least_variable
+from rareq_plugins.mollified import Mollified, least_variable
 from rareq_plugins.tandem import Tandem, last_non_positive, refusal_to_tilt
 from rareq_plugins.tandem_subsolutions.subsolution import Subsolution, refusal_of_markov
 
@@ -23,52 +23,45 @@ _BOTTLENECKS = {
     "table-6.3": 1,
     "table-6.6": 1,
 }
+_MIDDLE = 0.5
 _SOFTNESS, _WIDTHS = (0.7, 0.3, 1.4), (2.0, 0.7, 1.3, 3.0, 4.5)
 """The values of ε·N and δ·N that the pilot tries."""
 
 
-@attrs.frozen
-class MarkovSubsolution(rareq.Method):
+def _own_first(_: type, fields: list[Any]) -> list[Any]:
+    return sorted(fields, key=lambda field: field.inherited)
+
+
+@attrs.frozen(field_transformer=_own_first)
+class MarkovSubsolution(Mollified):
     """The published state-dependent samplers for M/M tandems."""
 
     family: Family = option("eq-6.10", "eq-6.10 to eq-6.12, or table-6.2, 6.3, 6.5 or 6.6")
-    position: float = option(0.5, "where in a table's ranges the gradients lie, from 0 to 1")
+    position: float = option(_MIDDLE, "where in a table's ranges the gradients lie, from 0 to 1")
     form: Literal["gradient", "mixture"] = option("mixture", "gradient (6.3) or mixture (6.9)")
-    epsilon: float | None = option(None, "by default a pilot chooses it")
-    delta: float | None = option(None, "by default -ε·log ε if ε is set, and else by the pilot")
-    for_level: int | None = option(None, "at another level than this, ε and δ are rescaled")
 
     def __attrs_post_init__(self) -> None:
         if not 0 <= self.position <= 1:
             raise InputError(f"position is {self.position:g}, and must be from 0 to 1")
-        if not all(value is None or 0 < value < 1 for value in (self.epsilon, self.delta)):
-            raise InputError("epsilon and delta must be between 0 and 1")
+        super().__attrs_post_init__()
 
     def refusal(self, model: Any) -> str | None:
         if reason := refusal_to_tilt(model) or refusal_of_markov(model):
             return reason
+        if self.position != _MIDDLE and not self.family.startswith("table"):
+            return f"position is for a table's ranges, and {self.family} has none"
         queue = _BOTTLENECKS.get(self.family)
         if queue and (len(model.queues) != 2 or queue not in model.theory.bottlenecks):
             return f"{self.family} is for two queues of which queue {queue} is the bottleneck"
         return None
 
     def tuned(self, model: Any, pilot: rareq.Pilot) -> rareq.Method:
-        level = self.for_level or model.level
-        if self.epsilon is not None:
-            delta = self.delta or -self.epsilon * math.log(self.epsilon)
-            return attrs.evolve(self, delta=delta, for_level=level)
-        candidates = [
-            attrs.evolve(self, epsilon=min(softness / level, 0.9), delta=delta, for_level=level)
-            for softness in _SOFTNESS
-            for delta in ([self.delta] if self.delta else [min(w / level, 0.9) for w in _WIDTHS])
-        ]
-        return least_variable(candidates, model, pilot, 2e5)
+        return least_variable(self._settings(model.level, _SOFTNESS, _WIDTHS), model, pilot, 2e5)
 
     def subsolution(self, model: Tandem) -> Subsolution:
         """The mollified W, once ε and δ are set."""
         gradients = _gradients(self.family, self.position, model)
-        scale = (self.for_level or model.level) / model.level
-        epsilon, delta = (scale * (value or 0.0) for value in (self.epsilon, self.delta))
+        epsilon, delta = self._scaled(model.level)
         return Subsolution(
             gradients, [model.theory.gamma] * len(gradients), epsilon, delta, self.form
         )

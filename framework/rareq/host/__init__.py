@@ -1,0 +1,1 @@
+"""Finds the plugins, and reads model files and methods' names into their objects."""

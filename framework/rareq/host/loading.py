@@ -1,0 +1,99 @@
+"""Model files, and the many ways in which a caller may name a model or a method."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from rareq.errors import InputError
+from rareq.files import read_text
+from rareq.host.registry import registry
+from rareq.host.schema import arguments_of, build, build_named
+from rareq.recipes.method import Assembly, Method
+from rareq.recipes.model import Model
+
+FORMAT_VERSION = 1
+MAX_MODEL_BYTES = 50_000_000
+ModelLike = Model | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load_model(source: ModelLike, level: int | None = None) -> Model:
+    """A model from a TOML file or a dict of the same shape, at `level` if that is given."""
+    if isinstance(source, Model):
+        return source if level is None else source.at_level(level)
+    if isinstance(source, Mapping):
+        return _from_table(dict(source), Path.cwd(), level)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a model must be a file's name, a dict or a Model, not {source!r}")
+    text = read_text(source, most_bytes=MAX_MODEL_BYTES)
+    try:
+        return _from_table(_parse(text), Path(source).absolute().parent, level)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = ""
+        if any(mark in text for mark in "“”‘’\N{NO-BREAK SPACE}"):
+            hint = "; the file has curly quotes or no-break spaces, and TOML needs plain ones"
+        elif "\\" in text:
+            hint = "; write a path with / in place of \\"
+        raise InputError(f"this is not valid TOML: {error}{hint}") from None
+
+
+def _from_table(table: dict[str, Any], folder: Path, level: int | None) -> Model:
+    if (version := table.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        known = f"this rareq reads {FORMAT_VERSION}"
+        raise InputError(f"format_version is {version!r}, and {known}; upgrade rareq")
+    if level is not None:
+        table["level"] = level
+    return build_named("model", table, folder)
+
+
+def load_method(method: Any, options: Mapping[str, Any] | None = None) -> Method:
+    """A method from its name, from a `Method`, or from one or several components."""
+    if isinstance(method, str):
+        cls, given = registry().find("method", method).factory, {}
+    elif not isinstance(method, Method):
+        parts = tuple(method) if isinstance(method, tuple | list) else (method,)
+        return load_method(Assembly.of(parts), options)
+    elif options:
+        cls, given = type(method), arguments_of(method)
+    else:
+        return method
+    try:
+        return build(cls, {**given, **(options or {})}, Path.cwd(), "option")
+    except InputError as error:
+        name = method if isinstance(method, str) else name_of(method)
+        raise InputError(f"method '{name}': {error}") from None
+
+
+def name_of(method: Method) -> str:
+    """A method's registered name, or else the name of what it is made of."""
+    if origin := registry().origin(method):
+        return origin[1]
+    parts = method.parts().values() if isinstance(method, Assembly) else [method]
+    return "+".join(type(part).__name__ for part in parts)
+
+
+def installed_methods(model: Model) -> dict[str, Method | str]:
+    """Each installed method, or why it does not apply. A plugin that raises costs only its own."""
+    fits: dict[str, Method | str] = {}
+    for name in registry().entries["method"]:
+        try:
+            method = load_method(name)
+            if (refusal := method.refusal(model)) is None:
+                method.offers(model)
+            fits[name] = method if refusal is None else str(refusal)
+        except Exception as error:
+            fits[name] = str(error) if isinstance(error, InputError) else f"it raised {error!r}"
+    return fits
+
+
+def applicable(model: Model) -> list[Method]:
+    """The installed methods that apply to `model`, with their default options."""
+    return [fit for fit in installed_methods(model).values() if not isinstance(fit, str)]

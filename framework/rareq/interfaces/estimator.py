@@ -1,0 +1,19 @@
+"""`Estimator`: how paths become a number."""
+
+import abc
+
+from rareq.interfaces.component import Component
+from rareq.interfaces.path import Path
+
+
+class Estimator(Component, abc.ABC):
+    """Turns a path into independent, identically distributed replications."""
+
+    __slots__ = ()
+
+    profiled: str | None = None
+    """The name of an array of counts to be summed over all runs, as the result's `profile`."""
+
+    @abc.abstractmethod
+    def replicate(self, path: Path) -> float:
+        """The log of one unbiased estimate, or -inf for 0. The path stands at its start."""

@@ -1,0 +1,24 @@
+"""`ImportanceFunction`: the score by which splitting steers."""
+
+import abc
+from typing import Any
+
+from rareq.interfaces.component import Component
+
+
+class ImportanceFunction(Component, abc.ABC):
+    """How near a state is to the goal."""
+
+    __slots__ = ()
+
+    @abc.abstractmethod
+    def score(self, state: Any) -> float:
+        """A number that grows towards the goal."""
+
+    def summit(self) -> float | None:
+        """The score of the goal, if the score is scaled as a log probability. For use from Python.
+
+        Scaled means that a rise of 1 makes the goal about e times as likely. With None, the score
+        may be on any scale, and splitting places its thresholds by a pilot.
+        """
+        return None

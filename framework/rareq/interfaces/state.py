@@ -1,0 +1,68 @@
+"""`State`: where a path stands."""
+
+import abc
+from typing import Any, Self
+
+import numpy as np
+
+from rareq.errors import Inapplicable
+from rareq.interfaces.component import Array, Component, clone, fields_of
+
+RUNNING, GOAL, FAILED = range(3)
+
+
+class State(Component, abc.ABC):
+    """Everything that a path carries. The future may depend on nothing else that changes."""
+
+    __slots__ = ()
+
+    @abc.abstractmethod
+    def status(self) -> int:
+        """`GOAL` if the rare event has happened, `FAILED` if it no longer can, else `RUNNING`."""
+
+    def copy(self) -> Self:
+        """An independent copy. For use from Python; compiled code uses `save` and `restore`."""
+        return clone(self)
+
+    def width(self) -> int:
+        """The length of the row that `save` fills. For use from Python."""
+        return sum(np.size(value) for _, _, value in _numbers(clone(self)))
+
+    def save(self, row: Array) -> None:
+        """Write the state into a row of floats. Provided by rareq."""
+        at = 0
+        for _, _, value in _numbers(self):
+            row[at : at + np.size(value)] = np.ravel(value)
+            at += np.size(value)
+
+    def restore(self, row: Array) -> None:
+        """Become the state that `save` wrote into `row`. Provided by rareq."""
+        at = 0
+        for owner, name, value in _numbers(self):
+            if isinstance(value, np.ndarray):
+                value[...] = row[at : at + value.size].reshape(value.shape)
+            else:
+                setattr(owner, name, type(value)(row[at]))
+            at += np.size(value)
+
+    def _assign(self, other: Self) -> None:
+        for name, value in fields_of(clone(other)):
+            setattr(self, name, value)
+
+
+def _numbers(state: Component) -> list[tuple[Component, str, Any]]:
+    """The fields of a state that can change, in the order in which they are saved."""
+    found: list[tuple[Component, str, Any]] = []
+    for name, value in fields_of(state):
+        if isinstance(value, Component):
+            found += _numbers(value)
+        elif isinstance(value, np.ndarray):
+            found += [(state, name, value)] if value.flags.writeable else []
+        elif isinstance(value, int | float | np.number | np.bool_):
+            found.append((state, name, value))
+        elif value is not None:
+            raise Inapplicable(
+                f"{type(state).__name__}.{name} is a {type(value).__name__}, but a state that is "
+                "split or listed may hold only numbers and arrays"
+            )
+    return found

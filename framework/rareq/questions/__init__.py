@@ -1,0 +1,1 @@
+"""What a user asks: estimate, size, analyze, compare and list."""

@@ -1,0 +1,60 @@
+"""`analyze`: what theory says of a model, and how far its measured data pin that down."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rareq.files import File
+from rareq.host.loading import ModelLike, load_model
+from rareq.host.schema import plain
+from rareq.recipes.abilities import Analysis
+from rareq.recipes.model import Model
+from rareq.running.clock import Deadline
+
+RESAMPLES, _LEAST_RESAMPLES, _BOOTSTRAP_SECONDS = 400, 40, 5.0
+
+
+def bootstrap(
+    model: Model, seed: int, *figures: Callable[[Model], float | None]
+) -> list[tuple[float, float]]:
+    """The middle 95% of each figure over bootstrap resamples; empty without measured data.
+
+    A large sample gets fewer resamples, as each takes long and the range is narrow.
+    """
+    generator, deadline = np.random.default_rng(seed), Deadline(_BOOTSTRAP_SECONDS)
+    rows: list[list[Any]] = []
+    while len(rows) < (RESAMPLES if deadline.left() else _LEAST_RESAMPLES):
+        if (resampled := model.resample(generator)) is None:
+            return []
+        rows.append([figure(resampled) for figure in figures])
+        if None in rows[-1]:
+            return []
+    ends = np.quantile(rows, [0.025, 0.975], axis=0, method="nearest")
+    return [(float(low), float(high)) for low, high in ends.T]
+
+
+def analyze(
+    model: ModelLike, *, level: int | None = None, seed: int = 1, plot: File | None = None
+) -> Analysis:
+    """Loads, bottlenecks, the decay rate and whatever else the model knows without simulation.
+
+    `plot` names a PNG or SVG file for the model's own picture, if it has one.
+    """
+    loaded = load_model(model, level)
+    analysis = loaded.analyze()
+    figures, lines = dict(analysis.figures), list(analysis.lines)
+    for spread in bootstrap(loaded, seed, lambda resampled: resampled.decay_rate()):
+        figures["decay_rate_range"] = spread
+        lines.append(
+            f"The measurements fix the decay rate only to between {spread[0]:.4g} and "
+            f"{spread[1]:.4g} (95% of bootstrap resamples)."
+        )
+    figures["warnings"] = [{"code": n.code, "message": n.message} for n in loaded.notices()]
+    if plot is not None:
+        from rareq.results import plots
+
+        figure = plots.blank()
+        loaded.draw(figure.subplots(), seed)
+        plots.finish(figure, plot)
+    return Analysis(plain(figures) | {"format_version": 1}, lines)

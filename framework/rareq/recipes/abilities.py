@@ -1,0 +1,172 @@
+"""What a model may do beyond its dynamics. `Model` inherits each ability, with defaults that claim
+nothing. To give a model one, override its methods.
+"""
+
+import html
+import math
+from collections.abc import Iterator
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from rareq.errors import Inapplicable, InputError, Notice
+from rareq.interfaces import Estimator, ImportanceFunction, MarkovTransition, Simulation, State
+from rareq.running.pilot import Pilot
+
+
+@attrs.frozen
+class Solution:
+    """An answer that took no sampling: the natural log of the probability."""
+
+    log_probability: float
+    notices: tuple[Notice, ...] = ()
+    figures: dict[str, Any] = attrs.field(factory=dict)
+
+
+@attrs.frozen
+class MarkovForm:
+    """A model as a finite Markov chain, with its number of running states where that is known."""
+
+    state: State
+    transition: MarkovTransition
+    states: int | None = None
+
+
+@attrs.frozen
+class Analysis:
+    """What theory says of a model: `figures` for programs, `lines` for people."""
+
+    figures: dict[str, Any]
+    lines: list[str]
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
+@attrs.frozen
+class Hazards:
+    """Facts on which methods act: each is a sentence for the user, or None where it is not so.
+
+    An `unstable` model goes to plain Monte Carlo, and splitting distrusts a `heavy_tail`.
+    """
+
+    unstable: str | None = None
+    heavy_tail: str | None = None
+
+    @classmethod
+    def of(cls, model: "Cautious") -> Self:
+        """The model's hazards, stated as such or as warnings with their codes."""
+        said = {n.code: n.message for n in (*model.notices(), *model.hazards()._notices())}
+        return cls(said.get("unstable"), said.get("heavy-tails"))
+
+    def _notices(self) -> list[Notice]:
+        facts = {"unstable": self.unstable, "heavy-tails": self.heavy_tail}
+        return [Notice(code, text) for code, text in facts.items() if text is not None]
+
+
+class Scored:
+    """Says how near a state is to the goal, which unlocks splitting."""
+
+    def importance_functions(self) -> dict[str, ImportanceFunction]:
+        """Scores by name, the default first. One is enough to unlock splitting.
+
+        Raise `Inapplicable` to say why the model should not be split.
+        """
+        return {}
+
+    def for_splitting(self: Any, score: ImportanceFunction, estimator: Estimator) -> Simulation:
+        """What to split. A model may give another form of itself here, whose copies part sooner."""
+        return self.simulation(importance=score, estimator=estimator)
+
+
+class Solvable:
+    """Can be answered without sampling."""
+
+    def markov_forms(self: Any) -> Iterator[MarkovForm]:
+        """The model as a finite chain, which unlocks `exact`; raise `Inapplicable` if it is none.
+
+        An infinite chain yields ever larger truncations, until two give the same answer.
+        """
+        transition = self.transition()
+        if not isinstance(transition, MarkovTransition):
+            raise Inapplicable("the model is not a Markov chain that lists its moves")
+        yield MarkovForm(self.initial_state(), transition)
+
+    def known(self) -> Solution | None:
+        """The answer, where it is plain without any method."""
+        return None
+
+
+class Theoretical:
+    """Knows how fast its probability falls, which guides `size` and fills `analyze`."""
+
+    def decay_rate(self) -> float | None:
+        """γ, where the probability falls as exp(-γ·level); 0 if it does not fall that fast."""
+        return None
+
+    def rough_level(self, log_probability: float) -> float | None:
+        """About the level that has this probability, by theory alone; inf if none has."""
+        rate = self.decay_rate()
+        return None if rate is None else -log_probability / rate if rate > 0 else math.inf
+
+    def analyze(self) -> Analysis:
+        """The report of `rareq analyze`."""
+        rate = self.decay_rate()
+        line = "The model gives no decay rate." if rate is None else f"Decay rate: {rate:.6g}"
+        return Analysis({"decay_rate": rate}, [line])
+
+
+class Cautious:
+    """Knows when a method or an estimate is in danger."""
+
+    def hazards(self) -> Hazards:
+        """The facts that methods must heed. Read them with `Hazards.of`."""
+        return Hazards()
+
+    def notices(self) -> list[Notice]:
+        """Warnings about the model itself, for every result; by default, its hazards."""
+        return self.hazards()._notices()
+
+    def doubts(self, log_probability: float) -> list[Notice]:
+        """Warnings that theory raises about this estimate, unless plain Monte Carlo made it."""
+        return []
+
+
+class Measured:
+    """Rests on measured data, which another sample would change."""
+
+    def resample(self, generator: np.random.Generator) -> Self | None:
+        """The model on one bootstrap resample of its measured data; None if it has none."""
+        return None
+
+    def data_figures(self) -> dict[str, Any]:
+        """Figures that need no estimate. Of one that is a dict, the entry `text` is printed."""
+        return {}
+
+    def likeliest_reading(self, pilot: Pilot, installed: list[Any]) -> Self:
+        """Of the models that the data leave open, the worst. The `installed` methods apply."""
+        return self
+
+
+class Described:
+    """Explains itself and its answers."""
+
+    def describe(self) -> list[str]:
+        """The model in words, a line at a time."""
+        return [repr(self)]
+
+    def question(self: Any) -> str:
+        """What is estimated, in words."""
+        return f"Chance of reaching level {self.level}"
+
+    def figures(self, log_probability: float, pilot: Pilot) -> dict[str, Any]:
+        """Further named numbers that follow from an estimate."""
+        return {}
+
+    def draw(self, axes: Any, seed: int) -> None:
+        """Draw the picture of `rareq analyze --plot` on matplotlib axes."""
+        raise InputError("this model has no picture of its own; use `rareq estimate --plot`")

@@ -1,0 +1,118 @@
+"""A method: a named recipe of the five interfaces, with its options."""
+
+import abc
+import contextlib
+from typing import Any, Self
+
+import attrs
+
+from rareq.errors import Inapplicable, InputError, Notice
+from rareq.interfaces import ChangeOfMeasure, Estimator, ImportanceFunction, Simulation
+from rareq.recipes.abilities import Solution
+from rareq.recipes.model import Model
+from rareq.running.pilot import Pilot
+
+
+def option(default: Any = attrs.NOTHING, help: str = "") -> Any:
+    """An attrs field with the line of help that `rareq list` shows."""
+    return attrs.field(default=default, metadata={"help": help})
+
+
+class Method:
+    """The base of all methods. A subclass's attrs fields are its options, for `--set`."""
+
+    __slots__ = ()
+
+    def refusal(self, model: Model) -> str | None:
+        """Why the method does not apply to `model`, or None if it does."""
+        return None
+
+    def tuned(self, model: Model, pilot: Pilot) -> "Method":
+        """The method with its open options chosen. Pilot runs never enter the estimate."""
+        return self
+
+    def simulation(self, model: Model) -> Simulation:
+        """What to replicate. It is called on a tuned method, at low levels too."""
+        raise NotImplementedError(f"{type(self).__name__} must define simulation(self, model)")
+
+    def denominator(self, model: Model) -> Simulation | None:
+        """What divides the estimate: the model's own denominator, unless the runs need none."""
+        return model.denominator()
+
+    def notices(self, model: Model) -> list[Notice]:
+        """Warnings about using the method on `model`."""
+        return []
+
+    def offers(self, model: Model) -> list[tuple[float, "Method"]]:
+        """Settings of this method that `auto` may try, each with a rank; the highest goes first.
+
+        Built-in ranks are 100 for a quick exact solve, about 50 for importance sampling, 10 to 20
+        for splitting and 0 for plain Monte Carlo.
+        """
+        return []
+
+    def candidates(self, model: Model, pilot: Pilot, installed: list["Method"]) -> list["Method"]:
+        """What to try in turn, until one is trusted. `installed` are the methods that apply."""
+        return [self]
+
+
+class Solver(Method, abc.ABC):
+    """A method that computes its answer, and samples nothing."""
+
+    __slots__ = ()
+
+    @abc.abstractmethod
+    def solve(self, model: Model, pilot: Pilot) -> Solution:
+        """The answer. Do long work through `pilot.wait_for`, so that limits and Ctrl-C act."""
+
+
+_ROLES = {"measure": ChangeOfMeasure, "importance": ImportanceFunction, "estimator": Estimator}
+
+
+@attrs.frozen
+class Assembly(Method):
+    """The method made of components that a researcher passes in directly."""
+
+    measure: ChangeOfMeasure | None = None
+    importance: ImportanceFunction | None = None
+    estimator: Estimator | None = None
+
+    @classmethod
+    def of(cls, components: tuple[Any, ...]) -> Self:
+        """Sort components into their roles."""
+        parts = {}
+        for component in components:
+            roles = [role for role, base in _ROLES.items() if isinstance(component, base)]
+            if not roles or roles[0] in parts:
+                raise InputError(
+                    f"method: cannot use {component!r}; give a name, a Method, or at most one "
+                    "instance each of ChangeOfMeasure, ImportanceFunction and Estimator"
+                )
+            parts[roles[0]] = component
+        return cls(**parts)
+
+    def parts(self) -> dict[str, Any]:
+        """The components that were given, by role."""
+        return {role: getattr(self, role) for role in _ROLES if getattr(self, role) is not None}
+
+    def candidates(self, model: Model, pilot: Pilot, installed: list[Method]) -> list[Method]:
+        if self.importance is None or self.estimator is not None:
+            return [self]
+        raise Inapplicable(
+            "an ImportanceFunction alone estimates nothing: pass it to a splitting method, as in "
+            "method='restart', options={'importance': yours}"
+        )
+
+    def simulation(self, model: Model) -> Simulation:
+        score = self.importance
+        if self.estimator is not None and score is None:
+            with contextlib.suppress(Inapplicable):
+                score = next(iter(model.importance_functions().values()), None)
+        if score is not None and self.estimator is not None and self.measure is None:
+            return model.for_splitting(score, self.estimator)
+        return model.simulation(**self.parts() | ({} if score is None else {"importance": score}))
+
+
+def only_chooses(method: Method) -> bool:
+    """Whether the method only picks among the others, as `auto` does."""
+    return type(method).candidates not in (Method.candidates, Assembly.candidates)

@@ -1,0 +1,1 @@
+"""What an estimate came to: its fields, its words, its files and its pictures."""

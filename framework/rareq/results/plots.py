@@ -1,0 +1,80 @@
+"""Figures, as PNG or SVG. They use no pyplot, and so no window and no global state."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from rareq import files
+from rareq.results import words
+from rareq.results.finding import LN10, Finding
+
+Point = tuple[int, Finding, float | None]  # a level, its estimate and the decay rate
+_ESTIMATE, _DOUBT, _GUIDE = "#1f5fa8", "#c0392b", "#777777"
+
+
+def blank(width: float = 7, height: float = 5) -> Figure:
+    """An empty figure."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def finish(figure: Figure, file: files.File | None) -> Figure:
+    """Save the figure if a file is named."""
+    if file is not None:
+        files.check_destination(file, files.PICTURES)
+        content = io.BytesIO()
+        figure.savefig(content, format=Path(file).suffix[1:].lower(), dpi=150)
+        files.save(file, content.getvalue())
+    return figure
+
+
+def levels(points: list[Point], log10_target: float | None, chosen: int | None = None) -> Figure:
+    """Probability against level; beside it, for splitting, the paths that reach each threshold."""
+    profiled = [(level, finding.profile) for level, finding, _ in points if finding.profile]
+    figure = blank(11.5 if profiled else 7, 4.5)
+    axes, *others = figure.subplots(1, 1 + bool(profiled), squeeze=False)[0]
+    _estimates(axes, points)
+    if log10_target is not None:
+        label = f"target, {words.scientific(log10_target, 2)}"
+        axes.axhline(log10_target, color="#2e8b57", label=label)
+    if chosen is not None:
+        axes.axvline(chosen, color="#2e8b57", linestyle=":", label=f"level {chosen}")
+    axes.set(xlabel="level", ylabel="probability")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: _tick(y)))
+    axes.grid(alpha=0.25)
+    axes.legend()
+    for side in others:
+        for level, profile in profiled:
+            side.plot(range(1, len(profile) + 1), profile, marker=".", label=f"level {level}")
+        side.set(xlabel="threshold", ylabel="paths that reach it, per run", yscale="log")
+        side.grid(alpha=0.25)
+        side.legend()
+    return figure
+
+
+def _tick(log10: float) -> str:
+    return f"1e{log10:.0f}" if log10 == round(log10) else words.scientific(log10)
+
+
+def _estimates(axes: Any, points: list[Point]) -> None:
+    hit = [(n, y, f, rate) for n, f, rate in points if (y := f.log10_probability) is not None]
+    for trusted, colour, label in (
+        (True, _ESTIMATE, "estimate, with its 95% interval"),
+        (False, _DOUBT, "estimate, not to be trusted"),
+    ):
+        if rows := [(n, y, *f.interval) for n, y, f, _ in hit if f.trusted == trusted]:
+            x, y, low, high = np.array(rows, float).T
+            bars = y - low, high - y
+            axes.errorbar(x, y, bars, fmt="o", markersize=4, capsize=4, color=colour, label=label)
+    if bounds := [(n, f.interval[1]) for n, f, _ in points if f.log10_probability is None]:
+        axes.plot(*zip(*bounds, strict=True), "v", color=_DOUBT, label="no hit: upper bound")
+    for level, height, _, rate in sorted(hit, key=lambda point: -point[0])[:1]:
+        if rate:
+            ends = np.array([0.8 * min(point[0] for point in points), 1.1 * level])
+            line = height - rate * (ends - level) / LN10
+            axes.plot(ends, line, "--", color=_GUIDE, label=f"slope of the decay rate, {rate:.4g}")

@@ -1,0 +1,208 @@
+"""Results: what they hold, how they read, and how they are saved."""
+
+import csv
+import html
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from rareq import files
+from rareq.errors import InputError, Notice
+from rareq.files import File
+from rareq.results import words
+from rareq.results.finding import Finding
+
+FORMAT_VERSION = 1
+SUFFIXES = (".json", ".csv")
+_CSV_KEYS = (
+    *("level", "log10_probability", "probability", "relative_error", "log10_low", "log10_high"),
+    *("trusted", "method", "seed", "runs", "hits", "events", "seconds", "warnings"),
+    "format_version",
+)
+
+
+@attrs.frozen(kw_only=True)
+class Result(Finding):
+    """An estimate with its error bar, and all that is needed to repeat it.
+
+    The fields are the keys of `rareq estimate --json`, which the manual explains one by one.
+    """
+
+    question: str
+    level: int
+    method: str
+    seed: int
+    setup_seconds: float = 0.0
+    decay_rate: float | None = None
+    model: dict[str, Any] = attrs.field(factory=dict)
+    options: dict[str, Any] = attrs.field(factory=dict)
+    versions: dict[str, str] = attrs.field(factory=dict)
+    plugins: dict[str, str] = attrs.field(factory=dict)
+
+    @property
+    def probability(self) -> float | None:
+        """The estimate; None with no hit, or where a double cannot hold it."""
+        log10 = self.log10_probability
+        return 10.0**log10 if log10 is not None and -307 < log10 < 308 else None
+
+    @property
+    def seconds_to_one_percent(self) -> float | None:
+        """The time that the runs would need for a relative error of 1%."""
+        if self.relative_error is None:
+            return None
+        return self.seconds * (self.relative_error / 0.01) ** 2 if self.runs else self.seconds
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON data."""
+        derived = ("probability", "trusted", "seconds_to_one_percent")
+        data = attrs.asdict(self) | {name: getattr(self, name) for name in derived}
+        head = {"format_version": FORMAT_VERSION, "question": self.question, "level": self.level}
+        return json.loads(json.dumps(head | data, allow_nan=False))
+
+    def save(self, file: File) -> None:
+        """Write the result as JSON or CSV, by the file's suffix."""
+        _save(file, self.to_dict(), [self])
+
+    def plot(self, file: File | None = None, target: float | str | None = None) -> Any:
+        """The matplotlib figure of `Results.plot` for this one level."""
+        return Results([self]).plot(file, target)
+
+    def _estimate_text(self) -> str:
+        return words.scientific(self.log10_probability, 3 if self.runs else 6)
+
+    def _interval_text(self) -> str:
+        low, high = self.interval
+        if low is None:
+            return f"under {words.scientific(high, 2)}" if high < 0 else "no bound"
+        return f"{words.scientific(low)} to {words.scientific(high)}" if self.runs else "exact"
+
+    def __str__(self) -> str:
+        return "\n".join([*self._answer(), *self._remarks()])
+
+    def _remarks(self) -> list[str]:
+        """What the model's figures say in words."""
+        figures = [value for value in self.figures.values() if isinstance(value, dict)]
+        return [figure["text"] for figure in figures if isinstance(figure.get("text"), str)]
+
+    def _answer(self) -> list[str]:
+        log10, interval = self.log10_probability, f"  95% interval: {self._interval_text()}"
+        if log10 is None:
+            lines = [f"{self.question}: no run got there", interval]
+        else:
+            odds = f" (about 1 in {words.scientific(-log10, 2)})" if log10 < -1 else ""
+            lines = [f"{self.question}: {self._estimate_text()}{odds}"]
+            if self.runs:
+                lines.append(f"{interval} (relative error {words.percent(self.relative_error)})")
+        for name, value in self.figures.items():
+            if name.startswith("log10_"):
+                lines.append(f"  {name[6:].replace('_', ' ')}: {words.scientific(value, 2)}")
+        work = f"{self.runs:,} runs, {self.hits:,} hits" if self.runs else "no sampling error"
+        lines.append(f"  by {self.method}: {work}, {self.seconds:.2g} s")
+        if not self.trusted:
+            codes = ", ".join(notice.code for notice in self.warnings if notice.distrust)
+            lines.append(f"  NOT TO BE TRUSTED ({codes})")
+        return lines
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(self.question)}</p>{Results([self])._repr_html_()}"
+
+
+class Results(list[Result]):
+    """Several results: a list that also prints as a table, saves and plots."""
+
+    def to_dict(self) -> list[dict[str, Any]]:
+        """The results as JSON data."""
+        return [result.to_dict() for result in self]
+
+    def save(self, file: File) -> None:
+        """Write the results as JSON or CSV, by the file's suffix."""
+        _save(file, self.to_dict(), self)
+
+    def plot(self, file: File | None = None, target: float | str | None = None) -> Any:
+        """A matplotlib figure of probability against level, saved as PNG or SVG if named."""
+        from rareq.results import plots
+
+        log10_target = None if target is None else words.log10_of(target)
+        return plots.finish(plots.levels(self._points(), log10_target), file)
+
+    def _points(self) -> list[tuple[int, Finding, float | None]]:
+        return [(result.level, result, result.decay_rate) for result in self]
+
+    def _rows(self) -> list[list[str]]:
+        head = ["level", "method", "estimate", "95% interval", "rel. error", "rel. variance"]
+        return [[*head, "s to 1%", "trusted"]] + [
+            [
+                *(str(r.level), r.method, r._estimate_text(), r._interval_text()),
+                words.percent(r.relative_error),
+                "" if r.relative_variance is None else f"{r.relative_variance:.3g}",
+                "" if r.seconds_to_one_percent is None else f"{r.seconds_to_one_percent:.2g}",
+                "yes" if r.trusted else "NO",
+            ]
+            for r in self
+        ]
+
+    def __str__(self) -> str:
+        return "\n".join([*words.table(self._rows()), *self._remarks()])
+
+    def _remarks(self) -> list[str]:
+        return max(self, key=lambda result: result.level)._remarks() if self else []
+
+    def _repr_html_(self) -> str:
+        tagged = zip(["th"] + ["td"] * len(self), self._rows(), strict=True)
+        rows = ["".join(f"<{t}>{html.escape(cell)}</{t}>" for cell in row) for t, row in tagged]
+        messages = dict.fromkeys(notice.message for r in self for notice in r.warnings)
+        items = "".join(f"<li>{html.escape(text)}</li>" for text in (*self._remarks(), *messages))
+        return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table><ul>{items}</ul>"
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during an estimate. `results` holds what there was so far."""
+
+    def __init__(self, results: list[Result]) -> None:
+        super().__init__()
+        self.results = Results(results)
+
+
+def _save(file: File, data: Any, results: list[Result]) -> None:
+    files.check_destination(file, SUFFIXES)
+    if Path(file).suffix.lower() == ".json":
+        files.save(file, json.dumps(data, indent=2).encode() + b"\n")
+        return
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(_CSV_KEYS)
+    for result in results:
+        row = result.to_dict()
+        row["log10_low"], row["log10_high"] = result.interval
+        row["warnings"] = " ".join(notice.code for notice in result.warnings)
+        writer.writerow(_inert(row[key]) for key in _CSV_KEYS)
+    files.save(file, text.getvalue().encode())
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading quote."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
+
+
+def load_result(file: File) -> Result | Results:
+    """What `save` or `--json` wrote as JSON."""
+    text = files.read_text(file)
+    try:
+        data = json.loads(text)
+        return Results(map(_from_dict, data)) if isinstance(data, list) else _from_dict(data)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{file}: this is not a result that rareq saved as JSON") from None
+
+
+def _from_dict(data: dict[str, Any]) -> Result:
+    if data["format_version"] != FORMAT_VERSION:
+        raise InputError(f"its format version, {data['format_version']}, needs a newer rareq")
+    fields = {name: data[name] for name in attrs.fields_dict(Result)}
+    fields["warnings"] = tuple(Notice(**notice) for notice in data["warnings"])
+    fields.update({key: tuple(data[key]) for key in ("interval", "profile")})
+    return Result(**fields)

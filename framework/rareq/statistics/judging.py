@@ -1,0 +1,115 @@
+"""From the runs that were made to a finding."""
+
+import math
+
+import attrs
+
+from rareq.errors import Notice
+from rareq.results.finding import LN10, Finding
+from rareq.statistics import diagnostics
+from rareq.statistics.tally import Tally
+
+_CHECK_ERRORS, _CHECK_HITS = 4.0, 30
+
+
+@attrs.frozen
+class CrossCheck:
+    """The runs of plain Monte Carlo and of a method, at one low level."""
+
+    level: int
+    plain: Tally
+    method: Tally
+
+    @property
+    def errors(self) -> float:
+        """Their difference, in standard errors; 0 where either has too few runs to tell."""
+        if self.plain.hits < _CHECK_HITS or self.method.runs < _CHECK_HITS:
+            return 0.0
+        if not self.method.hits:
+            return math.inf if self.method.runs >= self.plain.runs else 0.0
+        spread = math.hypot(self.plain.relative_error, self.method.relative_error)
+        return abs(self.method.log_mean - self.plain.log_mean) / spread
+
+    def notices(self) -> list[Notice]:
+        """A warning if the two disagree."""
+        if self.errors <= _CHECK_ERRORS:
+            return []
+        ratio = math.exp(min(self.method.log_mean - self.plain.log_mean, 700))
+        message = (
+            f"At level {self.level}, where plain Monte Carlo can check it, the method gives "
+            f"{ratio:.3g} times the plain estimate (±{self.plain.relative_error:.1%}). It misses "
+            "paths or miscounts their weight. Change its options, or use another method."
+        )
+        return [Notice("cross-check", message, distrust=True)]
+
+
+@attrs.frozen
+class Sample:
+    """All that an attempt drew. The estimate is the mean of `tally`, over that of any `divisor`."""
+
+    stopped_by: str
+    tally: Tally = attrs.field(factory=Tally)
+    divisor: Tally | None = None
+    check: CrossCheck | None = None
+    is_plain: bool = False
+    compiled: bool = True
+    seconds: float = 0.0
+    notices: tuple[Notice, ...] = ()
+
+
+def judge(sample: Sample) -> Finding:
+    """The estimate, its interval, and every reason in the runs to doubt it."""
+    tally, divisor, check = sample.tally, sample.divisor, sample.check
+    notices = [*diagnostics.doubts(tally), *sample.notices, *(check.notices() if check else ())]
+    log_mean, error, efficiency = tally.log_mean, tally.relative_error, None
+    if divisor is not None:
+        notices += diagnostics.doubts(divisor) if tally.hits else []
+        log_mean = log_mean - divisor.log_mean if divisor.hits else -math.inf
+        error = math.hypot(error, divisor.relative_error)
+    elif -math.inf < log_mean < 0:
+        efficiency = (tally.log_square_sum - math.log(tally.runs)) / log_mean
+    stopped = f"Stopped after {tally.runs:,} runs, before it was done."
+    if sample.stopped_by == "time":
+        notices.append(Notice("time-limit", f"{stopped} Raise --max-seconds for more."))
+    elif sample.stopped_by == "interrupt":
+        notices.append(Notice("interrupted", f"{stopped} Run it to its end for more."))
+    hit = log_mean > -math.inf
+    return Finding(
+        log10_probability=log_mean / LN10 if hit else None,
+        relative_error=error if hit else None,
+        interval=_interval(log_mean, error, tally.runs) if hit else (None, _ceiling(sample)),
+        warnings=tuple(notices),
+        stopped_by=sample.stopped_by,
+        runs=tally.runs,
+        hits=tally.hits,
+        events=tally.events,
+        seconds=sample.seconds,
+        compiled=sample.compiled,
+        relative_variance=tally.relative_variance if hit else None,
+        asymptotic_efficiency=efficiency,
+        profile=tuple((tally.profile / max(tally.runs, 1)).tolist()),
+        diagnostics={
+            "effective_runs": tally.effective_runs,
+            "largest_share": diagnostics.largest_share(tally),
+            "pareto_shape": diagnostics.pareto_shape(tally),
+            "drift": diagnostics.drift(tally),
+            "cross_check_level": check.level if check else None,
+            "cross_check_errors": check.errors if check and check.errors < math.inf else None,
+        },
+    )
+
+
+def _ceiling(sample: Sample) -> float:
+    """Without a hit, only plain Monte Carlo bounds the probability: (1 - p)^runs ≥ 0.05."""
+    bounded = sample.is_plain and sample.tally.runs and sample.divisor is None
+    return math.log10(-math.expm1(math.log(0.05) / sample.tally.runs)) if bounded else 0.0
+
+
+def _interval(log_mean: float, error: float, runs: int) -> tuple[float, float]:
+    quantile = 1.959964
+    if runs < 1000:
+        from scipy.special import stdtrit
+
+        quantile = float(stdtrit(max(runs - 1, 1), 0.975))
+    low, high = log_mean - quantile * error, log_mean + quantile * error
+    return low / LN10, min(high, max(log_mean, 0.0)) / LN10

@@ -1,0 +1,125 @@
+"""Where data can be read as several models, finds the one under which the event is likeliest.
+
+The readings race in rounds of pilot runs. One drops out when it is clearly behind the leader, or
+when theory puts it there. None of these runs enters the estimate, so the choice adds no bias to it.
+"""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+
+from rareq import Inapplicable, Method, Model, Notice, Pilot, Simulation, Solver, Tally
+
+_LEAST_HITS = 50
+_FIRST_EVENTS, _GROWTH, _ROUNDS = 2e5, 3, 6
+_ERRORS, _PRECISE = 4.0, 0.03
+_HARMLESS = math.log(2)
+
+
+@attrs.frozen
+class Reading:
+    """One way to read a model's data, with a bound on the log of its probability."""
+
+    name: str
+    model: Model
+    log_ceiling: float = 0.0
+
+
+class _Runner:
+    """One reading's runs so far."""
+
+    def __init__(self, reading: Reading, pilot: Pilot, methods: list[Method]) -> None:
+        self.ceiling = reading.log_ceiling
+        self._model, self._pilot, self._methods = reading.model, pilot, methods
+        self._simulations: tuple[Simulation, Simulation | None] | None = None
+        self._tally, self._divisor = Tally(), Tally()
+
+    def run(self, events: float) -> None:
+        if not self._pilot.seconds_left():
+            return
+        if self._simulations is None:
+            method = _best_sampler(self._model, self._methods).tuned(self._model, self._pilot)
+            self._simulations = method.simulation(self._model), method.denominator(self._model)
+        simulation, denominator = self._simulations
+        self._tally += self._pilot.run(simulation, events)
+        if denominator is not None:
+            self._divisor += self._pilot.run(denominator, events / 4)
+
+    @property
+    def error(self) -> float:
+        """The relative error; inf while there are too few hits to tell."""
+        if self._tally.hits < _LEAST_HITS or (self._divided and not self._divisor.hits):
+            return math.inf
+        return math.hypot(
+            self._tally.relative_error, self._divided and self._divisor.relative_error
+        )
+
+    @property
+    def _divided(self) -> bool:
+        return self._simulations is not None and self._simulations[1] is not None
+
+    @property
+    def log_mean(self) -> float:
+        if self._divided:
+            return (
+                self._tally.log_mean - self._divisor.log_mean if self._divisor.hits else -math.inf
+            )
+        return self._tally.log_mean
+
+    @property
+    def low(self) -> float:
+        return self.log_mean - _ERRORS * self.error
+
+    @property
+    def high(self) -> float:
+        if self.error < math.inf:
+            return min(self.log_mean + _ERRORS * self.error, max(self.ceiling, self.log_mean))
+        return self.ceiling
+
+    def is_seen_less_than(self, leader: "_Runner") -> bool:
+        """Whether plain runs, which miss no path, found far fewer hits here than for `leader`."""
+        plain = self._simulations is not None and self._simulations[0].is_plain
+        few = self._tally.hits < _LEAST_HITS <= self._tally.runs
+        return plain and few and self.log_mean + math.log(_LEAST_HITS) < leader.low
+
+
+def _best_sampler(model: Model, methods: list[Method]) -> Method:
+    offers = [offer for method in methods for offer in method.offers(model)]
+    samplers = [offer for offer in offers if not isinstance(offer[1], Solver)]
+    if not samplers:
+        raise Inapplicable("no installed method can compare the readings of the model's data")
+    return max(samplers, key=lambda offer: offer[0])[1]
+
+
+def likeliest(
+    readings: Sequence[Reading], pilot: Pilot, methods: list[Method]
+) -> tuple[int, list[Notice]]:
+    """The position of the likeliest reading, and a warning if another may be far likelier."""
+    runners = {
+        n: _Runner(r, pilot, methods) for n, r in enumerate(readings) if r.log_ceiling > -math.inf
+    }
+    left = sorted(runners, key=lambda n: -runners[n].ceiling)
+    if not left:
+        return 0, []
+
+    def leader() -> _Runner:
+        return max((runners[n] for n in left), key=lambda runner: runner.low)
+
+    for round_ in range(_ROUNDS):
+        for number in list(left):
+            runner = runners[number]
+            if len(left) > 1 and runner.high >= leader().low and runner.error > _PRECISE:
+                runner.run(_FIRST_EVENTS * _GROWTH**round_)
+            if runner.high < leader().low or runner.is_seen_less_than(leader()):
+                left.remove(number)
+    best = max(left, key=lambda n: runners[n].log_mean)
+    rivals = [n for n in left if n != best and runners[n].high > runners[best].low + _HARMLESS]
+    if not rivals:
+        return best, []
+    names = ", ".join(readings[n].name for n in sorted([best, *rivals]))
+    message = (
+        f"The pilot runs could not tell which of these makes the event likeliest: {names}. So "
+        "this may be too low. Allow more time, or set each in the model file and take the worst."
+    )
+    return best, [Notice("reading-undecided", message, distrust=True)]

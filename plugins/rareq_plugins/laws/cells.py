@@ -1,0 +1,53 @@
+"""A cell is an interval on which the log density is linear: a point, a uniform piece, or a whole or
+truncated exponential. Tilting a cell adds to its slope and rescales its mass.
+"""
+
+import math
+
+import numpy as np
+
+from rareq import Array, Random
+
+LOW, WIDTH, SLOPE, LOG_MASS = range(4)
+NEARLY_FLAT = 1e-3
+
+
+def log_sum(logs: Array) -> float:
+    """log Σ exp."""
+    top = float(logs.max())
+    return top + math.log(np.exp(logs - top).sum()) if math.isfinite(top) else top
+
+
+def log_integrals(width: Array, slope: Array) -> Array:
+    """log ∫ exp(slope·x) over each cell from 0, up to a term that the slope does not affect."""
+    with np.errstate(all="ignore"):
+        rise = width * slope
+        bounded = np.maximum(rise, 0) + np.log(-np.expm1(-abs(rise)) / abs(rise))
+        unbounded = np.where(slope < 0, -np.log(-slope), np.inf)
+        return np.where(np.isinf(width), unbounded, np.where(rise == 0, 0.0, bounded))
+
+
+def log_integral(width: float, slope: float) -> float:
+    """`log_integrals` for one cell, in a kernel."""
+    if width == math.inf:
+        return -math.log(-slope) if slope < 0.0 else math.inf
+    rise = abs(width * slope)
+    return max(width * slope, 0.0) + math.log(-math.expm1(-rise) / rise) if rise else 0.0
+
+
+def in_cell(width: float, slope: float, random: Random) -> float:
+    """A draw from a cell, counted from its low end."""
+    if width == 0.0:
+        return 0.0
+    rise = abs(width * slope)
+    if rise < NEARLY_FLAT:
+        share = random.uniform()
+        while rise > 0.0 and random.exponential() < rise * share:
+            share = random.uniform()
+    else:
+        share = random.exponential()
+        if width == math.inf:
+            return share / -slope
+        share /= rise
+        share -= np.floor(share)  # an exponential forgets, so its remainder is a truncated one
+    return width * (share if slope < 0.0 else 1.0 - share)

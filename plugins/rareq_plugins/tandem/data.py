@@ -1,0 +1,47 @@
+"""What a tandem makes of the measurements behind it."""
+
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+import rareq
+from rareq import (
+    Notice,
+)
+from rareq_plugins.arrivals import Ring, likeliest
+from rareq_plugins.tandem.layout import Layout, Queue
+
+
+class Data(Layout):
+    """Readings, resamples, the replay, and warnings about the data."""
+
+    def likeliest_reading(self, pilot: rareq.Pilot, installed: list[rareq.Method]) -> Any:
+        if not (readings := self.readings()):
+            return self
+        index, notices = likeliest(readings, pilot, installed)
+        vars(readings[index].model)["_undecided"] = notices
+        return readings[index].model
+
+    def resample(self, generator: np.random.Generator) -> Self | None:
+        first = self.reading.arrivals if self.reading else self.arrivals
+        sources: list[Any] = [first, *self.services]
+        redrawn: list[Any] = [source.resample(generator) for source in sources]
+        if not any(redrawn):
+            return None
+        arrivals, *services = (new or old for new, old in zip(redrawn, sources, strict=True))
+        if not arrivals.expectation() > 0:
+            arrivals = self.arrivals
+        queues = tuple(map(Queue, services, (queue.size for queue in self.queues)))
+        return attrs.evolve(self, arrivals=arrivals, queues=queues, measure="cycle")
+
+    def data_figures(self) -> dict[str, Any]:
+        return self._record.figures(int(self.level), self.stretch) if self._record else {}
+
+    def notices(self) -> list[Notice]:
+        found = [notice for law in (self.arrivals, *self.services) for notice in law.notices()]
+        if self._record is not None and not self.instability():
+            process = self.reading and self.reading.process
+            jump = process.jump if isinstance(process, Ring) else 1.0
+            found += self._record.notices(int(self.level), jump, self.counted_queues, self.distance)
+        return [*found, *super().notices(), *self._undecided]

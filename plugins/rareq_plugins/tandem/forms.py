@@ -1,0 +1,113 @@
+"""The forms in which a tandem is run: with clocks, with a phase, or as a Markov chain."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+
+import rareq
+from rareq import (
+    Inapplicable,
+    constant,
+)
+from rareq_plugins.laws import of_one_type
+from rareq_plugins.tandem import importance
+from rareq_plugins.tandem.dynamics import SteadyState, TandemDynamics, TandemState
+from rareq_plugins.tandem.layout import REMEMBERS, TIE, Layout
+from rareq_plugins.tandem.markov import MarkovTandem, QueueLengths
+from rareq_plugins.tandem.phased import PhasedDynamics, PhasedState
+
+_FINEST_UNIT = 10**6
+
+
+class Forms(Layout):
+    """Builds the state and the dynamics."""
+
+    def _counts(self) -> dict[str, Any]:
+        """The start in whole units of room, so that no rounding decides an overflow."""
+        exact = [Fraction(size).limit_denominator(_FINEST_UNIT) for size in self.sizes]
+        unit = min(math.lcm(*(size.denominator for size in exact)), _FINEST_UNIT)
+        room = constant([0, *(round(size * unit) for size in exact), 0], np.int64)
+        customers = np.array([0, *self.customers, 0], np.int64)
+        return {
+            "customers": customers,
+            "total": int(customers.sum()),
+            "occupancy": int(customers @ room),
+            "room": room,
+            "limit": int(self.level) * unit,
+        }
+
+    def initial_state(self) -> TandemState:
+        fields: dict[str, Any] = self._counts() | {
+            "clocks": np.full(len(self.queues) + 1, math.inf)
+        }
+        if self.reading is None:
+            return TandemState(**fields)
+        if self.measure == "cycle":
+            return PhasedState(**fields)
+        phase = self.reading.renewing.renewal(max(law.expectation() for law in self.services))
+        return PhasedState(**fields, phase=phase, renewal=phase)
+
+    def transition(self) -> TandemDynamics:
+        first = self.services[0] if self.reading else self.laws[0]
+        laws = of_one_type(law.tilted(0.0) for law in (first, *self.services))
+        lattice = self._discrete_means()
+        tie = TIE * max(lattice) if len(lattice) > 1 else 0.0
+        if self.reading is not None:
+            # Paths are not thinned on their way down, since a burst may bring them back up.
+            counting, steady = self.measure == "arrival", self.measure != "cycle"
+            process = self.reading.renewing
+            return PhasedDynamics(laws, tie, counting, math.inf, process=process, steady=steady)
+        if self.measure == "cycle":
+            return TandemDynamics(laws, tie)
+        light = self.counts_all and 0 < self.theory.gamma < math.inf
+        thinning = 1 + math.log(4) / self.theory.gamma if light else math.inf
+        return SteadyState(laws, tie, self.measure == "arrival", thinning)
+
+    def denominator(self) -> rareq.Simulation | None:
+        if self.measure == "cycle":
+            return None
+        return rareq.Simulation(attrs.evolve(self.initial_state(), limit=0), self.transition())
+
+    def markov_forms(self) -> Iterator[rareq.MarkovForm]:
+        if self.memory is not None:
+            raise Inapplicable(REMEMBERS)
+        if (rates := self.markov_rates()) is None:
+            raise Inapplicable("not every law is exponential, so the tandem is no Markov chain")
+        if self.measure != "cycle":
+            raise Inapplicable("it gives only measure = 'cycle'")
+        state, move_rates = QueueLengths(**self._counts()), constant(rates)
+        queues, level = len(self.queues), int(self.level)
+        if all(self.sizes):
+            volume = math.prod((level + j) / (j + 1) / g for j, g in enumerate(self.sizes))
+            states = math.comb(level + queues - 1, queues) - 1 if self.counts_all else volume
+            yield rareq.MarkovForm(state, MarkovTandem(move_rates), int(min(states, 1e300)))
+            return
+        for doubling in itertools.count():
+            cap = max(level, max(self.customers), 16) << doubling
+            states = math.ceil(level / max(self.sizes)) * (cap + 1) ** (queues - 1)
+            yield rareq.MarkovForm(state, MarkovTandem(move_rates, cap), states)
+
+    def importance_functions(self) -> dict[str, rareq.ImportanceFunction]:
+        if self.memory is not None:
+            raise Inapplicable(
+                "the tandem's scores do not see a burst coming, so splitting would miss the bursts"
+            )
+        return importance.scores(self.theory, self.level, self.sizes)
+
+    def for_splitting(
+        self, score: rareq.ImportanceFunction, estimator: rareq.Estimator
+    ) -> rareq.Simulation:
+        """The Markov form where there is one, since copies there share no long service.
+
+        It has no clocks, so it serves only the tandem's own scores, which then count them as 0.
+        """
+        rates = self.markov_rates()
+        if not (rates and self.measure == "cycle" and isinstance(score, importance.TandemScore)):
+            return super().for_splitting(score, estimator)
+        state, transition = QueueLengths(**self._counts()), MarkovTandem(constant(rates))
+        return rareq.Simulation(state, transition, importance=score, estimator=estimator)
