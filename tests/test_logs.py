@@ -111,6 +111,25 @@ def test_independent_gaps_keep_their_number_but_are_contradicted(log):
     assert meant.log10_probability == result.log10_probability
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_many_small_bursts_contradict_independent_gaps(seed, tmp_path):
+    """No single replay stands out here, so only the mean backlog shows them."""
+    bursts = [(start, 15, 3) for start in range(100, 5000, 215)]
+    gaps = bursty_gaps(seed, 5000, bursts)
+    model = fed_by(shuffled({"file": log_file(tmp_path, gaps)}), [0.6], 30)
+    assert "contradicted-by-log" in model_codes(model)
+
+
+def test_size_says_when_its_level_is_never_reached(tmp_path):
+    arrivals = {"law": "log", "file": log_file(tmp_path, GAPS), "stretch": math.inf}
+    model = fed_by(arrivals, [1], 1) | {
+        "queues": [{"service": {"law": "deterministic", "value": 0.4}}]
+    }
+    text = str(rareq.size(model, 1e-6, relative_error=0.1))
+    assert "That level is never reached." in text
+    assert "NOT TO BE TRUSTED" not in text
+
+
 def test_size_calls_no_untrusted_level_safe(log, tmp_path):
     file = model_file(tmp_path, fed_by(shuffled(log), [0.4], 1))
     done = cli("size", file, "--target", "1e-6", "--relative-error", "0.1")

@@ -46,10 +46,9 @@ def analyze(
     figures, lines = dict(analysis.figures), list(analysis.lines)
     for spread in bootstrap(loaded, seed, lambda resampled: resampled.decay_rate()):
         figures["decay_rate_range"] = spread
-        lines.append(
-            f"The measurements fix the decay rate only to between {spread[0]:.4g} and "
-            f"{spread[1]:.4g} (95% of bootstrap resamples)."
-        )
+        if spread[0] < spread[1]:
+            between = f"between {spread[0]:.4g} and {spread[1]:.4g} (95% of bootstrap resamples)"
+            lines.append(f"The measurements fix the decay rate only to {between}.")
     figures["warnings"] = [{"code": n.code, "message": n.message} for n in loaded.notices()]
     if plot is not None:
         from rareq.results import plots

@@ -68,14 +68,17 @@ class Sizing:
                 f"No level can be called safe for a chance of at most {target}: the estimates are "
                 f"NOT TO BE TRUSTED ({codes}). The warnings say what to do."
             ]
-        elif self.level_range is not None:
-            low, high = ("no finite level" if end is None else end for end in self.level_range)
+        elif self.level_range not in (None, (self.level, self.level)):
+            low, high = (
+                "no finite level" if end is None else end for end in self.level_range or ()
+            )
             lines.append(
                 f"Another sample of measurements of this size could give anything from {low} to "
                 f"{high} (95% of bootstrap resamples)."
             )
         deciding = [r for r in self.results if r.level in (self.level - 1, self.level)]
-        answers = [line for result in deciding for line in result._answer()]
+        answers = [line for r in deciding if r.trusted >= self.trusted for line in r._answer()]
+        answers += ["That level is never reached." for r in deciding if r.trusted < self.trusted]
         return "\n".join([*lines, *answers, *Results(deciding)._remarks()])
 
     def _repr_html_(self) -> str:

@@ -67,7 +67,7 @@ class Empirical(BuiltIn):
             remedy = 'Write law = "log" to keep the order.'
         message = (
             f"{self.file.name} is autocorrelated ({evidence}), but the model takes draws to be "
-            f"independent, so overflow can be far likelier than it says. {remedy}"
+            f"independent, so the answer can be far off. {remedy}"
         )
         return Notice("autocorrelated", message, distrust=not (self.instants or self.independent))
 

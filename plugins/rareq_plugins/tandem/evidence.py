@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ _REPLAYED, _FEWEST_REPLAYS, _MOST_REPLAYS = 1_000_000, 3, 101
 _SHUFFLED, _FEWEST_SHUFFLES, _MOST_SHUFFLES = 10_000_000, 20, 60
 _SHARE_ERRORS, _PEAK_ERRORS, _MATERIAL = 5.0, 7.0, 1.25
 _USUALLY = 0.9
+_BACKLOG_ERRORS, _MOST_ORDERS = 4.5, 100
 _MOST_LEVELS = 1_000_002
 
 
@@ -38,6 +40,7 @@ class Evidence:
         assert arrivals.trace.stamps is not None
         self._arrivals, self._gaps = arrivals, arrivals.trace.values
         self._stamps: Stamps = arrivals.trace.stamps
+        self._slowest = max(law.expectation() for law in services)
         self._player = Player(services, sizes, len(self._gaps) + 1)
 
     def _count(self, arrivals: int, fewest: int, most: int) -> int:
@@ -63,7 +66,9 @@ class Evidence:
         when, line = self._stamps.where(replay.arrival)
         if level > largest:
             verdict = f"Level {level} lies {level - largest:g} beyond that"
-            verdict += f", at {level / largest:.2g} times the peak" if largest else ""
+            verdict += (
+                f", at {level / largest:.2g} times the peak" if level > 1.1 * largest > 0 else ""
+            )
             verdict += ": the log itself shows no such queue." if not share else "."
         else:
             verdict = f"Level {level} lies within that: {_percent(share)} of its arrivals reach it."
@@ -87,14 +92,37 @@ class Evidence:
         ordered, *shuffled = roots = np.sqrt(_padded([replay.shares, *shares]))
         mean, spread = np.mean(shuffled, axis=0), np.std(shuffled, axis=0, ddof=1)
         spread = np.maximum(spread, 0.5 / np.sqrt(len(self._gaps)))
-        unlike = abs(ordered - mean) > _SHARE_ERRORS * spread
-        unlike &= (ordered**2 > _MATERIAL * mean**2) | (mean**2 > _MATERIAL * ordered**2)
+        differs = (ordered**2 > _MATERIAL * mean**2) | (mean**2 > _MATERIAL * ordered**2)
+        unlike = differs & (abs(ordered - mean) > _SHARE_ERRORS * spread)
         unlike &= np.mean(roots[1:] > 0, axis=0) >= _USUALLY
+        if differs.any() and self._order_shows(generator):
+            return int(np.argmax(differs))
         if unlike.any():
             return int(np.argmax(unlike))
         usual = float(np.median(peaks))
         beyond = replay.largest > usual + _PEAK_ERRORS * max(float(np.std(peaks, ddof=1)), 0.5)
         return int(usual) + 1 if beyond and replay.largest > _MATERIAL * usual else None
+
+    def _order_shows(self, generator: np.random.Generator) -> bool:
+        """Whether the gaps build a larger backlog in their own order than any shuffle would.
+
+        Drawn services blur many small bursts, so here each arrival brings the same work. Half a gap
+        shows short bursts. Λ(θ*)/θ* of the M/M/1 queue at this load shows those that matter most.
+        """
+        gap = float(self._gaps.mean())
+        if not 0 < (load := self._slowest / gap) < 1:
+            return False
+        works = gap * np.array([[0.5], [load * math.log(load) / (load - 1)]])
+
+        def log_backlogs(gaps: Array) -> Array:
+            walks = np.cumsum(works - gaps, axis=1)
+            backlogs = walks - np.minimum.accumulate(walks, axis=1).clip(max=0)
+            return np.log(backlogs.mean(axis=1) + 1e-9 * gap)
+
+        count = self._count(_SHUFFLED, _FEWEST_SHUFFLES, _MOST_ORDERS)
+        shuffled = np.array([log_backlogs(generator.permutation(self._gaps)) for _ in range(count)])
+        margin = _BACKLOG_ERRORS * shuffled.std(axis=0, ddof=1).clip(1e-6)
+        return bool((log_backlogs(self._gaps) > shuffled.mean(axis=0) + margin).any())
 
     def contradiction(self, level: int) -> list[Notice]:
         """A warning if the model takes gaps for independent, and the log shows otherwise."""
@@ -105,8 +133,8 @@ class Evidence:
             return []
         message = (
             f"The model takes the gaps of {law.file.name} for independent, but in their own order "
-            f"they fill the system to about {self._replay.largest:g}, and from level {lowest} up "
-            "they behave as independent gaps do not. To keep their order, write "
+            f"they fill the system to about {self._replay.largest:g}. From level {lowest} up, "
+            "the model's chances are not the log's. To keep the order, write "
             f"arrivals = {_as_log(law)}. If you do mean independent "
             "gaps, add independent = true."
         )

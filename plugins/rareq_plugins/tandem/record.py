@@ -37,7 +37,7 @@ class Record:
         if stretch == math.inf:
             how = "repeats the log round and round"
         elif stretch == 1:
-            how = "draws the log's gaps independently"
+            how = "is at stretch 1, which draws the log's gaps independently"
         else:
             how = (
                 f"strings together random stretches of the log, of {stretch:,g} arrivals on average"
