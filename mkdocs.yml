@@ -1,27 +1,36 @@
 site_name: rareq
 theme: readthedocs
+exclude_docs: draw.py
 nav:
+  - Contents: index.md
   - Tutorials:
-      - First estimate: index.md
-      - Sizing a buffer: buffer-size.md
-      - Writing a plugin: plugins.md
+      - A first estimate: tutorials/first-estimate.md
+      - Sizing a buffer: tutorials/buffer-size.md
+      - A model of your own: tutorials/own-model.md
+      - A plugin: tutorials/plugin.md
   - Guides:
-      - Choosing a method: methods.md
-      - Splitting and chains: splitting.md
-      - Slow-down networks: slowdown.md
-      - Long runs: long-runs.md
+      - Choosing a method: guides/methods.md
+      - Splitting: guides/splitting.md
+      - Long runs: guides/long-runs.md
+      - Extending rareq: guides/extending.md
+      - Slow-down networks: guides/slowdown.md
+      - Chains: guides/chains.md
   - Reference:
-      - Model files: model-files.md
-      - Commands and results: commands.md
-      - Extension points: extending.md
-      - API: api.md
+      - Glossary: reference/glossary.md
+      - Model files: reference/model-files.md
+      - Commands and results: reference/commands.md
+      - Methods: reference/methods.md
+      - Extension points: reference/extension-points.md
+      - Compiled Python: reference/compiled-python.md
+      - API: reference/api.md
   - Background:
-      - Trust: trust.md
-      - The method: method.md
-      - Bursts: bursts.md
-      - Architecture: architecture.md
-      - Benchmarks: benchmarks.md
-      - Sources: sources.md
+      - Simulating rare events: background/rare-events.md
+      - Trust: background/trust.md
+      - The tail mixture: background/tail-mixture.md
+      - Bursts: background/bursts.md
+      - Architecture: background/architecture.md
+      - Benchmarks: background/benchmarks.md
+      - The papers: background/papers.md
 markdown_extensions:
   - pymdownx.superfences
   - pymdownx.highlight

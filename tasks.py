@@ -1,6 +1,7 @@
 """Sets up `.venv` in this checkout, and runs one task in it. It needs nothing but Python 3.11.
 
-python3 tasks.py example | test | quick | docs | papers | benchmark | calibration  [arguments]
+python3 tasks.py TASK [arguments]
+TASK is example, test, quick, docs, pictures, papers, benchmark or calibration.
 """
 
 import hashlib
@@ -20,6 +21,7 @@ TASKS = {
     "test": ("[test]", [*CHECKS, "pytest -q -n 2"]),
     "quick": ("[test]", [*CHECKS, "pytest -q -n 2 -m quick"]),
     "docs": ("[test]", [DOCS]),
+    "pictures": ("", ["python docs/draw.py"]),
     "papers": ("", ["python benchmarks/papers.py"]),
     "benchmark": ("[benchmarks]", ["python benchmarks/run.py"]),
     "calibration": ("", ["python benchmarks/calibration.py"]),

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.xdist_group("installed")
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 PAGES = [
     page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     if re.search("```(bash|python)", page.read_text())
 ]
 
@@ -40,17 +40,23 @@ def shell(tmp_path_factory):
     return shell
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.stem}")
 def test_every_example_of_the_manual(shell, page, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
+    begun, printed = set(), ""
     for language, title, text in BLOCK.findall(page.read_text()):
         if title:
-            (tmp_path / title).write_text(text)
+            with open(tmp_path / title, "a" if title in begun else "w") as file:
+                file.write(text)
+            begun.add(title)
         elif language == "python":
             (tmp_path / "block.py").write_text(text)
-            assert "NOT TO BE TRUSTED" not in shell("python block.py", tmp_path)
+            printed = shell("python block.py", tmp_path)
         elif language == "bash":
-            assert "NOT TO BE TRUSTED" not in shell(text, tmp_path)
+            printed = shell(text, tmp_path)
+        elif language == "output":
+            assert text.removesuffix("...\n").strip() in printed
+        assert "NOT TO BE TRUSTED" not in printed
 
 
 @pytest.mark.parametrize("kind", ["method", "model", "law"])

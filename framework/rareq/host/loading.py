@@ -37,11 +37,9 @@ def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        hint = ""
+        hint = "; write a path with / in place of \\" if "\\" in text else ""
         if any(mark in text for mark in "“”‘’\N{NO-BREAK SPACE}"):
             hint = "; the file has curly quotes or no-break spaces, and TOML needs plain ones"
-        elif "\\" in text:
-            hint = "; write a path with / in place of \\"
         raise InputError(f"this is not valid TOML: {error}{hint}") from None
 
 

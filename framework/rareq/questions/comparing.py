@@ -28,7 +28,7 @@ class Comparison:
         return "\n".join([str(self.results), *reasons])
 
     def _repr_html_(self) -> str:
-        return self.results._repr_html_()
+        return self.results._repr_html_(f"Not {n}: {why}" for n, why in self.skipped.items())
 
 
 def compare(

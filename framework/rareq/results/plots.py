@@ -1,5 +1,6 @@
 """Figures, as PNG or SVG. They use no pyplot, and so no window and no global state."""
 
+import functools
 import io
 from pathlib import Path
 from typing import Any
@@ -21,13 +22,17 @@ def blank(width: float = 7, height: float = 5) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def _render(figure: Figure, kind: str) -> bytes:
+    figure.savefig(content := io.BytesIO(), format=kind, dpi=150)
+    return content.getvalue()
+
+
 def finish(figure: Figure, file: files.File | None) -> Figure:
-    """Save the figure if a file is named."""
+    """Save the figure if a file is named, and let a notebook show it without pyplot."""
     if file is not None:
         files.check_destination(file, files.PICTURES)
-        content = io.BytesIO()
-        figure.savefig(content, format=Path(file).suffix[1:].lower(), dpi=150)
-        files.save(file, content.getvalue())
+        files.save(file, _render(figure, Path(file).suffix[1:].lower()))
+    vars(figure)["_repr_png_"] = functools.partial(_render, figure, "png")
     return figure
 
 
@@ -45,7 +50,7 @@ def levels(points: list[Point], log10_target: float | None, chosen: int | None =
     axes.set(xlabel="level", ylabel="probability")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: _tick(y)))
+    axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     axes.grid(alpha=0.25)
     axes.legend()
     for side in others:
@@ -57,7 +62,7 @@ def levels(points: list[Point], log10_target: float | None, chosen: int | None =
     return figure
 
 
-def _tick(log10: float) -> str:
+def _tick(log10: float, _: int) -> str:
     return f"1e{log10:.0f}" if log10 == round(log10) else words.scientific(log10)
 
 

@@ -150,11 +150,11 @@ class Results(list[Result]):
     def _remarks(self) -> list[str]:
         return max(self, key=lambda result: result.level)._remarks() if self else []
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self, skipped: Any = ()) -> str:
         tagged = zip(["th"] + ["td"] * len(self), self._rows(), strict=True)
         rows = ["".join(f"<{t}>{html.escape(cell)}</{t}>" for cell in row) for t, row in tagged]
-        messages = dict.fromkeys(notice.message for r in self for notice in r.warnings)
-        items = "".join(f"<li>{html.escape(text)}</li>" for text in (*self._remarks(), *messages))
+        notes = dict.fromkeys(notice.message for r in self for notice in r.warnings)
+        items = "".join(f"<li>{html.escape(s)}</li>" for s in (*self._remarks(), *notes, *skipped))
         return f"<table><tr>{'</tr><tr>'.join(rows)}</tr></table><ul>{items}</ul>"
 
 

@@ -1,16 +1,14 @@
 """Short trial runs, for tuning and for checks. Their streams are apart from the estimate's."""
 
 from collections.abc import Callable
-from typing import TypeVar
 
 from rareq.compiler import Program
 from rareq.interfaces import Simulation
 from rareq.interfaces.component import C
 from rareq.running.batch import UNLIMITED, Worker
-from rareq.running.clock import Deadline, StopFlag, wait_for
+from rareq.running.clock import Deadline, StopFlag, T, wait_for
 from rareq.statistics.tally import Tally
 
-T = TypeVar("T")
 _INTERPRETED_SHARE = 1 / 300
 _OVERRUN = 3
 

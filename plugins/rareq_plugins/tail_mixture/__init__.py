@@ -115,4 +115,6 @@ def _for_tuning(model: Tandem) -> Tandem:
 
 @rareq.hookimpl
 def register_methods() -> list[rareq.Entry]:
-    return [rareq.Entry("tail-mixture", TailMixtureMethod, "rareq's manual, The method", EXAMPLES)]
+    return [
+        rareq.Entry("tail-mixture", TailMixtureMethod, "rareq's manual, The tail mixture", EXAMPLES)
+    ]
