@@ -14,7 +14,7 @@ nav:
       - Long runs: guides/long-runs.md
       - Extending rareq: guides/extending.md
       - Slow-down networks: guides/slowdown.md
-      - Chains: guides/chains.md
+      - Small-noise chains: guides/chains.md
   - Reference:
       - Glossary: reference/glossary.md
       - Model files: reference/model-files.md
