@@ -4,9 +4,11 @@ import signal
 import subprocess
 import time
 
+import attrs
 import pytest
 from references import tandem
 from support import RAREQ, cli_json, codes, model_file
+from walks import Given, Walk
 
 import rareq
 
@@ -81,3 +83,33 @@ def test_a_full_disk_loses_neither_the_result_nor_the_old_file(tmp_path, monkeyp
     result = rareq.estimate(MODEL, runs=5000, checkpoint=tmp_path / "c")
     assert (result.runs, codes(result)) == (5000, {"checkpoint-not-saved"})
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
+
+
+def walk_model(up):
+    """The same class each time, but for an edit to its own code."""
+
+    @attrs.define
+    class Rated(Walk):
+        up: float
+
+        def rates(self, state):
+            return self.up, 2.0
+
+    @attrs.frozen
+    class Edited(Given):
+        def transition(self):
+            return Rated(up)
+
+    return Edited(4)
+
+
+@pytest.mark.parametrize("upgraded", [False, True])
+def test_an_edit_to_the_models_own_code_is_refused(tmp_path, monkeypatch, upgraded):
+    settings = {"method": "monte-carlo", "checkpoint": tmp_path / "c"}
+    rareq.estimate(walk_model(1.0), runs=20_000, **settings)
+    if upgraded:
+        monkeypatch.setattr("rareq.running.resuming._toolchain", lambda: "a later one")
+    with pytest.raises(rareq.InputError, match="before an edit"):
+        rareq.estimate(walk_model(1.5), runs=40_000, **settings)
+    resumed = rareq.estimate(walk_model(1.0), runs=40_000, **settings)
+    assert digits(resumed) == digits(rareq.estimate(Given(4), method="monte-carlo", runs=40_000))

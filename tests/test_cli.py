@@ -124,3 +124,33 @@ def test_ctrl_c_prints_the_result_so_far(tmp_path):
         output, _ = process.communicate(timeout=30)
     assert process.returncode == 130
     assert json.loads(output)["stopped_by"] == "interrupt"
+
+
+def test_output_keeps_the_mode_of_the_file_that_it_replaces(tmp_path):
+    (file := tmp_path / "r.json").touch(0o600)
+    rareq.estimate(EXAMPLES / "markov.toml").save(file)
+    assert (file.stat().st_mode & 0o777, rareq.load_result(file).level) == (0o600, 30)
+
+
+@pytest.mark.parametrize("column", ["missing", 1])
+def test_terminal_escapes_from_a_file_are_spelt_out(tmp_path, column):
+    (tmp_path / "t\x1b[1m.csv").write_text("a\x1b]0;title\x07\x9b2J,b\n1,2\n2,3\n")
+    service = {"law": "empirical", "file": "t\x1b[1m.csv", "column": column}
+    table = {"model": "tandem", "level": 5, "arrivals": {"law": "exponential", "rate": 0.1}}
+    done = cli("analyze", model_file(tmp_path, table | {"queues": [{"service": service}]}))
+    assert "\\x1b" in done.stdout + done.stderr
+    assert not set("\x1b\x07\x9b") & set(done.stdout + done.stderr)
+
+
+class Declines(rareq.Method):
+    def __init__(self, reason):
+        self.reason = reason
+
+    def candidates(self, model, pilot, installed):
+        raise rareq.Inapplicable(self.reason)
+
+
+@pytest.mark.parametrize(("reason", "shown"), [("too odd", "too odd"), ("", "it gives no reason")])
+def test_compare_gives_a_reason_for_each_method_that_it_skips(reason, shown):
+    comparison = rareq.compare(EXAMPLES / "markov.toml", [Declines(reason)])
+    assert comparison.skipped == {"Declines": shown}

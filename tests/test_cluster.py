@@ -1,9 +1,13 @@
+import json
+import sys
+
 import attrs
+import click
 import local_cluster
 import pytest
 from distributed import Client
 from references import tandem
-from support import EXAMPLES, cli_json
+from support import EXAMPLES, cli_json, run
 
 import rareq
 
@@ -38,6 +42,53 @@ def test_a_component_from_a_script_reaches_the_workers(client):
         for where in (None, client)
     )
     assert here.log10_probability == there.log10_probability
+
+
+SCRIPT = """
+import json, sys, attrs, numba, helper, rareq
+from references import tandem
+
+@numba.njit
+def doubled(x):
+    return 2 * x
+
+@attrs.define
+class Mine(rareq.ChangeOfMeasure):
+    share: float
+    table: rareq.Array
+
+    def tilt(self, state, source):
+        return doubled(self.share * helper.strength()) * self.table[source]
+
+model, mine, found = tandem("e:.5 e:1", 30), Mine(0.5, rareq.constant([-1, 1])), []
+for helper.STRENGTH in (0.5, 0.4):
+    for where in (None, sys.argv[1]):
+        result = rareq.estimate(model, method=mine, runs=3000, scheduler=where)
+        found.append([result.log10_probability, result.compiled])
+print(json.dumps(found))
+"""
+
+
+def test_workers_run_a_scripts_fields_and_its_helpers_globals(client, tmp_path):
+    (tmp_path / "mine.py").write_text(SCRIPT)
+    (tmp_path / "helper.py").write_text("STRENGTH = 0.1\ndef strength():\n    return STRENGTH\n")
+    command = [sys.executable, "mine.py", client.scheduler.address]
+    done = run(command, tmp_path, PYTHONPATH=":".join(sys.path))
+    assert done.returncode == 0, done.stderr
+    here, there, edited_here, edited_there = json.loads(done.stdout)
+    assert here == there != edited_here == edited_there
+    assert there[1]
+
+
+def test_a_worker_whose_installed_helper_differs_says_so(client, monkeypatch):
+    @attrs.define
+    class Local(rareq.ChangeOfMeasure):
+        def tilt(self, state, source):
+            return (0.5 if source else -0.5) * click.formatting.FORCED_WIDTH
+
+    monkeypatch.setattr(click.formatting, "FORCED_WIDTH", 1)
+    with pytest.raises(rareq.InputError, match="a worker would run other code for Local"):
+        rareq.estimate(tandem("e:.5 e:1", 30), method=Local(), runs=100, scheduler=client)
 
 
 def test_a_killed_worker_changes_no_digit(client):

@@ -138,3 +138,12 @@ def test_a_coarse_clock_is_noticed_and_can_be_undone(tmp_path):
     spread = read(tmp_path, stamps, instants=True, resolution=1)
     assert spread.log_mgf(-10) == pytest.approx(math.log(0.5), abs=0.015)
     assert "set instants = true" in read(tmp_path, stamps).notices()[0].message
+
+
+def test_one_row_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("rareq_plugins.laws.traces.table.MAX_ROWS", 300)
+    (file := tmp_path / "t.csv").write_text("seconds\n" + "1.5\n" * 300)
+    assert len(Empirical(file).trace.values) == 300
+    file.write_text("seconds\n" + "1.5\n" * 301)
+    with pytest.raises(rareq.InputError, match="limit of 300 rows"):
+        Empirical(file)

@@ -1,13 +1,24 @@
 """What rareq raises, and the warnings that travel with a result."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 import attrs
 
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """The text with its control characters spelt out, so that no file can steer a terminal."""
+    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
+
 
 class InputError(ValueError):
     """A model, option or file that cannot be used. The message names the cause."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class Inapplicable(InputError):

@@ -1,6 +1,8 @@
 """Reading text as people save it, and writing files so that a failure loses nothing."""
 
+import contextlib
 import os
+import shutil
 import tempfile
 from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE
 from pathlib import Path
@@ -58,6 +60,8 @@ def write_atomically(file: Path, content: bytes) -> None:
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
+        with contextlib.suppress(OSError):  # there may be no old file, or no modes on this disk
+            shutil.copymode(file, Path(folder, "new"))
         os.replace(Path(folder, "new"), file)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from rareq import Model, Notice, Tally
+from rareq.errors import printable
 from rareq.results import words
 
 _QUIET_SECONDS, _LOG_SECONDS = 1.5, 5.0
@@ -20,13 +21,13 @@ def show(as_json: bool, data: Any, text: object, model: Model | None = None) -> 
     if as_json:
         click.echo(json.dumps(data, indent=2, allow_nan=False))
     else:
-        click.echo("\n".join([*model.describe(), "", str(text)]) if model else str(text))
+        click.echo(printable("\n".join([*model.describe(), "", str(text)]) if model else str(text)))
 
 
 def warn(notices: Iterable[Notice]) -> None:
     """Each warning, once."""
     for message in dict.fromkeys(notice.message for notice in notices):
-        click.echo(f"warning: {message}", err=True)
+        click.echo(f"warning: {printable(message)}", err=True)
 
 
 @contextlib.contextmanager

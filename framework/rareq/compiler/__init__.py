@@ -3,27 +3,28 @@
 This package is the only part of rareq that knows numba, and imports it only when it must.
 """
 
+import contextlib
 import os
+import struct
 import threading
 import time
+import types
 import warnings
+from collections.abc import Iterator
 from typing import Any, Generic
 
-import numpy as np
-
+from rareq.compiler import digest, helpers, traps
 from rareq.compiler.layout import Layout, isolated, layout_of, pack
-from rareq.errors import Notice
-from rareq.interfaces.component import Array, C, clone
-
-ALLOWED = (
-    "Compiled methods may use numbers, numpy arrays, tuples, loops, the math module, the methods "
-    "of other components, and plain functions that keep to the same; not dicts, strings, "
-    "super() or other libraries."
-)
+from rareq.errors import InputError, Notice
+from rareq.interfaces import ChangeOfMeasure, ImportanceFunction, State, Transition
+from rareq.interfaces.component import Array, C, Component, clone, fields_of
+from rareq.interfaces.path import Stopped
 
 _lock = threading.Lock()
 _kernels: dict[str, Any] = {}
 _spent: list[float] = [0.0]
+_since: list[float] = []
+"""The seconds that compiling has taken, and when any that is under way began."""
 
 
 def switched_off() -> bool:
@@ -32,9 +33,20 @@ def switched_off() -> bool:
     return any(os.environ.get(name, "0") not in ("", "0") for name in names)
 
 
+@contextlib.contextmanager
+def _not_counted() -> Iterator[None]:
+    _since.append(time.perf_counter())
+    try:
+        yield
+    finally:
+        _spent[0] += time.perf_counter() - _since[0]
+        _since.clear()
+
+
 def now() -> float:
     """A clock that stands still while kernels are compiled or loaded."""
-    return time.perf_counter() - _spent[0]
+    spent = _spent[0]
+    return min([time.perf_counter(), *_since]) - spent
 
 
 class Program(Generic[C]):
@@ -48,18 +60,27 @@ class Program(Generic[C]):
         self._blocks: list[Array] = []
         self.notice: Notice | None = None
         self.compiled = False
-        self.component = clone(component, self._place)
-        if interpreted or switched_off():
+        self._foreign = digest.foreign_classes([component])
+        with _lock:
+            helpers.refresh(self._foreign)
+        if not (interpreted or switched_off()):
+            self._compile()
+        if not self.compiled:
+            self.component = clone(component)
+
+    def _compile(self) -> None:
+        try:
+            self.component = clone(self._original, self._place)
+            layout = layout_of(self.component, {})
+            self._address = pack(self.component, layout, self._blocks).ctypes.data
+        except struct.error:
+            self.notice = traps.interpreted("A field holds a whole number of over 64 bits.")
             return
-        layout = layout_of(self.component, {})
-        kernel = _kernel_for(layout)
-        if isinstance(kernel, str):
-            message = f"Running interpreted, some 1,000 times slower. {kernel}. {ALLOWED}"
-            self.notice = Notice("interpreted", message)
+        self._key, self._kernel = layout.key, _kernel_for(layout, self._foreign, self.component)
+        if isinstance(self._kernel, str):
+            self.notice = traps.interpreted(f"{self._kernel}. {traps.ALLOWED}")
             return
-        self._kernel, self.compiled = kernel, True
-        self._address = pack(self.component, layout, self._blocks).ctypes.data
-        self._pristine = [block.copy() for block in self._blocks]
+        self._pristine, self.compiled = [block.copy() for block in self._blocks], True
 
     def _place(self, array: Array) -> Array:
         self._blocks.append(isolated(array))
@@ -74,39 +95,73 @@ class Program(Generic[C]):
                 block[...] = pristine
 
     def run(self) -> None:
-        """Call the component's `run` method. Compiled, it does not hold the interpreter lock."""
+        """Call the component's `run` method. Compiled, it does not hold the interpreter lock.
+
+        Raises `Unfaithful` where the same must be run interpreted.
+        """
         if not self.compiled:
-            with np.errstate(all="ignore"):
+            with traps.blaming_the_line():
                 self.component.run()  # type: ignore[attr-defined]
-        else:
+            return
+        try:
             self._kernel.entry_point(self._address)
+        except Exception as error:
+            if isinstance(error, Stopped | InputError) or not self._foreign:
+                raise
+            raise traps.from_kernel(error) from None
+
+    def has_passed(self) -> bool:
+        """Whether this kernel has passed its preflight with these very numbers."""
+        return self.compiled and _cache().has_mark(self._mark())
+
+    def remember_pass(self) -> None:
+        """Keep that it has, beside the kernel."""
+        if self.compiled:
+            _cache().mark(self._mark())
+
+    def _mark(self) -> str:
+        return _cache().name_of(self._key + digest.data_fingerprint([self._original]))
 
 
-def _kernel_for(layout: Layout) -> Any:
+def _cache() -> Any:
+    from rareq.compiler import cache
+
+    return cache
+
+
+def _is_plain(root: Component, foreign: set[type]) -> bool:
+    """Whether the user's code can meet no number of numpy's, which follow other rules."""
+    seen = State, Transition, ChangeOfMeasure, ImportanceFunction, *foreign
+    parts = digest.walk(part for part in digest.walk([root]) if isinstance(part, seen))
+    values = [value for part in parts for _, value in fields_of(part)]
+    values += [value for _, value in digest.reachable(foreign)]
+    modules = (getattr(v, "__module__", None) or type(v).__module__ for v in values)
+    modules_used = (v.__name__ for v in values if isinstance(v, types.ModuleType))
+    return not any(str(name).startswith(("numpy", "scipy")) for name in (*modules, *modules_used))
+
+
+def _kernel_for(layout: Layout, foreign: set[type], root: Component) -> Any:
     """The kernel from memory, from disk or from the compiler; else why there is none."""
-    with _lock:
-        started = time.perf_counter()
+    with _lock, _not_counted():
         if layout.key not in _kernels:
-            from rareq.compiler import cache
-
+            cache = _cache()
             name = cache.name_of(layout.key)
             if (kernel := cache.load(name)) is None:
-                kernel = _compile(layout, name)
+                kernel = _compile(layout, name, bool(foreign) and _is_plain(root, foreign))
                 if not isinstance(kernel, str):
                     cache.store(name, kernel)
             _kernels[layout.key] = kernel
-        _spent[0] += time.perf_counter() - started
     return _kernels[layout.key]
 
 
-def _compile(layout: Layout, name: str) -> Any:
+def _compile(layout: Layout, name: str, plain: bool) -> Any:
     from rareq.compiler.translation import translator
 
     for allocates in (False, True):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                return translator(allocates).kernel(layout, name)
+                return translator(allocates, plain).kernel(layout, name)
         except Exception as error:  # numba reports unsupported code with many exception types
-            reason = translator(allocates).explain(error).rstrip(". ")
+            reason = translator(allocates, plain).explain(error).rstrip(". ")
     return reason

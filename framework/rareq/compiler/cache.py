@@ -23,12 +23,13 @@ from numba.core.runtime import rtsys
 from rareq.compiler.digest import hashed
 from rareq.files import write_atomically
 
-KEPT_KERNELS = 400
+KEPT_KERNELS, KEPT_MARKS = 400, 2000
 _CHECKSUM = 32
 
 
 def _folder() -> Path:
-    return Path(os.environ.get("RAREQ_CACHE_DIR") or platformdirs.user_cache_dir("rareq"))
+    chosen = os.environ.get("RAREQ_CACHE_DIR")
+    return Path(os.path.expanduser(chosen) if chosen else platformdirs.user_cache_dir("rareq"))
 
 
 @functools.cache
@@ -65,9 +66,23 @@ def store(name: str, kernel: Any) -> None:
     if kernel.library.has_dynamic_globals:  # it holds addresses of this process
         return
     content = serialize.dumps(kernel._reduce())
+    _write(f"{name}.kernel", hashlib.sha256(content).digest() + content, KEPT_KERNELS)
+
+
+def has_mark(name: str) -> bool:
+    """Whether `mark` was called with this name."""
+    return os.path.exists(_folder() / f"{name}.passed")
+
+
+def mark(name: str) -> None:
+    """Keep a name."""
+    _write(f"{name}.passed", b"", KEPT_MARKS)
+
+
+def _write(name: str, content: bytes, kept: int) -> None:
     with contextlib.suppress(OSError):
         _folder().mkdir(parents=True, exist_ok=True, mode=0o700)
-        write_atomically(_folder() / f"{name}.kernel", hashlib.sha256(content).digest() + content)
-        files = sorted(_folder().glob("*.kernel"), key=lambda file: file.stat().st_mtime)
-        for file in files[:-KEPT_KERNELS]:
+        write_atomically(_folder() / name, content)
+        alike = _folder().glob(f"*{Path(name).suffix}")
+        for file in sorted(alike, key=lambda file: file.stat().st_mtime)[:-kept]:
             file.unlink()

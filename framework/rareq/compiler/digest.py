@@ -4,28 +4,44 @@ They are taken from bytecode and from the values that it refers to, not from sou
 also covers notebook cells, closures and constants that are changed while a program runs.
 """
 
+import dis
 import functools
 import hashlib
 import inspect
 import sys
 import types
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rareq.interfaces.component import Component, fields_of, is_components
+from rareq.interfaces.component import Component, fields_of, is_built_in, is_components
 
-_DISTRIBUTED = {"rareq", "rareq_plugins"}
-_MOVED = {"'rareq.interfaces.state'": "'rareq.interfaces'"}  # as stored checkpoints know it
 _LIBRARIES = {"numpy", "numba", "scipy", "attr", "attrs", *sys.stdlib_module_names}
+_GLOBAL_LOADS = dis.opmap["LOAD_GLOBAL"], dis.opmap["LOAD_NAME"]
+CODES: dict[tuple[str, str], types.CodeType] = {}
+"""The user's functions that were last fingerprinted, by name and hash."""
+
+
+def module_of(thing: Any) -> str:
+    """The name of a module, or of the one that defines a function or class."""
+    return (thing.__name__ if isinstance(thing, types.ModuleType) else thing.__module__) or ""
 
 
 def is_library(thing: Any) -> bool:
     """Whether numba, not rareq, is responsible for compiling this function, class or module."""
-    name = thing.__name__ if isinstance(thing, types.ModuleType) else thing.__module__
-    return (name or "").partition(".")[0] in _LIBRARIES
+    return module_of(thing).partition(".")[0] in _LIBRARIES
+
+
+def is_foreign_module(name: str | None) -> bool:
+    """Whether a module is a user's: neither rareq's nor a library's."""
+    return not is_built_in(name) and (name or "").partition(".")[0] not in _LIBRARIES
+
+
+def is_foreign(thing: Any) -> bool:
+    """Whether this function, class or module is a user's."""
+    return is_foreign_module(module_of(thing))
 
 
 def hashed(*parts: object) -> str:
@@ -33,20 +49,31 @@ def hashed(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
 
+class Summary(NamedTuple):
+    """A code object's hash, all the names that it uses, and those of them that are globals."""
+
+    digest: str
+    names: tuple[str, ...]
+    globals: tuple[str, ...]
+
+
 @functools.lru_cache(maxsize=4096)
-def summarise(code: types.CodeType) -> tuple[str, tuple[str, ...]]:
-    """A code object's hash, and the global and attribute names that it uses."""
-    names = set(code.co_names)
-    constants = []
+def summarise(code: types.CodeType) -> Summary:
+    """The summary of a code object, with the functions and comprehensions inside it."""
+    names, constants = set(code.co_names), []
+    steps = dis._unpack_opargs(code.co_code)  # type: ignore[attr-defined]
+    loads = ((step[-2], step[-1]) for step in steps if step[-2] in _GLOBAL_LOADS)
+    used = {code.co_names[number >> (load == _GLOBAL_LOADS[0])] for load, number in loads}
     for item in code.co_consts:
         if isinstance(item, types.CodeType):
-            inner, inner_names = summarise(item)
-            names.update(inner_names)
-            constants.append(inner)
+            inner = summarise(item)
+            names, used = names | {*inner.names}, used | {*inner.globals}
+            constants.append(inner.digest)
         else:
             constants.append(repr(sorted(map(repr, item)) if type(item) is frozenset else item))
     arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-    return hashed(code.co_code, code.co_names, arguments, constants), tuple(sorted(names))
+    digest = hashed(code.co_code, code.co_names, arguments, constants)
+    return Summary(digest, tuple(sorted(names)), tuple(sorted(used)))
 
 
 def members(owner: Any) -> dict[str, Any]:
@@ -56,45 +83,104 @@ def members(owner: Any) -> dict[str, Any]:
     return {name: value for name, value in found.items() if not name.startswith(("__", "_abc_"))}
 
 
+def python_of(value: Any) -> Any:
+    """The plain function behind a property, a static method or one that numba compiles."""
+    if isinstance(value, property | staticmethod | classmethod):
+        return python_of(value.fget if isinstance(value, property) else value.__func__)
+    if callable(value) and type(value).__module__.startswith("numba"):
+        return getattr(getattr(value, "_dispatcher", value), "py_func", value)
+    return value.__wrapped__ if isinstance(value, functools._lru_cache_wrapper) else value
+
+
+def _referred(function: types.FunctionType) -> list[Any]:
+    seen = [function.__globals__.get(name) for name in summarise(function.__code__).globals]
+    seen += [cell.cell_contents for cell in function.__closure__ or ()]
+    return [*seen, function.__defaults__, tuple((function.__kwdefaults__ or {}).items())]
+
+
 def fingerprint(value: Any, names: tuple[str, ...] = (), within: tuple[int, ...] = ()) -> str:
     """A hash of `value` as compiled code would see it. `names` are the attributes in use."""
     if id(value) in within:
         return "cycle"
     within = (*within, id(value))
-    value = getattr(value, "py_func", value) if callable(value) else value
-    if isinstance(value, property | staticmethod):
-        value = value.fget if isinstance(value, property) else value.__func__
+    value, signatures = python_of(value), getattr(value, "_rareq_signatures", None)
     if value is None or isinstance(value, int | float | complex | str | bytes | np.generic | Enum):
-        return _MOVED.get(repr(value), repr(value))
+        return repr(value)
     if isinstance(value, np.ndarray):
-        return hashed(value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).digest())
-    if isinstance(value, tuple):
+        content = repr(value.tolist()).encode() if value.dtype == object else value.tobytes()
+        return hashed(value.dtype.str, value.shape, hashlib.sha256(content).digest())
+    if isinstance(value, dict):  # of settings; one with other keys is more likely a cache
+        value = tuple(item for item in value.items() if isinstance(item[0], str))
+    if isinstance(value, tuple | list):
         return hashed(getattr(value, "_fields", ()), [fingerprint(v, names, within) for v in value])
     if isinstance(value, types.FunctionType) and not is_library(value):
-        code, used = summarise(value.__code__)
-        seen = [value.__globals__.get(name) for name in used]
-        seen += [cell.cell_contents for cell in value.__closure__ or ()]
-        seen += [value.__defaults__, tuple((value.__kwdefaults__ or {}).items())]
-        return hashed(code, [fingerprint(item, used, within) for item in seen])
+        digest, used, _ = summarise(value.__code__)
+        if is_foreign(value):
+            CODES[value.__code__.co_qualname, digest] = value.__code__
+        seen = [fingerprint(item, used, within) for item in _referred(value)]
+        return hashed(digest, seen, signatures, is_foreign(value))
     if isinstance(value, types.ModuleType | type) and not is_library(value):
         found = members(value)
         return hashed([(n, fingerprint(found[n], names, within)) for n in names if n in found])
     return str(getattr(value, "__name__", type(value).__name__))
 
 
-def class_fingerprint(cls: type, omit: Any = ...) -> str:
-    """A hash of a class's methods and constants but `omit`, and of whatever they refer to."""
-    return hashed([(n, fingerprint(v)) for n, v in sorted(members(cls).items()) if v is not omit])
+def class_fingerprint(cls: type) -> str:
+    """A hash of all of a class's methods and constants, and of whatever they refer to."""
+    found = sorted(members(cls).items())
+    return hashed([(n, fingerprint(v)) for n, v in found if not inspect.ismemberdescriptor(v)])
+
+
+def reachable(classes: Iterable[type]) -> Iterator[tuple[Any, Any]]:
+    """Each value that a user's code in these classes refers to, after the value that does so."""
+    waiting: list[tuple[Any, Any, tuple[str, ...]]] = [
+        (cls, value, ()) for cls in classes for name, value in vars(cls).items() if name[:2] != "__"
+    ]
+    done = set()
+    while waiting:
+        owner, value, names = waiting.pop()
+        yield owner, value
+        if (id(value), names) in done:
+            continue
+        done.add((id(value), names))
+        value = python_of(value)
+        if isinstance(value, types.FunctionType) and is_foreign(value):
+            names = summarise(value.__code__).names
+            waiting += [(value, item, names) for item in _flat(_referred(value))]
+        elif isinstance(value, types.ModuleType | type) and is_foreign(value):
+            found = members(value)
+            waiting += [(value, v, names) for v in _flat(found[n] for n in names if n in found)]
+
+
+def _flat(values: Iterable[Any]) -> Iterator[Any]:
+    for value in values:
+        yield from _flat(value) if isinstance(value, tuple) else [value]
+
+
+def walk(components: Iterable[Component]) -> Iterator[Component]:
+    """These components, and all those inside them."""
+    for component in components:
+        yield component
+        for _, value in fields_of(component):
+            inner = value if is_components(value) else [value]
+            yield from walk(item for item in inner if isinstance(item, Component))
 
 
 def foreign_classes(components: Iterable[Component]) -> set[type]:
     """The classes in trees of components, bases included, that do not ship with rareq."""
-    found = set()
-    for component in components:
-        for cls in type(component).__mro__:
-            if not is_library(cls) and cls.__module__.partition(".")[0] not in _DISTRIBUTED:
-                found.add(cls)
-        for _, value in fields_of(component):
-            inner = value if is_components(value) else [value]
-            found |= foreign_classes(item for item in inner if isinstance(item, Component))
-    return found
+    classes = {type(component) for component in walk(components)}
+    return {base for cls in classes for base in cls.__mro__ if is_foreign(base)}
+
+
+def data_fingerprint(components: Iterable[Component], digits: Any = np.float64) -> str:
+    """A hash of the fields in trees of components, with floats rounded to the type `digits`."""
+
+    def rounded(value: Any) -> Any:
+        if np.asarray(value).dtype.kind == "f" if isinstance(value, float | np.ndarray) else False:
+            with np.errstate(all="ignore"):
+                return np.asarray(value, digits)
+        return value
+
+    return hashed(
+        [fingerprint(rounded(v)) for each in walk(components) for _, v in fields_of(each)]
+    )

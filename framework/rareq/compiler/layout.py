@@ -1,5 +1,6 @@
 """How a tree of components is laid out in memory, as 8-byte words that a kernel reads."""
 
+import inspect
 import struct
 from typing import Any, NamedTuple
 
@@ -11,6 +12,10 @@ from rareq.interfaces.component import Array, Component, fields_of, is_component
 
 WORD = 8
 _FORMATS = {"bool": "q", "int": "q", "unsigned": "Q", "float": "d"}
+_HOOKED = (
+    "attrs converts or validates it at each assignment; to do that only at the start, give the "
+    "field on_setattr=attrs.setters.NO_OP"
+)
 
 
 class ArrayKind(NamedTuple):
@@ -37,6 +42,8 @@ class Layout:
     fields: dict[str, Field]
     words: int
     key: str
+    hooked: dict[str, str]
+    """The fields whose assignment Python does not simply carry out, each with the reason."""
 
 
 def layout_of(component: Component, known: dict[Any, Any]) -> Layout:
@@ -56,8 +63,24 @@ def layout_of(component: Component, known: dict[Any, Any]) -> Layout:
     if (cls, shape) not in known:
         if cls not in known:
             known[cls] = class_fingerprint(cls)
-        known[cls, shape] = Layout(cls, fields, words, hashed(cls.__name__, known[cls], shape))
+        hooked = {name: why for name in fields if (why := _hook(cls, name, fields[name].kind))}
+        key = hashed(cls.__name__, known[cls], shape, hooked)
+        known[cls, shape] = Layout(cls, fields, words, key, hooked)
     return known[cls, shape]
+
+
+def _hook(cls: Any, name: str, kind: str) -> str | None:
+    if (setter := cls.__setattr__) is object.__setattr__:
+        return None
+    closure = inspect.getclosurevars(setter).nonlocals if inspect.isfunction(setter) else {}
+    if "sa_attrs" not in closure:  # where attrs keeps each field's hook
+        return "its class is frozen, or has a __setattr__ of its own"
+    if name not in closure["sa_attrs"]:
+        return None
+    field, hook = closure["sa_attrs"][name]
+    usual = getattr(hook, "__name__", "") in ("wrapped_pipe", "convert", "validate")
+    idle = field.converter in (None, {"int": int, "float": float, "bool": bool}.get(kind))
+    return None if usual and idle and not (field.validator or field.on_setattr) else _HOOKED
 
 
 def _classify(value: Any, unsigned: bool, known: dict[Any, Any]) -> tuple[str, Any, int] | None:

@@ -5,7 +5,9 @@ Left alone, numba would do both again at each level of nested calls, which takes
 
 from typing import Any
 
-from numba.core import codegen, compiler, compiler_machinery, typed_passes
+from numba.core import codegen, compiler, compiler_machinery, typed_passes, untyped_passes
+
+from rareq.compiler import guards, rules
 
 
 class _Unassembled(codegen.JITCodeLibrary):
@@ -68,6 +70,25 @@ class MethodPipeline(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _Unassembled(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _GuardedLowering(typed_passes.NativeLowering):
+    _name = "rareq_lowering"
+    lowering_class = guards.GuardedLower
+
+
+class GuardedPipeline(MethodPipeline):
+    """The same for a user's function, which must mean what it means in Python."""
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        swap = {typed_passes.NativeLowering: _GuardedLowering}
+        pipeline.passes = [(swap.get(step, step), name) for step, name in pipeline.passes]
+        pipeline.add_pass_after(rules.Rewrite, untyped_passes.InlineClosureLikes)
+        pipeline.add_pass_after(rules.Refuse, _InferenceWithViews)
+        pipeline.finalize()
+        return [pipeline]
 
 
 def bind_environments(kernel: Any) -> Any:

@@ -7,15 +7,23 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, errors, rewrites, types
+from numba.core import cgutils, errors, ir_utils, rewrites, types
 from numba.core import ir as numba_ir
-from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, models, overload, register_model
+from numba.core.imputils import (
+    RefType,
+    iternext_impl,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+)
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global
+from numba.extending import infer_getattr, intrinsic, models, register_model
 from numba.np.arrayobj import populate_array
 
 from rareq.compiler.layout import WORD, Layout
 
+COPIER = "<copier>"
+"""The file name of generated code that copies fields, which passes by any hook on them."""
 _I64 = ir.IntType(64)
 _SCALARS = {
     "bool": types.boolean,
@@ -50,12 +58,30 @@ class ComponentType(types.Type):
         return self.translator.member(self.layout, name)
 
 
-class SequenceType(types.Type):
+class SequenceType(types.IterableType):
     """A tuple of components of one type: the address of two words, its data and its length."""
 
     def __init__(self, item: ComponentType) -> None:
         self.item = item
         super().__init__(f"tuple of {item}")
+
+    @property
+    def iterator_type(self) -> Any:
+        """What a `for` loop takes."""
+        return _Cursor(self)
+
+
+class _Cursor(types.SimpleIteratorType):  # type: ignore[name-defined]
+    def __init__(self, sequence: SequenceType) -> None:
+        self.sequence = sequence
+        super().__init__(f"iterator over {sequence}", sequence.item)
+
+
+@register_model(_Cursor)
+class _CursorModel(models.StructModel):
+    def __init__(self, manager: Any, kind: _Cursor) -> None:
+        members = [("sequence", kind.sequence), ("position", types.EphemeralPointer(types.int64))]
+        super().__init__(manager, kind, members)
 
 
 @register_model(SequenceType)
@@ -98,6 +124,8 @@ class _Attributes(AttributeTemplate):
         if isinstance(member, property):
             getter = types.Dispatcher(member.fget)
             return getter.get_call_type(self.context, (owner,), {}).return_type
+        if isinstance(member, staticmethod):
+            return types.Dispatcher(member.__func__)
         if not callable(member):
             return self.context.resolve_value_type(member)
 
@@ -119,6 +147,8 @@ def _get(context: Any, builder: Any, owner: ComponentType, pointer: Any, name: s
         if isinstance(member, property):
             signature = types.Dispatcher(member.fget).get_call_type(typing, (owner,), {})
             return _call(context, builder, member.fget, signature, [pointer])
+        if isinstance(member, staticmethod):
+            return context.get_dummy_value()
         return context.get_constant_generic(builder, typing.resolve_value_type(member), member)
     kind, offset, _ = owner.layout.fields[name]
     field = owner.field_type(name)
@@ -143,6 +173,8 @@ def _get(context: Any, builder: Any, owner: ComponentType, pointer: Any, name: s
 def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     owner, (pointer, value) = signature.args[0], arguments
     kind, offset, _ = owner.layout.fields[name]
+    if kind == "array":  # after -= and the like, it is the same array
+        return
     value = builder.zext(value, _I64) if kind == "bool" else value
     builder.store(value, _word(builder, pointer, offset, value.type))
 
@@ -152,12 +184,17 @@ class _CheckAssignments(rewrites.Rewrite):
     """Refuses assignments that would compile to something other than what Python does."""
 
     def match(self, function: Any, block: Any, typemap: Any, calltypes: Any) -> bool:
+        is_copier = function.func_id.filename == COPIER
         for statement in block.find_insts(numba_ir.SetAttr):
             owner, value = typemap[statement.target.name], typemap[statement.value.name]
             if not isinstance(owner, ComponentType):
                 continue
             field = owner.layout.fields.get(statement.attr)
-            if field is None or field.kind not in _SCALARS:
+            if statement.attr in owner.layout.hooked and not is_copier:
+                problem = owner.layout.hooked[statement.attr]
+            elif field and field.kind == "array" and _is_in_place(function, statement):
+                continue
+            elif field is None or field.kind not in _SCALARS:
                 problem = "only a number can be assigned to; write into an array with [:]"
             elif field.kind != "float" and isinstance(value, types.Float):
                 problem = "it holds a whole number and would round this one; annotate it as float"
@@ -169,37 +206,68 @@ class _CheckAssignments(rewrites.Rewrite):
         return False
 
 
-@intrinsic
-def _item(_: Any, sequence: Any, index: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, position = arguments
-        data = builder.load(_word(builder, pointer, 0, _I64.as_pointer()))
-        length = builder.load(_word(builder, pointer, 1))
-        wraps = builder.icmp_signed("<", position, _I64(0))
-        position = builder.select(wraps, builder.add(position, length), position)
-        return builder.gep(data, [builder.mul(position, _I64(sequence.item.layout.words))])
-
-    return sequence.item(sequence, types.int64), lower
+def detail_of(node: Any, name: str) -> Any:
+    """A part of an expression in numba's IR; None if it has none such, or is no expression."""
+    return (node._kws | {"op": node.op}).get(name) if isinstance(node, numba_ir.Expr) else None
 
 
-@intrinsic
-def _length(_: Any, sequence: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_word(builder, arguments[0], 1))
-
-    return types.int64(sequence), lower
-
-
-@overload(operator.getitem, inline="always", strict=False)
-def _getitem(items: Any, index: Any) -> Any:
-    if isinstance(items, SequenceType) and isinstance(index, types.Integer):
-        return lambda items, index: _item(items, index)
-    return None
+def _is_in_place(function: Any, statement: Any) -> bool:
+    """Whether this is the assignment that ends `owner.array -= x`."""
+    result = ir_utils.guard(ir_utils.get_definition, function, statement.value)
+    if detail_of(result, "op") != "inplace_binop":
+        return False
+    source = ir_utils.guard(ir_utils.get_definition, function, result.lhs)
+    return detail_of(source, "attr") == statement.attr and source.value == statement.target
 
 
-@overload(len, inline="always", strict=False)
-def _len(items: Any) -> Any:
-    return (lambda items: _length(items)) if isinstance(items, SequenceType) else None
+def _item_at(builder: Any, sequence: SequenceType, pointer: Any, position: Any) -> Any:
+    data = builder.load(_word(builder, pointer, 0, _I64.as_pointer()))
+    return builder.gep(data, [builder.mul(position, _I64(sequence.item.layout.words))])
+
+
+@lower_builtin("getiter", SequenceType)
+def _begin(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    cursor = context.make_helper(builder, signature.return_type)
+    cursor.sequence, cursor.position = arguments[0], cgutils.alloca_once_value(builder, _I64(0))
+    return cursor._getvalue()
+
+
+@lower_builtin("iternext", _Cursor)
+@iternext_impl(RefType.UNTRACKED)
+def _advance(context: Any, builder: Any, signature: Any, arguments: Any, result: Any) -> None:
+    cursor = context.make_helper(builder, signature.args[0], arguments[0])
+    position = builder.load(cursor.position)
+    more = builder.icmp_signed("<", position, builder.load(_word(builder, cursor.sequence, 1)))
+    result.set_valid(more)
+    result.yield_(_item_at(builder, signature.args[0].sequence, cursor.sequence, position))
+    builder.store(builder.add(position, _I64(1)), cursor.position)
+
+
+@lower_builtin(operator.getitem, SequenceType, types.Integer)
+def _item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    pointer, position = arguments
+    wrapped = builder.add(position, builder.load(_word(builder, pointer, 1)))
+    position = builder.select(builder.icmp_signed("<", position, _I64(0)), wrapped, position)
+    return _item_at(builder, signature.args[0], pointer, position)
+
+
+@lower_builtin(len, SequenceType)
+def _length(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(_word(builder, arguments[0], 1))
+
+
+@infer_global(operator.getitem)
+class _Item(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        items, index = arguments
+        fits = isinstance(items, SequenceType) and isinstance(index, types.Integer)
+        return items.item(items, types.int64) if fits else None
+
+
+@infer_global(len)
+class _Length(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        return types.int64(*arguments) if isinstance(arguments[0], SequenceType) else None
 
 
 @intrinsic

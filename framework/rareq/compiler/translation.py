@@ -3,7 +3,7 @@
 import builtins
 import functools
 import inspect
-import linecache
+import math
 import re
 import types
 from collections.abc import Iterator
@@ -11,22 +11,33 @@ from enum import Enum
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core.errors import NumbaError
 
-from rareq.compiler import lowering
-from rareq.compiler.digest import fingerprint, is_library, members, summarise
+from rareq.compiler import linking, lowering, rules, traps
+from rareq.compiler.digest import fingerprint, is_foreign, is_library, members, summarise
 from rareq.compiler.layout import Layout
-from rareq.compiler.linking import MethodPipeline, bind_environments
-from rareq.interfaces import State, path
+from rareq.compiler.substitutes import SUBSTITUTES
+from rareq.interfaces import Component, State, constant, path
 
-_INLINED = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": MethodPipeline}
+_INLINED = {
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "pipeline_class": linking.MethodPipeline,
+}
+_GUARDED = {"boundscheck": True, "pipeline_class": linking.GuardedPipeline}
+_SUBSTITUTED = {function.__name__ for function in SUBSTITUTES if function.__module__ == "math"}
+_COPIERS = State.save, State.restore, Component._assign
 
 
 class Translator:
-    """Compiles with reference counting only if `allocates`, since that slows a hot loop."""
+    """Compiles with reference counting only if `allocates`, since that slows a hot loop.
 
-    def __init__(self, allocates: bool) -> None:
-        self.suffix = "+" if allocates else ""
+    With `plain`, no number in the user's code can be one of numpy's, so it needs fewer guards.
+    """
+
+    def __init__(self, allocates: bool, plain: bool) -> None:
+        self.suffix, self.plain = "+" * (allocates + 2 * plain), plain
         self.options = {"_nrt": allocates, "error_model": "numpy", "no_cfunc_wrapper": True}
         self.functions: dict[Any, Any] = {}
         self.members: dict[tuple[str, str], Any] = {}
@@ -42,20 +53,23 @@ class Translator:
         kernel.__qualname__ = f"kernel_{name}"
         self.failures.clear()
         function = numba.jit("void(uint64)", nopython=True, nogil=True, **self.options)(kernel)
-        return bind_environments(function.overloads[function.signatures[0]])
+        return linking.bind_environments(function.overloads[function.signatures[0]])
 
     def member(self, layout: Layout, name: str) -> Any:
         """What `component.name` means in a kernel, where it is not a field."""
         if (layout.key, name) not in self.members:
             found = members(layout.cls)
             value = found.get(f"{name}_compiled", found.get(name))
-            if value in (State.save, State.restore, State._assign) if callable(value) else False:
+            if any(value is copier for copier in _COPIERS):
                 value = _copier(layout, name)
             if isinstance(value, property):
                 value = property(self.translate(value.fget))
-            elif isinstance(value, types.FunctionType):
-                value = self.translate(value)
-            elif callable(value) or hasattr(value, "__get__"):
+            elif isinstance(value, staticmethod):
+                value = staticmethod(self.translate(value))
+            elif isinstance(value, types.FunctionType) or not callable(value):
+                descriptor = hasattr(value, "__get__") and not callable(value)
+                value = None if descriptor else self.translate(value)
+            else:
                 value = None
             self.members[layout.key, name] = value
         return self.members[layout.key, name]
@@ -66,9 +80,16 @@ class Translator:
             return lowering.read_flag
         if isinstance(value, staticmethod):
             value = value.__func__
+        if isinstance(value, types.BuiltinFunctionType) and value in SUBSTITUTES:
+            return self._function(SUBSTITUTES[value])
         if isinstance(value, types.FunctionType) and not is_library(value):
             return self._function(value)
-        if isinstance(value, types.ModuleType | type) and not is_library(value) and depth < 4:
+        if isinstance(value, np.ndarray):  # numba would point at a column, and miss a later edit
+            return constant(value, None)
+        if type(value) is tuple:
+            return tuple(self.translate(item, names, depth) for item in value)
+        opened = isinstance(value, types.ModuleType | type) and depth < 4
+        if opened and (not is_library(value) or (value is math and _SUBSTITUTED & set(names))):
             found = members(value)
             special = inspect.isclass(value) and issubclass(value, BaseException | tuple | Enum)
             if not special:
@@ -82,15 +103,18 @@ class Translator:
         key = function.__code__.co_filename, function.__qualname__, fingerprint(function)
         if key in self.functions:
             return self.functions[key]
-        names = summarise(function.__code__)[1]
-        scope = {"__builtins__": vars(builtins), "__name__": __name__}
+        _, names, used = summarise(function.__code__)
+        guarded = is_foreign(function) or function in SUBSTITUTES.values()
+        scope = {"__builtins__": vars(builtins), "__name__": __name__, rules.PLAIN: self.plain}
         cells = tuple(types.CellType() for _ in function.__closure__ or ())
         twin = types.FunctionType(function.__code__, scope, None, function.__defaults__, cells)
         twin.__qualname__ = f"{function.__qualname__}_{key[2]}{len(self.suffix)}"
-        compiled = self.functions[key] = numba.njit(**_INLINED | self.options)(twin)
+        options = _INLINED | self.options | (_GUARDED if guarded else {})
+        compiled = self.functions[key] = numba.njit(**options)(twin)
         compiled.compile = self._recording(compiled.compile, function)
-        for name in set(names) & set(function.__globals__):
-            scope[name] = self.translate(function.__globals__[name], names)
+        visible = (vars(builtins) if guarded else {}) | function.__globals__
+        for name in set(used) & set(visible):
+            scope[name] = self.translate(visible[name], names)
         for cell, original in zip(cells, function.__closure__ or (), strict=True):
             cell.cell_contents = self.translate(original.cell_contents, names)
         return compiled
@@ -110,7 +134,7 @@ class Translator:
         if not self.failures:
             return f"{type(error).__name__}: {str(error).strip().splitlines()[0]}"
         code, error = self.failures[0]
-        text = re.sub(r"\x1b\[[0-9;]*m|#[0-9a-f]{20}\+?", "", str(error))
+        text = re.sub(r"\x1b\[[0-9;]*m|#[0-9a-f]{20}\+*", "", str(error))
         line = getattr(getattr(error, "loc", None), "line", None)
         if not isinstance(error, NumbaError) or not line or line < code.co_firstlineno:
             mentioned = re.search(r"line (\d+)", text)
@@ -118,35 +142,37 @@ class Translator:
         reasons = (s.strip() for s in text.splitlines() if s.strip() and s[:9] != "Failed in")
         if (reason := next(reasons, type(error).__name__)).endswith("for signature:"):
             reason = f"numba cannot call {next(reasons, '').lstrip('> ')}"
-        source = linecache.getline(code.co_filename, line).strip()
-        where = f"{code.co_filename}, line {line}, in {code.co_qualname}"
-        return f"{where}: `{source}`: {reason}" if source else f"{where}: {reason}"
+        return f"{traps.place(code, line)}: {reason}"
 
 
 translator = functools.cache(Translator)  # one of each kind, so that kernels share compiled methods
 
 
-def _changing(layout: Layout, prefix: str = "") -> Iterator[tuple[str, str]]:
-    """The dotted name and kind of each field of a state that can change."""
-    for name, (kind, _, detail) in layout.fields.items():
-        if kind == "component":
-            yield from _changing(detail, f"{prefix}{name}.")
-        elif kind != "sequence" and (kind != "array" or detail.writeable):
-            yield prefix + name, kind
-
-
 def _copier(layout: Layout, method: str) -> Any:
-    """`State.save`, `restore` or `_assign`, written out field by field for one layout."""
-    lines = [f"def {method}(self, other):", " at = 0"]
-    for name, kind in _changing(layout):
-        here, there, indent = f"self.{name}", f"other.{name}", " "
+    """`save`, `restore` or `_assign`, written out field by field for one layout."""
+    lines = [f"def {method}(self, other):", " at = 0", *_copies(layout, method, "", " ")]
+    scope: dict[str, Any] = {"__name__": __name__}
+    exec(compile("\n".join(lines), lowering.COPIER, "exec"), scope)  # its only words are fields
+    return scope[method]
+
+
+def _copies(layout: Layout, method: str, prefix: str, indent: str) -> Iterator[str]:
+    """The lines for each field that can change."""
+    for name, (kind, _, detail) in layout.fields.items():
+        here, there, inner = f"self{prefix}.{name}", f"other{prefix}.{name}", indent
+        if kind == "component":
+            yield from _copies(detail, method, f"{prefix}.{name}", indent)
+            continue
+        if kind == "sequence":
+            item = f"item{len(indent)}"
+            yield from (f"{indent}for {item} in range(len({here})):", f"{indent} pass")
+            yield from _copies(detail, method, f"{prefix}.{name}[{item}]", indent + " ")
+            continue
         if kind == "array":
-            lines += [f" flat = {here}.flat", f" for k in range({here}.size):"]
-            here, there, indent = "flat[k]", f"{there}.flat[k]", "  "
+            if not detail.writeable:
+                continue
+            yield from (f"{indent}flat = {here}.flat", f"{indent}for k in range({here}.size):")
+            here, there, inner = "flat[k]", f"{there}.flat[k]", indent + " "
         cast = kind if kind in ("int", "bool") else ""
         copies = {"save": f"other[at] = {here}", "restore": f"{here} = {cast}(other[at])"}
-        statement = copies.get(method, f"{here} = {there}")
-        lines += [indent + statement, indent + "at += 1"]
-    scope: dict[str, Any] = {"__name__": __name__}
-    exec("\n".join(lines), scope)  # only field names, which are identifiers, enter the text
-    return scope[method]
+        yield from (inner + copies.get(method, f"{here} = {there}"), inner + "at += 1")

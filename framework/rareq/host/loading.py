@@ -14,6 +14,7 @@ from rareq.recipes.method import Assembly, Method
 from rareq.recipes.model import Model
 
 FORMAT_VERSION = 1
+NO_REASON = "it gives no reason"
 MAX_MODEL_BYTES = 50_000_000
 ModelLike = Model | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -89,6 +90,7 @@ def installed_methods(model: Model) -> dict[str, Method | str]:
             fits[name] = method if refusal is None else str(refusal)
         except Exception as error:
             fits[name] = str(error) if isinstance(error, InputError) else f"it raised {error!r}"
+        fits[name] = NO_REASON if fits[name] == "" else fits[name]
     return fits
 
 

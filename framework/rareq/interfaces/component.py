@@ -3,11 +3,14 @@
 import copy
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from rareq.interfaces.listed import Listed
 
 Array = NDArray[Any]
 C = TypeVar("C", bound="Component")
@@ -24,6 +27,11 @@ class Component:
 
     __slots__ = ()
 
+    def _assign(self, other: Self) -> None:
+        """Take on all that can change in `other`. The compiler writes this out for each class."""
+        for name, value in fields_of(clone(other)):
+            object.__setattr__(self, name, value)
+
 
 def constant(values: ArrayLike, dtype: Any = np.float64) -> Array:
     """A read-only array: a table that all copies of a component share."""
@@ -32,24 +40,35 @@ def constant(values: ArrayLike, dtype: Any = np.float64) -> Array:
     return array
 
 
+def is_built_in(module: str | None) -> bool:
+    """Whether the module with this name ships with rareq."""
+    return (module or "").partition(".")[0] in ("rareq", "rareq_plugins")
+
+
 @functools.cache
-def _slots(cls: type) -> tuple[tuple[str, bool], ...]:
+def _slots(cls: type) -> tuple[str, ...]:
     names = [n for base in reversed(cls.__mro__) for n in vars(base).get("__slots__", ())]
-    return tuple((name, _is_real(cls, name)) for name in dict.fromkeys(names) if name[:2] != "__")
+    return tuple(name for name in dict.fromkeys(names) if name[:2] != "__")
 
 
 @functools.cache
 def _is_real(cls: type, name: str) -> bool:
-    return any(inspect.get_annotations(b).get(name) in (float, "float") for b in cls.__mro__)
+    """Whether a field is annotated as a float, or as a list of them."""
+    hints = [inspect.get_annotations(base).get(name) for base in cls.__mro__]
+    return any(h is float or re.fullmatch(r"float|[\w.]+\[float(, .*)?]", str(h)) for h in hints)
 
 
 def fields_of(component: Component) -> Iterator[tuple[str, Any]]:
-    """Each field's name and value. A whole number in a field annotated `float` comes as a float."""
+    """Each field's name and value. Whole numbers in a field annotated `float` come as floats."""
     cls: type = type(component)
-    loose = [(name, _is_real(cls, name)) for name in getattr(component, "__dict__", ())]
-    for name, real in (*_slots(cls), *loose):
+    loose = getattr(component, "__dict__", None)  # Dask's copy of a class has its slots there too
+    for name in dict.fromkeys((*_slots(cls), *loose)) if loose else _slots(cls):
         value = getattr(component, name, None)
-        yield name, float(value) if real and isinstance(value, int | np.integer) else value
+        if isinstance(value, int | np.integer) and _is_real(cls, name):
+            value = float(value)
+        elif is_numbers(value) and _is_real(cls, name):
+            value = (list if isinstance(value, list) else tuple)(map(float, value or ()))
+        yield name, value
 
 
 def is_numbers(value: object) -> bool:
@@ -69,15 +88,22 @@ def is_components(value: object) -> bool:
 def clone(component: C, place: Callable[[Array], Array] = np.copy) -> C:
     """A copy that shares only read-only arrays. `place` makes the copy of each other array."""
 
+    is_own = not is_built_in(type(component).__module__)
+
     def duplicate(value: Any) -> Any:
+        if isinstance(value, np.generic) and is_own:
+            return value.item()
         if value is None or isinstance(value, int | float | str):
             return value
         if isinstance(value, Component):
             return clone(value, place)
         if is_components(value):
             return tuple(duplicate(item) for item in value)
-        if is_numbers(value):
-            value = constant(value, None) if isinstance(value, tuple) else np.array(value)
+        if is_numbers(value) or isinstance(value, Listed):
+            changes = value.flags.writeable if isinstance(value, Listed) else type(value) is list
+            if is_own and place is np.copy:
+                return Listed.of(list(value), changes)
+            value = np.array(list(value)) if changes else constant(list(value), None)
         if isinstance(value, np.ndarray):
             shared = not value.flags.writeable and value.flags.c_contiguous
             return value if shared else place(np.ascontiguousarray(value))

@@ -88,7 +88,7 @@ class Random(Component):
         while True:
             bits = self._bits()
             layer = bits & 255
-            x = (bits >> 11) * _UNIT * _EXP_EDGES[layer]
+            x = (bits >> 11) * _UNIT * float(_EXP_EDGES[layer])
             if x < _EXP_EDGES[layer + 1]:
                 return offset + x
             if layer == 0:
@@ -102,7 +102,7 @@ class Random(Component):
             bits = self._bits()
             layer = bits & 255
             sign = 1.0 - 2.0 * ((bits >> 8) & 1)
-            x = (bits >> 11) * _UNIT * _NORMAL_EDGES[layer]
+            x = (bits >> 11) * _UNIT * float(_NORMAL_EDGES[layer])
             if x < _NORMAL_EDGES[layer + 1]:
                 return sign * x
             if layer == 0:

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from rareq.errors import Inapplicable
-from rareq.interfaces.component import Array, Component, clone, fields_of
+from rareq.interfaces.component import Array, Component, clone, fields_of, is_components
 
 RUNNING, GOAL, FAILED = range(3)
 
@@ -39,15 +39,26 @@ class State(Component, abc.ABC):
         """Become the state that `save` wrote into `row`. Provided by rareq."""
         at = 0
         for owner, name, value in _numbers(self):
-            if isinstance(value, np.ndarray):
-                value[...] = row[at : at + value.size].reshape(value.shape)
+            if not isinstance(value, np.ndarray):
+                object.__setattr__(owner, name, _like(value, row[at]))
+            elif value.dtype == object:
+                value[:] = list(map(_like, value, row[at : at + value.size]))
             else:
-                setattr(owner, name, type(value)(row[at]))
+                value[...] = row[at : at + value.size].reshape(value.shape)
             at += np.size(value)
 
-    def _assign(self, other: Self) -> None:
-        for name, value in fields_of(clone(other)):
-            setattr(self, name, value)
+
+def labels(state: State) -> list[str]:
+    """The name of each number in a saved row."""
+    named = [(f"{type(owner).__name__}.{name}", value) for owner, name, value in _numbers(state)]
+    return [name for name, value in named for _ in range(np.size(value))]
+
+
+def _like(old: Any, number: float) -> Any:
+    """The number in the type of `old`, or as an int or a float where that cannot hold it."""
+    if not float(number).is_integer():
+        return float(number)
+    return new if (new := type(old)(number)) == number else int(number)
 
 
 def _numbers(state: Component) -> list[tuple[Component, str, Any]]:
@@ -56,6 +67,8 @@ def _numbers(state: Component) -> list[tuple[Component, str, Any]]:
     for name, value in fields_of(state):
         if isinstance(value, Component):
             found += _numbers(value)
+        elif is_components(value):
+            found += [number for item in value for number in _numbers(item)]
         elif isinstance(value, np.ndarray):
             found += [(state, name, value)] if value.flags.writeable else []
         elif isinstance(value, int | float | np.number | np.bool_):

@@ -6,12 +6,12 @@ import time
 import attrs
 
 from rareq.compiler import now, switched_off
-from rareq.errors import Inapplicable, OutOfTime
+from rareq.errors import Inapplicable, Notice, OutOfTime
 from rareq.host import loading, provenance, registry, schema
 from rareq.recipes.abilities import Solution
 from rareq.recipes.method import Assembly, Method, Solver
 from rareq.recipes.model import Model
-from rareq.recipes.planning import plan
+from rareq.recipes.planning import before_solving, mistakes, plan
 from rareq.results.finding import LN10, Finding
 from rareq.results.result import Result
 from rareq.running.attempt import Attempt
@@ -33,6 +33,7 @@ class Answering:
         self._chosen = self._method = method  # the second is the candidate at work
         self._request, self._started, self._name = request, started, f"level {model.level}"
         self._attempt: Attempt | None = None
+        self._mistakes = mistakes(model, method)
 
     def run(self, deadline: Deadline) -> Result:
         """The answer."""
@@ -106,7 +107,7 @@ class Answering:
         else:
             pilot = request.pilot((TUNING, number), deadline.part(_PILOT_SHARE))
             self._method = method.tuned(model, pilot)
-        self._attempt = Attempt(plan(model, self._method), request, job, number)
+        self._attempt = Attempt(plan(model, self._method, deadline), request, job, number)
         self._attempt.run(provenance.setting_of(self._method), deadline, last)
         return self._judged(self._attempt.sample())
 
@@ -121,11 +122,14 @@ class Answering:
         return Trial(loading.name_of(self._method), finding, refuted)
 
     def _solve(self, solver: Solver, deadline: Deadline) -> Trial:
+        before_solving(self._model, deadline)
         started = now()
         try:
             solution = solver.solve(self._model, self._request.pilot((CHOOSING,), deadline))
         except OutOfTime:
-            return self._judged(judging.Sample("time"))
+            message = "Time ran out before the solve was done. Raise --max-seconds, or sample."
+            late = Solution(-math.inf, (Notice("time-limit", message, distrust=True),))
+            return Trial(loading.name_of(solver), self._solved(late, "time", now() - started))
         return Trial(loading.name_of(solver), self._solved(solution, "solved", now() - started))
 
     def _solved(self, solution: Solution, how: str, seconds: float) -> Finding:
@@ -143,7 +147,7 @@ class Answering:
 
     def _report(self, finding: Finding) -> Result:
         model, method, request = self._model, self._method, self._request
-        warnings = (*finding.warnings, *request.checkpoint.notices)
+        warnings = (*finding.warnings, *self._mistakes, *request.checkpoint.notices)
         figures = finding.figures | schema.plain(model.data_figures())
         finding = attrs.evolve(finding, warnings=warnings, figures=figures)
         return Result(

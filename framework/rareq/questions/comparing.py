@@ -6,7 +6,14 @@ from typing import Any
 import attrs
 
 from rareq.errors import Inapplicable
-from rareq.host.loading import ModelLike, installed_methods, load_method, load_model, name_of
+from rareq.host.loading import (
+    NO_REASON,
+    ModelLike,
+    installed_methods,
+    load_method,
+    load_model,
+    name_of,
+)
 from rareq.questions.estimating import estimate
 from rareq.recipes.method import Solver, only_chooses
 from rareq.results.result import Interrupted, Results
@@ -47,7 +54,7 @@ def compare(
     skipped = {}
     if methods is None:
         fits = installed_methods(loaded)
-        skipped = {name: fit for name, fit in fits.items() if fit and isinstance(fit, str)}
+        skipped = {name: fit for name, fit in fits.items() if isinstance(fit, str)}
         methods = [fit for fit in fits.values() if not (isinstance(fit, str) or only_chooses(fit))]
     results = Results()
     for method in [load_method(method) for method in methods]:
@@ -55,7 +62,7 @@ def compare(
         try:
             results.append(estimate(loaded, method=method, max_seconds=max_seconds, **own))
         except Inapplicable as refusal:
-            skipped[name_of(method)] = str(refusal).partition("does not apply: ")[2]
+            skipped[name_of(method)] = str(refusal).split("does not apply: ", 1)[-1] or NO_REASON
         except Interrupted as interrupt:
             raise Interrupted(results + interrupt.results) from None
     return Comparison(results, skipped)

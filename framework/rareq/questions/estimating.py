@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, overload
 
+from rareq.compiler.digest import is_foreign
 from rareq.errors import Inapplicable, InputError
 from rareq.files import File
 from rareq.host.loading import ModelLike, load_method, load_model, name_of
@@ -82,7 +83,8 @@ def estimate(  # type: ignore[misc]
     saved = Checkpoint()
     if checkpoint is not None:
         asked = [int(each.level) for each in models], setting_of(chosen), seed
-        saved = Checkpoint(Path(checkpoint), Purpose(digest_of(first), *asked))
+        own = is_foreign(type(first))
+        saved = Checkpoint(Path(checkpoint), Purpose(digest_of(first), *asked, own))
     if max_seconds is None:
         max_seconds = math.inf if replicated else DEFAULT_SECONDS * len(models)
     error, workers = relative_error or DEFAULT_ERROR, workers or threads.cores()

@@ -4,21 +4,65 @@ No statistic of a sampler's own runs can show paths that it never takes. Plain M
 them all, so at a level low enough for both, missed mass or a wrong ratio shows as a difference.
 """
 
-from rareq.errors import InputError
+from rareq.compiler.digest import data_fingerprint, is_foreign
+from rareq.errors import InputError, Notice, OutOfTime
+from rareq.interfaces import Simulation
+from rareq.preflight import reading
+from rareq.preflight.flight import Verdict, preflight
 from rareq.recipes.method import Method
 from rareq.recipes.model import Model
 from rareq.running.attempt import Plan
+from rareq.running.clock import Deadline, StopFlag, wait_for
 from rareq.running.pilot import Pilot
 from rareq.statistics.judging import CrossCheck
 
 _SCOUTING_SHARE, _SCOUTING_HITS = 1 / 40, 10
 _ENOUGH_HITS = 30_000
+_LEAST_SECONDS = 3.0
 
 
-def plan(model: Model, method: Method) -> Plan:
-    """What to run for this method on this model."""
-    simulations = method.simulation(model), method.denominator(model)
-    return Plan(*simulations, lambda events, pilot: _cross_check(model, method, events, pilot))
+def plan(model: Model, method: Method, deadline: Deadline) -> Plan:
+    """What to run for this method on this model, once the user's code in it has been tried."""
+    simulation, denominator = method.simulation(model), method.denominator(model)
+    verdicts = [_tried(each, deadline) for each in (simulation, denominator) if each is not None]
+    return Plan(
+        simulation,
+        denominator,
+        lambda events, pilot: _cross_check(model, method, events, pilot),
+        any(verdict.interpreted for verdict in verdicts),
+        tuple(notice for verdict in verdicts for notice in verdict.notices),
+    )
+
+
+def before_solving(model: Model, deadline: Deadline) -> None:
+    """Try the model's own code, though nothing will be sampled. It needs no kernel."""
+    if is_foreign(type(model)):
+        _tried(model.simulation(), deadline, compiled=False)
+
+
+def mistakes(model: Model, method: Method) -> list[Notice]:
+    """Warnings about misspelt methods. Raises if the model gives another start each time."""
+    if is_foreign(type(model)):
+        parts = [[model.initial_state(), model.transition()] for _ in range(2)]
+        if len({data_fingerprint(each) for each in parts}) > 1:
+            raise InputError(
+                f"{type(model).__name__} builds another start or transition each time, so the seed "
+                "does not decide the answer. Draw what is random in the first step, from `random`"
+            )
+    classes = [type(each) for each in (model, method) if is_foreign(type(each))]
+    used = reading.names_used(base for cls in classes for base in cls.__mro__ if is_foreign(base))
+    found = [pair for cls in classes for pair in reading.misspelt(cls, used)]
+    return [Notice("misspelt", text, distrust=meant == "denominator") for text, meant in found]
+
+
+def _tried(simulation: Simulation, deadline: Deadline, compiled: bool = True) -> Verdict:
+    flag, patience = StopFlag(), Deadline(max(deadline.left(), _LEAST_SECONDS))
+    try:
+        return wait_for(lambda: preflight(simulation, flag, compiled), patience)
+    except OutOfTime:
+        return Verdict()  # and no time is left for runs
+    finally:
+        flag.set()
 
 
 def _cross_check(model: Model, method: Method, events: float, pilot: Pilot) -> CrossCheck | None:

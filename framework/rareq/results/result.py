@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from rareq import files
-from rareq.errors import InputError, Notice
+from rareq.errors import InputError, Notice, printable
 from rareq.files import File
 from rareq.results import words
 from rareq.results.finding import Finding
@@ -80,7 +80,7 @@ class Result(Finding):
         return f"{words.scientific(low)} to {words.scientific(high)}" if self.runs else "exact"
 
     def __str__(self) -> str:
-        return "\n".join([*self._answer(), *self._remarks()])
+        return printable("\n".join([*self._answer(), *self._remarks()]))
 
     def _remarks(self) -> list[str]:
         """What the model's figures say in words."""
@@ -90,7 +90,11 @@ class Result(Finding):
     def _answer(self) -> list[str]:
         log10, interval = self.log10_probability, f"  95% interval: {self._interval_text()}"
         if log10 is None:
-            lines = [f"{self.question}: no run got there", interval]
+            outcome = "no run got there" if self.runs else "no answer, as no run was finished"
+            lines = [
+                f"{self.question}: {'0' if self.stopped_by == 'solved' else outcome}",
+                interval,
+            ]
         else:
             odds = f" (about 1 in {words.scientific(-log10, 2)})" if log10 < -1 else ""
             lines = [f"{self.question}: {self._estimate_text()}{odds}"]
@@ -99,7 +103,8 @@ class Result(Finding):
         for name, value in self.figures.items():
             if name.startswith("log10_"):
                 lines.append(f"  {name[6:].replace('_', ' ')}: {words.scientific(value, 2)}")
-        work = f"{self.runs:,} runs, {self.hits:,} hits" if self.runs else "no sampling error"
+        solved = self.stopped_by in ("solved", "known")
+        work = "no sampling error" if solved else f"{self.runs:,} runs, {self.hits:,} hits"
         lines.append(f"  by {self.method}: {work}, {self.seconds:.2g} s")
         if not self.trusted:
             codes = ", ".join(notice.code for notice in self.warnings if notice.distrust)

@@ -1,13 +1,12 @@
 """Carries out a plan: samples until the error is small enough and the checks pass."""
 
 import math
-import sys
 from collections.abc import Callable
 
 import attrs
 
-from rareq.compiler.digest import class_fingerprint, foreign_classes
-from rareq.interfaces import ChangeOfMeasure, Simulation
+from rareq.errors import Notice
+from rareq.interfaces import Simulation
 from rareq.running.batch import UNLIMITED, Job
 from rareq.running.checkpoint import Setting
 from rareq.running.clock import Deadline
@@ -33,6 +32,9 @@ class Plan:
     simulation: Simulation
     denominator: Simulation | None
     cross_check: Callable[[float, Pilot], judging.CrossCheck | None]
+    interpreted: bool = False
+    notices: tuple[Notice, ...] = ()
+    """What the preflight found."""
 
 
 class Attempt:
@@ -67,16 +69,16 @@ class Attempt:
             self._plan.simulation.is_plain,
             all(part.compiled for part in parts),
             sum(part.seconds for part in parts),
-            tuple(notice for part in parts for notice in part.notices()),
+            (*self._plan.notices, *(notice for part in parts for notice in part.notices())),
         )
 
     def _start(self, setting: Setting, simulation: Simulation, stream: int) -> Sampling:
         request, name = self._request, self._name + ", denominator" * (stream == DENOMINATOR)
-        own, newer = foreign_classes(simulation.parts()), ChangeOfMeasure.arrive  # than the format
-        code = {cls.__qualname__: class_fingerprint(cls, omit=newer) for cls in own}
-        code["python"] = f"{sys.version_info.major}.{sys.version_info.minor}"
-        job = Job(simulation, (request.seed, stream, self._number), request.runs or UNLIMITED)
-        return Sampling(name, job, request.checkpoint.resume(name, setting, code), request)
+        interpreted = self._plan.interpreted
+        job = Job(
+            simulation, (request.seed, stream, self._number), request.runs or UNLIMITED, interpreted
+        )
+        return Sampling(name, job, request.checkpoint.resume(name, setting, job), request)
 
     def _met(self, tally: Tally, error: float) -> bool:
         precise = self._request.runs is None and tally.relative_error <= error

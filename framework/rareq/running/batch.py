@@ -5,15 +5,20 @@ how long a run is, and batches laid end to end are still one sequence of indepen
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
 
 from rareq.compiler import Program
-from rareq.errors import InputError
+from rareq.compiler.digest import foreign_classes
+from rareq.compiler.traps import Unfaithful
+from rareq.errors import InputError, Notice
 from rareq.interfaces import Array, Component, Estimator, Path, Simulation
 from rareq.interfaces.path import Stopped
 from rareq.interfaces.random import Random, stream_words
+from rareq.running.audit import AuditedPath
 from rareq.running.clock import StopFlag
 from rareq.statistics.tally import Tally
 
@@ -60,6 +65,8 @@ class Batch:
 
     tally: Tally
     cut: int | None = None
+    notice: Notice | None = None
+    """Why it was interpreted, though there is a kernel."""
 
 
 class Worker:
@@ -67,19 +74,32 @@ class Worker:
 
     def __init__(self, simulation: Simulation, flag: StopFlag, interpreted: bool = False) -> None:
         path = attrs.evolve(simulation._unstarted(Random()), stop=flag.view)
+        if foreign_classes(simulation.parts()):
+            path = AuditedPath.of(path)
+        self._simulation, self._flag = simulation, flag
         self.program = Program(_Kernel(path, simulation.estimator), interpreted)
 
-    def run(
+    def run(self, stream: tuple[int, ...], events: int, runs: int) -> Batch:
+        """A batch as Python would give it: where the kernel cannot, the interpreter does."""
+        try:
+            return self.run_as_is(stream, events, runs)
+        except Unfaithful as trap:
+            batch = Worker(self._simulation, self._flag, True).run_as_is(stream, events, runs)
+            return attrs.evolve(batch, notice=trap.notice)
+
+    def run_as_is(
         self,
         stream: tuple[int, ...],
         events: int,
         runs: int = UNLIMITED,
         hits: int = _MOST_HITS,
         cutoff: int = UNLIMITED,
+        prepare: Callable[[Any], None] = lambda path: None,
     ) -> Batch:
         """Run until one of the limits is met. Only `cutoff` and the flag act inside a run."""
         self.program.reset()
         kernel = self.program.component
+        prepare(kernel.path)
         kernel.stream[:] = stream_words(*stream)
         kernel.limits[:] = runs, min(hits, _MOST_HITS), events, cutoff
         cut = None
@@ -107,6 +127,11 @@ class Job:
     simulation: Simulation
     stream: tuple[int, ...]
     most_runs: int = UNLIMITED
+    interpreted: bool = False
+
+    def worker(self, flag: StopFlag) -> Worker:
+        """A worker for this job."""
+        return Worker(self.simulation, flag, self.interpreted)
 
     def batch(self, worker: Worker, number: int, runs: int | None = None) -> Batch:
         """The batch with this number, or its first `runs` runs."""

@@ -10,8 +10,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from rareq.compiler.digest import foreign_classes
 from rareq.errors import InputError, Notice
 from rareq.files import check_destination, write_atomically
+from rareq.running import resuming
+from rareq.running.batch import Job
 from rareq.statistics.tally import Tally
 
 FORMAT, FORMAT_VERSION = "rareq-checkpoint", 1
@@ -34,6 +37,7 @@ class Purpose:
     levels: list[int]
     setting: Setting
     seed: int
+    is_own_model: bool = False
 
     def stored(self) -> dict[str, Any]:
         """The file's `identity`."""
@@ -71,6 +75,7 @@ class Checkpoint:
 
     def __init__(self, file: Path | None = None, purpose: Purpose | None = None) -> None:
         self._file, self._identity = file, purpose.stored() if purpose else {}
+        self._is_own_model = purpose is not None and purpose.is_own_model
         self._jobs: dict[str, dict[str, Any]] = {}
         self._saved = time.perf_counter()
         self.notices: list[Notice] = []
@@ -103,15 +108,24 @@ class Checkpoint:
         """The tuned method that a job was started with."""
         return Setting(**self._jobs[job]["setting"]) if job in self._jobs else None
 
-    def resume(self, job: str, setting: Setting, code: dict[str, str]) -> Progress:
-        """The job's saved progress. `code` fingerprints the user's own classes in it."""
-        record = self._jobs.setdefault(job, {"setting": attrs.asdict(setting), "code": code})
-        python = record["code"].get("python") == code.get("python")
-        if python and record["code"] != code:
-            raise self._refuse("was made before an edit to the code of its model or method")
-        if "tally" not in record:
+    def resume(self, name: str, setting: Setting, job: Job) -> Progress:
+        """The job's saved progress, unless its code or its model's numbers have changed."""
+        if self._file is None:
             return Progress()
-        return Progress(record["batches"], _tally(record["tally"]), record["seconds"])
+        code = resuming.code_of(job)
+        record = self._jobs.setdefault(name, {"setting": attrs.asdict(setting), "code": code})
+        progress = Progress()
+        if "tally" in record:
+            progress = Progress(record["batches"], _tally(record["tally"]), record["seconds"])
+        if record["code"].get(resuming.TOOLCHAIN) == code[resuming.TOOLCHAIN]:
+            same = record["code"] == code
+        else:
+            own = self._is_own_model or foreign_classes(job.simulation.parts())
+            same = not own or resuming.repeats(job, progress.batches, progress.tally)
+        if not same:
+            raise self._refuse("was made before an edit to the code of its model or method")
+        record["code"] = code
+        return progress
 
     def record(self, job: str, progress: Progress, now: bool = False) -> None:
         """Save a job's progress, if some seconds have passed or `now`. A failure is a warning."""

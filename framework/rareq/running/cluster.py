@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import pickle
-import sys
 import threading
 import time
 import uuid
@@ -12,9 +11,9 @@ from typing import Any
 
 import attrs
 
-from rareq.compiler.digest import foreign_classes
 from rareq.errors import InputError
-from rareq.running.batch import Batch, Job, Worker
+from rareq.running import shipping
+from rareq.running.batch import Batch, Job
 from rareq.running.clock import POLL_SECONDS, StopFlag
 from rareq.running.threads import in_order
 
@@ -85,34 +84,14 @@ def _no_workers() -> InputError:
     return InputError(f"the cluster has had no workers for {PATIENCE_SECONDS} s: {remedy}")
 
 
-def _pickled(job: Job) -> bytes:
-    """The job, with others' classes by value, so that workers run the code that is loaded here."""
-    import cloudpickle
-
-    names = {cls.__module__ for cls in foreign_classes(job.simulation.parts())}
-    names -= cloudpickle.list_registry_pickle_by_value()
-    modules = [sys.modules[name] for name in names if name in sys.modules]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(job)
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
 def _task(name: str, payload: bytes, plugins: Plugins, numbers: range) -> tuple[list[Batch], float]:
     """Runs on a worker: some batches and their seconds. The event `name` stops it."""
     import distributed
 
     if getattr(_local, "name", None) != name:
         plugins.require("a worker", plugins.installed())
-        try:
-            job = pickle.loads(payload)
-        except (ImportError, AttributeError) as error:
-            raise InputError(f"a worker cannot load the simulation: {error}") from None
-        _local.flag = StopFlag()
-        _local.job, _local.worker, _local.name = job, Worker(job.simulation, _local.flag), name
+        job, _local.flag = shipping.unpack(payload), StopFlag()
+        _local.job, _local.worker, _local.name = job, job.worker(_local.flag), name
     flag, finished = _local.flag, threading.Event()
     running = distributed.Event(name, client=distributed.get_client())
 
@@ -142,7 +121,7 @@ class ClusterPool:
         self._name = f"rareq-{uuid.uuid4().hex}"
         self._running = distributed.Event(self._name, client=client)
         self._running.set()
-        payload = _pickled(job)
+        payload = shipping.pack(job)
         self._payload = client.submit(lambda: payload, key=f"{self._name}-job")
         self._next = self._issued = first
         self._size, self._threads = 1, 1

@@ -1,8 +1,10 @@
 """Short trial runs, for tuning and for checks. Their streams are apart from the estimate's."""
 
 from collections.abc import Callable
+from typing import Any
 
 from rareq.compiler import Program
+from rareq.compiler.traps import Unfaithful
 from rareq.interfaces import Simulation
 from rareq.interfaces.component import C
 from rareq.running.batch import UNLIMITED, Worker
@@ -11,11 +13,6 @@ from rareq.statistics.tally import Tally
 
 _INTERPRETED_SHARE = 1 / 300
 _OVERRUN = 3
-
-
-def make_worker(simulation: Simulation, flag: StopFlag) -> Worker:
-    """A worker, compiled where Ctrl-C can be heard."""
-    return wait_for(lambda: Worker(simulation, flag), Deadline())
 
 
 class Pilot:
@@ -50,11 +47,17 @@ class Pilot:
         self._calls += 1
         if not self.seconds_left():
             return Tally()
+        try:
+            return self._run(simulation, False, events, runs, hits)
+        except Unfaithful:
+            return self._run(simulation, True, events, runs, hits)
+
+    def _run(self, simulation: Simulation, slow: bool, events: float, *most: int) -> Tally:
         flag = StopFlag()
-        worker = make_worker(simulation, flag)
+        worker = wait_for(lambda: Worker(simulation, flag, slow), Deadline())
         budget = int(events * self.effort * (1 if worker.program.compiled else _INTERPRETED_SHARE))
-        limits = (*self._stream, self._calls), budget + 1, runs, hits, _OVERRUN * budget
-        return wait_for(lambda: worker.run(*limits).tally, self._deadline, flag)
+        limits: Any = (*self._stream, self._calls), budget + 1, *most, _OVERRUN * budget
+        return wait_for(lambda: worker.run_as_is(*limits).tally, self._deadline, flag)
 
     def wait_for(self, work: Callable[[], T]) -> T:
         """The result of `work`, which is given up at the time limit or on Ctrl-C."""
@@ -63,5 +66,8 @@ class Pilot:
     def execute(self, component: C) -> C:
         """Compile and call `component.run()` on a copy, whose arrays then hold the results."""
         program = wait_for(lambda: Program(component), Deadline())
-        self.wait_for(program.run)
+        try:
+            self.wait_for(program.run)
+        except Unfaithful:
+            self.wait_for((program := Program(component, interpreted=True)).run)
         return program.component

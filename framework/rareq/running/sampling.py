@@ -6,7 +6,7 @@ from collections.abc import Callable
 import attrs
 
 from rareq.errors import Notice
-from rareq.running import cluster, pilot, threads
+from rareq.running import cluster, threads
 from rareq.running.batch import Batch, Job
 from rareq.running.checkpoint import Progress
 from rareq.running.clock import Deadline, StopFlag, wait_for
@@ -24,7 +24,7 @@ class Sampling:
         self._name, self._job, self._request = name, job, request
         self._whole = progress
         self._partial = Batch(Tally())
-        program = pilot.make_worker(job.simulation, StopFlag()).program
+        program = wait_for(lambda: job.worker(StopFlag()), Deadline()).program
         self.compiled, self._notice = program.compiled, program.notice
         self.seconds = progress.seconds
 
@@ -88,8 +88,10 @@ class Sampling:
         room = self._job.most_runs - whole.tally.runs
         if batch.tally.runs > room:  # its first runs are the same when it is run again
             flag = StopFlag()
-            worker = pilot.make_worker(self._job.simulation, flag)
+            worker = self._job.worker(flag)
             batch = wait_for(lambda: self._job.batch(worker, whole.batches, room), deadline, flag)
+        if batch.notice is not None:
+            self.compiled, self._notice = False, self._notice or batch.notice
         if batch.cut is not None or batch.tally.runs == room:
             self._partial = batch
         else:

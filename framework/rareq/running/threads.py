@@ -36,7 +36,7 @@ class ThreadPool:
 
     def _serve(self) -> None:
         try:
-            worker = Worker(self._job.simulation, self._flag)
+            worker = self._job.worker(self._flag)
             while (number := self._claim()) is not None:
                 batch = self._job.batch(worker, number)
                 with self._change:

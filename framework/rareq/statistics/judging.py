@@ -70,7 +70,9 @@ def judge(sample: Sample) -> Finding:
         efficiency = (tally.log_square_sum - math.log(tally.runs)) / log_mean
     stopped = f"Stopped after {tally.runs:,} runs, before it was done."
     if sample.stopped_by == "time":
-        notices.append(Notice("time-limit", f"{stopped} Raise --max-seconds for more."))
+        notices.append(
+            Notice("time-limit", f"{stopped} Raise --max-seconds (max_seconds in Python).")
+        )
     elif sample.stopped_by == "interrupt":
         notices.append(Notice("interrupted", f"{stopped} Run it to its end for more."))
     hit = log_mean > -math.inf

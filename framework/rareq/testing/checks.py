@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from rareq import compiler
+from rareq.compiler.traps import Unfaithful
 from rareq.errors import Inapplicable, InputError
 from rareq.host.loading import ModelLike, applicable, load_method, load_model
 from rareq.interfaces import (
@@ -28,6 +29,7 @@ from rareq.recipes.model import Model
 from rareq.results.result import Result
 from rareq.running import batch, clock
 from rareq.running.pilot import Pilot
+from rareq.statistics.tally import Tally
 from rareq.testing.laws import Check, law_checks
 
 ERRORS = 5.0
@@ -124,12 +126,19 @@ def _same_when_interpreted(simulation: Simulation) -> None:
     ]
     if (notice := workers[0].program.notice) and not compiler.switched_off():
         raise AssertionError(notice.message)
-    fast, slow = (worker.run((1,), 4000, cutoff=200_000).tally for worker in workers)
+    fast, slow = (_tally(worker) for worker in workers)
     same_counts = (fast.runs, fast.hits, fast.events) == (slow.runs, slow.hits, slow.events)
     if not (same_counts and math.isclose(fast.log_sum, slow.log_sum, abs_tol=1e-8)):
         raise AssertionError(
             "the two differ; the code may read past an array's end, or keep state outside fields"
         )
+
+
+def _tally(worker: batch.Worker) -> Tally:
+    try:
+        return worker.run_as_is((1,), 4000, cutoff=200_000).tally
+    except Unfaithful as trap:
+        raise AssertionError(trap.notice.message) from None
 
 
 @attrs.define

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from rareq.compiler import Program
+from rareq.compiler.traps import Unfaithful
 from rareq.interfaces import Array, Component, Law, Random
 
 Check = tuple[str, Callable[[], None]]
@@ -32,7 +33,10 @@ def _draw(law: Law, tilt: float, count: int = _DRAWS, interpreted: bool = False)
     program = Program(_Drawing(law, tilt, Random(1), np.zeros(count + 1)), interpreted)
     if program.notice is not None:
         raise AssertionError(program.notice.message)
-    program.run()
+    try:
+        program.run()
+    except Unfaithful as trap:
+        raise AssertionError(trap.notice.message) from None
     return program.component.values
 
 

@@ -6,11 +6,14 @@ import attrs
 
 import rareq
 from rareq import Inapplicable, option
+from rareq_plugins.exact import memory
 from rareq_plugins.exact.exploring import explore
 from rareq_plugins.tandem import EXAMPLES
 
 _AGREEMENT = 1e-6
 _MOST_NUMBERS = 40_000_000
+_NARROW_BYTES = 50
+"""A state fills in no more than about four entries for each state at its distance."""
 
 
 @attrs.frozen
@@ -19,6 +22,7 @@ class Exact(rareq.Solver):
 
     max_states: int = option(2_000_000, "refuse a larger chain")
     max_width: int = option(6000, "refuse more states than this at one distance from the start")
+    max_megabytes: float = option(2000.0, "refuse a solve that would need more memory")
 
     def refusal(self, model: rareq.Model) -> str | None:
         try:
@@ -32,14 +36,23 @@ class Exact(rareq.Solver):
         if (form.states or 0) > limit:
             count = f"{form.states:,}" if (form.states or 0) < 1e15 else "over 1e15"
             raise Inapplicable(f"the chain has {count} states, and the limit is {limit:,}")
-        return limit
+        fitting = int(min(1e6 * self.max_megabytes / memory.bytes_per_state(form), limit))
+        if (form.states or 0) > fitting:
+            raise self._too_large(form.states or 0)
+        return fitting
+
+    def _too_large(self, states: int) -> Inapplicable:
+        return Inapplicable(
+            f"solving the chain's {states:,} states would take over {self.max_megabytes:,.0f} MB "
+            "of memory; raise max_megabytes, or use a method that samples"
+        )
 
     def offers(self, model: rareq.Model) -> list[tuple[float, rareq.Method]]:
         quick = Exact(max_states=150_000, max_width=800)
         return [] if quick.refusal(model) else [(100, quick)]
 
     def solve(self, model: rareq.Model, pilot: rareq.Pilot) -> rareq.Solution:
-        from rareq_plugins.exact.solving import log_probability
+        from rareq_plugins.exact.solving import equations, log_probability
 
         earlier = None
         for form in model.markov_forms():
@@ -47,13 +60,21 @@ class Exact(rareq.Solver):
                 return rareq.Solution(0.0 if form.state.status() == rareq.GOAL else -float("inf"))
             limit = self._check(form)
             if (graph := explore(form, limit, pilot)) is None:
-                raise Inapplicable(f"the chain has more than the limit of {limit:,} states")
+                raise Inapplicable(
+                    f"the chain has more than the limit of {limit:,} states, which max_states and "
+                    "the memory in max_megabytes set"
+                )
             if graph.widest > self.max_width:
                 raise Inapplicable(
                     f"the chain has {len(graph.rates):,} states, {graph.widest:,} of them at one "
                     f"distance from the start, and max_width is {self.max_width:,}"
                 )
-            answer = pilot.wait_for(functools.partial(log_probability, graph))
+            steps, inflow = pilot.wait_for(functools.partial(equations, graph))
+            room = 1e6 * self.max_megabytes - len(inflow) * memory.bytes_per_state(form)
+            is_narrow = _NARROW_BYTES * len(inflow) * graph.widest < room
+            if not (is_narrow or memory.factors_fit(steps, room, pilot)):
+                raise self._too_large(len(inflow))
+            answer = pilot.wait_for(functools.partial(log_probability, steps, inflow))
             if earlier is not None and (answer == earlier or abs(answer - earlier) < _AGREEMENT):
                 break
             earlier = answer

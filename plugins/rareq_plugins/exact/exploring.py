@@ -8,6 +8,7 @@ from rareq import (
     RUNNING,
     Array,
     Component,
+    InputError,
     MarkovForm,
     MarkovTransition,
     Pilot,
@@ -38,35 +39,50 @@ class _Explorer(Component):
     rates: Array
     targets: Array
     report: Array
+    rechecks: bool
 
     def run(self) -> None:
-        state, count, index, layer_end = self.state, 1, 0, 1
-        state.save(self.rows[0])
+        """List the moves. With `rechecks`, list them again backwards: they must be the same."""
+        self.state.save(self.rows[0])
         self._find(0)
-        while index < count:
-            state.restore(self.rows[index])
-            rates = self.transition.rates(state)
-            for move in range(len(rates)):
-                self.rates[index, move] = rates[move]
-            for move in range(len(rates)):
-                self.targets[index, move] = index
-                if self.rates[index, move] > 0.0:
-                    state.restore(self.rows[index])
-                    self.transition.move(state, move)
-                    status = state.status()
-                    target = TO_GOAL if status == GOAL else TO_FAILURE
-                    if status == RUNNING:
-                        state.save(self.rows[count])
-                        target = self._find(count)
-                        count += target == count
-                        if count == len(self.rows):
-                            return
-                    self.targets[index, move] = target
-            index += 1
-            if index == layer_end:
-                self.report[1] = max(self.report[1], count - index)
+        count, visits, layer_end = 1, 0, 1
+        while visits < count * (1 + self.rechecks):
+            again = visits >= count
+            count = self._expand(2 * count - 1 - visits if again else visits, count, again)
+            if count == len(self.rows) or self.report[2]:
+                return
+            visits += 1
+            if visits == layer_end:
+                self.report[1] = max(self.report[1], count - visits)
                 layer_end = count
         self.report[0] = count
+
+    def _expand(self, index: int, count: int, again: bool) -> int:
+        """Record the moves of one state, and return the number of states now known."""
+        state = self.state
+        state.restore(self.rows[index])
+        rates = self.transition.rates(state)
+        if len(rates) != self.rates.shape[1]:
+            raise InputError("`rates` must give the same number of moves in every state")
+        for move in range(len(rates)):
+            self.report[2] |= again and abs(self.rates[index, move] - rates[move]) > 0.0
+            self.rates[index, move] = rates[move]
+        for move in range(len(rates)):
+            target = index
+            if self.rates[index, move] > 0.0:
+                state.restore(self.rows[index])
+                self.transition.move(state, move)
+                status = state.status()
+                target = TO_GOAL if status == GOAL else TO_FAILURE
+                if status == RUNNING:
+                    state.save(self.rows[count])
+                    target = self._find(count)
+                    count += target == count
+                    if count == len(self.rows):
+                        return count
+            self.report[2] |= again and self.targets[index, move] != target
+            self.targets[index, move] = target
+        return count
 
     def _find(self, new: int) -> int:
         """The number of the state in row `new`, which is `new` if it was never seen before."""
@@ -99,10 +115,16 @@ def explore(form: MarkovForm, most_states: int, pilot: Pilot) -> Graph | None:
             np.full(3 * room + 3, -1, np.int32),
             np.zeros((room, moves)),
             np.zeros((room, moves), np.int32),
-            np.zeros(2, np.int64),
+            np.zeros(3, np.int64),
+            not type(form.transition).__module__.startswith("rareq_plugins."),
         )
         explorer = pilot.execute(explorer)
-        count, widest = explorer.report.tolist()
+        count, widest, differed = explorer.report.tolist()
+        if differed:
+            raise InputError(
+                f"{type(form.transition).__name__} gave one state two sets of moves, so something "
+                "outside the State changes along a path. Move it into the State"
+            )
         if count:
             return Graph(explorer.rates[:count], explorer.targets[:count], widest)
         if room >= most_states:

@@ -6,19 +6,20 @@ rest are solved again on a larger scale.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from rareq import InputError
+from rareq import Array, InputError
 from rareq_plugins.exact.exploring import TO_GOAL, Graph
 
 _SAFE = 1e-250
 
 
-def log_probability(graph: Graph) -> float:
-    """The log of the chance that the chain reaches its goal from state 0."""
+def equations(graph: Graph) -> tuple[Any, Array]:
+    """The chance of each step between running states, and of a step from each to the goal."""
     count, moves = graph.rates.shape
     if not (np.isfinite(graph.rates).all() and (graph.rates >= 0).all()):
         raise InputError("the model gives a rate that is negative, infinite or not a number")
@@ -28,7 +29,11 @@ def log_probability(graph: Graph) -> float:
     inner = (graph.targets >= 0) & (chances > 0)
     entries = chances[inner], (sources[inner], graph.targets[inner])
     steps = sparse.csr_array(entries, shape=(count, count))
-    inflow = (chances * (graph.targets == TO_GOAL)).sum(axis=1)
+    return steps, (chances * (graph.targets == TO_GOAL)).sum(axis=1)
+
+
+def log_probability(steps: Any, inflow: Array) -> float:
+    """The log of the chance that the chain reaches its goal from state 0."""
     if not inflow.any():
         return -math.inf
     distances = csgraph.dijkstra(steps.T, indices=np.flatnonzero(inflow), min_only=True)
@@ -41,6 +46,7 @@ def log_probability(graph: Graph) -> float:
             system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
         )
         answers = factors.solve(inflow / inflow.max())
+        del factors  # before the next round makes its own
         left = answers < _SAFE
         if not left[0]:
             return min(log_scale + math.log(answers[0]), 0.0)

@@ -43,6 +43,8 @@ def read_column(text: str, name: str | int | None, decimal: str | None) -> Colum
             raise InputError(f"line {line} has no value in column {index + 1}; fill or delete it")
         cells.append(row[index])
         lines.append(line)
+    if len(cells) > MAX_ROWS:
+        raise InputError(f"it has more than the limit of {MAX_ROWS:,} rows")
     if index and _SUMMARY.fullmatch(row[0]):
         raise InputError(f"line {line} ('{row[0]}') is a summary and no measurement; delete it")
     return Column(cells, lines, delimiter, remarks)

@@ -1,0 +1,1 @@
+"""Tries a user's code before it may give a number. rareq's own code has its tests instead."""

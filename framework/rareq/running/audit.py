@@ -1,0 +1,123 @@
+"""A path that can watch itself. Kernels with a user's code use it, so the preflight needs no other.
+
+Outside the preflight its `mode` is `OFF`, and it is an ordinary path.
+"""
+
+import math
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from rareq.errors import Inapplicable
+from rareq.interfaces import RUNNING, Array, Path
+from rareq.interfaces.path import Stopped
+
+OFF, WATCH, SCRUB, TRACE = range(4)
+"""`WATCH` sums each step's ratio and keeps some states. `SCRUB` also resets the transition and the
+score before each use. `TRACE` starts from a kept state, and records every step."""
+MODE, LIMIT, SLOT = range(3)
+STEPS, SUM, SQUARES, LARGEST = range(4)
+SLOTS, DEPTHS = 8, 16
+_MOST_TRACED, _TRACE_NUMBERS = 400, 100_000
+
+
+@attrs.define(kw_only=True, repr=False)
+class AuditedPath(Path):
+    """`controls` holds the mode, the steps to take, and the slot of `states` to start from or -1.
+
+    `ratios[depth]` sums the steps' likelihood ratios less 1, by how far the path's ratio is from 1.
+    A row of `states` or `trace` holds a saved state, then the log ratio, then 1 once it is filled.
+    """
+
+    fresh_transition: Any
+    fresh_importance: Any
+    controls: Array
+    ratios: Array
+    states: Array
+    trace: Array
+    width: int
+    _mode: int = OFF
+    _count: int = 0
+    _age: int = 0
+    _oldest: int = 0
+    _deepest: float = 0.0
+    _before: float = 0.0
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        """The same path, able to watch itself."""
+        try:
+            width = path.state.width()
+        except Inapplicable:
+            width = 0
+        return cls(
+            **{str(field.alias): getattr(path, field.name) for field in attrs.fields(Path)},
+            fresh_transition=path.transition,
+            fresh_importance=path.importance,
+            controls=np.zeros(3, np.int64),
+            ratios=np.zeros((DEPTHS, 4)),
+            states=np.zeros((SLOTS, width + 2)),
+            trace=np.zeros((min(_MOST_TRACED, 2 + _TRACE_NUMBERS // (width + 2)), width + 2)),
+            width=width,
+        )
+
+    def restart(self) -> None:
+        self.state._assign(self._start)
+        self._mode, self._age = self.controls[MODE], 0
+        if self._mode == TRACE and self.controls[SLOT] >= 0:
+            self.state.restore(self.states[self.controls[SLOT]])
+        self.measure.reset(0.0)
+        self.measure.begin(self.state)
+
+    def step(self) -> int:
+        if self._mode != OFF:
+            self._before = self.measure.log_likelihood_ratio()
+            if self._mode == SCRUB:
+                self.transition._assign(self.fresh_transition)
+        status = Path.step(self)
+        if self._mode != OFF:
+            self._note(status)
+        return status
+
+    def score(self) -> float:
+        if self._mode == SCRUB:
+            self.importance._assign(self.fresh_importance)
+        return self.importance.score(self.state)
+
+    def _note(self, status: int) -> None:
+        after, limit = self.measure.log_likelihood_ratio(), self.controls[LIMIT]
+        rows, slot = self.trace, self._count
+        if self._mode != TRACE:
+            self._add_ratio(after)
+            rows, slot = self.states, self._slot(after, limit) if status == RUNNING else -1
+        if slot >= 0:
+            if self.width:
+                self.state.save(rows[slot])
+            rows[slot, self.width], rows[slot, self.width + 1] = after, 1.0
+        self._count += 1
+        if self._count >= limit:
+            raise Stopped
+
+    def _add_ratio(self, after: float) -> None:
+        if abs(self._before) < math.inf and after != self._before:
+            depth = min(int(2 * math.log2(1 + abs(self._before))), DEPTHS - 1)
+            excess = math.exp(min(after - self._before, 200.0)) - 1
+            self.ratios[depth, STEPS] += 1
+            self.ratios[depth, SUM] += excess
+            self.ratios[depth, SQUARES] += excess * excess
+            self.ratios[depth, LARGEST] = max(self.ratios[depth, LARGEST], excess * excess)
+
+    def _slot(self, log_ratio: float, limit: int) -> int:
+        """Keep the state of the longest run and of the lowest ratio, and others at even times."""
+        self._age += 1
+        turn = 2 + self._count * (SLOTS - 2) // limit
+        if turn < SLOTS and not self.states[turn, self.width + 1] and self._count:
+            return turn
+        if log_ratio < self._deepest:
+            self._deepest = log_ratio
+            return 1
+        if self._age > self._oldest:
+            self._oldest = self._age
+            return 0
+        return -1

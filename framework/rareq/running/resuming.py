@@ -1,0 +1,56 @@
+"""Whether saved runs came from the code and the model that are here now."""
+
+import functools
+import math
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from rareq.compiler import digest
+from rareq.running.batch import Job
+from rareq.running.clock import Deadline, StopFlag, wait_for
+from rareq.statistics.tally import Tally
+
+TOOLCHAIN = "rareq and python"
+_REPLAYED, _REPLAYED_INTERPRETED = 16, 3
+
+
+@functools.cache
+def _toolchain() -> str:
+    packages = [sys.modules.get(name) for name in ("rareq", "rareq_plugins")]
+    folders = [Path(package.__path__[0]) for package in packages if package]
+    sources = [file.read_bytes() for folder in folders for file in sorted(folder.rglob("*.py"))]
+    return digest.hashed(sys.version_info[:2], sources)
+
+
+def code_of(job: Job) -> dict[str, str]:
+    """Fingerprints of the user's classes, and of the numbers that the model gave its parts.
+
+    Those numbers show any edit to a model's own code that matters. They are rounded, so that
+    another processor gives the same.
+    """
+    simulation = job.simulation
+    classes = digest.foreign_classes(simulation.parts())
+    code = {cls.__qualname__: digest.class_fingerprint(cls) for cls in classes}
+    numbers = digest.data_fingerprint([simulation.state, simulation.transition], np.float32)
+    return code | {"the model's numbers": numbers, TOOLCHAIN: _toolchain()}
+
+
+def repeats(job: Job, batches: int, saved: Tally) -> bool:
+    """Whether the job's first batches give the saved sums again.
+
+    Fingerprints cannot be compared across versions of rareq or Python, but digits can.
+    """
+    flag, tally = StopFlag(), Tally()
+    worker = wait_for(lambda: job.worker(flag), Deadline())
+    count = min(batches, _REPLAYED if worker.program.compiled else _REPLAYED_INTERPRETED)
+    for number in range(count):
+        run = functools.partial(job.batch, worker, number, 2**62)
+        tally += wait_for(run, Deadline(), flag).tally
+    pairs = list(zip(tally.history, saved.history, strict=False))
+    if count == batches:
+        pairs.append(((tally.runs, tally.log_sum, 0.0), (saved.runs, saved.log_sum, 0.0)))
+    return all(
+        new[0] == old[0] and math.isclose(new[1], old[1], abs_tol=1e-6) for new, old in pairs
+    )
