@@ -5,6 +5,7 @@ Run it on an idle machine. It needs a C compiler, and takes about a quarter of a
 
 import sys
 
+import checking
 import scale
 import simulators
 import speed
@@ -16,6 +17,7 @@ PARTS = {
     "splitting": speed.splitting,
     "simulators": simulators.simulators,
     "start-up": scale.start_up,
+    "preflight": checking.preflight,
     "memory": scale.memory,
     "logs": scale.logs,
     "workers": scale.workers,

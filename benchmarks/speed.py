@@ -73,22 +73,25 @@ class _ThirdPartyTilt(rareq.ChangeOfMeasure):
         return value
 
 
+def third_party() -> tuple[rareq.Model, rareq.ChangeOfMeasure]:
+    """A tandem, and a third party's static tilt for it."""
+    model = rareq.load_model(known.TABLES[8][2].model())
+    tilts = [-model.theory.theta, model.theory.theta, 0.0]
+    pairs = list(zip(model.laws, tilts, strict=True))
+    laws = of_one_type(law.tilted(t) for law, t in pairs)
+    log_mgfs = [law.log_mgf(t) for law, t in pairs]
+    return model, _ThirdPartyTilt(laws, rareq.constant(tilts), rareq.constant(log_mgfs))
+
+
 def samplers() -> None:
     """The cost of an event under each sampler, over that under tail-mixture on the same model."""
-    bounded, markov = rareq.load_model(known.TABLES[8][2].model()), known.MARKOV[7].model()
-    tilts = [-bounded.theory.theta, bounded.theory.theta, 0.0]
-    pairs = list(zip(bounded.laws, tilts, strict=True))
-    third_party = _ThirdPartyTilt(
-        of_one_type(law.tilted(t) for law, t in pairs),
-        rareq.constant(tilts),
-        rareq.constant([law.log_mgf(t) for law, t in pairs]),
-    )
+    (bounded, rewritten), markov = third_party(), known.MARKOV[7].model()
     for model, methods in (
         (
             bounded,
             {
                 "static-tilt": "static-tilt",
-                "static-tilt as a third party's": third_party,
+                "static-tilt as a third party's": rewritten,
                 "subsolution": "subsolution",
             },
         ),

@@ -66,11 +66,15 @@ def least_event_costs(runs: dict[str, tuple[Any, Any]], seconds: float = 0.7) ->
     return {name: min(turn[name] for turn in turns) for name in runs}
 
 
-def whole_process(*arguments: Any, **environment: str) -> tuple[float, float]:
+def environment(**variables: str) -> dict[str, str]:
+    """That of a timed process. Bytecode is cached, as it is for an installed package."""
+    return os.environ | variables | {"PYTHONDONTWRITEBYTECODE": ""}
+
+
+def whole_process(*arguments: Any, **variables: str) -> tuple[float, float]:
     """The seconds and the peak megabytes of one rareq command."""
     command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "rareq", *map(str, arguments)]
-    # Bytecode is cached, as it is for an installed package.
-    env = os.environ | environment | {"PYTHONDONTWRITEBYTECODE": ""}
+    env = environment(**variables)
     output = subprocess.run(command, env=env, capture_output=True, check=True, timeout=600).stdout
     seconds, kilobytes = map(float, output.split())
     return seconds, kilobytes / 1024

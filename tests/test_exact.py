@@ -35,18 +35,18 @@ def test_auto_samples_where_a_solve_would_be_slow():
     )
 
 
-@pytest.mark.parametrize(("laws", "level"), [("e:1 e:2 e:3", 1990), ("e:1 e:2 e:3 e:4", 90)])
+@pytest.mark.parametrize(("laws", "level"), [("e:1 e:2 e:3", 1990), ("e:1 e:2 e:3 e:4 e:5", 32)])
 def test_a_solve_that_would_not_fit_in_memory_is_refused_first(laws, level):
-    with pytest.raises(rareq.Inapplicable, match="over 2,000 MB of memory; raise max_megabytes"):
-        rareq.estimate(tandem(laws, level), method="exact")
+    with pytest.raises(rareq.Inapplicable, match="over 500 MB of memory; raise max_megabytes"):
+        rareq.estimate(tandem(laws, level), method="exact", options={"max_megabytes": 500})
 
 
 def test_the_fill_is_counted_as_the_solver_makes_it():
     form = next(rareq.load_model(tandem("e:1 e:2 e:3 e:4", 20)).markov_forms())
     steps, _ = solving.equations(exploring.explore(form, 10_000, rareq.Pilot()))
     system = sparse.csc_array(sparse.eye_array(steps.shape[0]) - steps - steps.T / 9)
-    entries = linalg.splu(system, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).nnz
-    fits = [memory.factors_fit(steps, 11 * entries * share, rareq.Pilot()) for share in (0.8, 1.1)]
+    entries = linalg.splu(system, "MMD_AT_PLUS_A", 0, 1, options={"SymmetricMode": True}).nnz
+    fits = [memory.factors_fit(steps, 12 * entries * share, rareq.Pilot()) for share in (0.8, 1.1)]
     assert fits == [False, True]
 
 

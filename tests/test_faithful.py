@@ -161,8 +161,7 @@ class ModuloZero(Walk):
 @attrs.define
 class NoStatus(Count):
     def status(self):
-        if self.n <= 0:
-            return rareq.FAILED
+        return rareq.FAILED if self.n <= 0 else None
 
 
 @pytest.mark.parametrize(("dynamics", "text"), [(FloorByZero(), "6 //"), (ModuloZero(), "6 %")])
@@ -203,11 +202,13 @@ def test_truth_values_add_up_as_in_python():
 @attrs.define
 class Evened(Count):
     n: int = attrs.field(converter=lambda n: n + (n == 3))
+    level: int
 
 
 @attrs.define
 class Capped(Count):
     n: int = attrs.field(validator=attrs.validators.le(4))
+    level: int
 
 
 @attrs.define
@@ -220,7 +221,7 @@ def test_converters_and_validators_act():
     converted = plain(Given(4, make=Evened), runs=6000)
     close(converted, 1 / 7)
     assert "on_setattr" in why_interpreted(converted)
-    with pytest.raises(rareq.InputError, match="'n' must be <= 4"):
+    with pytest.raises(rareq.InputError, match=r"state.n \+= .*'n' must be <= 4"):
         plain(Given(8, make=Capped))
     agrees(plain(Given(4, make=Harmless)), 1 / 15)
 

@@ -8,7 +8,7 @@ import rareq
 
 
 def ruin(up, down, level):
-    """The chance of climbing from 1 to the level before falling to 0, with these rates at each n."""
+    """The chance of climbing from 1 to the level before falling to 0, with rates at each n."""
     return 1 / sum(math.prod(down(k) / up(k) for k in range(1, n + 1)) for n in range(level))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from rareq import Array, Component, MarkovForm, Pilot, constant
 
-_ENTRY_BYTES = 11
+_ENTRY_BYTES = 12
 _STATE_BYTES, _MOVE_BYTES, _FIELD_BYTES = 300, 130, 24
 """Measured on tandems. They cover the list of states, the matrix and the solver's work space."""
 

@@ -42,8 +42,9 @@ def log_probability(steps: Any, inflow: Array) -> float:
         steps, inflow = steps[left][:, left], inflow[left]
         log_scale += math.log(inflow.max())
         system = sparse.csc_array(sparse.eye_array(len(inflow)) - steps)
+        # Without relax=1, SuperLU pads its blocks with zeros, to as much as four times the memory.
         factors = linalg.splu(
-            system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+            system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, options={"SymmetricMode": True}
         )
         answers = factors.solve(inflow / inflow.max())
         del factors  # before the next round makes its own
