@@ -27,7 +27,7 @@ _INLINED = {
 }
 _GUARDED = {"boundscheck": True, "pipeline_class": linking.GuardedPipeline}
 _SUBSTITUTED = {function.__name__ for function in SUBSTITUTES if function.__module__ == "math"}
-_COPIERS = State.save, State.restore, Component._assign
+_COPIERS = State.save, State.restore, Component._assign, Component._scrub
 
 
 class Translator:
@@ -149,7 +149,7 @@ translator = functools.cache(Translator)  # one of each kind, so that kernels sh
 
 
 def _copier(layout: Layout, method: str) -> Any:
-    """`save`, `restore` or `_assign`, written out field by field for one layout."""
+    """One of the `_COPIERS`, written out field by field for one layout."""
     lines = [f"def {method}(self, other):", " at = 0", *_copies(layout, method, "", " ")]
     scope: dict[str, Any] = {"__name__": __name__}
     exec(compile("\n".join(lines), lowering.COPIER, "exec"), scope)  # its only words are fields
@@ -167,6 +167,8 @@ def _copies(layout: Layout, method: str, prefix: str, indent: str) -> Iterator[s
             item = f"item{len(indent)}"
             yield from (f"{indent}for {item} in range(len({here})):", f"{indent} pass")
             yield from _copies(detail, method, f"{prefix}.{name}[{item}]", indent + " ")
+            continue
+        if method == "_scrub" and not is_foreign(layout.cls):
             continue
         if kind == "array":
             if not detail.writeable:

@@ -32,6 +32,10 @@ class Component:
         for name, value in fields_of(clone(other)):
             object.__setattr__(self, name, value)
 
+    def _scrub(self, other: Self) -> None:
+        """The same. Compiled, it leaves out the fields of built-in parts, which need no test."""
+        self._assign(other)
+
 
 def constant(values: ArrayLike, dtype: Any = np.float64) -> Array:
     """A read-only array: a table that all copies of a component share."""

@@ -10,7 +10,7 @@ from rareq.interfaces import Simulation
 from rareq.running.batch import UNLIMITED, Job
 from rareq.running.checkpoint import Setting
 from rareq.running.clock import Deadline
-from rareq.running.pilot import Pilot
+from rareq.running.pilot import LatePilot, Pilot
 from rareq.running.request import CHECKING, DENOMINATOR, MAIN, Request
 from rareq.running.sampling import Sampling
 from rareq.statistics import diagnostics, judging
@@ -108,7 +108,7 @@ class Attempt:
         self._stopped_by = "time" if not finished else "runs" if fixed else "relative_error"
 
     def _cross_check(self, main: Sampling, deadline: Deadline) -> None:
-        pilot = Pilot((self._request.seed, CHECKING, self._number, main.tally.runs), deadline)
+        pilot = LatePilot((self._request.seed, CHECKING, self._number, main.tally.runs), deadline)
         events = min(max(_CHECK_SHARE * main.tally.events, _CHECK_EVENTS[0]), _CHECK_EVENTS[1])
         check = self._plan.cross_check(events, pilot)
         if deadline.left() or self._check is None or not self._check.notices():

@@ -39,6 +39,7 @@ class AuditedPath(Path):
     width: int
     _mode: int = OFF
     _count: int = 0
+    _kept: int = 0
     _age: int = 0
     _oldest: int = 0
     _deepest: float = 0.0
@@ -74,7 +75,7 @@ class AuditedPath(Path):
         if self._mode != OFF:
             self._before = self.measure.log_likelihood_ratio()
             if self._mode == SCRUB:
-                self.transition._assign(self.fresh_transition)
+                self.transition._scrub(self.fresh_transition)
         status = Path.step(self)
         if self._mode != OFF:
             self._note(status)
@@ -82,38 +83,36 @@ class AuditedPath(Path):
 
     def score(self) -> float:
         if self._mode == SCRUB:
-            self.importance._assign(self.fresh_importance)
+            self.importance._scrub(self.fresh_importance)
         return self.importance.score(self.state)
 
     def _note(self, status: int) -> None:
         after, limit = self.measure.log_likelihood_ratio(), self.controls[LIMIT]
         rows, slot = self.trace, self._count
         if self._mode != TRACE:
-            self._add_ratio(after)
             rows, slot = self.states, self._slot(after, limit) if status == RUNNING else -1
+        if after != self._before and abs(self._before) < math.inf:
+            sums = self.ratios[int(min(2 * math.log2(1 + abs(self._before)), DEPTHS - 1.0))]
+            excess = math.exp(min(after - self._before, 200.0)) - 1
+            sums[STEPS] += 1.0
+            sums[SUM] += excess
+            sums[SQUARES] += excess * excess
+            sums[LARGEST] = max(sums[LARGEST], excess * excess)
         if slot >= 0:
+            row = rows[slot]
             if self.width:
-                self.state.save(rows[slot])
-            rows[slot, self.width], rows[slot, self.width + 1] = after, 1.0
+                self.state.save(row)
+            row[-2], row[-1] = after, 1.0
         self._count += 1
         if self._count >= limit:
             raise Stopped
 
-    def _add_ratio(self, after: float) -> None:
-        if abs(self._before) < math.inf and after != self._before:
-            depth = min(int(2 * math.log2(1 + abs(self._before))), DEPTHS - 1)
-            excess = math.exp(min(after - self._before, 200.0)) - 1
-            self.ratios[depth, STEPS] += 1
-            self.ratios[depth, SUM] += excess
-            self.ratios[depth, SQUARES] += excess * excess
-            self.ratios[depth, LARGEST] = max(self.ratios[depth, LARGEST], excess * excess)
-
     def _slot(self, log_ratio: float, limit: int) -> int:
         """Keep the state of the longest run and of the lowest ratio, and others at even times."""
         self._age += 1
-        turn = 2 + self._count * (SLOTS - 2) // limit
-        if turn < SLOTS and not self.states[turn, self.width + 1] and self._count:
-            return turn
+        if self._count * (SLOTS - 2) >= (self._kept + 0.5) * limit and self._kept < SLOTS - 2:
+            self._kept += 1
+            return self._kept + 1
         if log_ratio < self._deepest:
             self._deepest = log_ratio
             return 1

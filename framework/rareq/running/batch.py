@@ -24,6 +24,7 @@ from rareq.statistics.tally import Tally
 
 UNLIMITED = 2**62
 _MOST_HITS = 2**15
+_audited: set[tuple[type, ...]] = set()
 
 
 def quota(number: int) -> int:
@@ -72,10 +73,15 @@ class Batch:
 class Worker:
     """A private, compiled copy of a simulation, for one thread."""
 
-    def __init__(self, simulation: Simulation, flag: StopFlag, interpreted: bool = False) -> None:
+    def __init__(
+        self, simulation: Simulation, flag: StopFlag, interpreted: bool = False, lean: bool = False
+    ) -> None:
+        """A `lean` one serves no preflight, so it is audited only if that kernel is at hand."""
         path = attrs.evolve(simulation._unstarted(Random()), stop=flag.view)
-        if foreign_classes(simulation.parts()):
+        kinds = tuple(map(type, simulation.parts()))
+        if (not lean or kinds in _audited) and foreign_classes(simulation.parts()):
             path = AuditedPath.of(path)
+            _audited.update([] if interpreted else [kinds])
         self._simulation, self._flag = simulation, flag
         self.program = Program(_Kernel(path, simulation.estimator), interpreted)
 

@@ -23,6 +23,8 @@ class Pilot:
     `replicated` tells that the user asked for runs as such: a count, a checkpoint or a cluster.
     """
 
+    _lean = False
+
     def __init__(
         self,
         stream: tuple[int, ...] = (1,),
@@ -54,7 +56,7 @@ class Pilot:
 
     def _run(self, simulation: Simulation, slow: bool, events: float, *most: int) -> Tally:
         flag = StopFlag()
-        worker = wait_for(lambda: Worker(simulation, flag, slow), Deadline())
+        worker = wait_for(lambda: Worker(simulation, flag, slow, self._lean), Deadline())
         budget = int(events * self.effort * (1 if worker.program.compiled else _INTERPRETED_SHARE))
         limits: Any = (*self._stream, self._calls), budget + 1, *most, _OVERRUN * budget
         return wait_for(lambda: worker.run_as_is(*limits).tally, self._deadline, flag)
@@ -71,3 +73,9 @@ class Pilot:
         except Unfaithful:
             self.wait_for((program := Program(component, interpreted=True)).run)
         return program.component
+
+
+class LatePilot(Pilot):
+    """A pilot for after the runs, when no preflight is to come that could share its kernels."""
+
+    _lean = True
