@@ -14,6 +14,9 @@ from rareq import Array, Law, Notice, Random, constant, option
 from rareq_plugins import slowdown, slowdown_samplers, tandem
 from rareq_plugins.laws import of_one_type
 
+_SAME = 1e-3
+"""A tilt this close to θ* is θ* as a paper prints it."""
+
 
 @attrs.define
 class _FixedTilts(rareq.ChangeOfMeasure):
@@ -72,21 +75,35 @@ class StaticTilt(rareq.Method):
         )
         return model.simulation(measure=measure)
 
-    def notices(self, model: rareq.Model) -> list[Notice]:
-        if not isinstance(model, tandem.Tandem):
+    def notices(self, model: Any) -> list[Notice]:
+        if (cause := self._doubt(model)) is None:
             return []
-        conditions = tandem.necessary_conditions(model.laws, model.theory)
-        if len(model.theory.bottlenecks) > 1:
-            cause = "The bottleneck is not unique"
-        elif failed := [name for name, holds in conditions.items() if holds is False]:
-            cause = f"The necessary condition of {failed[0]} of Buijsrogge (2019) fails"
-        else:
-            return []
+        other = "tail-mixture" if isinstance(model, tandem.Tandem) else "miretskiy"
         message = (
-            f"{cause}, so a static tilt is not efficient: rare runs with huge weights may be "
-            "missing. Confirm the result with tail-mixture."
+            f"{cause}. Rare runs with huge weights may be missing, and the estimate is then too "
+            f"low. Confirm it with {other}."
         )
         return [Notice("not-efficient", message, distrust=True)]
+
+    def _doubt(self, model: Any) -> str | None:
+        """The weights are known to be bounded only for one queue, with a tilt of at most θ*."""
+        if not isinstance(model, tandem.Tandem):
+            return "A static tilt is not efficient on a slow-down network"
+        tilts, best = self._tilts(model), model.theory.theta
+        balanced = len(tilts) == 2 and tilts[0] == -tilts[1]
+        if not any(tilts) or (balanced and 0 <= tilts[1] <= best * (1 + _SAME)):
+            return None
+        usual = StaticTilt()._tilts(model)
+        if not all(abs(t - u) <= _SAME * best for t, u in zip(tilts, usual, strict=True)):
+            given = f"theta = {self.theta:g}" if self.theta is not None else "these tilts"
+            return f"Nothing shows that the variance is finite with {given} (θ* is {best:.4g})"
+        conditions = tandem.necessary_conditions(model.laws, model.theory)
+        if len(model.theory.bottlenecks) > 1:
+            return "The bottleneck is not unique, so a static tilt is not efficient"
+        if failed := [name for name, holds in conditions.items() if holds is False]:
+            condition = f"The necessary condition of {failed[0]} of Buijsrogge (2019)"
+            return f"{condition} fails, so a static tilt is not efficient"
+        return "Nothing shows that a static tilt has a finite variance on this tandem"
 
 
 @rareq.hookimpl

@@ -130,13 +130,18 @@ def _with_ranges(sizing: Sizing, model: Model, seed: int) -> Sizing:
     def rough_level(model: Model) -> float | None:
         return model.rough_level(sizing.log10_target * finding.LN10)
 
+    def rate(model: Model) -> float:
+        return -1.0 if (known := model.decay_rate()) is None else known
+
     if not (rough := rough_level(model)) or math.isinf(rough):
         return sizing
-    if not (ranges := analyzing.bootstrap(model, seed, lambda m: m.decay_rate(), rough_level)):
+    if not (ranges := analyzing.bootstrap(model, seed, rate, rough_level)):
         return sizing
     rates, levels = ranges
     low, high = (math.ceil(sizing.level * x / rough) if x < math.inf else None for x in levels)
-    return attrs.evolve(sizing, decay_rate_range=rates, level_range=(low, high))
+    return attrs.evolve(
+        sizing, decay_rate_range=rates if rates[0] >= 0 else None, level_range=(low, high)
+    )
 
 
 @attrs.define

@@ -1,5 +1,6 @@
 """The linear Gaussian chain, whose quasipotential is W(x) = x'·Σ⁻¹·x / 2 with AΣ + ΣA' + Q = 0."""
 
+import math
 from typing import Any
 
 import attrs
@@ -96,11 +97,32 @@ class Chain(ExitProblem):
             return {"distance": distance}
         matrix = constant(self.level / 2 * np.linalg.pinv(covariance))
         return {
-            "quasipotential": _Quadratic(matrix, self.level * self.decay_rate()),
+            "quasipotential": _Quadratic(matrix, self.level * self._lasting_rate()),
             "distance": distance,
         }
 
     def decay_rate(self) -> float:
+        return self._lasting_rate() if self.horizon_power else self._rate_within(self.horizon)
+
+    def _rate_within(self, time: float) -> float:
+        """radius² over twice the largest variance of X at this time, which is its largest so far.
+
+        The covariance over a short time (Van Loan 1978) is doubled up, as one step would overflow.
+        """
+        from scipy.linalg import expm
+
+        drift, noise = np.array(self.drift, float), np.array(self.noise, float)
+        doublings = math.ceil(math.log2(1 + time * np.linalg.norm(drift, 1)))
+        block = expm(np.block([[-drift, noise], [0 * drift, drift.T]]) * time / 2**doublings)
+        flow = block[len(drift) :, len(drift) :].T
+        covariance = flow @ block[: len(drift), len(drift) :]
+        for _ in range(doublings):
+            if abs(covariance).max() > 1e100:
+                return 0.0
+            covariance, flow = covariance + flow @ covariance @ flow.T, flow @ flow
+        return float(self.radius**2 / (2 * np.linalg.eigvalsh(covariance)[-1]))
+
+    def _lasting_rate(self) -> float:
         """The least W on the sphere: the rate for a long or growing horizon."""
         covariance = self.covariance()
         return (
@@ -113,16 +135,18 @@ class Chain(ExitProblem):
         ]
 
     def analyze(self) -> rareq.Analysis:
+        time, lasting = self.horizon * self.level**self.horizon_power, self._lasting_rate()
+        figures: dict[str, Any] = {"decay_rate": self.decay_rate(), "decay_rate_lasting": lasting}
+        lines = [f"Decay rate for a horizon of {time:.6g}: {self._rate_within(time):.6g}"]
         if (covariance := self.covariance()) is None:
-            return rareq.Analysis(
-                {"decay_rate": 0.0}, ["The drift is not stable, so exit is not rare."]
+            lines.append(
+                "The drift is not stable, so that rate may fall to 0 as the horizon grows."
             )
-        matrix, rate = np.linalg.pinv(covariance) / 2, self.decay_rate()
-        lines = [
-            f"Quasipotential: W(x) = x'Mx, with M = {np.round(matrix, 6).tolist()}",
-            f"Decay rate for a long horizon: {rate:.6g}",
-        ]
-        return rareq.Analysis({"decay_rate": rate, "quasipotential": matrix}, lines)
+            return rareq.Analysis(figures, lines)
+        matrix = np.linalg.pinv(covariance) / 2
+        lines.append(f"Decay rate for a long horizon: {lasting:.6g}")
+        lines.append(f"Quasipotential: W(x) = x'Mx, with M = {np.round(matrix, 6).tolist()}")
+        return rareq.Analysis(figures | {"quasipotential": matrix}, lines)
 
 
 @attrs.define

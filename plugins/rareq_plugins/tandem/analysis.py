@@ -14,7 +14,10 @@ Part = tuple[dict[str, Any], list[str]]
 def report(model: Layout) -> Analysis:
     """Every part that applies to the model."""
     independent = _rates, _assumption, _static_tilt, _start, _sizes
-    parts = [part(model) for part in (*(independent if model.memory is None else [_memory]), _log)]
+    parts = [
+        part(model)
+        for part in (*(independent if model.memory is None else [_memory]), _watch, _log)
+    ]
     return Analysis(
         {key: value for figures, _ in parts for key, value in figures.items()},
         [line for _, lines in parts for line in lines],
@@ -25,8 +28,25 @@ def _queues(numbers: list[int]) -> str:
     return f"queue{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}" if numbers else "none"
 
 
+def _rate(model: Layout, rate: float) -> str:
+    if model.watch is not None:
+        return f"Decay rate of queue {model.watch}: {rate:.6g}"
+    return f"Decay rate: {rate:.6g}" + ("" if model.counts_all else " (a conjecture)")
+
+
+def _watch(model: Layout) -> Part:
+    if model.watched is None or model.watched.is_known:
+        return {}, []
+    bound = model.watched.bound / max(model.sizes)
+    line = (
+        f"Decay rate of queue {model.watch}: at least {bound:.6g}. That is only a bound, as the "
+        "queues before it reshape its arrivals."
+    )
+    return {"decay_rate_at_least": bound}, [line]
+
+
 def _rates(model: Layout) -> Part:
-    theory, rate = model.theory, model.theory.with_sizes(model.sizes)[1]
+    theory, rate = model.theory, model.decay_rate()
     lines, edges = [], []
     for j, theta in enumerate(theory.thetas, 1):
         note = ""
@@ -38,8 +58,8 @@ def _rates(model: Layout) -> Part:
         lines.append(f"theta of queue {j}: {theta:.5g}{note}")
     lines.append(f"Bottleneck by theta: {_queues(theory.bottlenecks)}")
     lines.append(f"Bottleneck by load: {_queues(theory.busiest)}")
-    lines.append(f"Decay rate: {rate:.6g}" + ("" if model.counts_all else " (a conjecture)"))
-    if 0 < rate < math.inf:
+    lines += [] if rate is None else [_rate(model, rate)]
+    if rate and rate < math.inf:
         lines.append(f"  Overflow is ten times rarer for every {math.log(10) / rate:.3g} of level.")
     figures = {
         "loads": theory.loads,
@@ -59,10 +79,10 @@ def _memory(model: Layout) -> Part:
     figures: dict[str, Any] = {"loads": theory.loads, "load_bottlenecks": theory.busiest}
     lines = [f"Bottleneck by load: {_queues(theory.busiest)}"]
     if rate is None:
-        return figures | {"decay_rate": None}, [*lines, "These arrivals give no decay rate."]
+        return figures | {"decay_rate": None}, [*lines, "The decay rate is not known."]
     figures |= {"thetas": theory.thetas, "bottlenecks": theory.bottlenecks, "decay_rate": rate}
     lines.append(f"Bottleneck by theta: {_queues(theory.bottlenecks)}")
-    lines.append(f"Decay rate: {rate:.6g}" + ("" if model.counts_all else " (a conjecture)"))
+    lines.append(_rate(model, rate))
     if 0 < rate < math.inf:
         lines.append(
             f"  Far beyond the largest burst, overflow is ten times rarer for every "
@@ -86,7 +106,7 @@ def _log(model: Layout) -> Part:
 def _assumption(model: Layout) -> Part:
     parts = {
         "stable": model.instability() is None,
-        "can_overflow": model.theory.theta < math.inf,
+        "can_overflow": (model.watched.bound if model.watched else model.theory.theta) < math.inf,
         "can_empty": model.can_empty,
         "light_tails": not any(map(is_heavy, model.laws[1:])),
     }
@@ -116,8 +136,10 @@ def _start(model: Layout) -> Part:
     if model.starts_a_cycle or not model.counts_all:
         return {}, []
     rate = model.theory.from_start([count / model.level for count in model.customers])
-    proved = len(model.queues) == 1
-    status = "Theorem 7.5" if proved else "a conjecture: Conjecture 7.8"
+    single, bounded = len(model.queues) == 1, all(law.support()[1] < math.inf for law in model.laws)
+    proved = single and bounded and model.can_empty and not model.cannot_be_tilted()
+    status = "Theorem 7.5" if proved else f"a conjecture: Conjecture {7.6 if single else 7.8}"
+    status += "" if single or bounded else ", which is stated for bounded times only"
     line = f"Decay rate from this start, if it grows with the level: {rate:.6g} ({status})"
     return {"decay_rate_from_start": rate, "decay_rate_from_start_proved": proved}, [line]
 

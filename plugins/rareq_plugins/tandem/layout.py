@@ -22,6 +22,7 @@ from rareq_plugins.laws import exponential_rate, is_discrete
 from rareq_plugins.tandem.memory import Memory
 from rareq_plugins.tandem.record import Record
 from rareq_plugins.tandem.theory import Theory, is_heavy, loads_of
+from rareq_plugins.tandem.watched import Watched, of_last
 
 T = TypeVar("T")
 MAX_QUEUES, MAX_START = 100, 10**7
@@ -137,6 +138,14 @@ class Layout(rareq.Model):
     def theory(self) -> Theory:
         """Loads, the θ^(j) and decay rates."""
         return self.reading.theory if self.reading else Theory.of(self.laws[0], self.services)
+
+    @functools.cached_property
+    def watched(self) -> Watched | None:
+        """What theory knows of the watched queue; None if there is none."""
+        if self.watch is None:
+            return None
+        gaps = None if self.memory else self.laws[0]
+        return of_last(gaps, self.services[: self.watch], self.theory)
 
     @functools.cached_property
     def memory(self) -> Memory | None:

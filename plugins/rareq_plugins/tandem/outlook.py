@@ -34,6 +34,13 @@ class Outlook(Layout):
     def known(self) -> Solution | None:
         if self.measure != "stationary" and self.initial_state().status() == rareq.GOAL:
             return Solution(0.0)
+        if self.watch and self.watched and self.watched.bounded:
+            paced = self.customers[self.watch - self.watched.bounded : self.watch]
+            if self.level > max(self.sizes) * (sum(paced) + len(paced)):
+                message = (
+                    f"Queue {self.watch} is never slower than what feeds it, so it cannot fill."
+                )
+                return Solution(-math.inf, (Notice("cannot-overflow", message, distrust=True),))
         if self.reading is not None:
             return self._known_with(self.reading)
         # A queue that serves within every gap holds no more than what was ahead of it at the start.
@@ -55,9 +62,13 @@ class Outlook(Layout):
     def decay_rate(self) -> float | None:
         if self.memory and not isinstance(self.memory.process, Tiltable):
             return 0.0 if self.instability() else None
+        if self.watched is not None:
+            return self.watched.rate and self.watched.rate / max(self.sizes)
         return self.theory.with_sizes(self.sizes)[1]
 
     def rough_level(self, log_probability: float) -> float | None:
+        if self.watched and not (self.watched.is_known or self.memory) and self.watched.bound:
+            return -log_probability * max(self.sizes) / self.watched.bound
         if self.memory is None or not self.memory.is_bounded or self.heavy_tail():
             return super().rough_level(log_probability)
         bounds = [memory.bound(end=self.counted_queues) for memory in self.memory.readings]

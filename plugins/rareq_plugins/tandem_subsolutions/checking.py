@@ -3,6 +3,9 @@
 They are those of Theorem 6.1 of Buijsrogge (2019) for a Markov tandem, and of Definition 2 of
 Buijsrogge et al. (2019) otherwise: H ≥ 0 for each piece wherever it is the minimum, W ≤ 0 at the
 exit, and W(0) ≥ γ. A linear programme finds the faces on which a piece is the minimum.
+
+There each clock may stand anywhere in its law's range, as in the paper's Remark 19. For the paper's
+own pieces, that gives its condition (32).
 """
 
 import itertools
@@ -26,7 +29,7 @@ def failures(model: Tandem, gradients: Array, constants: Array, offsets: Array) 
     for empty in (face for size in sizes for face in itertools.combinations(range(queues), size)):
         for k, gradient in enumerate(gradients):
             value = _hamiltonian(model, gradient, empty)
-            if value < -_TOLERANCE and _is_ever_least(k, lengths, offsets, empty, model.level):
+            if value < -_TOLERANCE and _is_ever_least(k, gradients, offsets, empty, model):
                 where = " and ".join(f"x{j + 1} = 0" for j in empty)
                 where = f"on the boundary {where}" if empty else "in the interior"
                 found.append(f"Piece {k + 1} is the minimum {where}, where H = {value:.3g} < 0")
@@ -57,14 +60,15 @@ def _hamiltonian(model: Tandem, gradient: Array, empty: tuple[int, ...]) -> floa
 
 
 def _is_ever_least(
-    k: int, lengths: Array, offsets: Array, empty: tuple[int, ...], level: int
+    k: int, gradients: Array, offsets: Array, empty: tuple[int, ...], model: Tandem
 ) -> bool:
     from scipy.optimize import linprog
 
-    queues = lengths.shape[1]
-    bounds = [(0, 0) if j in empty else (1 / max(level, queues), 1) for j in range(queues)]
-    rows, limits = np.vstack([lengths[k] - lengths, np.ones(queues)]), [*(offsets - offsets[k]), 1]
-    return linprog(np.zeros(queues), rows, limits, bounds=bounds).success
+    queues, level, size = len(model.queues), model.level, gradients.shape[1]
+    bounds = [(0.0, 0.0) if j in empty else (1 / max(level, queues), 1.0) for j in range(queues)]
+    bounds += [(0.0, law.support()[1] / level) for law in model.laws[: size - queues]]
+    rows = np.vstack([gradients[k] - gradients, np.arange(size) < queues])
+    return linprog(np.zeros(size), rows, [*(offsets - offsets[k]), 1], bounds=bounds).success
 
 
 def _highest_at_exit(lengths: Array, constants: Array) -> float:
