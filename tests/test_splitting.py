@@ -158,7 +158,10 @@ def test_the_double_well_example():
 
 def test_only_for_splitting_changes_a_tandem_to_its_markov_form():
     model = rareq.load_model(tandem("e:1 e:2 e:3", 10))
-    score = model.importance_functions()["slides"]
+    score, with_clocks = (model.importance_functions()[name] for name in ("lengths", "slides"))
     simulation = model.simulation(importance=score)
+    assert type(model.for_splitting(with_clocks, simulation.estimator).state) is type(
+        simulation.state
+    )
     assert type(simulation.state) is type(model.initial_state())
     assert type(model.for_splitting(score, simulation.estimator).state).__name__ == "QueueLengths"

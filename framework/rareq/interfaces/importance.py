@@ -15,6 +15,10 @@ class ImportanceFunction(Component, abc.ABC):
     def score(self, state: Any) -> float:
         """A number that grows towards the goal."""
 
+    def floor(self) -> float | None:
+        """With a `summit`, the score above which thresholds lie; by default, that of the start."""
+        return None
+
     def summit(self) -> float | None:
         """The score of the goal, if the score is scaled as a log probability. For use from Python.
 

@@ -21,6 +21,8 @@ class Mollified(Method):
     def __attrs_post_init__(self) -> None:
         if not all(value is None or 0 < value < 1 for value in (self.epsilon, self.delta)):
             raise InputError("epsilon and delta must be between 0 and 1")
+        if self.for_level is not None and (self.for_level < 1 or not (self.epsilon or self.delta)):
+            raise InputError("for_level must be the level for which epsilon or delta is given")
 
     def _settings(
         self, level: int, softness: Sequence[float], widths: Sequence[float], delta_share: float = 1

@@ -11,6 +11,11 @@ from rareq_plugins.slowdown.theory import Route, Theory, Zone
 MAX_START = 10**7
 
 
+def _after_first_arrival(start: tuple[int, ...]) -> tuple[int, ...]:
+    """From (0, 0), Miretskiy et al. count the cycle that the next arrival begins."""
+    return (1, 0) if tuple(start) == (0, 0) else start
+
+
 @attrs.frozen
 class Network(rareq.Model):
     """The keys of a slow-down network, and what theory makes of them."""
@@ -20,7 +25,9 @@ class Network(rareq.Model):
     slowed_rate: float = option(help="server 1's rate while queue 2 holds threshold·level or more")
     second_rate: float = option()
     threshold: float = option(help="a share of the level")
-    start: tuple[int, ...] = option((1, 0), "customers at each queue")
+    start: tuple[int, ...] = attrs.field(
+        default=(1, 0), converter=_after_first_arrival, metadata={"help": "customers at each queue"}
+    )
 
     def __attrs_post_init__(self) -> None:
         for name in ("arrival_rate", "first_rate", "slowed_rate", "second_rate"):

@@ -55,9 +55,7 @@ class Branching(Estimator):
         total, level, birth = -math.inf, 0, 0
         last_event, status = path.events + self.max_events, path.state.status()
         score = path.score()
-        # Nothing needs doing while the score stays between these. The start itself is not split, as
-        # its copies would be plain runs.
-        low, high = -math.inf, max(score, self.thresholds[1])
+        low, high = -math.inf, self.thresholds[1]  # nothing needs doing while the score is between
         while True:
             while status == RUNNING:
                 if not low < score <= high:

@@ -13,7 +13,7 @@ from rareq_plugins.splitting.branching import NEVER, Branching
 
 MAX_THRESHOLDS, MAX_PARTICLES = 200_000, 100_000
 _PILOT_EVENTS, _SCOUTS, _MOST_SCOUTS = 2e7, 40, 2000
-_BEYOND = 1e-9
+_BEYOND, _MOST_BELOW = 1e-9, 2
 
 
 @attrs.frozen
@@ -104,10 +104,17 @@ class Splitting(_Scored):
         return attrs.evolve(self, thresholds=found)
 
     def _thresholds(self, model: rareq.Model) -> Array:
-        if self.thresholds is not None:
-            return np.array(self.thresholds, float)
+        """Those that the start lies above split it, as in Buijsrogge (2019), section 7.3.
+
+        Copies of the start are no better than further runs, so only the nearest few are kept.
+        """
         score, spacing = self.score(model), math.log(self.factor)
-        first = math.floor(score.score(model.initial_state()) / spacing + _BEYOND) + 1
+        start = score.score(model.initial_state())
+        if self.thresholds is not None:
+            below = int(np.searchsorted(self.thresholds, start))
+            return np.array(self.thresholds[max(below - _MOST_BELOW, 0) :], float)
+        floor = start if (given := score.floor()) is None else min(given, start)
+        first = math.floor(max(floor / spacing, start / spacing - _MOST_BELOW) + _BEYOND) + 1
         last = math.ceil((score.summit() or 0.0) / spacing - _BEYOND)
         if last - first >= MAX_THRESHOLDS:
             raise Inapplicable(f"it needs more than the limit of {MAX_THRESHOLDS:,} thresholds")

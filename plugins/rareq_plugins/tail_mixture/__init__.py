@@ -96,7 +96,7 @@ def _refusal_to_watch(model: Tandem) -> str | None:
 
 
 def _customers_per_cycle(model: Tandem, pilot: rareq.Pilot) -> float:
-    cycle = model if model.starts_a_cycle else attrs.evolve(model, start=None)
+    cycle = model if model.starts_a_cycle else attrs.evolve(model, start=None, residuals=None)
     for events in (1e5, 3e6):
         if (tally := pilot.run(cycle.simulation(), events)).runs >= 100:
             break

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from rareq import Analysis
+from rareq_plugins.tandem import starts
 from rareq_plugins.tandem.conditions import necessary_conditions, solves_equality
 from rareq_plugins.tandem.layout import Layout
 from rareq_plugins.tandem.theory import is_heavy
@@ -135,6 +136,8 @@ def _static_tilt(model: Layout) -> Part:
 def _start(model: Layout) -> Part:
     if model.starts_a_cycle or not model.counts_all:
         return {}, []
+    if model.residuals is not None:
+        return _clocked_start(model, model.residuals)
     rate = model.theory.from_start([count / model.level for count in model.customers])
     single, bounded = len(model.queues) == 1, all(law.support()[1] < math.inf for law in model.laws)
     proved = single and bounded and model.can_empty and not model.cannot_be_tilted()
@@ -142,6 +145,20 @@ def _start(model: Layout) -> Part:
     status += "" if single or bounded else ", which is stated for bounded times only"
     line = f"Decay rate from this start, if it grows with the level: {rate:.6g} ({status})"
     return {"decay_rate_from_start": rate, "decay_rate_from_start_proved": proved}, [line]
+
+
+def _clocked_start(model: Layout, residuals: tuple[float, ...]) -> Part:
+    """A tandem overflows no later than queue j would alone, with all the customers up to it."""
+    gaps, level, rates = model.laws[0], model.level, []
+    for j, service in enumerate(model.services, 1):
+        ahead, lead = sum(model.customers[:j]) / level, (residuals[j] - residuals[0]) / level
+        rates.append(starts.decay_rate(gaps, service, ahead, lead))
+    line = "Decay rate γ(x) from this start, if it and its residuals grow with the level:"
+    if len(rates) > 1:
+        line += f" at most {min(rates):.6g} (a bound, by the argument of Lemma 7.7)"
+        return {"decay_rate_from_start_at_most": min(rates)}, [line]
+    line += f" {rates[0]:.6g} (Conjecture 7.6, and the 2021 slides)"
+    return {"decay_rate_from_start": rates[0], "decay_rate_from_start_proved": False}, [line]
 
 
 def _sizes(model: Layout) -> Part:

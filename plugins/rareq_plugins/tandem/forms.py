@@ -42,9 +42,10 @@ class Forms(Layout):
         }
 
     def initial_state(self) -> TandemState:
-        fields: dict[str, Any] = self._counts() | {
-            "clocks": np.full(len(self.queues) + 1, math.inf)
-        }
+        clocks = np.full(len(self.queues) + 1, math.inf)
+        if self.residuals is not None:
+            clocks = np.where([1, *self.customers], self.residuals, clocks)
+        fields: dict[str, Any] = self._counts() | {"clocks": clocks}
         if self.reading is None:
             return TandemState(**fields)
         if self.measure == "cycle":
@@ -78,6 +79,8 @@ class Forms(Layout):
             raise Inapplicable(REMEMBERS)
         if (rates := self.markov_rates()) is None:
             raise Inapplicable("not every law is exponential, so the tandem is no Markov chain")
+        if self.residuals is not None:
+            raise Inapplicable("a start with residuals is no state of the Markov chain")
         if self.measure != "cycle":
             raise Inapplicable("it gives only measure = 'cycle'")
         state, move_rates = QueueLengths(**self._counts()), constant(rates)
@@ -97,17 +100,25 @@ class Forms(Layout):
             raise Inapplicable(
                 "the tandem's scores do not see a burst coming, so splitting would miss the bursts"
             )
-        return importance.scores(self.theory, self.level, self.sizes)
+        gap = self.laws[0].support()[1]
+        gap = gap if gap < math.inf else self.laws[0].expectation()
+        scores = importance.scores(self.theory, self.level, self.sizes, self._is_markov, gap)
+        if self.starts_a_cycle or "gamma0-minus-gamma" not in scores:
+            return scores
+        # The others count customers behind the bottleneck in full, though those will just leave.
+        return {"gamma0-minus-gamma": scores["gamma0-minus-gamma"]} | scores
+
+    @property
+    def _is_markov(self) -> bool:
+        return bool(self.markov_rates()) and self.measure == "cycle" and self.residuals is None
 
     def for_splitting(
         self, score: rareq.ImportanceFunction, estimator: rareq.Estimator
     ) -> rareq.Simulation:
-        """The Markov form where there is one, since copies there share no long service.
-
-        It has no clocks, so it serves only the tandem's own scores, which then count them as 0.
-        """
-        rates = self.markov_rates()
-        if not (rates and self.measure == "cycle" and isinstance(score, importance.TandemScore)):
+        """The Markov form, for a score that reads no clock: copies there share no long service."""
+        clockless = isinstance(score, importance.TandemScore) and not score.reads_clocks
+        if not (clockless and self._is_markov):
             return super().for_splitting(score, estimator)
+        rates = self.markov_rates() or []
         state, transition = QueueLengths(**self._counts()), MarkovTandem(constant(rates))
         return rareq.Simulation(state, transition, importance=score, estimator=estimator)

@@ -26,6 +26,7 @@ class TandemScore(ImportanceFunction):
 
     terms: Array
     top: float = math.nan
+    bottom: float = math.nan
 
     def score(self, state: TandemState) -> float:
         queues = len(self.terms)
@@ -39,6 +40,14 @@ class TandemScore(ImportanceFunction):
             best = max(best, terms[j, 1] + terms[j, 2] * ahead + clocks)
         return best
 
+    @property
+    def reads_clocks(self) -> bool:
+        """Whether the residual times count."""
+        return bool(self.terms[:, 3].any())
+
+    def floor(self) -> float | None:
+        return None if math.isnan(self.bottom) else self.bottom
+
     def summit(self) -> float | None:
         return None if math.isnan(self.top) else self.top
 
@@ -47,8 +56,13 @@ def _linear(weights: Sequence[float]) -> TandemScore:
     return TandemScore(constant([(weight, 0, 1, 0) for weight in weights]))
 
 
-def scores(theory: Theory, level: int, sizes: Sequence[float]) -> dict[str, ImportanceFunction]:
-    """The importance functions by name, the default first. A size of 0 is a queue not watched."""
+def scores(
+    theory: Theory, level: int, sizes: Sequence[float], markov: bool, gap: float
+) -> dict[str, ImportanceFunction]:
+    """The importance functions by name, the default first. A size of 0 is a queue not watched.
+
+    `gap` is the longest gap, or the mean one if they have no bound.
+    """
     population: dict[str, ImportanceFunction] = {"population": _linear(sizes)}
     counted = [gamma for gamma, size in zip(theory.gammas, sizes, strict=True) if size]
     if not 0 < min(counted) < math.inf:
@@ -61,15 +75,22 @@ def scores(theory: Theory, level: int, sizes: Sequence[float]) -> dict[str, Impo
     def score(gammas: Array | float, theta: float, first: int, top: float) -> TandemScore:
         terms = np.column_stack(np.broadcast_arrays(sizes, top - gammas * level, gammas, theta))
         terms[: first - 1, 1] = -math.inf
-        return TandemScore(constant(terms), top)
+        # The thesis counts W's thresholds up to its largest value, with the longest gap to come.
+        bottom = top - gamma * level - (0.0 if top else theta * gap)
+        return TandemScore(constant(terms), top, bottom)
 
-    return {
-        "slides": score(gamma, theta, 1, gamma * level),
-        "w0-minus-w": score(gamma, theta, queues, gamma * level),
-        "gamma0-minus-gamma": score(own, 0.0, 1, gamma * level),
-        "w": score(gamma, theta, queues, 0.0),
-        "gamma": score(own, 0.0, 1, 0.0),
-    } | population
+    lengths = {"lengths": score(gamma, 0.0, 1, gamma * level)} if markov else {}
+    return (
+        lengths
+        | {
+            "slides": score(gamma, theta, 1, gamma * level),
+            "w0-minus-w": score(gamma, theta, queues, gamma * level),
+            "gamma0-minus-gamma": score(own, 0.0, 1, gamma * level),
+            "w": score(gamma, theta, queues, 0.0),
+            "gamma": score(own, 0.0, 1, 0.0),
+        }
+        | population
+    )
 
 
 def _pressures(theory: Theory, sizes: Sequence[float]) -> list[float]:

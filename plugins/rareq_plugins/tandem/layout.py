@@ -52,6 +52,9 @@ class Layout(rareq.Model):
     start: tuple[int, ...] | None = option(None, "customers at each queue; by default [1, 0, ...]")
     measure: Literal["cycle", "stationary", "arrival"] = option("cycle", "which probability")
     watch: int | None = option(None, "count this queue alone")
+    residuals: tuple[float, ...] | None = option(
+        None, "at the start, the time left to the next arrival and then to each service's end"
+    )
 
     def __attrs_post_init__(self) -> None:
         count = len(self.queues)
@@ -76,10 +79,26 @@ class Layout(rareq.Model):
                 f"over the whole of {self.arrivals.file.name}, {instability}. Are the log and the "
                 "service times in one unit? If so, no buffer is enough: add capacity"
             )
+        if self.residuals is not None:
+            self._check_residuals(self.residuals)
         if self.measure != "cycle":
             self._check_steady_state()
 
+    def _check_residuals(self, residuals: tuple[float, ...]) -> None:
+        if self.memory is not None:
+            raise InputError("residuals are for arrivals with independent gaps")
+        if len(residuals) != len(self.queues) + 1 or not all(0 <= r < math.inf for r in residuals):
+            raise InputError(
+                f"residuals must be {len(self.queues) + 1} times from 0 up: one for the next "
+                "arrival, then one for each queue"
+            )
+        for j, (count, left) in enumerate(zip(self.customers, residuals[1:], strict=True), 1):
+            if left and not count:
+                raise InputError(f"queue {j} starts empty, so its entry in residuals must be 0")
+
     def _check_steady_state(self) -> None:
+        if self.residuals is not None:
+            raise InputError(f"residuals have no meaning with measure = '{self.measure}'")
         if not self.starts_a_cycle:
             raise InputError(f"start has no meaning with measure = '{self.measure}'; leave it out")
         if instability := self.instability():
@@ -110,7 +129,7 @@ class Layout(rareq.Model):
     @property
     def starts_a_cycle(self) -> bool:
         """Whether the start is one customer who has just found the system empty."""
-        return self.customers[0] == sum(self.customers) == 1
+        return self.customers[0] == sum(self.customers) == 1 and self.residuals is None
 
     @property
     def sizes(self) -> tuple[float, ...]:
@@ -235,10 +254,15 @@ class Layout(rareq.Model):
 
     def miniature(self, level: int) -> Self:
         start: Array = np.array(self.customers) * level // self.level
+        residuals = None
+        if self.residuals is not None and start.any():
+            scaled = np.array(self.residuals) * level / self.level
+            residuals = tuple((scaled * np.append(1, start > 0)).tolist())
         # With a memory, methods differ in what a steady-state run is, but a cycle is one for all.
         return self._sharing_theory(
             level=level,
             start=tuple(start.tolist()) if start.any() else None,
+            residuals=residuals,
             measure="cycle" if self.memory else self.measure,
         )
 

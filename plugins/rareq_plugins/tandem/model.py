@@ -27,7 +27,8 @@ class Tandem(Forms, Outlook, Data):
                 f"Queue {j}: {law.describe()}, mean service {law.expectation():.4g}, "
                 f"load {load:.3g}{size}"
             )
-        return lines if self.starts_a_cycle else [*lines, f"Start: {list(self.customers)}"]
+        clocks = f", with residuals {list(self.residuals)}" if self.residuals else ""
+        return lines if self.starts_a_cycle else [*lines, f"Start: {list(self.customers)}{clocks}"]
 
     def question(self) -> str:
         what = "customers" if set(self.sizes) <= {0, 1} else "units of room"

@@ -34,6 +34,8 @@ class Outlook(Layout):
     def known(self) -> Solution | None:
         if self.measure != "stationary" and self.initial_state().status() == rareq.GOAL:
             return Solution(0.0)
+        if self.residuals is not None:
+            return None  # a residual may be longer than any time of its law
         if self.watch and self.watched and self.watched.bounded:
             paced = self.customers[self.watch - self.watched.bounded : self.watch]
             if self.level > max(self.sizes) * (sum(paced) + len(paced)):

@@ -33,12 +33,17 @@ class GeneralSubsolution(rareq.Method):
     def refusal(self, model: Any) -> str | None:
         if reason := refusal_to_tilt(model):
             return reason
-        if self.c is not None and self.delta is None and self.c >= math.sqrt(model.level):
+        if (
+            len(model.queues) > 1
+            and self.c is not None
+            and self.delta is None
+            and self.c >= math.sqrt(model.level)
+        ):
             return f"c is {self.c:g}, which makes ε at least 1 and δ negative"
         return None if self.alphas is None else _outside_family(model, self.alphas)
 
     def tuned(self, model: Any, pilot: rareq.Pilot) -> rareq.Method:
-        if self.c is not None:
+        if self.c is not None or len(model.queues) == 1:
             return self
         level = model.level
         epsilons = [_epsilon_for(min(width / level, 0.3)) for width in _WIDTHS]
@@ -48,6 +53,8 @@ class GeneralSubsolution(rareq.Method):
     def subsolution(self, model: Tandem) -> Subsolution:
         """The mollified W, once c is set."""
         level, theory = model.level, model.theory
+        if len(model.queues) == 1:  # section 3.1: one affine piece, and so the static tilt
+            return Subsolution(_gradients(1, theory.gamma, theory.theta)[:1], [theory.gamma], 1.0)
         epsilon = (self.c or 0.0) / math.sqrt(level)
         delta = -epsilon * math.log(epsilon)
         longest = max(law.support()[1] for law in model.laws[1:]) * theory.theta
@@ -62,6 +69,9 @@ class GeneralSubsolution(rareq.Method):
         return self.subsolution(model).simulation(model)
 
     def notices(self, model: Any) -> list[Notice]:
+        if len(model.queues) == 1:
+            message = "For one queue the paper has a single piece, so c and delta have no effect."
+            return [Notice("no-effect", message)] if self.c or self.delta else []
         unbounded = [j for j, law in enumerate(model.laws) if j and math.isinf(law.support()[1])]
         if not unbounded:
             return []
