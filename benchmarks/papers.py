@@ -22,6 +22,8 @@ class Row(NamedTuple):
     options: dict[str, Any]
     printed: float
     truth: float
+    variance: float | None = None
+    """The relative variance that the paper's error and runs imply."""
 
 
 SUBSOLUTIONS = {
@@ -47,13 +49,42 @@ SPLITTING = {
     "7.8": (known.TABLES[9][::2], "w0-minus-w", 3.2772e-4, 3.5799e-19),
 }
 DUPUIS = {1: (0, 0.03, 3.82e-7, 1.27e-16, 3.53e-32), 2: (9, 0.004, 5.62e-2, 1.18e-3, 1.61e-6)}
+# Rates, the start as a share of the level, and ε; then at levels 20, 50 and 100 the estimate, half
+# its 95% interval, and the runs. Table 4 names no ε, so it gets the first of Tables 1 and 2.
+# Table 2 prints 1.11e-4 for its first interval, which at its stated error of 1% is 1.11e-3.
+SHIFTING, BUSY = (0.1, 0.7, 0.15, 0.2), (0.3, 0.36, 0.32, 0.34)
+FIRST, SECOND = (0.25, 0.35, 0.28, 0.4), (0.3, 0.36, 0.35, 0.34)
 MIRETSKIY = {
-    1: (0, 3.79e-7, 1.28e-16, 3.48e-32, 6.11e-3, 3.79e-6, 3.25e-11, 5.18e-1, 1.35e-1, 1.05e-2),
-    2: (9, 5.62e-2, 1.18e-3, 1.63e-6),
-    4: (
-        12, 1.11e-4, 3.43e-11, 5.72e-22, 1.62e-1, 1.15e-3, 1.90e-7,
-        5.86e-2, 1.42e-3, 2.64e-6, 2.11e-1, 1.50e-2, 2.15e-4,
-    ),
+    1: [
+        (SHIFTING, 0, 0.01,
+         (3.79e-7, 7.44e-9, 41985), (1.28e-16, 2.50e-18, 193128), (3.48e-32, 6.82e-34, 1097097)),
+        (SHIFTING, 0, 0.001,
+         (3.79e-7, 7.44e-9, 28332), (1.28e-16, 2.52e-18, 58332), (3.54e-32, 6.95e-34, 109992)),
+        (SHIFTING, 0.7, 0.01,
+         (6.11e-3, 1.19e-4, 8946), (3.79e-6, 7.44e-8, 24969), (3.25e-11, 6.37e-13, 49528)),
+        (SHIFTING, 0.7, 0.001,
+         (6.12e-3, 1.20e-4, 8946), (3.73e-6, 7.32e-8, 24665), (3.28e-11, 6.43e-13, 51365)),
+        (SHIFTING, 1.5, 0.01,
+         (5.18e-1, 1.01e-2, 12888), (1.35e-1, 2.65e-3, 77942), (1.05e-2, 2.05e-4, 367327)),
+    ],
+    2: [
+        (BUSY, 0, 0.01,
+         (5.62e-2, 1.11e-3, 98230), (1.18e-3, 2.31e-5, 295633), (1.63e-6, 3.19e-8, 382120)),
+        (BUSY, 0, 0.001,
+         (5.63e-2, 1.11e-3, 91596), (1.19e-3, 2.33e-5, 241332), (1.63e-6, 3.21e-8, 320120)),
+    ],
+    4: [
+        (FIRST, 0, 0.01,
+         (1.11e-4, 1.09e-5, 83436), (3.43e-11, 3.36e-12, 148256), (5.72e-22, 5.60e-23, 439006)),
+        (FIRST, 0.35, 0.01,
+         (6.18e-4, 6.06e-5, 40333), (2.56e-9, 2.50e-10, 92234), (4.64e-18, 4.55e-19, 206182)),
+        (FIRST, 3, 0.01,
+         (1.62e-1, 1.58e-2, 23496), (1.15e-3, 1.13e-4, 52840), (1.90e-7, 1.86e-8, 91231)),
+        (SECOND, 0, 0.01,
+         (5.86e-2, 1.44e-3, 76169), (1.42e-3, 2.79e-5, 269968), (2.64e-6, 5.18e-8, 661247)),
+        (SECOND, 0.35, 0.01,
+         (2.11e-1, 4.15e-3, 42163), (1.50e-2, 2.95e-4, 92301), (2.15e-4, 4.21e-6, 124994)),
+    ],
 }  # fmt: skip
 # Table 3: relative errors at a million runs, times 1,000.
 ERRORS = {
@@ -92,18 +123,25 @@ def tables() -> Iterator[tuple[str, list[Row]]]:
                 for (m, truth), p in cases
             ],
         )
-    for number, (first, *printed) in MIRETSKIY.items():
-        cases = zip(known.SLOWDOWN[first:], printed, strict=False)
-        yield (
-            f"miretskiy-{number}",
-            [Row(m, "miretskiy", {"epsilon": 0.01}, p, truth) for (m, truth), p in cases],
-        )
+    for number, groups in MIRETSKIY.items():
+        yield f"miretskiy-{number}", [row for group in groups for row in _miretskiy(*group)]
+
+
+def _miretskiy(
+    rates: tuple[float, ...], share: float, epsilon: float, *cells: Any
+) -> Iterator[Row]:
+    for level, (printed, half, runs) in zip((20, 50, 100), cells, strict=True):
+        model = known.slowdown(rates, level, int(share * level + 1e-9))
+        truth = rareq.estimate(model, method="exact").probability or 0.0
+        variance = runs * (half / printed / 1.96) ** 2
+        yield Row(model, "miretskiy", {"epsilon": epsilon}, printed, truth, variance)
 
 
 def show_estimates(rows: list[Row], quick: bool) -> None:
     """Print a table's rows; if `quick`, only those at its lowest level."""
     print(
         "  level  start     method               printed       true       ours  error     AE   hits"
+        "  rel. variance: printed, ours"
     )
     for row in rows:
         if quick and row.model["level"] > rows[0].model["level"]:
@@ -115,20 +153,24 @@ def show_estimates(rows: list[Row], quick: bool) -> None:
             f"{row.printed:10.3e} "
             f"{row.truth:10.3e} {result.probability or 0:10.3e} {result.relative_error or 0:6.1%} "
             f"{result.asymptotic_efficiency or 0:6.3f} {result.hits / max(result.runs, 1):6.1%}",
+            f"{row.variance or math.nan:12.3g} {result.relative_variance or math.nan:9.3g}",
             "" if result.trusted else "not trusted",
             flush=True,
         )
 
 
 def show_errors(quick: bool) -> None:
-    """Miretskiy's Table 3, with ε and δ from our pilot."""
+    """Miretskiy's Table 3, with its ε = 0.03/√B and δ = -ε·log ε."""
     print(
         "  level  method             printed   ours (relative error at a million runs, times 1,000)"
     )
     models = [model for model, _ in known.SLOWDOWN[:3] + known.SLOWDOWN[9:12]]
     for method, errors in ERRORS.items():
         for model, printed in list(zip(models, errors, strict=True))[:: 3 if quick else 1]:
-            result = rareq.estimate(model, method=method, runs=10**5 if quick else 10**6)
+            epsilon = 0.03 / math.sqrt(model["level"])
+            widths = {"epsilon": epsilon, "delta": -epsilon * math.log(epsilon)}
+            options, runs = {} if method == "static-tilt" else widths, 10**5 if quick else 10**6
+            result = rareq.estimate(model, method=method, options=options, runs=runs)
             ours = math.sqrt(result.relative_variance or math.inf)
             print(
                 f"  {result.level:5}  {method:18} {printed:7.2f} {ours:6.2f}",

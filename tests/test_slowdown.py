@@ -109,3 +109,10 @@ def test_a_wedge_is_refused_where_the_path_has_no_turn():
     assert rareq.estimate(slowdown(FIRST, 20), **settings).options["wedge"] == 2
     with pytest.raises(rareq.Inapplicable, match="this one has no turn"):
         rareq.estimate(slowdown(SHIFTING, 20), **settings)
+
+
+def test_a_start_near_the_path_in_two_parts():
+    model = slowdown((0.22, 0.33, 0.25, 0.45), 40, threshold=0.6, start=[9, 3])
+    result = rareq.estimate(model, method="miretskiy", relative_error=0.02)
+    assert result.trusted
+    agrees(result, 3.00275e-12)

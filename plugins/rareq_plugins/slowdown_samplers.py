@@ -1,6 +1,5 @@
 """The published importance samplers for the slow-down network."""
 
-import itertools
 from typing import Any
 
 import attrs
@@ -57,12 +56,15 @@ class Miretskiy(Mollified):
     """Tilts fixed by the start, for any stable slow-down network from any start."""
 
     wedge: float | None = option(None, "the depth of the first part of a path in two parts")
+    detour: bool | None = option(None, "take the path in two parts where a direct one is cheaper")
 
     def refusal(self, model: Any) -> str | None:
         if reason := _refusal(model):
             return reason
         rescaled = self.for_level not in (None, model.level)  # as in the cross-check
-        if self.wedge is not None and not (model.route().turn or rescaled):
+        if self.detour and not (model.detour() or rescaled):
+            return "detour needs a start from which a path in two parts is the second cheapest"
+        if self.wedge is not None and not (model.route().turn or self.detour or rescaled):
             return "wedge is for a most likely path in two parts, and this one has no turn"
         return None
 
@@ -70,13 +72,26 @@ class Miretskiy(Mollified):
         return [(50, self)]
 
     def tuned(self, model: Any, pilot: rareq.Pilot) -> rareq.Method:
-        wedges = (3.0, 1.5, 4.5) if model.route().turn and self.wedge is None else (self.wedge,)
-        settings = itertools.product(self._settings(model.level, _SOFTNESS, _WIDTHS, 1 / 3), wedges)
-        return least_variable([attrs.evolve(s, wedge=w) for s, w in settings], model, pilot, 1.5e5)
+        ways = [self]
+        if self.detour is None and self.epsilon is None and model.detour():
+            ways.insert(0, attrs.evolve(self, detour=True))
+        candidates = [
+            attrs.evolve(setting, wedge=wedge)
+            for way in ways
+            for setting in way._settings(model.level, _SOFTNESS, _WIDTHS, 1 / 3)
+            for wedge in way._wedges(model)
+        ]
+        return least_variable(candidates, model, pilot, 1.5e5)
+
+    def _wedges(self, model: Slowdown) -> tuple[float | None, ...]:
+        is_open = self.wedge is None and (self.detour or model.route().turn)
+        return (3.0, 1.5, 4.5) if is_open else (self.wedge,)
 
     def simulation(self, model: Any) -> rareq.Simulation:
         return model.simulation(
-            measure=guided_kernel(model, *self._scaled(model.level), self.wedge or 0.0)
+            measure=guided_kernel(
+                model, *self._scaled(model.level), self.wedge or 0.0, bool(self.detour)
+            )
         )
 
 

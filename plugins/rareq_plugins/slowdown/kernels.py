@@ -8,7 +8,9 @@ from rareq_plugins.mollified import PieceKernel, Pieces
 from rareq_plugins.slowdown.network import Network
 
 
-def guided_kernel(model: Network, epsilon: float, delta: float, wedge: float) -> PieceKernel:
+def guided_kernel(
+    model: Network, epsilon: float, delta: float, wedge: float, detour: bool = False
+) -> PieceKernel:
     """The gradient of the mollified W1 ∧ W2 ∧ W3, with tilts that are fixed by the start.
 
     W1 = 2γ(x) - δ pushes along the path, W2 takes over in a strip along x2 = 0, and W3 = 2γ(0) - 3δ
@@ -17,7 +19,8 @@ def guided_kernel(model: Network, epsilon: float, delta: float, wedge: float) ->
     floor exp(`wedge`) times harder. That eases by a factor e for each standard deviation of queue 1
     over the second part, since paths that overflow turn anywhere within about that distance.
     """
-    route, threshold = model.route(), model.slowing_from / model.level
+    route = (model.detour() if detour else None) or model.route()
+    threshold = model.slowing_from / model.level
     (a, b), (a_above, b_above) = route.below, route.above
     origin = threshold * b + (1 - threshold) * b_above
     depth = delta / (2 * math.log(model.second_rate / model.arrival_rate))

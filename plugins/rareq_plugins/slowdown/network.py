@@ -60,6 +60,16 @@ class Network(rareq.Model):
         first, second = (0, 0) if sum(self.start) == 1 else self.start
         return self.theory.route(first / self.level, min(second / self.level, 1.0))
 
+    def detour(self) -> Route | None:
+        """The path in two parts, where the start's own path is direct but tilts queue 1 harder.
+
+        That tilt is too steep on the floor x2 = 0, so paths that get there have huge weights.
+        """
+        direct, other = self.route(), self.theory.route(0.0, 0.0)
+        return (
+            other if other.turn and not direct.turn and direct.below[0] > other.below[0] else None
+        )
+
     def instability(self) -> str | None:
         """Why the network is unstable, if it is."""
         if self.arrival_rate < (capacity := self.theory.capacity(self.slowing_from)) * (1 - 1e-12):
