@@ -96,6 +96,7 @@ class Writer:
 
     def real(self, depth):
         leaves = ["self.x", "y", "0.5", "-1.25", "3.0", "self.part.share", "self.parts[@K].size"]
+        leaves += ["(1, self.x, i)[@K]"]
         leaves += ["self.real[@K]", "self.shares[@K]", "self.real.sum()"] * self.arrays
         nodes = [f"(@F {sign} @N)" for sign in ("+", "-", "*", "+", "*", "/", "//", "%")]
         nodes += ["(@I / @I)", "(2 ** -(@I % 9))", "((@I) ** -1)", "(@F ** 2)", "(abs(@F) ** 0.5)"]
@@ -122,6 +123,9 @@ class Writer:
         simple += ["self.parts[@K].count = @I", "self.n, self.m = self.m, @I"]
         written = ["self.whole[@K] = @I", "self.real[@K] += @N", "self.counts[@K] += @N"]
         written += ["self.shares[@K] = @F", "self.real -= @F", "self.whole[@K] = @F"]
+        written += [
+            self.pick("i = (self.counts + self.counts)[4]", "self.counts[:][0] = 9", "i = 1")
+        ]
         blocks = [("if @B:", None), ("for k in range(@I % 4):", "i += k")]
         blocks += [("for part in self.parts:", "part.count += @I"), ("if @B:", "z = @I")]
         blocks += [("for k, part in enumerate(self.parts):", "y += k * part.size")]
@@ -183,7 +187,8 @@ def by_python(state, has_arrays):
                 state.act()
         numbers = [state.n, state.m, state.x, state.flag]
         numbers += [n for part in (state.part, *state.parts) for n in (part.count, part.share)]
-        numbers += [*state.whole, *state.real, *state.counts, *state.shares] if has_arrays else []
+        for name in ARRAYS.split("; ") * has_arrays:
+            numbers += list(getattr(state, name.partition(":")[0]))
         return np.array(numbers, float)
     except Exception:
         return None

@@ -1,6 +1,8 @@
 """Compiled code means what the Python means, or says why it is not compiled."""
 
 import collections
+import dataclasses
+import enum
 import json
 import math
 
@@ -317,3 +319,99 @@ class Slow(Walk):
 
 def test_code_that_cannot_be_compiled_has_one_warning():
     assert codes(plain(Given(3, Slow()), runs=2000)) == {"interpreted"}
+
+
+class Mode(enum.IntEnum):
+    OFF, ON = 0, 1
+
+
+@attrs.define
+class Switched(Walk):
+    mode: Mode = Mode.ON
+
+    def rates(self, state):
+        return 1.0 if self.mode is Mode.ON else 0.5, 2.0
+
+
+@attrs.define
+class Joined(Walk):
+    up: tuple = (1.0,)
+    down: tuple = (2.0,)
+
+    def rates(self, state):
+        return self.up + self.down
+
+
+@attrs.define
+class Sliced(Walk):
+    speeds: list = attrs.field(factory=lambda: [2.0, 2.0])
+
+    def rates(self, state):
+        speeds = self.speeds[:]
+        speeds[0] *= 0.5
+        return speeds
+
+
+@pytest.mark.parametrize("dynamics", [Switched(), Joined(), Sliced()], ids=repr)
+def test_enums_and_lists_keep_their_meaning(dynamics):
+    assert exact(Given(4, dynamics)) == pytest.approx(1 / 15)
+    result = plain(Given(4, dynamics), runs=6000)
+    close(result, 1 / 15)
+    assert "test_faithful.py, line" in why_interpreted(result)
+
+
+JUMPS = [1, -1]
+
+
+@attrs.define
+class Mixed(Walk):
+    shares: tuple = (0.25, 0.25)
+
+    def rates(self, state):
+        return 2 * (self.shares * 1.0).sum(), min(state.n + 1, 2)
+
+    def move(self, state, move):
+        state.n += JUMPS[move]
+
+
+@dataclasses.dataclass
+class DataTilt(rareq.ChangeOfMeasure):
+    theta: float
+
+    def tilt(self, state, source):
+        return -self.theta if source else self.theta
+
+
+def test_mixed_rates_a_global_list_and_a_dataclass_compile():
+    agrees(rareq.estimate(Given(20, Mixed()), method=DataTilt(math.log(2))), 1 / (2**20 - 1))
+
+
+class Warming(rareq.State):
+    warm = False
+
+    def __init__(self, n, level):
+        self.n, self.level = n, level
+
+    def status(self):
+        return Count.status(self)
+
+
+@attrs.define
+class Warms(Walk):
+    def rates(self, state):
+        return 1.0 if state.warm else 2.0, 2.0
+
+    def move(self, state, move):
+        Walk.move(self, state, move)
+        state.warm = True
+
+
+def test_a_default_on_the_class_is_part_of_the_state():
+    model, truth = Given(4, Warms(), Warming), 0.5 * 3 / 15
+    assert exact(model) == pytest.approx(truth)
+    agrees(plain(model), truth)
+
+
+def test_exact_notices_a_difference_from_python():
+    with pytest.raises(rareq.Inapplicable, match="does not move as it does in Python"):
+        exact(Given(300, Twins()))

@@ -223,3 +223,53 @@ def test_a_pass_is_remembered_for_these_numbers_alone(monkeypatch, tmp_path):
         counts.append(len(flown))
     assert counts == [1, 1, 2]
     assert len(list((tmp_path / "cache").glob("*.passed"))) == 2
+
+
+LAST, CALLS = [0], [0]
+
+
+@attrs.define
+class InGlobal(Walk):
+    def rates(self, state):
+        return 1.0 + LAST[0], 2.0
+
+    def move(self, state, move):
+        Walk.move(self, state, move)
+        LAST[0] = move
+
+
+class InClass(Walk):
+    last = 0
+
+    def rates(self, state):
+        return 1.0 + InClass.last, 2.0
+
+    def move(self, state, move):
+        Walk.move(self, state, move)
+        InClass.last = move
+
+
+@attrs.define
+class CountsCalls(Walk):
+    def move(self, state, move):
+        Walk.move(self, state, move)
+        CALLS[0] += 1
+
+
+@pytest.mark.parametrize("method", ["auto", "monte-carlo"])
+def test_memory_in_a_global_or_a_class_is_named_but_a_counter_is_not(method):
+    for dynamics, named in ((InGlobal(), "LAST changes"), (InClass(), "InClass.last changes")):
+        with pytest.raises(rareq.InputError, match=named):
+            rareq.estimate(Given(6, dynamics), method=method)
+    assert rareq.estimate(Given(3, CountsCalls()), method=method, relative_error=0.1).trusted
+
+
+@attrs.define
+class Viewed(Count):
+    both: np.ndarray = attrs.field(factory=lambda: np.zeros(2))
+    first: np.ndarray = attrs.Factory(lambda self: self.both[:1], takes_self=True)
+
+
+def test_one_object_under_two_names_in_a_state_is_refused():
+    with pytest.raises(rareq.InputError, match=r"Viewed\.first and Viewed\.both are one object"):
+        rareq.estimate(Given(4, make=Viewed))

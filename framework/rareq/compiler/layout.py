@@ -9,6 +9,7 @@ import numpy as np
 
 from rareq.compiler.digest import class_fingerprint, hashed
 from rareq.interfaces.component import Array, Component, fields_of, is_components
+from rareq.interfaces.listed import Packed
 
 WORD = 8
 _FORMATS = {"bool": "q", "int": "q", "unsigned": "Q", "float": "d"}
@@ -24,6 +25,7 @@ class ArrayKind(NamedTuple):
     dtype: str
     ndim: int
     writeable: bool
+    listed: bool
 
 
 class Field(NamedTuple):
@@ -91,7 +93,7 @@ def _classify(value: Any, unsigned: bool, known: dict[Any, Any]) -> tuple[str, A
     if isinstance(value, float | np.floating):
         return "float", None, 1
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.dtype.isnative:
-        kind = ArrayKind(value.dtype.str, value.ndim, value.flags.writeable)
+        kind = ArrayKind(value.dtype.str, value.ndim, value.flags.writeable, type(value) is Packed)
         return "array", kind, 1 + value.ndim
     if isinstance(value, Component):
         inner = layout_of(value, known)

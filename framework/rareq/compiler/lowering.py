@@ -47,7 +47,8 @@ class ComponentType(types.Type):
         kind, _, detail = self.layout.fields[name]
         if kind == "array":
             dtype = numba.from_dtype(np.dtype(detail.dtype))
-            return types.Array(dtype, detail.ndim, "C", readonly=not detail.writeable)
+            array = ListedType if detail.listed else types.Array
+            return array(dtype, detail.ndim, "C", readonly=not detail.writeable)
         if kind in _SCALARS:
             return _SCALARS[kind]
         inner = ComponentType(detail, self.translator)
@@ -56,6 +57,13 @@ class ComponentType(types.Type):
     def member(self, name: str) -> Any:
         """A method, property or constant of the class, made fit for numba."""
         return self.translator.member(self.layout, name)
+
+
+class ListedType(types.Array):
+    """An array that is a list or a tuple in Python."""
+
+
+register_model(ListedType)(models.ArrayModel)
 
 
 class SequenceType(types.IterableType):
@@ -194,7 +202,9 @@ class _CheckAssignments(rewrites.Rewrite):
                 problem = owner.layout.hooked[statement.attr]
             elif field and field.kind == "array" and _is_in_place(function, statement):
                 continue
-            elif field is None or field.kind not in _SCALARS:
+            elif field is None:
+                problem = "it must start as a number; give it one in the class"
+            elif field.kind not in _SCALARS:
                 problem = "only a number can be assigned to; write into an array with [:]"
             elif field.kind != "float" and isinstance(value, types.Float):
                 problem = "it holds a whole number and would round this one; annotate it as float"
@@ -262,6 +272,36 @@ class _Item(AbstractTemplate):
         items, index = arguments
         fits = isinstance(items, SequenceType) and isinstance(index, types.Integer)
         return items.item(items, types.int64) if fits else None
+
+
+@infer_global(operator.getitem)
+class _MixedItem(AbstractTemplate):
+    """Lets a tuple of rates such as (1, 2.5) take any index."""
+
+    def generic(self, arguments: Any, _: Any) -> Any:
+        items, index = arguments
+        if not isinstance(items, types.Tuple) or not isinstance(index, types.Integer):
+            return None
+        numbers = all(
+            isinstance(kind, types.Integer | types.Float | types.Boolean) for kind in items
+        )
+        kind = types.float64 if types.float64 in items else types.int64
+        return kind(items, types.int64) if numbers and len(items) else None
+
+
+@lower_builtin(operator.getitem, types.Tuple, types.Integer)
+def _mixed_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kinds, (items, position) = signature.args[0], arguments
+    wrapped = builder.add(position, _I64(len(kinds)))
+    position = builder.select(builder.icmp_signed("<", position, _I64(0)), wrapped, position)
+    chosen = None
+    for place, (kind, item) in enumerate(
+        zip(kinds, cgutils.unpack_tuple(builder, items), strict=True)
+    ):
+        item = context.cast(builder, item, kind, signature.return_type)
+        is_it = builder.icmp_signed("==", position, _I64(place))
+        chosen = item if chosen is None else builder.select(is_it, item, chosen)
+    return chosen
 
 
 @infer_global(len)

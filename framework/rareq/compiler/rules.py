@@ -7,7 +7,7 @@ from typing import Any
 
 from numba.core import analysis, compiler_machinery, errors, ir, ir_utils, types
 
-from rareq.compiler.lowering import detail_of
+from rareq.compiler.lowering import ListedType, detail_of
 
 PLAIN = "__rareq_plain__"
 """A global of each translated function: whether no number in its kernel can be one of numpy's."""
@@ -136,9 +136,41 @@ class Refuse(compiler_machinery.AnalysisPass):
 
     def run_pass(self, state: Any) -> bool:
         for statement in _statements(state.func_ir):
-            if problem := _problem(statement, state.typemap):
+            if problem := _unlike(statement, state.typemap) or _problem(statement, state.typemap):
                 raise errors.UnsupportedError(problem, statement.loc)
         return False
+
+
+def _unlike(statement: Any, typemap: Any) -> str | None:
+    """What numba would do otherwise with `is`, or with the array that stands for a list."""
+    value = statement.value if isinstance(statement, ir.Assign) else None
+    used = [typemap[v.name] for v in value.list_vars()] if isinstance(value, ir.Expr) else []
+    function = detail_of(value, "immutable_fn") or detail_of(value, "fn")
+    if function in (operator.is_, operator.is_not) and any(map(_is_number, used)):
+        exact = types.none in used or all(kind_of(kind) is bool for kind in used)
+        return None if exact else "`is` does not compare numbers or enums here; write =="
+    if isinstance(statement, ir.Branch):
+        used, function = [typemap[statement.cond.name]], bool
+    if not any(isinstance(kind, ListedType) for kind in used):
+        return None
+    others = [kind for kind in used if not isinstance(kind, ListedType)]
+    if detail_of(value, "op") in ("getitem", "static_getitem"):
+        alike = not isinstance(value.index, slice) and not any(
+            isinstance(kind, types.SliceType) for kind in others
+        )
+    elif detail_of(value, "op") == "call":
+        alike = getattr(typemap[value.func.name], "typing_key", None) is not bool
+    elif function in (operator.add, operator.mul):
+        alike = any(isinstance(kind, types.Float | types.Array) for kind in others)
+    else:
+        alike = function in (None, operator.contains, operator.sub, operator.truediv)
+    return (
+        None if alike else "a list or tuple compiles only item by item; index it, or use an array"
+    )
+
+
+def _is_number(kind: Any) -> bool:
+    return kind_of(kind) is not None or isinstance(kind, types.EnumMember)
 
 
 def _problem(statement: Any, typemap: Any) -> str | None:

@@ -19,6 +19,7 @@ from rareq.compiler.digest import fingerprint, is_foreign, is_library, members, 
 from rareq.compiler.layout import Layout
 from rareq.compiler.substitutes import SUBSTITUTES
 from rareq.interfaces import Component, State, constant, path
+from rareq.interfaces.component import is_numbers
 
 _INLINED = {
     "forceinline": True,
@@ -86,7 +87,7 @@ class Translator:
             return self._function(value)
         if isinstance(value, np.ndarray):  # numba would point at a column, and miss a later edit
             return constant(value, None)
-        if type(value) is tuple:
+        if type(value) is tuple or (is_numbers(value) and type(value) is list):
             return tuple(self.translate(item, names, depth) for item in value)
         opened = isinstance(value, types.ModuleType | type) and depth < 4
         if opened and (not is_library(value) or (value is math and _SUBSTITUTED & set(names))):
@@ -108,6 +109,7 @@ class Translator:
         scope = {"__builtins__": vars(builtins), "__name__": __name__, rules.PLAIN: self.plain}
         cells = tuple(types.CellType() for _ in function.__closure__ or ())
         twin = types.FunctionType(function.__code__, scope, None, function.__defaults__, cells)
+        twin.__kwdefaults__ = function.__kwdefaults__
         twin.__qualname__ = f"{function.__qualname__}_{key[2]}{len(self.suffix)}"
         options = _INLINED | self.options | (_GUARDED if guarded else {})
         compiled = self.functions[key] = numba.njit(**options)(twin)
@@ -124,7 +126,7 @@ class Translator:
             try:
                 return compile_(signature)
             except Exception as error:
-                self.failures.append((function.__code__, error))
+                self.failures.append((function, error))
                 raise
 
         return attempt
@@ -133,7 +135,8 @@ class Translator:
         """Where and why compiling failed: the innermost failure is the one in the user's code."""
         if not self.failures:
             return f"{type(error).__name__}: {str(error).strip().splitlines()[0]}"
-        code, error = self.failures[0]
+        function, error = min(self.failures, key=lambda failure: not is_foreign(failure[0]))
+        code = function.__code__
         text = re.sub(r"\x1b\[[0-9;]*m|#[0-9a-f]{20}\+*", "", str(error))
         line = getattr(getattr(error, "loc", None), "line", None)
         if not isinstance(error, NumbaError) or not line or line < code.co_firstlineno:
@@ -142,6 +145,8 @@ class Translator:
         reasons = (s.strip() for s in text.splitlines() if s.strip() and s[:9] != "Failed in")
         if (reason := next(reasons, type(error).__name__)).endswith("for signature:"):
             reason = f"numba cannot call {next(reasons, '').lstrip('> ')}"
+        if reason.startswith("Unknown attribute"):
+            reason += " (a field compiles if it is a number, an array or a rareq.Component)"
         return f"{traps.place(code, line)}: {reason}"
 
 
@@ -171,7 +176,8 @@ def _copies(layout: Layout, method: str, prefix: str, indent: str) -> Iterator[s
         if method == "_scrub" and not is_foreign(layout.cls):
             continue
         if kind == "array":
-            if not detail.writeable:
+            if not detail.writeable and not (detail.listed and method == "save"):
+                yield f"{indent}at += {here}.size" if detail.listed else f"{indent}pass"
                 continue
             yield from (f"{indent}flat = {here}.flat", f"{indent}for k in range({here}.size):")
             here, there, inner = "flat[k]", f"{there}.flat[k]", indent + " "

@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rareq.interfaces.listed import Listed
+from rareq.interfaces.listed import List, Packed, Tuple
 
 Array = NDArray[Any]
 C = TypeVar("C", bound="Component")
@@ -29,6 +29,7 @@ class Component:
 
     def _assign(self, other: Self) -> None:
         """Take on all that can change in `other`. The compiler writes this out for each class."""
+        getattr(self, "__dict__", {}).clear()
         for name, value in fields_of(clone(other)):
             object.__setattr__(self, name, value)
 
@@ -62,12 +63,23 @@ def _is_real(cls: type, name: str) -> bool:
     return any(h is float or re.fullmatch(r"float|[\w.]+\[float(, .*)?]", str(h)) for h in hints)
 
 
+@functools.cache
+def _defaults(cls: type) -> dict[str, Any]:
+    """What an instance starts with, where its `__init__` sets nothing."""
+    found = {field.name: field.default for field in getattr(cls, "__attrs_attrs__", ())}
+    if cls.__dictoffset__ and not is_built_in(cls.__module__):
+        layers = (vars(base) for base in reversed(cls.__mro__))
+        found |= {n: v for layer in layers for n, v in layer.items() if isinstance(v, int | float)}
+    return {name: v for name, v in found.items() if isinstance(v, int | float) and name[:2] != "__"}
+
+
 def fields_of(component: Component) -> Iterator[tuple[str, Any]]:
     """Each field's name and value. Whole numbers in a field annotated `float` come as floats."""
     cls: type = type(component)
-    loose = getattr(component, "__dict__", None)  # Dask's copy of a class has its slots there too
-    for name in dict.fromkeys((*_slots(cls), *loose)) if loose else _slots(cls):
-        value = getattr(component, name, None)
+    loose, defaults = getattr(component, "__dict__", ()), _defaults(cls)
+    # A name may be in several of these, as in Dask's copy of a class with slots.
+    for name in dict.fromkeys((*_slots(cls), *defaults, *loose)):
+        value = getattr(component, name, defaults.get(name))
         if isinstance(value, int | np.integer) and _is_real(cls, name):
             value = float(value)
         elif is_numbers(value) and _is_real(cls, name):
@@ -103,11 +115,11 @@ def clone(component: C, place: Callable[[Array], Array] = np.copy) -> C:
             return clone(value, place)
         if is_components(value):
             return tuple(duplicate(item) for item in value)
-        if is_numbers(value) or isinstance(value, Listed):
-            changes = value.flags.writeable if isinstance(value, Listed) else type(value) is list
-            if is_own and place is np.copy:
-                return Listed.of(list(value), changes)
-            value = np.array(list(value)) if changes else constant(list(value), None)
+        if is_numbers(value) and is_own and place is np.copy:
+            return (List if isinstance(value, list) else Tuple)(value)
+        if is_numbers(value):
+            array = place(np.array(value)) if isinstance(value, list) else constant(value, None)
+            return array.view(Packed) if is_own else array
         if isinstance(value, np.ndarray):
             shared = not value.flags.writeable and value.flags.c_contiguous
             return value if shared else place(np.ascontiguousarray(value))

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from rareq.errors import Inapplicable
-from rareq.interfaces.component import Array, Component, clone, fields_of, is_components
+from rareq.interfaces.component import Array, Component, clone, fields_of, is_components, is_numbers
+from rareq.interfaces.listed import List, Tuple
 
 RUNNING, GOAL, FAILED = range(3)
 
@@ -32,6 +33,11 @@ class State(Component, abc.ABC):
         """Write the state into a row of floats. Provided by rareq."""
         at = 0
         for _, _, value in _numbers(self):
+            if at + np.size(value) > len(row):
+                raise Inapplicable(
+                    f"{type(self).__name__} grows along a path, but a state that is split or "
+                    "listed must keep its size; give it every field from the start"
+                )
             row[at : at + np.size(value)] = np.ravel(value)
             at += np.size(value)
 
@@ -39,12 +45,13 @@ class State(Component, abc.ABC):
         """Become the state that `save` wrote into `row`. Provided by rareq."""
         at = 0
         for owner, name, value in _numbers(self):
-            if not isinstance(value, np.ndarray):
-                object.__setattr__(owner, name, _like(value, row[at]))
-            elif value.dtype == object:
-                value[:] = list(map(_like, value, row[at : at + value.size]))
-            else:
+            if isinstance(value, np.ndarray):
                 value[...] = row[at : at + value.size].reshape(value.shape)
+            elif isinstance(value, list | tuple):
+                items = map(_like, value, row[at : at + len(value)])
+                object.__setattr__(owner, name, (List if isinstance(value, list) else Tuple)(items))
+            else:
+                object.__setattr__(owner, name, _like(value, row[at]))
             at += np.size(value)
 
 
@@ -71,7 +78,7 @@ def _numbers(state: Component) -> list[tuple[Component, str, Any]]:
             found += [number for item in value for number in _numbers(item)]
         elif isinstance(value, np.ndarray):
             found += [(state, name, value)] if value.flags.writeable else []
-        elif isinstance(value, int | float | np.number | np.bool_):
+        elif isinstance(value, int | float | np.number | np.bool_) or is_numbers(value):
             found.append((state, name, value))
         elif value is not None:
             raise Inapplicable(

@@ -5,7 +5,6 @@ again as it is, and again with the transition and the score reset before each us
 interpreted paths start from the start and from the states that it kept.
 """
 
-import dis
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,7 +15,7 @@ from rareq.compiler import digest, traps
 from rareq.errors import InputError, Notice
 from rareq.interfaces import Array, ChangeOfMeasure, Identity, Law, Simulation, fields_of
 from rareq.interfaces.state import labels
-from rareq.preflight import ratios, reading
+from rareq.preflight import outside, ratios, reading
 from rareq.running.audit import SCRUB, TRACE, WATCH
 from rareq.running.batch import UNLIMITED, Worker
 from rareq.running.clock import StopFlag
@@ -82,6 +81,13 @@ def _run(worker: Worker, mode: int, steps: int, start: Array | None = None) -> _
 def _fly(simulation: Simulation, worker: Worker, flag: StopFlag) -> Verdict:
     compiled, owns_ratio = worker.program.compiled, _owns_ratio(simulation)
     steps = _STEPS if compiled else _INTERPRETED_STEPS
+    if not compiled:
+        with traps.blaming_the_line():
+            names = outside.remembered_outside(
+                simulation, digest.foreign_classes(simulation.parts())
+            )
+        if names:
+            raise _outside_the_state(names)
     seen = _run(worker, WATCH, steps)
     changed = list(_changed(simulation, worker))
     if not seen.equals(_run(worker, WATCH, steps)) and not flag.view[0]:
@@ -90,10 +96,7 @@ def _fly(simulation: Simulation, worker: Worker, flag: StopFlag) -> Verdict:
             "the `random` argument, and keep what changes in the State, not in a global"
         )
     if changed and not seen.equals(_run(worker, SCRUB, steps)) and not flag.view[0]:
-        raise InputError(
-            f"{' or '.join(changed)} changes along a path, and later steps depend on it. It would "
-            "leak into the next run, and splitting would not copy it. Move it into the State"
-        )
+        raise _outside_the_state(changed)
     states = seen.rows[seen.rows[:, -1] > 0] if seen.rows.shape[1] > 2 else seen.rows[:0]
     if compiled and (difference := _difference(simulation, worker, flag, states)):
         raise traps.Unfaithful(difference)
@@ -111,6 +114,13 @@ def _fly(simulation: Simulation, worker: Worker, flag: StopFlag) -> Verdict:
     return Verdict(False, (Notice("wrong-ratio", message, distrust=True),) if fault else ())
 
 
+def _outside_the_state(names: list[str]) -> InputError:
+    return InputError(
+        f"{' or '.join(names)} changes along a path, and later steps depend on it. It would leak "
+        "into the next run, and splitting would not copy it. Move it into the State"
+    )
+
+
 def _owns_ratio(simulation: Simulation) -> bool:
     """Whether the user's code has a part in the ratio. With `tilt` alone, rareq keeps it."""
     own = digest.foreign_classes([simulation.measure])
@@ -123,9 +133,7 @@ def _changed(simulation: Simulation, worker: Worker) -> Iterator[str]:
     """The fields of the user's transition and score that the last run may have changed."""
     path: Any = worker.program.component.path
     classes = digest.foreign_classes(simulation.parts())
-    functions = (digest.python_of(value) for _, value in digest.reachable(classes))
-    steps = (s for f in functions if hasattr(f, "__code__") for s in dis.get_instructions(f))
-    assigned = {step.argval for step in steps if step.opname == "STORE_ATTR"}
+    assigned = reading.names_assigned(classes)
     used = digest.walk([path.transition, path.importance])
     fresh = digest.walk([path.fresh_transition, path.fresh_importance])
     for part, twin in zip(used, fresh, strict=False):

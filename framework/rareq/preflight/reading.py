@@ -1,10 +1,12 @@
 """Mistakes that show in a user's classes before anything is run."""
 
 import difflib
+import dis
 import inspect
 import random
 import types
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +27,36 @@ def names_used(classes: Iterable[type]) -> set[str]:
     return {name for code in codes for name in summarise(code).names}
 
 
+def names_assigned(classes: Iterable[type]) -> set[str]:
+    """Every attribute that the user's code in these classes assigns to."""
+    functions = (python_of(value) for _, value in reachable(classes))
+    steps = (s for f in functions if hasattr(f, "__code__") for s in dis.get_instructions(f))
+    return {step.argval for step in steps if step.opname == "STORE_ATTR"}
+
+
+def _refuse_sharing(state: State, assigned: set[str]) -> None:
+    """A state is copied field by field, which would part two names for one thing."""
+    seen: list[tuple[str, Any]] = []
+    for part in walk([state]):
+        fields = dict(fields_of(part))
+        things = [(name, getattr(part, name, None)) for name in fields]
+        things = [(n, v) for n, v in things if isinstance(v, list) or _is_writeable(v)]
+        things += [(name, part) for name in sorted(assigned & set(fields))[:1]]
+        for name, thing in things if is_foreign(type(part)) else ():
+            for other, earlier in seen:
+                arrays = _is_writeable(thing) and _is_writeable(earlier)
+                if thing is earlier or (arrays and np.shares_memory(thing, earlier)):
+                    raise InputError(
+                        f"{type(part).__name__}.{name} and {other} are one object under two names, "
+                        "which a copy of the state would part. Keep one, and index it"
+                    )
+            seen.append((f"{type(part).__name__}.{name}", thing))
+
+
+def _is_writeable(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.flags.writeable
+
+
 def misspelt(cls: type, used: set[str]) -> Iterator[tuple[str, str]]:
     """Each method that nothing calls, with the inherited one that it seems meant to replace."""
     found = {name: f for name, f in members(cls).items() if isinstance(f, types.FunctionType)}
@@ -40,10 +72,11 @@ def misspelt(cls: type, used: set[str]) -> Iterator[tuple[str, str]]:
 
 
 def refuse_mistakes(parts: Iterable[Component], classes: set[type]) -> None:
-    """Raise for a wrong status, a misspelt method, or a generator of the user's own."""
+    """Raise for a wrong status, a shared part, a misspelt method, or an unseeded generator."""
     used = names_used(classes)
     for part in walk(parts):
         if isinstance(part, State):
+            _refuse_sharing(part, names_assigned(classes))
             with blaming_the_line():
                 status = clone(part).status()
             if status not in (RUNNING, GOAL, FAILED):

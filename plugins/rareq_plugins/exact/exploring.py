@@ -8,15 +8,18 @@ from rareq import (
     RUNNING,
     Array,
     Component,
+    Inapplicable,
     InputError,
     MarkovForm,
     MarkovTransition,
     Pilot,
+    Simulation,
     State,
     constant,
 )
 
 TO_GOAL, TO_FAILURE = -1, -2
+_COMPARED = 100
 
 
 @attrs.frozen
@@ -125,8 +128,33 @@ def explore(form: MarkovForm, most_states: int, pilot: Pilot) -> Graph | None:
                 f"{type(form.transition).__name__} gave one state two sets of moves, so something "
                 "outside the State changes along a path. Move it into the State"
             )
+        if count and explorer.rechecks:
+            _compare_with_python(form, explorer, count)
         if count:
             return Graph(explorer.rates[:count], explorer.targets[:count], widest)
         if room >= most_states:
             return None
         room = min(4 * room, most_states)
+
+
+def _compare_with_python(form: MarkovForm, explorer: _Explorer, count: int) -> None:
+    """List the moves of some states again, from the nearest to the furthest, in plain Python."""
+    path = Simulation(form.state, form.transition).path()
+    state, transition, row = path.state, path.transition, np.zeros(form.state.width())
+    for index in np.unique(np.geomspace(1, count, _COMPARED).astype(int) - 1):
+        state.restore(explorer.rows[index])
+        same = np.allclose(np.array(transition.rates(state), float), explorer.rates[index], 1e-9, 0)
+        for move in np.flatnonzero(explorer.rates[index] > 0).tolist():
+            state.restore(explorer.rows[index])
+            transition.move(state, move)
+            state.save(row)
+            target, status = explorer.targets[index, move], state.status()
+            if status == RUNNING:
+                same = same and target >= 0 and np.allclose(row, explorer.rows[target], 1e-9, 0)
+            else:
+                same = same and target == (TO_GOAL if status == GOAL else TO_FAILURE)
+        if not same:
+            raise Inapplicable(
+                f"compiled, {type(transition).__name__} does not move as it does in Python; "
+                "write it more plainly, or use --interpret"
+            )
