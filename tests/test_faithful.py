@@ -319,6 +319,8 @@ class Slow(Walk):
 
 def test_code_that_cannot_be_compiled_has_one_warning():
     assert codes(plain(Given(3, Slow()), runs=2000)) == {"interpreted"}
+    again = rareq.estimate(Given(3, Slow()), method="restart", runs=100)
+    assert "json.loads" in why_interpreted(again)
 
 
 class Mode(enum.IntEnum):

@@ -126,7 +126,9 @@ class Translator:
             try:
                 return compile_(signature)
             except Exception as error:
+                # numba raises a remembered error again, without the calls that first led to it.
                 self.failures.append((function, error))
+                self.failures[:0] = vars(error).setdefault("_rareq_causes", list(self.failures))
                 raise
 
         return attempt

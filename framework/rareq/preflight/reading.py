@@ -46,8 +46,10 @@ def _refuse_sharing(state: State, assigned: set[str]) -> None:
             for other, earlier in seen:
                 arrays = _is_writeable(thing) and _is_writeable(earlier)
                 if thing is earlier or (arrays and np.shares_memory(thing, earlier)):
+                    both = f"{type(part).__name__}.{name} and {other} are one object"
+                    both = f"one {type(part).__name__} is in the state" if thing is part else both
                     raise InputError(
-                        f"{type(part).__name__}.{name} and {other} are one object under two names, "
+                        f"{both} under two names, "
                         "which a copy of the state would part. Keep one, and index it"
                     )
             seen.append((f"{type(part).__name__}.{name}", thing))
