@@ -180,6 +180,8 @@ class Twice(rareq.Component):
 
 def by_python(state, has_arrays):
     """The numbers that the user's own objects end with, with no help from rareq."""
+    if has_arrays:
+        state.shares = list(map(float, state.shares))  # as its annotation says
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")

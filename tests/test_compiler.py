@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pytest
 from references import tandem
-from support import agrees, codes, mm1, run
+from support import EXAMPLES, agrees, codes, mm1, run
 
 import rareq
 from rareq import compiler
@@ -44,6 +44,13 @@ def test_other_numbers_laws_and_queues_compile_nothing():
     rareq.estimate(tandem("e:.5 u:0:3", 30), runs=100)
     kernels = len(compiler._kernels)
     rareq.estimate(tandem("h:.5:1:2 g:2.5:9 d:.1 e:7", 44), runs=100)
+    assert len(compiler._kernels) == kernels
+
+
+def test_another_level_of_a_log_compiles_nothing():
+    rareq.estimate(EXAMPLES / "bursts.toml", level=50, runs=100)
+    kernels = len(compiler._kernels)
+    rareq.estimate(EXAMPLES / "bursts.toml", level=60, runs=100)
     assert len(compiler._kernels) == kernels
 
 

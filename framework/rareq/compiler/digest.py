@@ -117,7 +117,9 @@ def fingerprint(value: Any, names: tuple[str, ...] = (), within: tuple[int, ...]
         digest, used, _ = summarise(value.__code__)
         if is_foreign(value):
             CODES[value.__code__.co_qualname, digest] = value.__code__
-        seen = [fingerprint(item, used, within) for item in _referred(value)]
+        # rareq's own lists and dicts are its bookkeeping, which changes as it runs.
+        kept = (v for v in _referred(value) if is_foreign(value) or not isinstance(v, list | dict))
+        seen = [fingerprint(item, used, within) for item in kept]
         return hashed(digest, seen, signatures, is_foreign(value))
     if isinstance(value, types.ModuleType | type) and not is_library(value):
         found = members(value)
