@@ -9,7 +9,7 @@ from support import EXAMPLES, RAREQ, cli, cli_json, model_file, toml
 import rareq
 
 GOOD = tandem("e:1 e:2", 10)
-ENDLESS = tandem("d:1 d:.5 u:.6:1.1", 10, watch=1)
+ENDLESS = tandem("d:1 u:.5:1.01 u:.6:1.1", 1000, watch=1)
 
 
 def test_a_person_sees_the_model_and_the_answer():
