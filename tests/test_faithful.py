@@ -43,6 +43,10 @@ def test_programs_from_a_grammar_agree_with_python(first):
     assert ways["compiled"] > ways.total() / 3
 
 
+def test_a_truth_value_is_followed_through_a_tuple():
+    assert "compiled" not in next(grammar.try_program(1479))
+
+
 @attrs.define
 class NegativePower(Walk):
     def rates(self, state):

@@ -93,7 +93,7 @@ def test_the_kit_fails_what_is_wrong_on_purpose():
         testing.check_model(Sharing(**attrs.asdict(rareq.load_model(small), recurse=False)))
     with pytest.raises(AssertionError, match="moment generating function"):
         testing.check_law(WrongMgf())
-    with pytest.raises(AssertionError, match="one seed gave two results"):
+    with pytest.raises(AssertionError, match="the seed does not decide"):
         testing.check_method(OwnRandomness(), small)
 
 

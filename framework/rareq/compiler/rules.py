@@ -40,6 +40,14 @@ def truths(function: Any, typemap: Any) -> set[str]:
     def is_truth(value: Any) -> bool:
         if isinstance(value, ir.Var):
             return value.name in found
+        if detail_of(value, "op") == "build_tuple":
+            return any(map(is_truth, value.items))
+        if detail_of(value, "op") in ("getitem", "static_getitem"):
+            built = ir_utils.guard(ir_utils.get_definition, function, value.value)
+            items = detail_of(built, "items")
+            if items and isinstance(value.index, int) and -len(items) <= value.index < len(items):
+                return is_truth(items[value.index])
+            return is_truth(value.value)
         if detail_of(value, "op") == "call":
             picks = getattr(typemap[value.func.name], "typing_key", None) in (min, max, abs)
             return picks and any(map(is_truth, value.args))

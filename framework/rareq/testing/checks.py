@@ -55,7 +55,9 @@ def _run(checks: list[Check]) -> None:
     for name, check in checks:
         try:
             check()
-        except AssertionError as failure:
+        except Inapplicable:
+            raise
+        except (AssertionError, InputError) as failure:
             raise AssertionError(f"{name}: {failure}") from None
 
 
