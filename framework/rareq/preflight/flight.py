@@ -43,9 +43,9 @@ def preflight(simulation: Simulation, flag: StopFlag, compiled: bool = True) -> 
         return Verdict()
     reading.refuse_mistakes(simulation.parts(), classes)
     try:
-        verdict = _fly(simulation, worker, flag)
+        verdict = _fly(simulation, classes, worker, flag)
     except traps.Unfaithful as trap:
-        verdict = _fly(simulation, Worker(simulation, flag, interpreted=True), flag)
+        verdict = _fly(simulation, classes, Worker(simulation, flag, interpreted=True), flag)
         return Verdict(True, (trap.notice, *verdict.notices))
     if verdict == Verdict() and not flag.view[0]:
         worker.program.remember_pass()
@@ -78,18 +78,16 @@ def _run(worker: Worker, mode: int, steps: int, start: Array | None = None) -> _
     return _Seen(outcome, (path.trace if mode == TRACE else path.states).copy(), path.ratios.copy())
 
 
-def _fly(simulation: Simulation, worker: Worker, flag: StopFlag) -> Verdict:
-    compiled, owns_ratio = worker.program.compiled, _owns_ratio(simulation)
+def _fly(simulation: Simulation, classes: set[type], worker: Worker, flag: StopFlag) -> Verdict:
+    compiled, owns_ratio = worker.program.compiled, _owns_ratio(simulation, classes)
     steps = _STEPS if compiled else _INTERPRETED_STEPS
     if not compiled:
         with traps.blaming_the_line():
-            names = outside.remembered_outside(
-                simulation, digest.foreign_classes(simulation.parts())
-            )
+            names = outside.remembered_outside(simulation, classes)
         if names:
             raise _outside_the_state(names)
     seen = _run(worker, WATCH, steps)
-    changed = list(_changed(simulation, worker))
+    changed = list(_changed(classes, worker))
     if not seen.equals(_run(worker, WATCH, steps)) and not flag.view[0]:
         raise InputError(
             "one seed gave two results, so something else decides them. Take all randomness from "
@@ -121,18 +119,17 @@ def _outside_the_state(names: list[str]) -> InputError:
     )
 
 
-def _owns_ratio(simulation: Simulation) -> bool:
+def _owns_ratio(simulation: Simulation, classes: set[type]) -> bool:
     """Whether the user's code has a part in the ratio. With `tilt` alone, rareq keeps it."""
     own = digest.foreign_classes([simulation.measure])
-    laws = any(issubclass(cls, Law) for cls in digest.foreign_classes(simulation.parts()))
+    laws = any(issubclass(cls, Law) for cls in classes)
     tilts = type(simulation.measure) is not Identity
     return (laws and tilts) or any(_KEEPS_THE_RATIO & set(vars(cls)) for cls in own)
 
 
-def _changed(simulation: Simulation, worker: Worker) -> Iterator[str]:
+def _changed(classes: set[type], worker: Worker) -> Iterator[str]:
     """The fields of the user's transition and score that the last run may have changed."""
     path: Any = worker.program.component.path
-    classes = digest.foreign_classes(simulation.parts())
     assigned = reading.names_assigned(classes)
     used = digest.walk([path.transition, path.importance])
     fresh = digest.walk([path.fresh_transition, path.fresh_importance])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rareq.compiler import digest
-from rareq.running.batch import Job
+from rareq.running.batch import UNLIMITED, Job
 from rareq.running.clock import Deadline, StopFlag, wait_for
 from rareq.statistics.tally import Tally
 
@@ -46,7 +46,7 @@ def repeats(job: Job, batches: int, saved: Tally) -> bool:
     worker = wait_for(lambda: job.worker(flag), Deadline())
     count = min(batches, _REPLAYED if worker.program.compiled else _REPLAYED_INTERPRETED)
     for number in range(count):
-        run = functools.partial(job.batch, worker, number, 2**62)
+        run = functools.partial(job.batch, worker, number, UNLIMITED)
         tally += wait_for(run, Deadline(), flag).tally
     pairs = list(zip(tally.history, saved.history, strict=False))
     if count == batches:
