@@ -35,6 +35,8 @@ def cases() -> Iterator[Case]:
         yield str(row), row.model(), row.probability, row.error
     for model, probability in [*known.SLOWDOWN[::3], known.CHAIN[0]]:
         yield f"{model['model']} {probability:g}", model, probability, 0.0
+    for model in [*known.UNEQUAL_MARKOV, *known.TREACHEROUS]:
+        yield str(model), model, rareq.estimate(model, method="exact").probability or 0.0, 0.0
 
 
 def errors_off(result: rareq.Result, truth: float, own_error: float) -> float:

@@ -49,6 +49,13 @@ def tandem(laws: str, level: int, **keys: Any) -> dict[str, Any]:
     return {"model": "tandem", "level": level, "arrivals": arrivals, "queues": queues, **keys}
 
 
+def sized(laws: str, level: int, *sizes: float, **keys: Any) -> dict[str, Any]:
+    """A tandem whose customers take this much room at each queue."""
+    model = tandem(laws, level, **keys)
+    pairs = zip(model["queues"], sizes, strict=True)
+    return model | {"queues": [queue | {"size": size} for queue, size in pairs]}
+
+
 def slowdown(rates: tuple[float, ...], level: int, first: int = 1, **keys: Any) -> dict[str, Any]:
     """A slow-down network's model file, from its arrival, first, slowed and second rates."""
     names = ("arrival_rate", "first_rate", "slowed_rate", "second_rate")
@@ -120,6 +127,25 @@ ORDINARY = [
     *MIXED,
 ]
 
+# Queues that count unequally, and a start above some thresholds. `exact` solves the first list, and
+# the second lies near 1e-30.
+UNEQUAL_MARKOV = [
+    tandem("e:1 e:1.5 e:2.5", 30, watch=2),
+    tandem("e:1 e:2 e:2", 30, watch=2),
+    sized("e:1 e:1.5 e:2.5", 90, 1, 3),
+    sized("e:1 e:2.5 e:1.5", 90, 3, 1),
+    sized("e:1 e:3 e:2 e:2.5", 40, 3, 1, 2),
+    tandem("e:.15 e:.35 e:.5", 50, start=[5, 12]),
+]
+UNEQUAL = [
+    tandem("e:1 g:2:3 u:0:1", 48, watch=2),
+    tandem("e:1 u:0:1.5 g:2:4", 54, watch=2),
+    tandem("e:1 g:2:3 u:0:1.2 g:3:6", 48, watch=3),
+    sized("e:1 g:2:3 u:0:1", 150, 1, 3),
+    sized("e:1 u:0:1 g:2:3", 155, 2, 1),
+    sized("e:1 g:2:4 u:0:1.2 g:3:4.5", 240, 3, 2, 1),
+]
+
 # Exact, with threshold 0.8, at levels 20, 50 and 100: the rates, queue 1's start over the level.
 SLOWDOWN = [
     (slowdown(rates, level, max(int(share * level + 1e-9), 1)), probability)
@@ -134,5 +160,11 @@ SLOWDOWN = [
         ((0.3, 0.36, 0.35, 0.34), 0.35, (2.10919e-1, 1.53801e-2, 2.11525e-4)),
     )
     for level, probability in zip((20, 50, 100), values, strict=True)
+]
+# Models on which a published sampler is apt to miss mass.
+TREACHEROUS = [
+    slowdown((0.3, 0.36, 0.32, 0.34), 100),
+    slowdown((0.22, 0.33, 0.25, 0.45), 40, threshold=0.6, start=[9, 3]),
+    tandem("e:1 e:3 e:2 e:2.5", 30),
 ]
 CHAIN = [(chain(20, 10), 4.55690e-8), (chain(40, 40), 6.07156e-16)]

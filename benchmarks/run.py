@@ -5,6 +5,7 @@ Run it on an idle machine. It needs a C compiler, and takes about a quarter of a
 
 import sys
 
+import awkward
 import checking
 import scale
 import simulators
@@ -15,6 +16,7 @@ PARTS = {
     "samplers": speed.samplers,
     "growth": speed.growth,
     "splitting": speed.splitting,
+    "awkward": awkward.awkward,
     "simulators": simulators.simulators,
     "start-up": scale.start_up,
     "preflight": checking.preflight,

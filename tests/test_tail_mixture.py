@@ -60,6 +60,41 @@ def test_starts_and_watched_queues_against_exact(laws, keys):
     agrees(sample(model, 0.01), exact(model))
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        *known.UNEQUAL_MARKOV[:5],
+        tandem("e:1 e:1.5 e:2.5", 75, watch=2),
+        tandem("e:1 e:1.5 e:2.5", 30, watch=2, start=[25, 3]),
+    ],
+)
+def test_unequal_sizes_and_a_queue_behind_a_slower_one_against_exact(model):
+    result = sample(model)
+    agrees(result, exact(model))
+    assert result.trusted
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        tandem("e:1 g:2:3 u:0:1", 6, watch=2),
+        tandem("d:1 u:0:1.6 u:0:1", 4, watch=2),
+        known.sized("g:2:2 u:0:1 g:2:3", 14, 2, 1, measure="arrival"),
+    ],
+)
+def test_unequal_queues_with_other_laws_against_plain_monte_carlo(model):
+    plain = rareq.estimate(model, method="monte-carlo", relative_error=0.02)
+    agrees(sample(model), plain.probability, plain.relative_error)
+
+
+@pytest.mark.parametrize("model", known.UNEQUAL[::3])
+def test_the_default_reaches_1e_30_on_unequal_queues(model):
+    result = rareq.estimate(model, relative_error=0.02)
+    assert (result.method, result.trusted) == ("tail-mixture", True)
+    assert result.log10_probability < -28
+    assert result.events < 3e7
+
+
 def test_ties_against_plain_monte_carlo():
     def lattice(*values):
         return {"law": "discrete", "values": values, "probabilities": [0.5, 0.3, 0.2]}

@@ -30,9 +30,19 @@ def test_a_watched_queue_behind_a_steady_one_gets_a_bound():
     theta = optimize.brentq(lambda t: math.log(math.expm1(1.4 * t) / 1.4 / t) - 0.8 * t, 0.1, 9)
     analysis = rareq.analyze(model)
     assert analysis.figures["decay_rate"] is None
-    assert analysis.figures["decay_rate_at_least"] == pytest.approx(0.8 * theta)
+    bound = analysis.figures["decay_rate_at_least"]
+    assert 0.8 * theta < bound < slope(model, 30, 60, relative_error=0.1) < 1.05 * bound
     assert "only a bound" in str(analysis)
     assert slope(model, 5, 9, method="monte-carlo", relative_error=0.03) > 0.8 * theta
+
+
+def test_unequal_sizes_get_the_slope_where_the_conjecture_misses_it():
+    model = tandem("e:1 u:0:1 g:2:3", 10)
+    model["queues"][0]["size"] = 2
+    figures = rareq.analyze(model).figures
+    measured = slope(model, 200, 400, relative_error=0.05)
+    assert figures["decay_rate"] == pytest.approx(measured, rel=0.003)
+    assert figures["decay_rate_conjecture"] > 1.1 * measured
 
 
 def test_a_watched_queue_that_keeps_pace_cannot_overflow():

@@ -7,16 +7,25 @@ import numpy as np
 
 import rareq
 from rareq import Array, InputError, option
-from rareq_plugins.tail_mixture.measure import LogV, TailMixture, Terms
-from rareq_plugins.tail_mixture.stages import MOST_PATHS, STAGES, Stages, allocate
+from rareq_plugins.tail_mixture.fan import Fan
+from rareq_plugins.tail_mixture.measure import LogV, TailMixture
+from rareq_plugins.tail_mixture.stages import (
+    MOST_PATHS,
+    MOST_STAGES,
+    STAGES,
+    Stages,
+    allocate,
+    pilot_paths,
+)
 from rareq_plugins.tail_mixture.table import Table
 from rareq_plugins.tail_mixture.tuning import tune
-from rareq_plugins.tandem import EXAMPLES, Tandem, refusal_to_tilt
+from rareq_plugins.tandem import EXAMPLES, MOST_PHASES, Tandem, refusal_to_tilt
 
 _TUNING_DEPTH, _LEAST_TUNING_LEVEL = 25.0, 40
 _DOWNSTREAM = 4.0
 """More C for a watched queue with others behind it: a failed attempt fills them, which lengthens
 the cycle in a way that V does not see."""
+_PHASED_STAGES, _LATE = 14, 3.0
 _MOST_TABLE = 30_000_000
 _MARGIN, _LINGERING = 2.0, 0.1
 """C is this many times its best fit, and at least this share of the customers in a cycle. Too
@@ -28,71 +37,92 @@ class TailMixtureMethod(rareq.Method):
     """Importance sampling for any stable tandem, with no tuning. It has no proof of efficiency."""
 
     constant: float | None = option(None, "C over T_1(N-1); larger lets paths linger near empty")
-    links: tuple[float, ...] | None = option(None, "κ for each queue after the first")
-    paths: tuple[int, ...] | None = option(None, "paths in each of a run's four stages")
+    links: tuple[float, ...] | None = option(None, "κ for each queue, or phase, after the first")
+    paths: tuple[int, ...] | None = option(None, "paths in each of a run's stages")
     caution: float = option(1.0, "multiplies the pilot's C")
 
     def __attrs_post_init__(self) -> None:
         if not all(x is None or x > 0 for x in (self.constant, self.caution, *(self.links or ()))):
             raise InputError("constant, links and caution must be above 0")
         if self.paths and not (
-            len(self.paths) == STAGES and 0 < min(self.paths) <= max(self.paths) <= MOST_PATHS
+            STAGES <= len(self.paths) <= MOST_STAGES
+            and 0 < min(self.paths) <= max(self.paths) <= MOST_PATHS
         ):
-            raise InputError(f"paths must be {STAGES} numbers from 1 to {MOST_PATHS}")
+            raise InputError(
+                f"paths must be {STAGES} to {MOST_STAGES} numbers from 1 to {MOST_PATHS}"
+            )
 
     def refusal(self, model: rareq.Model) -> str | None:
         if not isinstance(model, Tandem) or model.cannot_be_tilted():
             return refusal_to_tilt(model)
-        if len(set(filter(None, model.sizes))) > 1:
-            return "customers take different room at different queues"
-        queues = model.watch or len(model.queues)
-        if self.links is not None and len(self.links) != queues - 1:
-            return f"links has {len(self.links)} entries, and this tandem needs {queues - 1}"
-        if queues * model.level / max(model.sizes) > _MOST_TABLE:
+        if _has_phases(model):
+            if model.worths is None:
+                return f"a service takes no time, or the sizes give over {MOST_PHASES} phases"
+        elif model.counted_queues * model.level / max(model.sizes) > _MOST_TABLE:
             return f"queues times level is above the limit of {_MOST_TABLE:,}"
-        return _refusal_to_watch(model) if model.watch else None
+        if self.links is not None and len(self.links) != _links(model):
+            return f"links has {len(self.links)} entries, and this tandem needs {_links(model)}"
+        return None
 
     def offers(self, model: rareq.Model) -> list[tuple[float, rareq.Method]]:
         return [(50, self), (40, attrs.evolve(self, caution=10.0))]
 
     def tuned(self, model: Tandem, pilot: rareq.Pilot) -> "TailMixtureMethod":  # type: ignore[override]
-        queues = model.watch or len(model.queues)
-        free = np.array([self.constant is None, False, *[self.links is None] * (queues - 1)])
+        links = _links(model)
+        free = np.array([self.constant is None, False, *[self.links is None] * links])
         small = _for_tuning(model)
         least = self.constant or _LINGERING * _customers_per_cycle(small, pilot)
-        log_factors = attrs.evolve(self, constant=self.constant or 3 * least)._log_factors(queues)
+        log_factors = attrs.evolve(self, constant=self.constant or 3 * least)._log_factors(links)
         if free.any():
-            log_factors = tune(small, log_factors, free, pilot)
-        caution = self.caution * (_DOWNSTREAM if queues < len(model.queues) else 1.0)
+            # A phase that begins too soon misses the paths that store enough, unseen by the pilot.
+            stores = _table(small).stores() * free
+            log_factors = tune(small, _table(small), log_factors - _LATE * stores, free, pilot)
+            log_factors -= stores * math.log(model.level / small.level)
+        caution = self.caution * (_DOWNSTREAM if model.counted_queues < len(model.queues) else 1.0)
         constant = self.constant or caution * max(_MARGIN * math.exp(log_factors[0]), least)
-        links = self.links or tuple(np.exp(np.diff(log_factors[1:])).tolist())
-        method = attrs.evolve(self, constant=constant, links=links)
-        paths = self.paths or allocate(model, method.simulation(model), pilot)
+        factors = self.links or tuple(np.exp(np.diff(log_factors[1:])).tolist())
+        method = attrs.evolve(self, constant=constant, links=factors)
+        if self.paths:
+            return method
+        trial = pilot_paths(_PHASED_STAGES if _has_phases(model) else STAGES)
+        paths = allocate(
+            attrs.evolve(method, paths=trial).simulation(model), pilot, _has_phases(model)
+        )
         return attrs.evolve(method, paths=paths)
 
-    def _log_factors(self, queues: int) -> Array:
-        links = np.log(self.links or [0.85] * (queues - 1))
-        return np.array([math.log(self.constant or 1.0), 0.0, *np.cumsum(links)])
+    def _log_factors(self, links: int) -> Array:
+        logs = np.log(self.links or [0.85] * links)
+        return np.array([math.log(self.constant or 1.0), 0.0, *np.cumsum(logs)])
 
     def simulation(self, model: Tandem) -> rareq.Simulation:  # type: ignore[override]
-        table = model.derived(Table.of)
-        terms = Terms.of(table, self._log_factors(len(table.log_tails) - 1))
-        stages = Stages.of(model, self.paths or (1,) * STAGES)
-        return model.simulation(
-            measure=TailMixture.of(terms, len(model.laws)), importance=LogV(terms), estimator=stages
-        )
+        terms = _table(model).terms(self._log_factors(_links(model)))
+        score = LogV(terms)
+        depth = terms.log_factors[-1] - score.score(model.initial_state())
+        stages = Stages.of(model, self.paths or (1,) * STAGES, depth)
+        measure = TailMixture.of(terms, len(model.laws))
+        return model.simulation(measure=measure, importance=score, estimator=stages)
 
 
-def _refusal_to_watch(model: Tandem) -> str | None:
-    """V counts the customers upstream as good as arrived, which holds if they pass on quickly."""
+def _has_phases(model: Tandem) -> bool:
+    """Whether a customer upstream is not as good as arrived: by its size, or by a slow passage."""
+    if model.watch is None:
+        return len(set(model.sizes)) > 1
     *upstream, theta = model.theory.thetas[: model.watch]
     if math.isinf(theta):
-        return "the watched queue serves within every gap"
+        return True
     gap = model.laws[0].tilted(-theta).expectation()
-    for j, own in enumerate(upstream, 1):
-        if own <= theta or model.laws[j].expectation() >= 0.9 * gap:
-            return f"queue {j} would fill up on the way to an overflow of queue {model.watch}"
-    return None
+    pairs = zip(upstream, model.services, strict=False)
+    return any(own <= theta or law.expectation() >= 0.9 * gap for own, law in pairs)
+
+
+def _links(model: Tandem) -> int:
+    if _has_phases(model) and model.worths is not None:
+        return len(model.worths.phases) - 2
+    return model.counted_queues - 1
+
+
+def _table(model: Tandem) -> Table | Fan:
+    return Fan.of(model) if _has_phases(model) else model.derived(Table.of)
 
 
 def _customers_per_cycle(model: Tandem, pilot: rareq.Pilot) -> float:
@@ -109,6 +139,8 @@ def _for_tuning(model: Tandem) -> Tandem:
         return model
     least = _LEAST_TUNING_LEVEL * max(model.sizes) + 2 * len(model.queues)
     deep = model.rough_level(-_TUNING_DEPTH) or least
+    if _has_phases(model) and model.worths is not None:
+        deep, least = _TUNING_DEPTH / model.worths.rate, least / 2
     level = math.ceil(max(deep, least))
     return model.at_level(level) if level < model.level else model
 

@@ -14,7 +14,8 @@ import numpy as np
 
 from rareq import Array, Component, Law, constant
 from rareq_plugins.laws import of_one_type
-from rareq_plugins.tandem import Tandem
+from rareq_plugins.tail_mixture.terms import Terms
+from rareq_plugins.tandem import Tandem, TandemState
 
 TILT, ARRIVAL_LOG_MGF, SERVICE_LOG_MGF = range(3)
 _CAP, _LARGEST_CAP = 3.0, 30.0
@@ -72,6 +73,54 @@ class Table(Component):
             of_one_type(laws),
             1 / thetas.max(),
             1 / (thetas * idle).max() * _BLOCK_NATS,
+        )
+
+    def stores(self) -> Array:
+        """No term draws a queue down."""
+        return np.zeros(len(self.log_tails))
+
+    def terms(self, log_factors: Array) -> "TailTerms":
+        """The terms with these constants: log(C / T_1(N-1)), then each log κ_j."""
+        return TailTerms.of(self, log_factors)
+
+
+class TailTerms(Terms):
+    """Each term's point is that of its distance."""
+
+    __slots__ = ()
+
+    def weigh(self, state: TandemState) -> float:
+        table, logs = self.table, self.logs
+        top = logs[0] = self.log_factors[0] + table.log_tails[0, 0]
+        distance, gap = table.level, state.clocks[0]
+        for j in range(1, len(logs)):
+            distance = max(distance - state.customers[j], 0)
+            point = self.points[j] = table.points[j, distance]
+            tilt, service = table.tilts[point, TILT], state.clocks[j]
+            # A clock that is not set counts by its expectation.
+            of_gap, of_service = (
+                table.tilts[point, ARRIVAL_LOG_MGF],
+                table.tilts[point, SERVICE_LOG_MGF],
+            )
+            term = logs[j] = (
+                (self.log_factors[j] + table.log_tails[j, distance])
+                + (-tilt * gap if gap < math.inf else of_gap)
+                + (tilt * service if service < math.inf else of_service)
+            )
+            top = max(top, term)
+        return self.share_out(top)
+
+    def law(self, term: int, point: int, source: int) -> int:
+        # Every term tilts the gap, but a service time is tilted by its own queue's term alone.
+        tilted = (point > 0) & ((source == 0) | (source == term))
+        return 2 * point + (source > 0) if tilted else -1 - source
+
+    def log_density(self, term: int, sums: Array, counts: Array) -> float:
+        tilts = self.table.tilts[self.points[term]]
+        return (
+            tilts[TILT] * (sums[term] - sums[0])
+            - tilts[ARRIVAL_LOG_MGF] * counts[0]
+            - tilts[SERVICE_LOG_MGF] * counts[term]
         )
 
 

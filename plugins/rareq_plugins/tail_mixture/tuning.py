@@ -13,8 +13,7 @@ import attrs
 import numpy as np
 
 from rareq import GOAL, RUNNING, Array, Estimator, Path, Pilot
-from rareq_plugins.tail_mixture.measure import TailMixture, Terms
-from rareq_plugins.tail_mixture.table import Table
+from rareq_plugins.tail_mixture.measure import TailMixture
 from rareq_plugins.tandem import Tandem, TandemState
 
 _EVENTS, _HITS, _MOST_EVENTS = 1e5, 150, 3e6
@@ -77,12 +76,12 @@ class _Scorer(Estimator):
         return weight
 
 
-def tune(model: Tandem, log_factors: Array, free: Array, pilot: Pilot) -> Array:
+def tune(model: Tandem, table: Any, log_factors: Array, free: Array, pilot: Pilot) -> Array:
     """Improved `log_factors`; only those marked `free` move."""
-    table, count = model.derived(Table.of), len(log_factors)
+    count = len(log_factors)
     shape, events, earlier = (count + 1, count), _EVENTS, 0.0
     for _ in range(_ROUNDS):
-        scoring = _Scoring.of(Terms.of(table, log_factors), len(model.laws))
+        scoring = _Scoring.of(table.terms(log_factors), len(model.laws))
         simulation = model.simulation(measure=scoring, estimator=_Scorer(np.zeros(shape)))
         tally = pilot.run(simulation, events)
         # An overflowing run must be seen often enough, however long it is.

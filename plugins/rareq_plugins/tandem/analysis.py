@@ -32,15 +32,18 @@ def _queues(numbers: list[int]) -> str:
 def _rate(model: Layout, rate: float) -> str:
     if model.watch is not None:
         return f"Decay rate of queue {model.watch}: {rate:.6g}"
-    return f"Decay rate: {rate:.6g}" + ("" if model.counts_all else " (a conjecture)")
+    if len(set(model.sizes)) == 1:
+        return f"Decay rate: {rate:.6g}"
+    source = "a conjecture" if model.worths is None else "a lower bound, and probably exact"
+    return f"Decay rate: {rate:.4g} ({source})"
 
 
 def _watch(model: Layout) -> Part:
     if model.watched is None or model.watched.is_known:
         return {}, []
-    bound = model.watched.bound / max(model.sizes)
+    bound = model.least_rate()
     line = (
-        f"Decay rate of queue {model.watch}: at least {bound:.6g}. That is only a bound, as the "
+        f"Decay rate of queue {model.watch}: at least {bound:.4g}. That is only a bound, as the "
         "queues before it reshape its arrivals."
     )
     return {"decay_rate_at_least": bound}, [line]
@@ -169,4 +172,6 @@ def _sizes(model: Layout) -> Part:
         f"With these sizes the decay rate is between {low:.6g} and {high:.6g} (Theorem 3.5); "
         f"Conjecture 3.7 says {conjectured:.6g}."
     )
+    if model.decay_rate() != conjectured and model.worths is not None:
+        line += " That conjecture misses the likeliest way to overflow here."
     return {"decay_rate_bounds": [low, high], "decay_rate_conjecture": conjectured}, [line]

@@ -23,10 +23,11 @@ from rareq_plugins.tandem.memory import Memory
 from rareq_plugins.tandem.record import Record
 from rareq_plugins.tandem.theory import Theory, is_heavy, loads_of
 from rareq_plugins.tandem.watched import Watched, of_last
+from rareq_plugins.tandem.worths import Worths, phases
 
 T = TypeVar("T")
 MAX_QUEUES, MAX_START = 100, 10**7
-TIE = 1e-9
+TIE, _SOLVED = 1e-9, 5e-4
 REMEMBERS = "the arrivals have a memory, and it takes their gaps for independent"
 
 
@@ -167,6 +168,23 @@ class Layout(rareq.Model):
         return of_last(gaps, self.services[: self.watch], self.theory)
 
     @functools.cached_property
+    def worths(self) -> Worths | None:
+        """The phases of the way to overflow; None if there is no tilt, or too many phases."""
+        count = self.counted_queues
+        if self.cannot_be_tilted() or not phases(self.sizes[:count]):
+            return None
+        if not all(law.expectation() > 0 for law in self.services[:count]):
+            return None
+        scale = min(*self.theory.gammas[:count], 3.0)
+        return Worths(self.laws[: count + 1], self.sizes[:count], scale)
+
+    def least_rate(self) -> float:
+        """The best lower bound on the decay rate of a watched queue, or with unequal sizes."""
+        low = self.theory.with_sizes(self.sizes)[0]
+        low = self.watched.bound / max(self.sizes) if self.watched else low
+        return max(low, self.worths.rate * (1 - _SOLVED)) if self.worths else low
+
+    @functools.cached_property
     def memory(self) -> Memory | None:
         """What theory knows of arrivals with a memory; None for independent gaps."""
         remembers = isinstance(self.arrivals, ArrivalProcess)
@@ -268,7 +286,7 @@ class Layout(rareq.Model):
 
     def _sharing_theory(self, **changes: Any) -> Self:
         model = attrs.evolve(self, **changes)
-        for name in ("memory" if self.memory else "theory", "_record", "_undecided"):
+        for name in ("memory" if self.memory else "theory", "_record", "_undecided", "worths"):
             vars(model)[name] = getattr(self, name)
         return model
 

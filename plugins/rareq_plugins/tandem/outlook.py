@@ -66,11 +66,16 @@ class Outlook(Layout):
             return 0.0 if self.instability() else None
         if self.watched is not None:
             return self.watched.rate and self.watched.rate / max(self.sizes)
-        return self.theory.with_sizes(self.sizes)[1]
+        low, conjectured, _ = self.theory.with_sizes(self.sizes)
+        if len(set(self.sizes)) == 1 or self.worths is None or low == conjectured:
+            return conjectured
+        # Conjecture 3.7 holds for exponential times, but not for all others.
+        agree = math.isclose(self.least_rate(), conjectured, rel_tol=2e-3)
+        return conjectured if agree else self.least_rate()
 
     def rough_level(self, log_probability: float) -> float | None:
         if self.watched and not (self.watched.is_known or self.memory) and self.watched.bound:
-            return -log_probability * max(self.sizes) / self.watched.bound
+            return -log_probability / self.least_rate()
         if self.memory is None or not self.memory.is_bounded or self.heavy_tail():
             return super().rough_level(log_probability)
         bounds = [memory.bound(end=self.counted_queues) for memory in self.memory.readings]
