@@ -48,7 +48,7 @@ TANDEMS = {
 }  # fmt: skip
 # Rates, the start as a share of the level, and ε; then at levels 20, 50 and 100 the estimate, half
 # its 95% interval, and the runs. Table 4 names no ε, so it gets the first of Tables 1 and 2.
-# Table 2 prints 1.11e-4 for its first interval, which at its stated error of 1% is 1.11e-3.
+# Table 2 prints 1.11e-4 for both intervals at level 20, which at its stated error of 1% is 1.11e-3.
 SHIFTING, BUSY = (0.1, 0.7, 0.15, 0.2), (0.3, 0.36, 0.32, 0.34)
 FIRST, SECOND = (0.25, 0.35, 0.28, 0.4), (0.3, 0.36, 0.35, 0.34)
 MIRETSKIY = {

@@ -5,7 +5,7 @@ import math
 import pytest
 from references import slowdown, tandem
 from scipy import optimize
-from support import codes, exact
+from support import agrees, codes, exact
 
 import rareq
 from rareq_plugins.tandem_subsolutions import GeneralSubsolution
@@ -43,6 +43,23 @@ def test_unequal_sizes_get_the_slope_where_the_conjecture_misses_it():
     measured = slope(model, 200, 400, relative_error=0.05)
     assert figures["decay_rate"] == pytest.approx(measured, rel=0.003)
     assert figures["decay_rate_conjecture"] > 1.1 * measured
+
+
+def test_the_bound_holds_where_a_service_can_take_no_time():
+    model = tandem("e:1 e:1 e:4", 10, watch=2)
+    model["queues"][0]["service"] = {
+        "law": "discrete",
+        "values": [0, 8],
+        "probabilities": [0.9, 0.1],
+    }
+    gamma = optimize.brentq(
+        lambda g: math.log(0.9 + 0.1 * math.exp(8 * math.expm1(g))) - g, 0.01, 1
+    )
+    at_most = gamma - math.log(0.9)  # fill queue 1, then serve them all in no time
+    assert 0.7 * at_most < rareq.analyze(model).figures["decay_rate_at_least"] < at_most
+    plain = rareq.estimate(model, level=25, method="monte-carlo", relative_error=0.02)
+    tilted = rareq.estimate(model, level=25, method="tail-mixture", relative_error=0.02)
+    agrees(tilted, plain.probability, plain.relative_error)
 
 
 def test_a_watched_queue_that_keeps_pace_cannot_overflow():

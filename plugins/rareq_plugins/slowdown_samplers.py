@@ -96,11 +96,11 @@ class Miretskiy(Mollified):
 
 
 def refusal_of_static(model: Slowdown) -> str | None:
-    """The papers give the state-independent scheme for an empty start, with queue 2 the slower."""
+    """The scheme is that of Miretskiy, Scheinhardt and Mandjes (2007), which both papers cite."""
     if reason := model.instability():
         return reason
     if model.theory.regime == "first" or sum(model.start) != 1:
-        return "the papers define it only from the empty system, with first_rate above second_rate"
+        return "rareq has it only from the empty system, with first_rate above second_rate"
     return None
 
 

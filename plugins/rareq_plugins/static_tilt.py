@@ -88,7 +88,7 @@ class StaticTilt(rareq.Method):
     def _doubt(self, model: Any) -> str | None:
         """The weights are known to be bounded only for one queue, with a tilt of at most θ*."""
         if not isinstance(model, tandem.Tandem):
-            return "A static tilt is not efficient on a slow-down network"
+            return "A static tilt is efficient only for some slow-down networks"
         tilts, best = self._tilts(model), model.theory.theta
         balanced = len(tilts) == 2 and tilts[0] == -tilts[1]
         if not any(tilts) or (balanced and 0 <= tilts[1] <= best * (1 + _SAME)):
@@ -99,8 +99,9 @@ class StaticTilt(rareq.Method):
             return f"Nothing shows that the variance is finite with {given} (θ* is {best:.4g})"
         conditions = tandem.necessary_conditions(model.laws, model.theory)
         if len(model.theory.bottlenecks) > 1:
-            return "The bottleneck is not unique, so a static tilt is not efficient"
-        if failed := [name for name, holds in conditions.items() if holds is False]:
+            return "The bottleneck is not unique, and a static tilt is known to fail in like cases"
+        failed = [name for name, holds in conditions.items() if holds is False]
+        if failed and model.starts_a_cycle:
             condition = f"The necessary condition of {failed[0]} of Buijsrogge (2019)"
             return f"{condition} fails, so a static tilt is not efficient"
         return "Nothing shows that a static tilt has a finite variance on this tandem"

@@ -179,6 +179,7 @@ class TimeIndependent(rareq.Method):
             return []
         message = (
             "The horizon is longer than the tilted chain needs to exit, so late exits are seldom "
-            "sampled and the estimate is likely to be too low (Buijsrogge 2019, §8.3). Use restart."
+            "sampled. The variance grows with the horizon (Buijsrogge 2019, §8.3), and the "
+            "estimate is likely to be too low. Use restart."
         )
         return [rareq.Notice("long-horizon", message, distrust=True)]

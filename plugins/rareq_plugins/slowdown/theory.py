@@ -91,7 +91,10 @@ class Theory:
         return "second" if self.above.first > self.above.second else "shifting"
 
     def capacity(self, slowing_from: int) -> float:
-        """The arrival rate up to which the network is stable (Miretskiy et al., Theorem 2.2)."""
+        """The arrival rate up to which the network is stable (Miretskiy et al., Theorem 2.2).
+
+        If μ1⁺ > μ2 the limit is μ2. The printed formula is too high there.
+        """
         second = self.below.second
         ratio, slowed = self.below.first / second, self.above.first / second
         if slowed >= 1:

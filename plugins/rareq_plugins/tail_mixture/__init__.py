@@ -19,7 +19,7 @@ from rareq_plugins.tail_mixture.stages import (
 )
 from rareq_plugins.tail_mixture.table import Table
 from rareq_plugins.tail_mixture.tuning import tune
-from rareq_plugins.tandem import EXAMPLES, MOST_PHASES, Tandem, refusal_to_tilt
+from rareq_plugins.tandem import EXAMPLES, MOST_WORTHS, Tandem, refusal_to_tilt
 
 _TUNING_DEPTH, _LEAST_TUNING_LEVEL = 25.0, 40
 _DOWNSTREAM = 4.0
@@ -57,7 +57,9 @@ class TailMixtureMethod(rareq.Method):
             return refusal_to_tilt(model)
         if _has_phases(model):
             if model.worths is None:
-                return f"a service takes no time, or the sizes give over {MOST_PHASES} phases"
+                return f"a service takes no time, or phases times queues is over {MOST_WORTHS}"
+            if not model.worths.rate:
+                return "the way to overflow could not be solved for"
         elif model.counted_queues * model.level / max(model.sizes) > _MOST_TABLE:
             return f"queues times level is above the limit of {_MOST_TABLE:,}"
         if self.links is not None and len(self.links) != _links(model):

@@ -102,7 +102,8 @@ def _fans(worths: Worths) -> list[list[tuple[float, Array]]]:
                     ):
                         fans[later].append((rate, own))
     for phase in worths.phases[1:]:
-        fans[phase] += [(share * fans[phase][0][0], share * fans[phase][0][1]) for share in _SHRUNK]
+        rate, own = fans[phase][0] if fans[phase] else (0.0, np.zeros(queues))
+        fans[phase] += [(share * rate, share * own) for share in _SHRUNK]
     return list(fans.values())
 
 

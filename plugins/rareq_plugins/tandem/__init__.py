@@ -12,10 +12,10 @@ from rareq_plugins.tandem.memory import Memory
 from rareq_plugins.tandem.model import Tandem
 from rareq_plugins.tandem.phased import ANY_PHASE, PhasedState
 from rareq_plugins.tandem.theory import last_non_positive
-from rareq_plugins.tandem.worths import MOST_PHASES, Worths
+from rareq_plugins.tandem.worths import MOST_WORTHS, Worths
 
 __all__ = [
-    "ANY_PHASE", "EXAMPLES", "MOST_PHASES", "Bound", "Memory", "PhasedState", "Queue",
+    "ANY_PHASE", "EXAMPLES", "MOST_WORTHS", "Bound", "Memory", "PhasedState", "Queue",
     "QueueLengths", "Tandem", "TandemState", "Worths", "last_non_positive", "necessary_conditions",
     "refusal_to_tilt",
 ]  # fmt: skip

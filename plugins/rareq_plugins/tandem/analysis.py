@@ -63,7 +63,9 @@ def _rates(model: Layout) -> Part:
     lines.append(f"Bottleneck by theta: {_queues(theory.bottlenecks)}")
     lines.append(f"Bottleneck by load: {_queues(theory.busiest)}")
     lines += [] if rate is None else [_rate(model, rate)]
-    if rate and rate < math.inf:
+    if not model.can_empty and model.watch is None and rate and rate < math.inf:
+        lines.append("  But the system never empties, so a cycle overflows in the end.")
+    elif rate and rate < math.inf:
         lines.append(f"  Overflow is ten times rarer for every {math.log(10) / rate:.3g} of level.")
     figures = {
         "loads": theory.loads,
@@ -119,7 +121,8 @@ def _assumption(model: Layout) -> Part:
 
 
 def _static_tilt(model: Layout) -> Part:
-    if len(model.queues) != 2 or model.cannot_be_tilted():
+    covered = len(model.queues) == 2 and model.counts_all and model.starts_a_cycle
+    if not covered or model.cannot_be_tilted():
         return {}, []
     conditions = necessary_conditions(model.laws, model.theory)
     if conditions.get("Proposition 4.14") is False and conditions["Theorem 4.13"]:
@@ -158,7 +161,7 @@ def _clocked_start(model: Layout, residuals: tuple[float, ...]) -> Part:
         rates.append(starts.decay_rate(gaps, service, ahead, lead))
     line = "Decay rate γ(x) from this start, if it and its residuals grow with the level:"
     if len(rates) > 1:
-        line += f" at most {min(rates):.6g} (a bound, by the argument of Lemma 7.7)"
+        line += f" at most {min(rates):.6g} (a bound, if Conjecture 7.6 and the slides hold)"
         return {"decay_rate_from_start_at_most": min(rates)}, [line]
     line += f" {rates[0]:.6g} (Conjecture 7.6, and the 2021 slides)"
     return {"decay_rate_from_start": rates[0], "decay_rate_from_start_proved": False}, [line]
@@ -172,6 +175,10 @@ def _sizes(model: Layout) -> Part:
         f"With these sizes the decay rate is between {low:.6g} and {high:.6g} (Theorem 3.5); "
         f"Conjecture 3.7 says {conjectured:.6g}."
     )
-    if model.decay_rate() != conjectured and model.worths is not None:
-        line += " That conjecture misses the likeliest way to overflow here."
+    if (rate := model.decay_rate() or 0.0) > conjectured:
+        line += " The lower bound above exceeds that, so the conjecture fails here."
+    elif rate < conjectured:
+        line += " The rate above is less, so the conjecture may be too high."
+    if not model.can_empty or model.instability():
+        line = "Assumption 2.3 fails, so Theorem 3.5 on unequal sizes does not apply."
     return {"decay_rate_bounds": [low, high], "decay_rate_conjecture": conjectured}, [line]

@@ -27,7 +27,7 @@ from rareq_plugins.tandem.worths import Worths, phases
 
 T = TypeVar("T")
 MAX_QUEUES, MAX_START = 100, 10**7
-TIE, _SOLVED = 1e-9, 5e-4
+TIE = 1e-9
 REMEMBERS = "the arrivals have a memory, and it takes their gaps for independent"
 
 
@@ -182,7 +182,7 @@ class Layout(rareq.Model):
         """The best lower bound on the decay rate of a watched queue, or with unequal sizes."""
         low = self.theory.with_sizes(self.sizes)[0]
         low = self.watched.bound / max(self.sizes) if self.watched else low
-        return max(low, self.worths.rate * (1 - _SOLVED)) if self.worths else low
+        return max(low, self.worths.rate) if self.worths else low
 
     @functools.cached_property
     def memory(self) -> Memory | None:

@@ -67,7 +67,7 @@ class Outlook(Layout):
         if self.watched is not None:
             return self.watched.rate and self.watched.rate / max(self.sizes)
         low, conjectured, _ = self.theory.with_sizes(self.sizes)
-        if len(set(self.sizes)) == 1 or self.worths is None or low == conjectured:
+        if low == conjectured or self.markov_rates() or self.worths is None:
             return conjectured
         # Conjecture 3.7 holds for exponential times, but not for all others.
         agree = math.isclose(self.least_rate(), conjectured, rel_tol=2e-3)

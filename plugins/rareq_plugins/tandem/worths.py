@@ -22,8 +22,9 @@ from rareq_plugins.tandem.theory import last_non_positive
 
 T = TypeVar("T")
 Phase = frozenset[int]
-MOST_PHASES = 32
-_LARGEST_WORTH, _STEPS, _TIEBREAK = 40.0, 30, 2e-4
+MOST_WORTHS = 100
+"""Phases times queues. The solver's time grows with the cube of this."""
+_LARGEST_WORTH, _DEEP, _STEPS, _TIEBREAK = 40.0, 8.0, 30, 2e-4
 
 
 def phases(sizes: Sequence[float]) -> list[Phase] | None:
@@ -32,7 +33,7 @@ def phases(sizes: Sequence[float]) -> list[Phase] | None:
     found, fresh = {last}, {last}
     while fresh := {_before(phase, j) for phase in fresh for j in phase} - found:
         found |= fresh
-        if len(found) > MOST_PHASES:
+        if len(found) * len(sizes) > MOST_WORTHS:
             return None
     return sorted(found, key=lambda phase: (sum(phase), sorted(phase)))
 
@@ -58,10 +59,14 @@ class _Inverse:
         from scipy.interpolate import PchipInterpolator
 
         side = scale * np.sinh(np.linspace(0, math.asinh(_LARGEST_WORTH / scale), _STEPS))
-        drops = np.concatenate([-side[:0:-1], side])
+        below = -side[:0:-1]
+        if (floor := law.log_mgf(-1e9 / law.expectation())) > -_DEEP:  # the law has an atom at 0
+            below = floor * (1 - np.geomspace(1e-3, 0.97, _STEPS))
+        drops = np.concatenate([below, side])
         tilts = np.array([_tilt(law, drop) for drop in drops])
         drops, tilts = drops[np.isfinite(tilts)], tilts[np.isfinite(tilts)]
         self._curve, self._ends = PchipInterpolator(drops, tilts), (drops[0], drops[-1])
+        self.lowest = 0.999 * drops[0]
 
     def tilts(self, drops: Array) -> Array:
         inside = drops.clip(*self._ends)
@@ -94,7 +99,15 @@ class Worths:
     @functools.cached_property
     def rate(self) -> float:
         """The decay rate is at least this."""
-        return self.best(self.phases[0])[0]
+        rate, worths = self.best(self.phases[0])
+        values = self._at_empty[self.phases[0]]
+        if (self._linear(list(worths)) @ values).min() < -1e-6 * values.max():
+            return 0.0
+        # The solver saw only a curve through the tilts, so the true ones have the last word.
+        for shrunk in np.geomspace(1e-5, 0.5, 20):
+            if all(sum(self.tilts((1 - shrunk) * own)) >= 0 for own in worths.values()):
+                return (1 - shrunk) * rate
+        return 0.0
 
     def tilts(self, worths: Array) -> list[float]:
         """The tilt of each clock."""
@@ -127,7 +140,10 @@ class Worths:
         costs[0] += customers
         cost = np.append(-1, costs)
         rows = self._linear(later)
+        drops = np.pad(np.kron(np.eye(len(later)), self._drops), ((0, 0), (1, 0)))
+        lowest = np.tile([each.lowest for each in self._inverses], len(later)) / self._scale
         constraints = [
+            {"type": "ineq", "fun": lambda x: drops @ x - lowest, "jac": lambda _: drops},
             {"type": "ineq", "fun": rows.__matmul__, "jac": lambda _: rows},
             {"type": "ineq", "fun": self._sums, "jac": self._gradients},
         ]

@@ -3,6 +3,7 @@
 They are those of Theorem 6.1 of Buijsrogge (2019) for a Markov tandem, and of Definition 2 of
 Buijsrogge et al. (2019) otherwise: H ≥ 0 for each piece wherever it is the minimum, W ≤ 0 at the
 exit, and W(0) ≥ γ. A linear programme finds the faces on which a piece is the minimum.
+The theorem is for two queues, and Remark 6.3 expects it to hold for more.
 
 There each clock may stand anywhere in its law's range, as in the paper's Remark 19. For the paper's
 own pieces, that gives its condition (32).

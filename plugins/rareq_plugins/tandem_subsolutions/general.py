@@ -77,7 +77,8 @@ class GeneralSubsolution(rareq.Method):
             return []
         message = (
             f"Service times at queue {unbounded[0]} are unbounded, so no δ meets Remark 19, and "
-            "the paper found poor results. Use tail-mixture, or markov-subsolution for M/M."
+            "the paper got poor results with exponential ones. Use tail-mixture, or "
+            "markov-subsolution for M/M."
         )
         return [Notice("unbounded-service", message)]
 
