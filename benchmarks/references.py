@@ -168,3 +168,56 @@ TREACHEROUS = [
     tandem("e:1 e:3 e:2 e:2.5", 30),
 ]
 CHAIN = [(chain(20, 10), 4.55690e-8), (chain(40, 40), 6.07156e-16)]
+
+
+def station(service: str, servers: int = 1, **keys: Any) -> dict[str, Any]:
+    """One queue of a network. Its laws are spelt as above."""
+    laws = {key: law(keys[key]) for key in ("patience", "arrivals") if key in keys}
+    return {"service": law(service), "servers": servers} | keys | laws
+
+
+def network(arrivals: Any, *queues: dict[str, Any], **keys: Any) -> dict[str, Any]:
+    """A network's model file, as a dict."""
+    arrivals = law(arrivals) if isinstance(arrivals, str) else arrivals
+    return {"model": "network", "arrivals": arrivals, "queues": list(queues), **keys}
+
+
+def _bursts(enter: float, leave: float) -> dict[str, Any]:
+    switching = [[1 - enter, enter], [leave, 1 - leave]]
+    return {"law": "modulated", "rates": [0.5, 1.5], "switching": switching}
+
+
+# By closed forms, recursions and linear solves that share no code with rareq.
+_ONE, _PAIR = station("e:1"), (station("e:.3"), station("e:.5"))
+_IMPATIENT = station("e:1", patience="e:.1")
+NETWORKS = [
+    (network("e:4", station("e:1", 5), measure="stationary", level=60), 2.59148e-6),
+    (network("e:1.2", _IMPATIENT, measure="stationary", level=30), 6.21093e-10),
+    (network("e:1.2", _IMPATIENT, measure="stationary", level=45), 7.59271e-19),
+    (network("e:100", station("e:1", 170), measure="loss", level=170), 5.12590e-11),
+    (network("e:16", station("e:1", 40, patience="e:.5"), measure="loss", level=200), 6.60017e-9),
+    (network("e:.8", _ONE, measure="wait", deadline=60), 4.91537e-6),
+    (network("e:4", station("e:1", 5), measure="wait", deadline=20), 1.14211e-9),
+    (network("e:100", station("e:1", 120), measure="wait", deadline=1), 6.84218e-11),
+    (
+        network("e:1", station("e:1.6"), station("e:2.5"), measure="response", deadline=40),
+        6.29189e-11,
+    ),
+    (network("e:.5", _ONE, level=30), 9.31323e-10),
+    (network("e:16", station("e:1", 20), measure="loss", level=120), 1.04328e-11),
+    (network("e:.2", *_PAIR, level=20, watch=2), 4.9478e-8),
+    (network("e:.2", *_PAIR, measure="loss", level=20, watch=2), 6.59707e-9),
+    (network(_bursts(1e-6, 0.02), _ONE, measure="loss", level=100), 8.30499e-8),
+    (network(_bursts(0.005, 0.05), _ONE, measure="loss", level=300), 5.46068e-18),
+    (network("e:.1", station("e:.45"), station("e:.45", next={"1": 0.3}), level=25), 1.83848e-11),
+    (
+        network(
+            "e:1",
+            station("e:2", next={"2": 0.5, "3": 0.5}),
+            station("e:.5", 2, next={"1": 0.2}),
+            station("e:1.2"),
+            level=40,
+        ),
+        1.94121e-8,
+    ),
+]

@@ -16,13 +16,14 @@ from rareq.interfaces.importance import ImportanceFunction
 from rareq.interfaces.measure import ChangeOfMeasure, Identity
 from rareq.interfaces.simulation import Simulation
 from rareq.interfaces.state import State
+from rareq.interfaces.steady import SteadyState
 from rareq.interfaces.transition import MarkovTransition, Transition
 from rareq.questions.analyzing import analyze
 from rareq.questions.comparing import Comparison, compare
 from rareq.questions.estimating import estimate
 from rareq.questions.listing import list_available
 from rareq.questions.sizing import Sizing, size
-from rareq.recipes.abilities import Analysis, Hazards, MarkovForm, Solution
+from rareq.recipes.abilities import Analysis, Hazards, MarkovForm, Solution, Variable
 from rareq.recipes.method import Method, Solver, option
 from rareq.recipes.model import Model
 from rareq.results.result import Interrupted, Result, Results, load_result
@@ -36,7 +37,7 @@ __all__ = [
     "Comparison", "Component", "Entry", "Estimator", "Hazards", "Identity", "ImportanceFunction",
     "Inapplicable", "InputError", "Interrupted", "Law", "MarkovForm", "MarkovTransition", "Method",
     "Model", "Notice", "Path", "Pilot", "Random", "Result", "Results", "Simulation", "Sizing",
-    "Solution", "Solver", "State", "Tally", "Transition", "analyze", "check_plugin", "compare",
-    "constant", "estimate", "hookimpl", "list_available", "load_model", "load_result",
-    "new_plugin", "option", "read_text", "size", "suggestion",
+    "Solution", "Solver", "State", "SteadyState", "Tally", "Transition", "Variable", "analyze",
+    "check_plugin", "compare", "constant", "estimate", "hookimpl", "list_available", "load_model",
+    "load_result", "new_plugin", "option", "read_text", "size", "suggestion",
 ]  # fmt: skip

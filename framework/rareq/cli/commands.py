@@ -6,7 +6,7 @@ import click
 
 import rareq
 from rareq.cli import options, output
-from rareq.recipes.model import MAX_LEVEL
+from rareq.host.loading import load_to_vary
 from rareq.results import result, words
 from rareq.scaffold import KINDS
 
@@ -52,7 +52,8 @@ def _estimate(file: str, level: list[int] | None, as_json: bool, **settings: Any
     if target is not None and words.log10_of(target) and plot is None:
         raise rareq.InputError("--target marks a plot, so it needs --plot; or use `rareq size`")
     model = rareq.load_model(file, level[0] if level else None)
-    levels, status = level or [model.level], 0
+    levels: Any = level or [None]
+    status = 0
     try:
         with output.progress(settings["relative_error"], settings["runs"]) as report:
             results = rareq.estimate(model, level=levels, progress=report, **settings)
@@ -69,15 +70,16 @@ def _estimate(file: str, level: list[int] | None, as_json: bool, **settings: Any
 @group.command("size")
 @click.argument("file", metavar="MODEL")
 @click.option("--target", metavar="P", required=True, help="The probability to stay under.")
+@click.option("--vary", metavar="NAME", help="level, servers or deadline.  [the model's own]")
 @options.method
 @options.sampling
 @options.plot
 @options.common
 def _size(file: str, target: str, plot: str | None, as_json: bool, **settings: Any) -> None:
-    """The smallest level whose probability is at most a target."""
-    model = rareq.load_model(file, MAX_LEVEL)
+    """The least level, servers or deadline whose probability is at most a target."""
+    model = load_to_vary(file, settings["vary"])
     sizing = _ask(rareq.size, model, target, as_json, settings)
-    output.show(as_json, sizing.to_dict(), sizing, model.at_level(sizing.level))
+    output.show(as_json, sizing.to_dict(), sizing, sizing.model)
     output.warn(sizing.warnings)
     if plot is not None:
         sizing.plot(plot)

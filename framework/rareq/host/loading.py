@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,26 +10,43 @@ from rareq.errors import InputError
 from rareq.files import read_text
 from rareq.host.registry import registry
 from rareq.host.schema import arguments_of, build, build_named
-from rareq.recipes.method import Assembly, Method
+from rareq.recipes.method import Assembly, Method, form_for
 from rareq.recipes.model import Model
 
 FORMAT_VERSION = 1
 NO_REASON = "it gives no reason"
 MAX_MODEL_BYTES = 50_000_000
 ModelLike = Model | Mapping[str, Any] | str | os.PathLike[str]
+_Change = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 def load_model(source: ModelLike, level: int | None = None) -> Model:
     """A model from a TOML file or a dict of the same shape, at `level` if that is given."""
     if isinstance(source, Model):
         return source if level is None else source.at_level(level)
+    return _load(source, lambda table: table if level is None else table | {"level": level})
+
+
+def load_to_vary(source: ModelLike, vary: str | None) -> Model:
+    """A model whose file may lack what is to be varied, or hold a value for it that will not do."""
+
+    def opened(table: dict[str, Any]) -> dict[str, Any]:
+        if "model" not in table:
+            return table
+        cls: Any = registry().find("model", table["model"]).factory
+        return cls.opened(table, vary)
+
+    return source if isinstance(source, Model) else _load(source, opened)
+
+
+def _load(source: Any, change: _Change) -> Model:
     if isinstance(source, Mapping):
-        return _from_table(dict(source), Path.cwd(), level)
+        return _from_table(dict(source), Path.cwd(), change)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a model must be a file's name, a dict or a Model, not {source!r}")
     text = read_text(source, most_bytes=MAX_MODEL_BYTES)
     try:
-        return _from_table(_parse(text), Path(source).absolute().parent, level)
+        return _from_table(_parse(text), Path(source).absolute().parent, change)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
@@ -44,13 +61,11 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(f"this is not valid TOML: {error}{hint}") from None
 
 
-def _from_table(table: dict[str, Any], folder: Path, level: int | None) -> Model:
+def _from_table(table: dict[str, Any], folder: Path, change: _Change) -> Model:
     if (version := table.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         known = f"this rareq reads {FORMAT_VERSION}"
         raise InputError(f"format_version is {version!r}, and {known}; upgrade rareq")
-    if level is not None:
-        table["level"] = level
-    return build_named("model", table, folder)
+    return build_named("model", change(table), folder)
 
 
 def load_method(method: Any, options: Mapping[str, Any] | None = None) -> Method:
@@ -79,14 +94,17 @@ def name_of(method: Method) -> str:
     return "+".join(type(part).__name__ for part in parts)
 
 
-def installed_methods(model: Model) -> dict[str, Method | str]:
+def installed_methods(model: Model, in_any_form: bool = True) -> dict[str, Method | str]:
     """Each installed method, or why it does not apply. A plugin that raises costs only its own."""
     fits: dict[str, Method | str] = {}
     for name in registry().entries["method"]:
         try:
             method = load_method(name)
-            if (refusal := method.refusal(model)) is None:
-                method.offers(model)
+            form, refusal = (
+                form_for(method, model) if in_any_form else (model, method.refusal(model))
+            )
+            if refusal is None:
+                method.offers(form)
             fits[name] = method if refusal is None else str(refusal)
         except Exception as error:
             fits[name] = str(error) if isinstance(error, InputError) else f"it raised {error!r}"
@@ -96,4 +114,4 @@ def installed_methods(model: Model) -> dict[str, Method | str]:
 
 def applicable(model: Model) -> list[Method]:
     """The installed methods that apply to `model`, with their default options."""
-    return [fit for fit in installed_methods(model).values() if not isinstance(fit, str)]
+    return [fit for fit in installed_methods(model, False).values() if not isinstance(fit, str)]

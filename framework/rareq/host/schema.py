@@ -80,6 +80,10 @@ def _convert(hint: Any, value: Any, key: str, folder: Path) -> Any:
             raise _Mismatch(f"{key} must be a list, not {value!r}")
         items = enumerate(value, 1)
         return origin(_convert(arguments[0], item, f"{key}[{n}]", folder) for n, item in items)
+    if origin is dict and arguments == (str, float):
+        if not isinstance(value, Mapping):
+            raise _Mismatch(f"{key} must be a table, such as {{ name = 0.5 }}, not {value!r}")
+        return {str(k): _scalar(arguments[1], item, f"{key}.{k}") for k, item in value.items()}
     if hint in _WORDS:
         return _scalar(hint, value, key)
     if hint is Any or not inspect.isclass(hint) or isinstance(value, hint):

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from rareq.errors import Notice
-from rareq.interfaces.component import Component
+from rareq.interfaces.component import Array, Component
 from rareq.interfaces.random import Random
 
 
@@ -31,6 +31,10 @@ class Law(Component, abc.ABC):
     def support(self) -> tuple[float, float]:
         """Bounds on the values that a draw can take."""
         return 0.0, math.inf
+
+    def log_survival(self, values: Array) -> Array | None:
+        """log P(X > x) at each value. It is optional, and lets methods draw far into the tail."""
+        return None
 
     def tilted(self, tilt: float) -> "Law":
         """The tilted law, ready for a kernel. Override it to do work once and not at each draw."""

@@ -13,6 +13,7 @@ from rareq.interfaces.measure import ChangeOfMeasure, Identity
 from rareq.interfaces.path import Path
 from rareq.interfaces.random import Random
 from rareq.interfaces.state import GOAL, RUNNING, State
+from rareq.interfaces.steady import PlainBatch
 from rareq.interfaces.transition import Transition
 
 
@@ -67,4 +68,4 @@ class Simulation:
     @property
     def is_plain(self) -> bool:
         """Whether this is plain Monte Carlo."""
-        return type(self.measure) is Identity and type(self.estimator) is SinglePath
+        return type(self.measure) is Identity and type(self.estimator) in (SinglePath, PlainBatch)

@@ -9,7 +9,7 @@ from rareq.compiler import now, switched_off
 from rareq.errors import Inapplicable, Notice, OutOfTime
 from rareq.host import loading, provenance, registry, schema
 from rareq.recipes.abilities import Solution
-from rareq.recipes.method import Assembly, Method, Solver
+from rareq.recipes.method import Assembly, Method, Solver, form_for
 from rareq.recipes.model import Model
 from rareq.recipes.planning import before_solving, mistakes, plan
 from rareq.results.finding import LN10, Finding
@@ -29,7 +29,7 @@ class Answering:
     """Tries a method's candidates on one model, until one of them is trusted."""
 
     def __init__(self, model: Model, method: Method, request: Request, started: float) -> None:
-        self._asked = self._model = model
+        self._asked, self._model = model, form_for(method, model)[0]
         self._chosen = self._method = method  # the second is the candidate at work
         self._request, self._started, self._name = request, started, f"level {model.level}"
         self._attempt: Attempt | None = None
@@ -38,8 +38,9 @@ class Answering:
     def run(self, deadline: Deadline) -> Result:
         """The answer."""
         pilot = Pilot((self._request.seed, READING), deadline.part(_READING_SHARE))
-        self._model = self._asked.likeliest_reading(pilot, loading.applicable(self._asked))
-        if self._model is not self._asked:
+        form = self._model
+        self._model = form.likeliest_reading(pilot, loading.applicable(form))
+        if self._model is not form:
             self._name += f", reading {provenance.digest_of(self._model)}"
         if (known := self._model.known()) is None:
             finding = self._best(deadline)
@@ -153,7 +154,7 @@ class Answering:
         return Result(
             **attrs.asdict(finding, recurse=False),
             question=model.question(),
-            level=int(model.level),
+            level=model.level and int(model.level),
             method=loading.name_of(method),
             seed=request.seed,
             setup_seconds=max(time.perf_counter() - self._started - finding.seconds, 0.0),

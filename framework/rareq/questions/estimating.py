@@ -13,7 +13,7 @@ from rareq.files import File
 from rareq.host.loading import ModelLike, load_method, load_model, name_of
 from rareq.host.provenance import digest_of, loaded_plugins, plugins_of, setting_of
 from rareq.questions.answering import Answering
-from rareq.recipes.method import Solver
+from rareq.recipes.method import Solver, form_for
 from rareq.results.result import Interrupted, Result, Results
 from rareq.running import clock, threads
 from rareq.running.checkpoint import Checkpoint, Purpose
@@ -78,11 +78,11 @@ def estimate(  # type: ignore[misc]
     if isinstance(chosen, Solver) and replicated:
         raise InputError(f"method '{name}' samples nothing: give no runs, scheduler or checkpoint")
     for each in models:
-        if (refusal := chosen.refusal(each)) is not None:
+        if (refusal := form_for(chosen, each)[1]) is not None:
             raise Inapplicable(f"method '{name}' does not apply: {refusal}")
     saved = Checkpoint()
     if checkpoint is not None:
-        asked = [int(each.level) for each in models], setting_of(chosen), seed
+        asked = [int(each.level or 0) for each in models], setting_of(chosen), seed
         own = is_foreign(type(first))
         saved = Checkpoint(Path(checkpoint), Purpose(digest_of(first), *asked, own))
     if max_seconds is None:

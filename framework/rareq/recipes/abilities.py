@@ -4,15 +4,24 @@ nothing. To give a model one, override its methods.
 
 import html
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from rareq.errors import Inapplicable, InputError, Notice
-from rareq.interfaces import Estimator, ImportanceFunction, MarkovTransition, Simulation, State
+from rareq.interfaces import (
+    Array,
+    Estimator,
+    ImportanceFunction,
+    MarkovTransition,
+    Simulation,
+    State,
+)
 from rareq.running.pilot import Pilot
+
+MAX_LEVEL = 1_000_000
 
 
 @attrs.frozen
@@ -26,11 +35,30 @@ class Solution:
 
 @attrs.frozen
 class MarkovForm:
-    """A model as a finite Markov chain, with its number of running states where that is known."""
+    """A model as a finite Markov chain, with its number of running states where that is known.
+
+    With `earnings`, the answer is a long-run ratio. Given saved states as rows, it returns the log
+    of the rate of earning in each, and the rate of exposure. Such a chain starts in a likely state.
+    """
 
     state: State
     transition: MarkovTransition
     states: int | None = None
+    earnings: Callable[[Array], tuple[Array, Array]] | None = None
+
+
+@attrs.frozen
+class Variable:
+    """What `size` varies: `at` gives the model at a value, and the probability falls as it grows.
+
+    The values are the multiples of `step` from `least` to `most`. Theory expects about `guess`.
+    """
+
+    at: Callable[[Any], Any]
+    guess: float | None = None
+    least: float = 1
+    most: float = MAX_LEVEL
+    step: float = 1
 
 
 @attrs.frozen
@@ -96,6 +124,10 @@ class Solvable:
             raise Inapplicable("the model is not a Markov chain that lists its moves")
         yield MarkovForm(self.initial_state(), transition)
 
+    def closed_form(self) -> Solution | None:
+        """The answer by a formula, which `exact` takes in place of a solve; else None."""
+        return None
+
     def known(self) -> Solution | None:
         """The answer, where it is plain without any method."""
         return None
@@ -118,6 +150,23 @@ class Theoretical:
         rate = self.decay_rate()
         line = "The model gives no decay rate." if rate is None else f"Decay rate: {rate:.6g}"
         return Analysis({"decay_rate": rate}, [line])
+
+
+class Sizable:
+    """Tells `size` what it may vary."""
+
+    @classmethod
+    def opened(cls, keys: dict[str, Any], vary: str | None) -> dict[str, Any]:
+        """A model file's keys, with any value that will do in place of what is to be varied."""
+        return keys | {"level": MAX_LEVEL}
+
+    def variables(self) -> list[str]:
+        """The names that `vary` may take, the default first."""
+        return ["level"]
+
+    def variable(self: Any, name: str, log_probability: float) -> Variable:
+        """One of `variables`, for this target."""
+        return Variable(self.at_level, self.rough_level(log_probability))
 
 
 class Cautious:

@@ -113,6 +113,16 @@ class Assembly(Method):
         return model.simulation(**self.parts() | ({} if score is None else {"importance": score}))
 
 
+def form_for(method: Method, model: Model) -> tuple[Model, str | None]:
+    """The first of the model's equivalents that the method takes; else why it takes none."""
+    refusals = []
+    for form in model.equivalents():
+        if (refusal := method.refusal(form)) is None:
+            return form, None
+        refusals.append(refusal)
+    return model, refusals[0]
+
+
 def only_chooses(method: Method) -> bool:
     """Whether the method only picks among the others, as `auto` does."""
     return type(method).candidates not in (Method.candidates, Assembly.candidates)

@@ -1,6 +1,8 @@
 """A model: the dynamics and the rare event."""
 
 import abc
+import contextlib
+from collections.abc import Iterator
 from typing import Any, Self
 
 import attrs
@@ -8,9 +10,18 @@ import numpy as np
 
 from rareq.errors import InputError
 from rareq.interfaces import Simulation, State, Transition
-from rareq.recipes.abilities import Cautious, Described, Measured, Scored, Solvable, Theoretical
-
-MAX_LEVEL = 1_000_000
+from rareq.interfaces.steady import Settling, SteadyState
+from rareq.recipes.abilities import (
+    MAX_LEVEL,
+    Cautious,
+    Described,
+    Measured,
+    Scored,
+    Sizable,
+    Solvable,
+    Theoretical,
+)
+from rareq.recipes.settling import in_batches, settling_of
 
 
 def _check_level(_: object, __: object, level: int) -> None:
@@ -21,7 +32,7 @@ def _check_level(_: object, __: object, level: int) -> None:
 
 
 @attrs.frozen
-class Model(Scored, Solvable, Theoretical, Cautious, Measured, Described, abc.ABC):
+class Model(Scored, Solvable, Theoretical, Sizable, Cautious, Measured, Described, abc.ABC):
     """The base of all models. A subclass's attrs fields are the keys of its model file.
 
     Only `initial_state` and `transition` are required. Each base class is an optional ability.
@@ -39,7 +50,17 @@ class Model(Scored, Solvable, Theoretical, Cautious, Measured, Described, abc.AB
 
     def simulation(self, **parts: Any) -> Simulation:
         """The model under a given `measure`, `importance` or `estimator`."""
-        return Simulation(self.initial_state(), self.transition(), **parts)
+        simulation = Simulation(self.initial_state(), self.transition(), **parts)
+        return simulation if (known := self.settling()) is None else in_batches(simulation, known)
+
+    def settling(self) -> Settling | None:
+        """For a `SteadyState`, its `usual` height and its `warm_up`, as plain paths show them."""
+        state = self.initial_state()
+        return settling_of(state, self.transition()) if isinstance(state, SteadyState) else None
+
+    def equivalents(self) -> list["Model"]:
+        """Models with the same answer, the handiest first. A method gets the first it takes."""
+        return [self]
 
     def denominator(self) -> Simulation | None:
         """A simulation whose mean divides the estimate, as a cycle's length does for a share."""
@@ -52,3 +73,11 @@ class Model(Scored, Solvable, Theoretical, Cautious, Measured, Described, abc.AB
     def miniature(self, level: int) -> Self:
         """A like problem at a low level, for the cross-check. Scale a large start down here."""
         return self.at_level(level)
+
+    def miniatures(self) -> Iterator["Model"]:
+        """Ever rarer like problems, for the cross-check: by default, at rising levels."""
+        level = 2
+        while level <= self.level:
+            with contextlib.suppress(InputError):
+                yield self.miniature(level)
+            level += 1 + level // 3

@@ -11,6 +11,7 @@ from rareq.preflight import reading
 from rareq.preflight.flight import Verdict, preflight
 from rareq.recipes.method import Method
 from rareq.recipes.model import Model
+from rareq.recipes.settling import doubts
 from rareq.running.attempt import Plan
 from rareq.running.clock import Deadline, StopFlag, wait_for
 from rareq.running.pilot import Pilot
@@ -30,7 +31,7 @@ def plan(model: Model, method: Method, deadline: Deadline) -> Plan:
         denominator,
         lambda events, pilot: _cross_check(model, method, events, pilot),
         any(verdict.interpreted for verdict in verdicts),
-        tuple(notice for verdict in verdicts for notice in verdict.notices),
+        (*(n for verdict in verdicts for n in verdict.notices), *doubts(model.settling())),
     )
 
 
@@ -83,16 +84,11 @@ def _cross_check(model: Model, method: Method, events: float, pilot: Pilot) -> C
 
 
 def _reachable(model: Model, events: float, pilot: Pilot) -> Model | None:
-    """The model at the highest level that plain Monte Carlo hits often within `events`."""
-    found, level = None, 2
-    while level <= model.level:
-        try:
-            small = model.miniature(level)
-        except InputError:
-            small = None
-        if small is not None and small.known() is None:
+    """The model at the rarest miniature that plain Monte Carlo hits often within `events`."""
+    found = None
+    for small in model.miniatures():
+        if small.known() is None:
             if pilot.run(small.simulation(), events, hits=_SCOUTING_HITS).hits < _SCOUTING_HITS:
                 return found or small
             found = small
-        level += 1 + level // 3
     return found

@@ -13,7 +13,7 @@ from rareq import files
 from rareq.results import words
 from rareq.results.finding import LN10, Finding
 
-Point = tuple[int, Finding, float | None]  # a level, its estimate and the decay rate
+Point = tuple[float, Finding, float | None]  # a level, its estimate and the decay rate
 _ESTIMATE, _DOUBT, _GUIDE = "#1f5fa8", "#c0392b", "#777777"
 
 
@@ -36,7 +36,12 @@ def finish(figure: Figure, file: files.File | None) -> Figure:
     return figure
 
 
-def levels(points: list[Point], log10_target: float | None, chosen: int | None = None) -> Figure:
+def levels(
+    points: list[Point],
+    log10_target: float | None,
+    chosen: float | None = None,
+    name: str = "level",
+) -> Figure:
     """Probability against level; beside it, for splitting, the paths that reach each threshold."""
     profiled = [(level, finding.profile) for level, finding, _ in points if finding.profile]
     figure = blank(11.5 if profiled else 7, 4.5)
@@ -46,16 +51,16 @@ def levels(points: list[Point], log10_target: float | None, chosen: int | None =
         label = f"target, {words.scientific(log10_target, 2)}"
         axes.axhline(log10_target, color="#2e8b57", label=label)
     if chosen is not None:
-        axes.axvline(chosen, color="#2e8b57", linestyle=":", label=f"level {chosen}")
-    axes.set(xlabel="level", ylabel="probability")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.axvline(chosen, color="#2e8b57", linestyle=":", label=f"{name} {chosen}")
+    axes.set(xlabel=name, ylabel="probability")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=name != "deadline", min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     axes.grid(alpha=0.25)
     axes.legend()
     for side in others:
         for level, profile in profiled:
-            side.plot(range(1, len(profile) + 1), profile, marker=".", label=f"level {level}")
+            side.plot(range(1, len(profile) + 1), profile, marker=".", label=f"{name} {level}")
         side.set(xlabel="threshold", ylabel="paths that reach it, per run", yscale="log")
         side.grid(alpha=0.25)
         side.legend()

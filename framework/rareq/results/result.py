@@ -32,7 +32,7 @@ class Result(Finding):
     """
 
     question: str
-    level: int
+    level: int | None
     method: str
     seed: int
     setup_seconds: float = 0.0
@@ -133,14 +133,14 @@ class Results(list[Result]):
         log10_target = None if target is None else words.log10_of(target)
         return plots.finish(plots.levels(self._points(), log10_target), file)
 
-    def _points(self) -> list[tuple[int, Finding, float | None]]:
-        return [(result.level, result, result.decay_rate) for result in self]
+    def _points(self) -> list[tuple[float, Finding, float | None]]:
+        return [(result.level or 0, result, result.decay_rate) for result in self]
 
     def _rows(self) -> list[list[str]]:
         head = ["level", "method", "estimate", "95% interval", "rel. error", "rel. variance"]
         return [[*head, "s to 1%", "trusted"]] + [
             [
-                *(str(r.level), r.method, r._estimate_text(), r._interval_text()),
+                *(str(r.level or ""), r.method, r._estimate_text(), r._interval_text()),
                 words.percent(r.relative_error),
                 "" if r.relative_variance is None else f"{r.relative_variance:.3g}",
                 "" if r.seconds_to_one_percent is None else f"{r.seconds_to_one_percent:.2g}",
@@ -153,7 +153,7 @@ class Results(list[Result]):
         return "\n".join([*words.table(self._rows()), *self._remarks()])
 
     def _remarks(self) -> list[str]:
-        return max(self, key=lambda result: result.level)._remarks() if self else []
+        return max(self, key=lambda result: result.level or 0)._remarks() if self else []
 
     def _repr_html_(self, skipped: Any = ()) -> str:
         tagged = zip(["th"] + ["td"] * len(self), self._rows(), strict=True)

@@ -16,7 +16,7 @@ _CHECK_ERRORS, _CHECK_HITS = 4.0, 30
 class CrossCheck:
     """The runs of plain Monte Carlo and of a method, at one low level."""
 
-    level: int
+    level: int | None
     plain: Tally
     method: Tally
 
@@ -35,8 +35,9 @@ class CrossCheck:
         if self.errors <= _CHECK_ERRORS:
             return []
         ratio = math.exp(min(self.method.log_mean - self.plain.log_mean, 700))
+        place = "On a milder question" if self.level is None else f"At level {self.level}"
         message = (
-            f"At level {self.level}, where plain Monte Carlo can check it, the method gives "
+            f"{place}, where plain Monte Carlo can check it, the method gives "
             f"{ratio:.3g} times the plain estimate (±{self.plain.relative_error:.1%}). It misses "
             "paths or miscounts their weight. Change its options, or use another method."
         )

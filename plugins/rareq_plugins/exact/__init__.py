@@ -18,7 +18,7 @@ _NARROW_BYTES = 50
 
 @attrs.frozen
 class Exact(rareq.Solver):
-    """A sparse solve, for any Markov model that can list its moves."""
+    """A formula where the model has one, or a sparse solve of its Markov chain."""
 
     max_states: int = option(2_000_000, "refuse a larger chain")
     max_width: int = option(6000, "refuse more states than this at one distance from the start")
@@ -26,7 +26,8 @@ class Exact(rareq.Solver):
 
     def refusal(self, model: rareq.Model) -> str | None:
         try:
-            self._check(next(model.markov_forms()))
+            if model.closed_form() is None:
+                self._check(next(model.markov_forms()))
         except Inapplicable as refusal:
             return str(refusal)
         return None
@@ -52,8 +53,10 @@ class Exact(rareq.Solver):
         return [] if quick.refusal(model) else [(100, quick)]
 
     def solve(self, model: rareq.Model, pilot: rareq.Pilot) -> rareq.Solution:
-        from rareq_plugins.exact.solving import equations, log_probability
+        from rareq_plugins.exact.solving import equations, log_probability, log_share
 
+        if (formula := model.closed_form()) is not None:
+            return formula
         earlier = None
         for form in model.markov_forms():
             if form.state.status() != rareq.RUNNING:
@@ -74,7 +77,10 @@ class Exact(rareq.Solver):
             is_narrow = _NARROW_BYTES * len(inflow) * graph.widest < room
             if not (is_narrow or memory.factors_fit(steps, room, pilot)):
                 raise self._too_large(len(inflow))
-            answer = pilot.wait_for(functools.partial(log_probability, steps, inflow))
+            work = functools.partial(log_probability, steps, inflow)
+            if form.earnings is not None:
+                work = functools.partial(log_share, graph, steps, *form.earnings(graph.rows))
+            answer = pilot.wait_for(work)
             if earlier is not None and (answer == earlier or abs(answer - earlier) < _AGREEMENT):
                 break
             earlier = answer

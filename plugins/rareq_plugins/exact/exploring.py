@@ -30,6 +30,8 @@ class Graph:
     targets: Array
     widest: int
     """The most states at one distance from the start, which governs the cost of a solve."""
+    rows: Array
+    """Each state, as it is saved."""
 
 
 @attrs.define
@@ -131,7 +133,9 @@ def explore(form: MarkovForm, most_states: int, pilot: Pilot) -> Graph | None:
         if count and explorer.rechecks:
             _compare_with_python(form, explorer, count)
         if count:
-            return Graph(explorer.rates[:count], explorer.targets[:count], widest)
+            return Graph(
+                explorer.rates[:count], explorer.targets[:count], widest, explorer.rows[:count]
+            )
         if room >= most_states:
             return None
         room = min(4 * room, most_states)

@@ -32,8 +32,25 @@ def equations(graph: Graph) -> tuple[Any, Array]:
     return steps, (chances * (graph.targets == TO_GOAL)).sum(axis=1)
 
 
+def log_share(graph: Graph, steps: Any, log_earnings: Array, exposures: Array) -> float:
+    """The log of a long-run ratio: that of the sums from state 0 until the chain is back there."""
+    sources = np.arange(len(graph.rates))[:, None]
+    pace = np.where(graph.targets == sources, 0.0, graph.rates).sum(axis=1).clip(1e-300)
+    away = sparse.csr_array(steps @ sparse.diags_array((sources[:, 0] > 0).astype(float)))
+    away.eliminate_zeros()
+    if (top := float(log_earnings.max())) == -math.inf:
+        return top
+    earned = _log_sum(away, np.exp(log_earnings - top) / pace)
+    return top + earned - _log_sum(away, exposures / pace)
+
+
 def log_probability(steps: Any, inflow: Array) -> float:
     """The log of the chance that the chain reaches its goal from state 0."""
+    return min(_log_sum(steps, inflow), 0.0)
+
+
+def _log_sum(steps: Any, inflow: Array) -> float:
+    """The log of the mean sum of `inflow` over a path from state 0."""
     if not inflow.any():
         return -math.inf
     distances = csgraph.dijkstra(steps.T, indices=np.flatnonzero(inflow), min_only=True)
@@ -50,5 +67,5 @@ def log_probability(steps: Any, inflow: Array) -> float:
         del factors  # before the next round makes its own
         left = answers < _SAFE
         if not left[0]:
-            return min(log_scale + math.log(answers[0]), 0.0)
+            return log_scale + math.log(answers[0])
         inflow = steps @ np.where(left, 0.0, answers)

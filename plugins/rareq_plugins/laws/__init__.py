@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import rareq
+from rareq_plugins.laws.depths import Depths
 from rareq_plugins.laws.empirical import Empirical
 from rareq_plugins.laws.from_scipy import Scipy
 from rareq_plugins.laws.mixed import of_one_type
@@ -16,11 +17,13 @@ from rareq_plugins.laws.named import (
     Uniform,
 )
 from rareq_plugins.laws.sampler import exponential_rate, is_discrete
+from rareq_plugins.laws.tilting import last_non_positive, tilt_for
 from rareq_plugins.laws.trace import Stamps, Trace
 
 __all__ = [
-    "Deterministic", "Discrete", "Empirical", "Erlang", "Exponential", "Gamma", "Hyperexponential",
-    "Scipy", "Stamps", "Trace", "Uniform", "exponential_rate", "is_discrete", "of_one_type",
+    "Depths", "Deterministic", "Discrete", "Empirical", "Erlang", "Exponential", "Gamma",
+    "Hyperexponential", "Scipy", "Stamps", "Trace", "Uniform", "exponential_rate", "is_discrete",
+    "last_non_positive", "of_one_type", "tilt_for",
 ]  # fmt: skip
 
 

@@ -27,6 +27,16 @@ def log_integrals(width: Array, slope: Array) -> Array:
         return np.where(np.isinf(width), unbounded, np.where(rise == 0, 0.0, bounded))
 
 
+def log_above(cell: Array, values: Array) -> Array:
+    """The log of a cell's mass above each value."""
+    low, width, slope, log_mass = cell
+    passed = np.clip(values - low, 0, width)
+    with np.errstate(all="ignore"):
+        rest = np.where(np.isinf(width), 0.0, np.log((width - passed) / width))
+        rest += slope * passed + log_integrals(width - passed, slope) - log_integrals(width, slope)
+    return log_mass + np.where(values < low, 0.0, np.where(values < low + width, rest, -math.inf))
+
+
 def log_integral(width: float, slope: float) -> float:
     """`log_integrals` for one cell, in a kernel."""
     if width == math.inf:

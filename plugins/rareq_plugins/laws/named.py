@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from rareq import InputError, Law, Random
+from rareq import Array, InputError, Law, Random
 from rareq_plugins.laws.sampler import Sampler
 
 
@@ -26,6 +26,9 @@ class BuiltIn(Law):
 
     def support(self) -> tuple[float, float]:
         return self._sampler.support()
+
+    def log_survival(self, values: Array) -> Array:
+        return self._sampler.log_survival(values)
 
     def tilted(self, tilt: float) -> Law:
         return self._sampler.tilted(tilt)

@@ -17,6 +17,7 @@ from rareq_plugins.laws.cells import (
     LOG_MASS,
     LOW,
     WIDTH,
+    log_above,
     log_integrals,
     log_sum,
 )
@@ -111,6 +112,28 @@ class Sampler(Drawing):
     def support(self) -> tuple[float, float]:
         low, width = self.cells[:, LOW], self.cells[:, WIDTH]
         return float(low.min()), float((low + width).max())
+
+    def breaks(self) -> Array:
+        """The values at which the law may have an atom, or its density a jump."""
+        low, width = self.cells[:, LOW], self.cells[:, WIDTH]
+        return np.unique(self.atoms if len(self.atoms) else np.append(low, low + width))
+
+    def log_survival(self, values: Array) -> Array:
+        with np.errstate(all="ignore"):
+            if self.kind == GAMMA:
+                from scipy.special import gammaincc
+
+                return np.log(gammaincc(self.shape, -self.slope * values.clip(0)))
+            cells = self.cells[np.lexsort((self.cells[:, WIDTH], self.cells[:, LOW]))]
+            if len(self.atoms):
+                masses = self.slope * self.atoms - log_sum(self.slope * self.atoms)
+                cells = np.column_stack(np.broadcast_arrays(self.atoms, 0.0, 0.0, masses))
+            low, high = cells[:, LOW], cells[:, LOW] + cells[:, WIDTH]
+            if (high[:-1] > low[1:] * (1 + 1e-12)).any():  # they overlap
+                return np.logaddexp.reduce([log_above(cell, values) for cell in cells])
+            later = np.append(np.logaddexp.accumulate(cells[::-1, LOG_MASS])[-2::-1], -math.inf)
+            own = (np.searchsorted(low, values, "right") - 1).clip(0)
+            return np.logaddexp(log_above(cells[own].T, values), later[own])
 
 
 def is_discrete(law: Law) -> bool:

@@ -12,7 +12,8 @@ from collections.abc import Callable, Sequence
 
 from rareq import Array, Law
 from rareq_plugins.arrivals import Tiltable, Weighting, log_mean
-from rareq_plugins.tandem.theory import last_non_positive, steepest
+from rareq_plugins.laws import last_non_positive
+from rareq_plugins.tandem.theory import steepest
 
 _STEP = 1.15
 _HIGHEST_BONUS, _LOWEST_RUNG = 30.0, -140

@@ -12,7 +12,7 @@ import numpy as np
 from rareq import Array, Law, Notice
 from rareq_plugins.arrivals import Log
 from rareq_plugins.laws import Empirical, Stamps
-from rareq_plugins.tandem.replay import Player, shares_reached
+from rareq_plugins.tandem.replay import shares_reached
 
 _REPLAYED, _FEWEST_REPLAYS, _MOST_REPLAYS = 1_000_000, 3, 101
 _SHUFFLED, _FEWEST_SHUFFLES, _MOST_SHUFFLES = 10_000_000, 20, 60
@@ -34,14 +34,12 @@ class _Replay:
 class Evidence:
     """The replay of arrivals that were read as instants. It is shared by all levels."""
 
-    def __init__(
-        self, arrivals: Log | Empirical, services: Sequence[Law], sizes: Sequence[float]
-    ) -> None:
+    def __init__(self, arrivals: Log | Empirical, services: Sequence[Law], player: Any) -> None:
         assert arrivals.trace.stamps is not None
         self._arrivals, self._gaps = arrivals, arrivals.trace.values
         self._stamps: Stamps = arrivals.trace.stamps
         self._slowest = max(law.expectation() for law in services)
-        self._player = Player(services, sizes, len(self._gaps) + 1)
+        self._player = player
 
     def _count(self, arrivals: int, fewest: int, most: int) -> int:
         return min(max(arrivals // len(self._gaps), fewest), most)
@@ -58,13 +56,15 @@ class Evidence:
         mean = _padded(shares).mean(axis=0)
         return _Replay(float(np.median(peaks)), int(np.argmax(total)), mean)
 
-    def figure(self, level: int) -> dict[str, Any]:
+    def figure(self, level: int | None) -> dict[str, Any]:
         """`figures.replay`."""
         replay, name = self._replay, self._arrivals.file.name
         largest = int(replay.largest) if replay.largest.is_integer() else replay.largest
-        share = float(replay.shares[min(level, len(replay.shares) - 1)])
+        share = level and float(replay.shares[min(level, len(replay.shares) - 1)])
         when, line = self._stamps.where(replay.arrival)
-        if level > largest:
+        if level is None or share is None:
+            verdict = ""
+        elif level > largest:
             verdict = f"Level {level} lies {level - largest:g} beyond that"
             verdict += (
                 f", at {level / largest:.2g} times the peak" if level > 1.1 * largest > 0 else ""
@@ -76,7 +76,13 @@ class Evidence:
             f"Played in its own order, {name} fills the system to about {largest:g}, around {when} "
             f"(line {line:,}). {verdict}"
         )
-        return {"largest": largest, "share": share, "when": when, "line": line, "text": text}
+        return {
+            "largest": largest,
+            "share": share,
+            "when": when,
+            "line": line,
+            "text": text.strip(),
+        }
 
     @functools.cached_property
     def _contradicted_from(self) -> int | None:

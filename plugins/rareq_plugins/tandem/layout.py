@@ -21,6 +21,7 @@ from rareq_plugins.arrivals import ArrivalProcess, Log, Reading
 from rareq_plugins.laws import exponential_rate, is_discrete
 from rareq_plugins.tandem.memory import Memory
 from rareq_plugins.tandem.record import Record
+from rareq_plugins.tandem.replay import Player
 from rareq_plugins.tandem.theory import Theory, is_heavy, loads_of
 from rareq_plugins.tandem.watched import Watched, of_last
 from rareq_plugins.tandem.worths import Worths, phases
@@ -208,7 +209,7 @@ class Layout(rareq.Model):
 
     @functools.cached_property
     def _record(self) -> Record | None:
-        return Record.of(self.arrivals, self.services, self.sizes)
+        return Record.of(self.arrivals, self.services, Player(self.services, self.sizes))
 
     def derived(self, build: Callable[..., T], *arguments: Hashable) -> T:
         """`build(self, *arguments)`, which is computed once and kept with this model."""

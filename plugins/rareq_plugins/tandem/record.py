@@ -1,4 +1,4 @@
-"""What a tandem says about the instants that feed it. It is shared by all levels."""
+"""What a model says about the instants that feed it. It is shared by all levels."""
 
 import math
 from collections.abc import Sequence
@@ -14,22 +14,20 @@ from rareq_plugins.tandem.evidence import Evidence
 class Record:
     """The replay of the instants, and the checks of the model against them."""
 
-    def __init__(
-        self, arrivals: Log | Empirical, services: Sequence[Law], sizes: Sequence[float]
-    ) -> None:
+    def __init__(self, arrivals: Log | Empirical, services: Sequence[Law], player: Any) -> None:
         assert arrivals.trace.stamps is not None
-        self._evidence = Evidence(arrivals, services, sizes)
+        self._evidence = Evidence(arrivals, services, player)
         self._clock = Clock(arrivals.file.name, arrivals.trace.stamps, services)
         self._checked = isinstance(arrivals, Log) or not arrivals.independent
 
     @classmethod
-    def of(cls, arrivals: object, services: Sequence[Law], sizes: Sequence[float]) -> Self | None:
-        """The record, if the arrivals were read as instants."""
+    def of(cls, arrivals: object, services: Sequence[Law], player: Any) -> Self | None:
+        """The record, if the arrivals were read as instants. `player` is like a `Player`."""
         if isinstance(arrivals, Log | Empirical) and arrivals.trace.stamps is not None:
-            return cls(arrivals, services, sizes)
+            return cls(arrivals, services, player)
         return None
 
-    def figures(self, level: int, stretch: float | None) -> dict[str, Any]:
+    def figures(self, level: int | None, stretch: float | None) -> dict[str, Any]:
         """`replay`, and for a log `stretch`."""
         replay = self._evidence.figure(level)
         if stretch is None:

@@ -1,6 +1,5 @@
 """Plays gaps through the queues once, from empty, with drawn service times."""
 
-import functools
 from collections.abc import Sequence
 
 import attrs
@@ -41,20 +40,18 @@ def present(gaps: Array, services: Sequence[Array], sizes: Sequence[float]) -> A
 class Player:
     """Replays for queues with these `services` and `sizes`. The same calls give the same plays."""
 
-    def __init__(self, services: Sequence[Law], sizes: Sequence[float], arrivals: int) -> None:
-        self._services, self._sizes, self._arrivals = services, sizes, arrivals
-
-    @functools.cached_property
-    def _pools(self) -> list[Array]:
-        count = max(self._arrivals, _LEAST_DRAWS)
-        return [
-            Pilot().execute(_Drawing(law.tilted(0.0), Random(seed), np.zeros(count))).values
-            for seed, law in enumerate(self._services)
-        ]
+    def __init__(self, services: Sequence[Law], sizes: Sequence[float]) -> None:
+        self._services, self._sizes = services, sizes
+        self._pools: list[Array] = []
 
     def play(self, gaps: Array, generator: np.random.Generator) -> Array:
         """The room in use just after each arrival of one replay."""
-        times = [generator.choice(pool, self._arrivals) for pool in self._pools]
+        room = np.zeros(max(len(gaps) + 1, _LEAST_DRAWS))
+        self._pools = self._pools or [
+            Pilot().execute(_Drawing(law.tilted(0.0), Random(seed), room)).values
+            for seed, law in enumerate(self._services)
+        ]
+        times = [generator.choice(pool, len(gaps) + 1) for pool in self._pools]
         return present(gaps, times, self._sizes)
 
 

@@ -6,7 +6,7 @@ The first three cases are Conjecture 7.6 of Buijsrogge (2019), and the last is f
 import math
 
 from rareq import Law
-from rareq_plugins.tandem.theory import last_non_positive
+from rareq_plugins.laws import last_non_positive
 from rareq_plugins.tandem.theory import theta as best_tilt
 
 _FURTHEST = 1e4

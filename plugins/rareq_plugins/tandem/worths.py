@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rareq import Array, Law
-from rareq_plugins.tandem.theory import last_non_positive
+from rareq_plugins.laws import tilt_for
 
 T = TypeVar("T")
 Phase = frozenset[int]
@@ -42,16 +42,6 @@ def _before(phase: Phase, empty: int) -> Phase:
     return (phase | {empty - 1}) - {empty, 0}
 
 
-def _tilt(law: Law, log_mgf: float) -> float:
-    """The largest tilt at which Λ is at most this; -inf if there is none."""
-    sign, guess = math.copysign(1, log_mgf), abs(log_mgf) / law.expectation()
-
-    def excess(size: float) -> float:
-        return sign * (law.log_mgf(sign * size) - log_mgf)
-
-    return sign * last_non_positive(excess, -abs(log_mgf), guess, 1e-9) if log_mgf else 0.0
-
-
 class _Inverse:
     """Δ → t for one law, as a smooth curve that goes on straight at both ends."""
 
@@ -63,7 +53,7 @@ class _Inverse:
         if (floor := law.log_mgf(-1e9 / law.expectation())) > -_DEEP:  # the law has an atom at 0
             below = floor * (1 - np.geomspace(1e-3, 0.97, _STEPS))
         drops = np.concatenate([below, side])
-        tilts = np.array([_tilt(law, drop) for drop in drops])
+        tilts = np.array([tilt_for(law, drop) for drop in drops])
         drops, tilts = drops[np.isfinite(tilts)], tilts[np.isfinite(tilts)]
         self._curve, self._ends = PchipInterpolator(drops, tilts), (drops[0], drops[-1])
         self.lowest = 0.999 * drops[0]
@@ -111,7 +101,7 @@ class Worths:
 
     def tilts(self, worths: Array) -> list[float]:
         """The tilt of each clock."""
-        return list(map(_tilt, self.laws, (self._drops @ worths).tolist()))
+        return list(map(tilt_for, self.laws, (self._drops @ worths).tolist()))
 
     def best(
         self, phase: Phase, customers: Array | float = 0.0

@@ -1,0 +1,115 @@
+"""One queue with Poisson arrivals and exponential times, in logs.
+
+It is exact for the formulas of Erlang and Jackson, and a first guide to any other queue.
+"""
+
+import functools
+import math
+
+import attrs
+import numpy as np
+
+from rareq import Array
+
+_NEGLIGIBLE, _LONGEST = 45.0, 4_000_000
+
+
+def log_sum(logs: Array) -> float:
+    """log Σ exp; -inf for no terms."""
+    top = float(np.max(logs, initial=-math.inf))
+    return top + math.log(np.exp(logs - top).sum()) if top > -math.inf else top
+
+
+def log_poisson(mean: float, count: int) -> Array:
+    """The log chances of 0 to `count` - 1."""
+    with np.errstate(divide="ignore"):
+        return np.append(0.0, np.cumsum(np.log(mean / np.arange(1, count)))) - mean
+
+
+@attrs.frozen(slots=False)
+class BirthDeath:
+    """Rates of arrival, of each server and of giving up. It is accurate up to the count `reach`.
+
+    A `decay` replaces the rate at which the chances fall once all servers are busy.
+    """
+
+    arrivals: float
+    service: float
+    servers: int
+    impatience: float = 0.0
+    room: float = math.inf
+    reach: int = 0
+    decay: float | None = None
+
+    def departures(self, counts: Array) -> Array:
+        """The rate at which customers leave, at each of these counts."""
+        waiting = np.maximum(counts - self.servers, 0)
+        return (counts - waiting) * self.service + waiting * self.impatience
+
+    @functools.cached_property
+    def logs(self) -> Array:
+        """The log chance of each count, out to where the rest is negligible."""
+        top = min(max(self.reach, self.servers), self.room, _LONGEST)
+        extra = 64
+        while True:
+            counts = np.arange(1, int(min(top + extra, self.room)) + 1)
+            steps = np.log(max(self.arrivals, 1e-300) / self.departures(counts))
+            if self.decay is not None:
+                steps[self.servers :] = -self.decay
+            logs = np.append(0.0, np.cumsum(steps))
+            done = logs[-1] < logs[int(top) :].max() - _NEGLIGIBLE
+            if done or len(counts) >= self.room or extra > _LONGEST:
+                return logs - log_sum(logs)
+            extra *= 4
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether `logs` leaves out nothing that matters."""
+        return len(self.logs) <= _LONGEST
+
+    @functools.cached_property
+    def log_tails(self) -> Array:
+        """The log chance of each count or more, and then -inf."""
+        return np.append(np.logaddexp.accumulate(self.logs[::-1])[::-1], -math.inf)
+
+    def log_tail(self, count: float) -> float:
+        """The log chance of this count or more."""
+        return min(float(self.log_tails[int(min(max(count, 0), len(self.logs)))]), 0.0)
+
+    def moments(self) -> tuple[float, float]:
+        """The mean count, and its standard deviation."""
+        counts, chances = np.arange(len(self.logs)), np.exp(self.logs)
+        mean = float(counts @ chances)
+        return mean, math.sqrt((counts - mean) ** 2 @ chances)
+
+    def log_losses(self) -> Array:
+        """What each count adds to the share of arrivals that are turned away or give up."""
+        counts = np.arange(len(self.logs))
+        rates = np.maximum(counts - self.servers, 0) * self.impatience / self.arrivals
+        with np.errstate(divide="ignore"):
+            return self.logs + np.log(rates + (counts >= self.room))
+
+    def log_late(self, deadline: float, counts: int) -> Array:
+        """The log chance of a wait over `deadline`, for one who finds 0 to `counts` - 1 present.
+
+        With k ahead in the line, fewer than k + 1 must have left it. That number is Poisson, or
+        with impatience negative binomial.
+        """
+        busy, ahead = self.servers * self.service, max(counts - self.servers, 1)
+        logs = log_poisson(busy * deadline, ahead)
+        if self.impatience and deadline:
+            k, gone = np.arange(1, ahead), -math.expm1(-self.impatience * deadline)
+            steps = np.log((busy / self.impatience + k - 1) * gone / k)
+            logs = np.append(0.0, np.cumsum(steps)) - (busy + self.impatience) * deadline
+        return np.append(np.full(self.servers, -math.inf), np.logaddexp.accumulate(logs))[:counts]
+
+    def admitted(self) -> Array:
+        """The log chance of each count, as those who are let in find it."""
+        logs = self.logs[: int(min(self.room, len(self.logs)))]
+        return logs - log_sum(logs)
+
+    def log_wait(self, deadline: float) -> float:
+        """The log share of those let in who wait over `deadline`."""
+        far = self.servers + int(min(1.5 * self.arrivals * deadline, _LONGEST))
+        found = attrs.evolve(self, reach=far).admitted()
+        return log_sum(found + self.log_late(deadline, len(found)))

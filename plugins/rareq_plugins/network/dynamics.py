@@ -1,0 +1,250 @@
+"""A network of first-come, first-served queues, from event to event.
+
+A step draws the clocks that the last event called for, and then rings the earliest. Clocks within
+`tie` of each other ring in order of `ranks`: services from the last queue back, then patience, then
+arrivals.
+"""
+
+import attrs
+
+from rareq import Array, ChangeOfMeasure, InputError, Law, Random, Transition
+from rareq_plugins.arrivals import ArrivalProcess, locate
+from rareq_plugins.network.containers import NOBODY, SOURCE_BITS, SOURCES
+from rareq_plugins.network.state import EVERYONE, NetworkState
+
+CYCLE, STATIONARY, ARRIVAL, LOSS, WAIT, RESPONSE = range(6)
+SERVERS, CAPACITY, ROOM, IMPATIENT, FED, WAYS = range(6)
+"""The columns of `queues`. A queue is fed if it has arrivals of its own."""
+
+
+@attrs.define
+class NetworkDynamics(Transition):
+    """Queue j has `queues[j, WAYS]` ways out: to `targets[j]`, with `chances[j]`."""
+
+    laws: tuple[Law, ...]
+    queues: Array
+    targets: Array
+    chances: Array
+    ranks: Array
+    residuals: Array
+    """For a start with them, those of the arrivals and of each service."""
+    measure: int
+    watch: int
+    deadline: float
+    pay: float
+    """What a late customer, or a unit of time at the level, earns."""
+    horizon: float
+    """The time at which all clocks are set back."""
+
+    def step(self, state: NetworkState, measure: ChangeOfMeasure, random: Random) -> None:
+        if not state.has_begun:
+            self._begin(state, measure, random)
+        self._draw(state, measure, random)
+        state.entrant = NOBODY
+        clocks = state.clocks
+        if state.tempers.keys[0] < clocks.keys[0]:
+            self._give_up(state)
+            return
+        item = clocks.items[0]
+        source, slot = item & SOURCES, item >> SOURCE_BITS
+        now = clocks.keys[0] + self.ranks[source]
+        clocks.remove(0)
+        state.timed[source] -= 1
+        state.ends[source] = state.ends[source] - now if state.timed[source] else 0.0
+        self._pass_time(state, now)
+        count = len(self.queues) - 1
+        entering = source == 0 or source > count
+        if entering:
+            state.exposure += 1.0
+            self._call_for(state, source, 0)
+            target = max(source - 2 * count, 1)
+        else:
+            target = self._finish(state, source, slot, measure, random)
+        if target > 0 and self._is_full(state, target):
+            state.earned += 1.0 if self.measure == LOSS else 0.0
+            target = 0
+        if target > 0:
+            self._join(state, target, self._admit(state) if entering else slot)
+        elif not entering:
+            self._depart(state, slot)
+        if entering and self.measure == ARRIVAL and state.occupancy >= state.limit:
+            state.earned += 1.0
+
+    def _begin(self, state: NetworkState, measure: ChangeOfMeasure, random: Random) -> None:
+        """The customers of the start join their queues, one by one."""
+        count = len(self.queues) - 1
+        state.has_begun, state.total, state.occupancy = True, 0, 0
+        self._open(state, random)
+        self._call_for(state, 0, 0)
+        for queue in range(1, count + 1):
+            if self.queues[queue, FED]:
+                self._call_for(state, 2 * count + queue, 0)
+            starting, state.customers[queue] = state.customers[queue], 0
+            for k in range(starting + 1):
+                if k < starting:
+                    self._join(state, queue, self._admit(state))
+                if len(self.residuals):
+                    for at in range(state.pending):
+                        item = state.undrawn[at]
+                        if item & SOURCES <= count:
+                            self._set(state, item, self.residuals[item & SOURCES])
+                            state.undrawn[at] = NOBODY
+                self._draw(state, measure, random)
+
+    def _open(self, state: NetworkState, random: Random) -> None:
+        """Set the phase of the arrivals at the start."""
+
+    def _gap(self, state: NetworkState, measure: ChangeOfMeasure, random: Random) -> float:
+        return measure.draw(state, 0, self.laws[0], random)
+
+    def _call_for(self, state: NetworkState, source: int, slot: int) -> None:
+        state.undrawn[state.pending] = (slot << SOURCE_BITS) + source
+        state.pending += 1
+
+    def _draw(self, state: NetworkState, measure: ChangeOfMeasure, random: Random) -> None:
+        for at in range(state.pending):
+            item = state.undrawn[at]
+            if item == 0:
+                self._set(state, item, self._gap(state, measure, random))
+            elif item != NOBODY:
+                source, state.drawing = item & SOURCES, item >> SOURCE_BITS
+                self._set(state, item, measure.draw(state, source, self.laws[source], random))
+        state.pending = 0
+
+    def _set(self, state: NetworkState, item: int, length: float) -> None:
+        source, end, count = item & SOURCES, state.time + length, len(self.queues) - 1
+        if count < source <= 2 * count:
+            state.tempers.push(end - self.ranks[source], item)
+            return
+        state.clocks.push(end - self.ranks[source], item)
+        state.timed[source] += 1
+        state.ends[source] += end
+        if item >> SOURCE_BITS == state.tagged and 0 < source <= count:
+            state.tagged_end = end
+
+    def _pass_time(self, state: NetworkState, now: float) -> None:
+        if self.measure == STATIONARY and state.occupancy >= state.limit and now > state.time:
+            state.earned += self.pay * (now - state.time)
+        state.time = now
+        if now > self.horizon:
+            state.clocks.shift(now)
+            state.tempers.shift(now)
+            for source in range(len(state.ends)):
+                state.ends[source] -= state.timed[source] * now
+            for slot in range(len(state.since)):
+                state.since[slot] -= now
+            state.time, state.epoch = 0.0, state.epoch + now
+            state.tagged_end -= now if state.tagged_end >= 0.0 else 0.0
+
+    def _is_full(self, state: NetworkState, queue: int) -> bool:
+        over = state.occupancy + self.queues[queue, ROOM] > state.limit
+        return state.customers[queue] >= self.queues[queue, CAPACITY] or (
+            over and self.measure == LOSS
+        )
+
+    def _admit(self, state: NetworkState) -> int:
+        """The slot of a customer who enters the network."""
+        state.total += 1
+        if not len(state.since):
+            return 0
+        slot = state.lines.first(0)
+        if slot == NOBODY:
+            raise InputError(
+                "more customers were present than the network has records for; a queue is "
+                "overloaded or stalls for very long, so give it a capacity"
+            )
+        state.lines.leave(slot)
+        if self.measure == RESPONSE:
+            state.since[slot], state.entrant = state.time, slot
+            state.elders.join(0, slot)
+        return slot
+
+    def _join(self, state: NetworkState, queue: int, slot: int) -> None:
+        state.customers[queue] += 1
+        state.occupancy += self.queues[queue, ROOM]
+        waits = state.busy[queue] >= self.queues[queue, SERVERS]
+        if len(state.since):
+            if self.measure == WAIT and queue == self.watch:
+                state.since[slot], state.entrant = state.time, slot if waits else NOBODY
+            if slot == state.tagged or (slot == state.entrant and state.tagged < 0):
+                state.tagged_at, state.tagged_end = queue, -1.0
+                state.ahead = state.customers[queue] - state.busy[queue] - 1 if waits else NOBODY
+            if waits:
+                state.lines.join(queue, slot)
+                if self.queues[queue, IMPATIENT]:
+                    self._call_for(state, len(self.queues) - 1 + queue, slot)
+            else:
+                self._end_wait(state, queue, slot)
+        if not waits:
+            state.busy[queue] += 1
+            self._call_for(state, queue, slot)
+
+    def _finish(
+        self, state: NetworkState, queue: int, slot: int, measure: ChangeOfMeasure, random: Random
+    ) -> int:
+        """End a service, start the next, and return where the customer is bound."""
+        state.customers[queue] -= 1
+        state.occupancy -= self.queues[queue, ROOM]
+        if state.customers[queue] < state.busy[queue]:
+            state.busy[queue] -= 1
+        elif len(state.since):
+            following = state.lines.first(queue)
+            state.lines.leave(following)
+            if self.queues[queue, IMPATIENT]:
+                state.tempers.remove(state.tempers.places[following])
+            state.ahead -= queue == state.tagged_at and state.ahead >= 0
+            self._end_wait(state, queue, following)
+            self._call_for(state, queue, following)
+        else:
+            self._call_for(state, queue, 0)
+        ways = self.queues[queue, WAYS]
+        if ways == 1:
+            return self.targets[queue, 0]
+        state.routing = queue
+        return self.targets[queue, measure.choose(state, self.chances[queue, :ways], random)]
+
+    def _give_up(self, state: NetworkState) -> None:
+        item = state.tempers.items[0]
+        source, slot = item & SOURCES, item >> SOURCE_BITS
+        queue, now = source - (len(self.queues) - 1), state.tempers.keys[0] + self.ranks[source]
+        state.tempers.remove(0)
+        self._pass_time(state, now)
+        state.lines.leave(slot)
+        state.customers[queue] -= 1
+        state.occupancy -= self.queues[queue, ROOM]
+        state.earned += 1.0 if self.measure == LOSS else 0.0
+        self._end_wait(state, queue, slot)
+        self._depart(state, slot)
+
+    def _end_wait(self, state: NetworkState, queue: int, slot: int) -> None:
+        if self.measure == WAIT and queue == self.watch:
+            self._judge(state, slot)
+
+    def _depart(self, state: NetworkState, slot: int) -> None:
+        state.total -= 1
+        if len(state.since):
+            state.lines.join(0, slot)
+            if self.measure == RESPONSE:
+                state.elders.leave(slot)
+                self._judge(state, slot)
+
+    def _judge(self, state: NetworkState, slot: int) -> None:
+        if state.tagged == EVERYONE or state.tagged == slot:
+            state.earned += self.pay if state.time - state.since[slot] > self.deadline else 0.0
+            state.tagged = NOBODY if state.tagged == slot else EVERYONE
+
+
+@attrs.define(kw_only=True)
+class PhasedNetworkDynamics(NetworkDynamics):
+    """The main gaps come from `process`. `openings` accumulates the law of its first phase."""
+
+    process: ArrivalProcess
+    openings: Array
+
+    def _open(self, state: NetworkState, random: Random) -> None:
+        state.phase = locate(self.openings, random.uniform())
+
+    def _gap(self, state: NetworkState, measure: ChangeOfMeasure, random: Random) -> float:
+        gap, phase = measure.arrive(state, 0, self.process, state.phase, random)
+        state.phase = phase
+        return gap

@@ -1,0 +1,181 @@
+"""Builds a network's state, its dynamics and its score."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import numpy as np
+
+import rareq
+from rareq import Array, Inapplicable, Law, constant
+from rareq_plugins.arrivals import ArrivalProcess, Tiltable, accumulate
+from rareq_plugins.laws import of_one_type
+from rareq_plugins.network import dynamics, rough
+from rareq_plugins.network.containers import Heap, Lines
+from rareq_plugins.network.layout import DEADLINES, Layout
+from rareq_plugins.network.score import Pressure
+from rareq_plugins.network.state import NetworkState
+from rareq_plugins.network.station import exits_of
+
+ENDLESS = 2**60
+_FINEST_UNIT, _TIE, _HORIZON = 10**6, 1e-9, 2048
+_HEAVY_RECORDS = 50_000
+_UNSEEN, _MOST_RECORDS = 32.0, 1_000_000
+"""There are records for any count that is likelier than the event by exp(-32), up to a limit."""
+
+
+class Forms(Layout):
+    """The network as it is simulated."""
+
+    def whole_room(self) -> tuple[list[int], int]:
+        """Each size and the level in whole units, so that no rounding decides an overflow."""
+        exact = [Fraction(size).limit_denominator(_FINEST_UNIT) for size in self.sizes.tolist()]
+        unit = min(math.lcm(*(size.denominator for size in exact)), _FINEST_UNIT)
+        return [round(size * unit) for size in exact], int(self.level or 0) * unit or ENDLESS
+
+    def initial_state(self) -> NetworkState:
+        count, records = len(self.queues), self.derived(_records)
+        room, limit = self.whole_room()
+        lines = Lines.of(records, count + 1)
+        if records:  # every slot starts in line 0
+            lines.after[: records + 1] = np.roll(np.arange(records + 1), -1)
+            lines.before[: records + 1] = np.roll(np.arange(records + 1), 1)
+        impatient = records * any(queue.patience for queue in self.queues)
+        return NetworkState(
+            customers=np.array([0, *self.customers], np.int64),
+            busy=np.zeros(count + 1, np.int64),
+            clocks=Heap.of(sum(queue.servers + bool(queue.arrivals) for queue in self.queues) + 1),
+            tempers=Heap.of(impatient, impatient),
+            timed=np.zeros(3 * count + 1, np.int64),
+            ends=np.zeros(3 * count + 1),
+            undrawn=np.zeros(4, np.int64),
+            since=np.zeros(records),
+            lines=lines,
+            elders=Lines.of(records * (self.measure == "response"), 1),
+            scales=self.derived(_scales),
+            unrest=rough.unrest(self),
+            limit=limit,
+            is_cycle=self.measure == "cycle",
+            total=sum(self.customers),
+            occupancy=int(np.dot(room, self.customers)),
+        )
+
+    def source_laws(self) -> list[Law]:
+        """The law of each source. A service holds the place of one that is not used."""
+        spare = self.queues[0].service
+        return [
+            self.arrivals if isinstance(self.arrivals, Law) else spare,
+            *(queue.service for queue in self.queues),
+            *(queue.patience or spare for queue in self.queues),
+            *(queue.arrivals or spare for queue in self.queues),
+        ]
+
+    def transition(self) -> dynamics.NetworkDynamics:
+        count, gap = len(self.queues), 1 / self.outside.sum()
+        chances = np.column_stack([exits_of(self.routing), self.routing])
+        order = np.argsort(chances == 0, axis=1, kind="stable")[:, : (chances > 0).sum(1).max()]
+        rows = zip(self.queues, self.whole_room()[0], (chances > 0).sum(1), strict=True)
+        table = [
+            (q.servers, q.capacity or ENDLESS, room, bool(q.patience), bool(q.arrivals), ways)
+            for q, room, ways in rows
+        ]
+        horizon = gap * (_HORIZON + self.derived(_records) + sum(q.servers for q in self.queues))
+        tie = _TIE * horizon / _HORIZON
+        parts: tuple[Any, ...] = (
+            of_one_type(law.tilted(0.0) for law in self.source_laws()),
+            _from_one(table, np.int64),
+            _from_one(order, np.int64),
+            _from_one(np.take_along_axis(chances, order, 1), float),
+            constant(tie * np.array([0, *range(2, count + 2), *[1] * count, *[0] * count])),
+            constant(self.residuals or ()),
+            getattr(dynamics, self.measure.upper()),
+            1 + (self.watched or 0),
+            (self.deadline or 0.0) + (count + 2) * tie,
+            self._pay(),
+            float(horizon),
+        )
+        if not isinstance(self.arrivals, ArrivalProcess):
+            return dynamics.NetworkDynamics(*parts)
+        process, shares = self.arrivals.prepared(), np.ones(1)
+        if isinstance(process, Tiltable):
+            shares = process.openings() if self.measure == "cycle" else process.shares()
+        with np.errstate(divide="ignore"):
+            openings = constant(accumulate(np.log(shares)))
+        return dynamics.PhasedNetworkDynamics(*parts, process=process, openings=openings)
+
+    def _pay(self) -> float:
+        """Exposure counts arrivals from outside, so this turns time or visits into a share."""
+        total = float(self.outside.sum())
+        if self.measure == "wait":
+            return total / float(self.traffic[self.watched])
+        return total if self.measure == "stationary" else 1.0
+
+    def denominator(self) -> rareq.Simulation | None:
+        """Where customers are lost, those who count must be counted too."""
+        queues = [(j, self.queues[j]) for j in self.relevant]
+        if self.measure == "response":
+            unknown = any(self.outside[j] and queue.capacity for j, queue in queues)
+        else:
+            feeds = self.routing[:, self.relevant].sum(axis=1) > 0
+            unknown = any(q.capacity or (q.patience and feeds[j]) for j, q in queues)
+        if self.measure not in DEADLINES or not unknown:
+            return None
+        plain: Any = self.simulation()
+        everyone = attrs.evolve(plain.transition.dynamics, deadline=-math.inf)
+        return attrs.evolve(plain, transition=attrs.evolve(plain.transition, dynamics=everyone))
+
+    def settling(self) -> Any:
+        """The level or the deadline does not move the path, unless it is the room."""
+        if self.measure == "cycle":
+            return None
+        key = "settling", tuple(self.relevant), self.level if self.measure == "loss" else None
+        if key not in self.shared:
+            self.shared[key] = super().settling()
+        return self.shared[key]
+
+    def importance_functions(self) -> dict[str, rareq.ImportanceFunction]:
+        if isinstance(self.arrivals, ArrivalProcess):
+            raise Inapplicable(
+                "the network's score does not see a burst coming, so splitting would miss bursts"
+            )
+        return {"pressure": self.derived(Pressure.of)}
+
+
+def _from_one(rows: Any, dtype: Any) -> Array:
+    return constant(np.pad(np.array(rows, dtype), ((1, 0), (0, 0))), dtype)
+
+
+def _scales(model: Layout) -> Array:
+    """A queue that does not matter never makes a state unusual."""
+    rows = []
+    for j, queue in enumerate(model.queues):
+        mean, deviation = model.chain(j).moments() if j in model.relevant else (1e18, 0.0)
+        inflow = min(model.traffic[j] / queue.servers, 1 / max(queue.service.expectation(), 1e-300))
+        rows.append((mean, 1 / (deviation + 0.5), inflow, rough.residual(queue.service)))
+    return _from_one(rows, float)
+
+
+def _records(model: Layout) -> int:
+    if model.measure not in DEADLINES and not any(queue.patience for queue in model.queues):
+        return 0
+    rarity = min(max(-max(model.derived(rough.log_chances)), 0.0), 1e4)
+    most = sum(_most_present(model, j, rarity) for j in range(len(model.queues)))
+    if model.measure in ("cycle", "loss") and model.watched is None:
+        most = min(most, model.level / model.sizes.min())
+    return int(min(most, _MOST_RECORDS)) + sum(model.customers) + 2
+
+
+def _most_present(model: Layout, j: int, rarity: float) -> float:
+    chain, queue = model.derived(rough.guide, j), model.queues[j]
+    if (goal := rough.needed(model, j)) == math.inf:
+        goal, rarity = 0, rarity * (j in model.relevant)
+    if chain.decay is not None and not isinstance(model.arrivals, ArrivalProcess):
+        most = chain.servers + (rarity + _UNSEEN) / chain.decay + goal
+    elif queue.patience is not None and isinstance(model.arrivals, Law):
+        waiting = chain.arrivals * max(queue.patience.expectation(), rough.residual(queue.patience))
+        most = chain.servers + 2 * goal + 4 * waiting + 4 * (rarity + _UNSEEN)
+    else:
+        burst = rough.most_in_a_burst(model, j, -rarity - _UNSEEN) if chain.decay else math.inf
+        most = chain.servers + 2 * goal + min(burst, _HEAVY_RECORDS)
+    return min(most + 16, chain.room)

@@ -1,0 +1,129 @@
+"""The closed forms: Erlang's B, C and A for one queue, and Jackson's product for a network."""
+
+import math
+
+import attrs
+import numpy as np
+
+from rareq import Array, Law, Solution
+from rareq_plugins.laws import exponential_rate
+from rareq_plugins.network.birth_death import BirthDeath, log_poisson, log_sum
+from rareq_plugins.network.layout import Layout
+
+_MOST_PRODUCTS = 5e7
+
+
+def solve(model: Layout) -> Solution | None:
+    """The answer, if a formula gives it."""
+    queues = [model.queues[j] for j in model.relevant]
+    streams = [model.arrivals, *(queue.arrivals for queue in queues if queue.arrivals)]
+    if model.measure == "cycle" or not all(map(_is_exponential, streams)):
+        return None
+    times = [law for queue in queues for law in (queue.service, queue.patience) if law]
+    markov, first = all(map(_is_exponential, times)), model.relevant[0]
+    if len(queues) == 1 and not model.routing[first, first]:
+        chain = model.chain(first)
+        if chain.room <= chain.servers and (markov or model.measure != "response"):
+            return _named("Erlang B", _one_queue(model, first))  # it holds for any service law
+        if markov:
+            name = "Erlang A" if chain.impatience else "Erlang C"
+            return _named(name, _one_queue(model, first))
+    if not markov or any(queue.capacity or queue.patience for queue in queues):
+        return None
+    return _named("Jackson", _jackson(model))
+
+
+def _is_exponential(law: object) -> bool:
+    return isinstance(law, Law) and exponential_rate(law) is not None
+
+
+def _named(name: str, log_probability: float | None) -> Solution | None:
+    if log_probability is None:
+        return None
+    return Solution(min(log_probability, 0.0), figures={"formula": name})
+
+
+def _one_queue(model: Layout, j: int) -> float | None:
+    """Poisson arrivals see the time average, and so do those of a Jackson network."""
+    chain, count = model.chain(j), model.filling(j)
+    share = model.outside[j] / model.outside.sum()
+    if not chain.is_whole:
+        return None
+    if model.measure == "stationary":
+        return chain.log_tail(count)
+    if model.measure == "arrival":
+        joining = chain.log_tail(count - 1) if count <= chain.room else -math.inf
+        return _mixed(share, joining, chain.log_tail(count))
+    if model.measure == "loss":
+        return math.log(share) + log_sum(chain.log_losses())
+    if model.measure == "wait":
+        return chain.log_wait(model.deadline or 0.0)
+    return None if chain.impatience else _response(chain, model.deadline or 0.0)
+
+
+def _mixed(share: float, one: float, other: float) -> float:
+    with np.errstate(divide="ignore"):
+        return log_sum(np.log([share, max(1 - share, 0)]) + np.array([one, other]))
+
+
+def _jackson(model: Layout) -> float | None:
+    if model.measure == "response":
+        return _line(model)
+    if model.watched is not None:
+        return None if model.measure == "loss" else _one_queue(model, model.watched)
+    count = int(model.filling(0))
+    if len(set(model.sizes)) > 1 or count**2 * len(model.queues) > _MOST_PRODUCTS:
+        return None
+    rates = np.linalg.solve(np.eye(len(model.queues)) - model.routing.T, model.outside)
+    chains = [model.chain(j, rate) for j, rate in enumerate(rates)]
+    if not all(chain.is_whole for chain in chains):
+        return None
+    if model.measure == "loss":  # a bound on the total keeps the product form
+        total = chains[0].logs
+        for chain in chains[1:]:
+            total = np.array(
+                [log_sum(chain.logs[: n + 1] + total[n::-1]) for n in range(count + 1)]
+            )
+        return float(total[count] - log_sum(total))
+    tails = chains[0].log_tails[: count + 1]
+    for chain in chains[1:]:
+        sums = [log_sum(chain.logs[: n + 1] + tails[n::-1]) for n in range(count + 1)]
+        tails = np.logaddexp(sums, chain.log_tails[1 : count + 2])
+    return float(tails[count - (model.measure == "arrival")])
+
+
+def _after_ticks(logs: Array, chance: float) -> Array:
+    """From the log chances that a number of ticks exceeds 0, 1, …, those with a geometric added."""
+    if chance >= 1:
+        return np.append(0.0, logs[:-1])
+    slope = math.log1p(-chance) * np.arange(len(logs))
+    return np.logaddexp.accumulate(np.append(0.0, logs[:-1] + math.log(chance)) - slope) + slope
+
+
+def _ticks(mean: float) -> Array | None:
+    count = mean + 12 * math.sqrt(mean) + 60
+    return log_poisson(mean, int(count)) if count < 4e6 else None
+
+
+def _response(chain: BirthDeath, deadline: float) -> float | None:
+    """On a clock that ticks at the rate of all servers, the wait and the service are counts."""
+    if (ticks := _ticks(chain.servers * chain.service * deadline)) is None:
+        return None
+    found = attrs.evolve(chain, reach=chain.servers + len(ticks)).admitted()
+    waits = np.logaddexp.accumulate(found[::-1])[::-1][chain.servers :][: len(ticks)]
+    waits = np.pad(waits, (0, len(ticks) - len(waits)), constant_values=-math.inf)
+    return log_sum(ticks + _after_ticks(waits, 1 / chain.servers))
+
+
+def _line(model: Layout) -> float | None:
+    """Single servers in a row give independent, exponential times at each (Reich 1957)."""
+    in_a_row = np.array_equal(model.routing, np.eye(len(model.queues), k=1))
+    if not in_a_row or model.outside[1:].any() or any(q.servers > 1 for q in model.queues):
+        return None
+    rates = [1 / queue.service.expectation() - model.outside[0] for queue in model.queues]
+    if (ticks := _ticks(max(rates) * (model.deadline or 0.0))) is None:
+        return None
+    tails = np.full(len(ticks), -math.inf)
+    for rate in rates:
+        tails = _after_ticks(tails, rate / max(rates))
+    return log_sum(ticks + tails)

@@ -1,0 +1,144 @@
+"""The network: its layout with each of its abilities, and its account of itself."""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+import rareq
+from rareq import Law, Notice, Solution
+from rareq_plugins import tandem
+from rareq_plugins.network import analysis, formulas, markov, rough
+from rareq_plugins.network.data import Data
+from rareq_plugins.network.layout import DEADLINES
+from rareq_plugins.network.routes import STEEPEST, Route
+from rareq_plugins.network.sizing import Sizing
+
+
+@attrs.frozen(slots=False, kw_only=True)
+class Network(Data, Sizing):
+    """Queues with several servers, finite room, routing and impatience."""
+
+    def equivalents(self) -> list[rareq.Model]:
+        """A plain tandem gets the tandem's methods, unless a formula answers at once."""
+        if (plain := self._tandem) is None:
+            return [self]
+        return [self, plain] if self.closed_form() else [plain, self]
+
+    @functools.cached_property
+    def _tandem(self) -> tandem.Tandem | None:
+        simple = all(
+            q.servers == 1 and not (q.capacity or q.patience or q.arrivals) for q in self.queues
+        )
+        if not simple or not np.array_equal(self.routing, np.eye(len(self.queues), k=1)):
+            return None
+        if self.measure not in ("cycle", "stationary", "arrival"):
+            return None
+        queues = tuple(tandem.Queue(queue.service, queue.size) for queue in self.queues)
+        watch = None if self.watch is None else (self.watched or 0) + 1
+        try:
+            return tandem.Tandem(
+                self.level, self.arrivals, queues, self.start, self.measure, watch, self.residuals
+            )
+        except rareq.InputError:  # it is too long, or it never empties
+            return None
+
+    def closed_form(self) -> Solution | None:
+        return self.derived(formulas.solve)
+
+    def markov_forms(self) -> Iterator[rareq.MarkovForm]:
+        return markov.forms(self)
+
+    def known(self) -> Solution | None:
+        if self.measure == "cycle" and self.sizes @ self.customers >= self.level:
+            return Solution(0.0)
+        most = sum(size * self.room(j) for j, size in enumerate(self.sizes) if size)
+        if self.measure in ("cycle", "stationary", "arrival") and most < self.level - 1e-9:
+            message = f"The capacities add up to {most:g}, so the level can never be reached."
+        elif self.measure == "wait" and self._never_waits():
+            message = "Nobody can wait that long: the room, or the patience, ends first."
+        else:
+            return None
+        return Solution(-math.inf, (Notice("cannot-overflow", message, distrust=True),))
+
+    def _never_waits(self) -> bool:
+        queue = self.queues[self.watched or 0]
+        longest = queue.patience.support()[1] if queue.patience else math.inf
+        return queue.capacity == queue.servers or longest <= (self.deadline or 0.0)
+
+    def decay_rate(self) -> float | None:
+        """It is known for one queue on its own."""
+        first = self.relevant[0]
+        alone = len(self.relevant) == 1 and not self.routing[first, first]
+        queue = self.queues[first]
+        if not alone or self.measure in DEADLINES or queue.capacity or queue.patience:
+            return None
+        rate = Route.of(self, first).rate
+        is_open = getattr(self.arrivals, "stretch", 1) is None
+        return None if is_open or rate >= STEEPEST * 0.999 else rate / queue.size
+
+    def hazards(self) -> rareq.Hazards:
+        for j in self.relevant:
+            if tandem.is_heavy(self.queues[j].service) and self.room(j) > self.queues[j].servers:
+                return rareq.Hazards(
+                    heavy_tail=f"the service time of queue {self.names[j]} has a heavy tail: its "
+                    "moment generating function is infinite. The event then comes from a few very "
+                    "long services."
+                )
+        return rareq.Hazards()
+
+    def doubts(self, log_probability: float) -> list[Notice]:
+        def rarity(services: Sequence[Law]) -> float:
+            pairs = zip(self.queues, services, strict=True)
+            queues = tuple(attrs.evolve(queue, service=service) for queue, service in pairs)
+            same = tuple(services) == tuple(queue.service for queue in self.queues)
+            return -max((self if same else self.changed(queues=queues)).derived(rough.log_chances))
+
+        routes = [Route.of(self, j) for j in range(len(self.queues))]
+        tilts = [r.tilting(r.rate).services[j] * (j in self.relevant) for j, r in enumerate(routes)]
+        services = [queue.service for queue in self.queues]
+        return tandem.stall_doubts(services, tilts, rarity, log_probability)
+
+    def describe(self) -> list[str]:
+        gap = self.arrivals.expectation()
+        lines = [f"Arrivals: {self.arrivals.describe()}, mean gap {gap:.4g}"]
+        for name, queue, load, row in zip(
+            self.names, self.queues, self.loads, self.routing, strict=True
+        ):
+            facts = [f"{queue.service.describe()}, mean service {queue.service.expectation():.4g}"]
+            facts += [f"{queue.servers} servers"] * (queue.servers > 1)
+            facts += [f"room for {queue.capacity}"] if queue.capacity else []
+            for words, law in (("mean patience", queue.patience), ("own mean gap", queue.arrivals)):
+                facts += [f"{words} {law.expectation():.4g}"] if law else []
+            facts += [f"size {queue.size:g}"] * (queue.size != 1) + [f"load {load:.3g}"]
+            onward = ", ".join(f"{row[k]:g} to {self.names[k]}" for k in np.flatnonzero(row))
+            lines.append(f"Queue {name}: {', '.join(facts)}" + f"; then {onward}" * bool(onward))
+        return lines if self.start is None else [*lines, f"Start: {list(self.customers)}"]
+
+    def question(self) -> str:
+        lone = self.watch is None
+        where = "in the network" if lone else f"at queue {self.names[self.watched or 0]}"
+        what = "customers" if set(self.sizes.tolist()) <= {0, 1} else "units of room"
+        level, deadline = self.level, f"{self.deadline or 0:g}"
+        return {
+            "cycle": f"Chance of {level} {what} {where} before the network is empty",
+            "stationary": f"Share of time with {level} or more {what} {where}",
+            "arrival": f"Share of arrivals that leave {level} or more {what} {where}",
+            "loss": f"Share of arrivals that are lost, with room for {level} {where}",
+            "wait": f"Share of waits over {deadline}" + f" {where}" * (not lone),
+            "response": f"Share of customers who stay longer than {deadline}",
+        }[self.measure]
+
+    def analyze(self) -> rareq.Analysis:
+        own = analysis.report(self)
+        if self._tandem is None:
+            return own
+        plain = self._tandem.analyze()
+        loads = own.lines[: len(self.queues)]
+        return rareq.Analysis(own.figures | plain.figures, [*loads, *plain.lines])
+
+    def draw(self, axes: Any, seed: int) -> None:
+        analysis.draw(self, axes)

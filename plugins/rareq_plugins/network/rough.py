@@ -1,0 +1,161 @@
+"""What theory expects of a network, roughly. It guides the search and the samplers, and no more."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareq import Array, Law, Random, constant
+from rareq_plugins.arrivals import ArrivalProcess
+from rareq_plugins.network.birth_death import BirthDeath, log_sum
+from rareq_plugins.network.layout import DEADLINES, Layout
+from rareq_plugins.network.routes import Route
+from rareq_plugins.tandem import Memory
+
+_FLATTEST, _RARE, _UNREST = 1e-4, -20.0, 4.0
+
+
+def guide(model: Layout, j: int) -> BirthDeath:
+    """The queue alone, falling at its true decay rate where it has one."""
+    chain = model.chain(j)
+    if chain.impatience or model.loads[j] >= 1 or not (rate := Route.of(model, j).rate):
+        return chain
+    return attrs.evolve(chain, decay=max(rate, _FLATTEST))
+
+
+def patience_of_deadline(model: Layout, j: int) -> float:
+    """The rate at which the chance of a wait at this queue falls with its length."""
+    chain, route = model.derived(guide, j), Route.of(model, j)
+    if chain.decay is not None:
+        return route.tilting(route.rate).theta
+    spare = chain.servers * chain.service - chain.arrivals
+    return max(spare + chain.impatience, 0.05 * chain.servers * chain.service)
+
+
+def log_chances(model: Layout) -> list[float]:
+    """About the log of the answer, if each queue in turn were its cause; -inf if it cannot be."""
+    return [_log_chance(model, j) for j in range(len(model.queues))]
+
+
+def _log_chance(model: Layout, j: int) -> float:
+    if j not in model.relevant or (model.measure == "wait" and j != model.watched):
+        return -math.inf
+    chain, deadline = model.derived(guide, j), model.deadline or 0.0
+    share = math.log(max(model.traffic[j] / model.outside.sum(), 1e-300))
+    if (memory := _memory(model)) and not chain.impatience:
+        beyond = min(model.filling(j), chain.room) if model.measure == "loss" else model.filling(j)
+        if model.measure in DEADLINES:
+            beyond = chain.servers * (1 + chain.service * deadline)
+        if beyond == math.inf:
+            return -math.inf
+        k, count = model.relevant.index(j), max(beyond - chain.servers, 1)
+        return max(each.bound(k, k + 1).log_chance(count) for each in memory.readings)
+    if model.measure == "loss":
+        return share + log_sum(chain.log_losses())
+    if model.measure not in DEADLINES:
+        return chain.log_tail(model.filling(j)) if model.filling(j) < math.inf else -math.inf
+    if chain.decay is None or chain.room < math.inf:
+        wait = attrs.evolve(chain, decay=None).log_wait(deadline)
+    else:
+        wait = chain.log_tail(chain.servers) - patience_of_deadline(model, j) * deadline
+    return wait if model.measure == "wait" else max(wait, -chain.service * deadline) + min(share, 0)
+
+
+def needed(model: Layout, j: int) -> float:
+    """About the count at which this queue causes the event."""
+    chain, own = model.derived(guide, j), model.derived(log_chances)[j]
+    if own == -math.inf:
+        return math.inf
+    if model.measure == "loss":
+        weights = np.exp(chain.log_losses() - chain.log_losses().max())
+        return float(weights @ np.arange(len(weights)) / weights.sum())
+    if model.measure not in DEADLINES:
+        return model.filling(j)
+    if isinstance(model.arrivals, ArrivalProcess):
+        return min(chain.servers * (1 + chain.service * (model.deadline or 0.0)), chain.room)
+    if chain.decay is not None:
+        beyond = max(chain.log_tail(chain.servers) - own, 0) / chain.decay
+        return min(chain.servers + beyond, chain.room)
+    return max(int(np.searchsorted(-chain.log_tails, -own)), chain.servers)
+
+
+def most_in_a_burst(model: Layout, j: int, log_chance: float) -> float:
+    """A count that arrivals with a memory pass with at most this chance; inf if none is known."""
+    if (memory := _memory(model)) is None or j not in model.relevant:
+        return math.inf
+    k = model.relevant.index(j)
+    return max(each.bound(k, k + 1).distance(log_chance) for each in memory.readings)
+
+
+def unrest(model: Layout) -> Array:
+    """A few standard deviations for each phase that promises far more than most, and else 0."""
+    if (memory := _memory(model)) is None or len(memory.readings) > 1:
+        return constant([], np.float32)
+    if (key := ("unrest", tuple(model.relevant))) not in model.shared:
+        bound, process = memory.bound(), memory.bound().process
+        logs = bound.log_values(bound.best_rung(bound.distance(_RARE)))
+        order = np.argsort(logs)
+        half, most = logs[order][np.searchsorted(np.cumsum(process.shares()[order]), [0.5, 0.75])]
+        model.shared[key] = constant(_UNREST * (logs > max(half + 1, most)), np.float32)
+    return model.shared[key]
+
+
+def distance(model: Layout) -> float:
+    """About the fewest customers that the event takes."""
+    return (
+        max(min(needed(model, j) for j in model.relevant), 1.0)
+        if model.level is None
+        else model.level / model.sizes.max()
+    )
+
+
+@attrs.define
+class _Scaled(Law):
+    law: Law
+    factor: float
+
+    def draw(self, tilt: float, random: Random) -> float:
+        return self.factor * self.law.draw(self.factor * tilt, random)
+
+    def log_mgf(self, tilt: float) -> float:
+        return self.law.log_mgf(self.factor * tilt)
+
+    def expectation(self) -> float:
+        return self.factor * self.law.expectation()
+
+    def support(self) -> tuple[float, float]:
+        low, high = self.law.support()
+        return self.factor * low, self.factor * high
+
+
+def as_single_servers(model: Layout) -> list[Law]:
+    """For each queue that matters, one server that the main arrivals alone would load as much."""
+    gap = model.arrivals.expectation()
+    factors = model.traffic * gap / [queue.servers for queue in model.queues]
+    return [_Scaled(model.queues[j].service, float(factors[j])) for j in model.relevant]
+
+
+def _memory(model: Layout) -> Memory | None:
+    """The bounds on those servers, for arrivals with a memory."""
+    if not isinstance(model.arrivals, ArrivalProcess):
+        return None
+    if (key := (Memory, tuple(model.relevant))) not in model.shared:
+        model.shared[key] = Memory(model.arrivals, as_single_servers(model))
+    return model.shared[key] if model.shared[key].is_bounded else None
+
+
+def worst_reading(model: Layout) -> Any:
+    """The arrivals; for a log that leaves its stretch open, at the worst stretch by theory."""
+    if (memory := _memory(model)) is None or len(memory.readings) == 1:
+        return model.arrivals
+    return memory.likeliest(len(model.relevant), distance(model)).arrivals
+
+
+def residual(law: Law) -> float:
+    """The mean that is left of a service in progress, E X² / 2 E X; held down for a heavy tail."""
+    if not (mean := law.expectation()) > 0:
+        return 0.0
+    step = 0.01 / mean
+    variance = (law.log_mgf(-2 * step) - 2 * law.log_mgf(-step)) / step**2
+    return (variance + mean**2) / (2 * mean)

@@ -1,0 +1,115 @@
+"""What `size` may vary in a network, and the milder questions of the cross-check."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from rareq import InputError, Variable
+from rareq_plugins.network import rough
+from rareq_plugins.network.layout import DEADLINES, Layout
+from rareq_plugins.network.station import MAX_SERVERS
+
+_MOST_LEVEL, _DIGITS = 1_000_000, 3
+_MINIATURES = 12
+
+
+class Sizing(Layout):
+    """The level, the servers of the watched queue, or the deadline."""
+
+    @classmethod
+    def opened(cls, keys: dict[str, Any], vary: str | None) -> dict[str, Any]:
+        has_deadline, queues = keys.get("measure") in DEADLINES, keys.get("queues")
+        if vary != "servers":
+            return keys | ({"deadline": 1.0} if has_deadline else {"level": _MOST_LEVEL})
+        if not (isinstance(queues, list | tuple) and all(isinstance(q, dict) for q in queues)):
+            return keys
+        watch, opened = keys.get("watch"), [dict(queue) for queue in queues]
+        named = [queue for queue in opened if watch is not None and queue.get("name") == watch]
+        numbered = [q for j, q in enumerate(opened, 1) if len(opened) == 1 or str(watch) == str(j)]
+        if watch is None and not numbered:
+            raise InputError("to vary the servers, set watch to say whose")
+        for queue in (named or numbered)[:1]:
+            room = queue.get("capacity")
+            queue["servers"] = min(room, MAX_SERVERS) if isinstance(room, int) else MAX_SERVERS
+        return keys | {"queues": opened}
+
+    def variables(self) -> list[str]:
+        servers = ["servers"] * (self.watched is not None)
+        return ["deadline" if self.measure in DEADLINES else "level", *servers]
+
+    def variable(self, name: str, log_probability: float) -> Variable:
+        if name == "level":
+            return Variable(self.at_level, self.rough_level(log_probability))
+        if name == "servers":
+            assert self.watched is not None
+            queue, j = self.queues[self.watched], self.watched
+            most = min(queue.capacity or MAX_SERVERS, MAX_SERVERS)
+            work = self.loads[j] * queue.servers
+            least = 1 if self.is_lossy(j) else math.floor(work * (1 + 1e-11)) + 1
+            enough = min(most, math.ceil(2 * work - 3 * log_probability) + 2)
+            guess = _least(self._with_servers, log_probability, least, enough)
+            return Variable(self._with_servers, min(guess, enough), least, most)
+        unit = max(queue.service.expectation() for queue in self.queues) * 1e-4 or 1.0
+        guess = unit * _least(lambda k: self._at_deadline(k * unit), log_probability, 1, 2**45)
+        step = 10.0 ** (math.floor(math.log10(min(guess, 1e15 * unit))) + 1 - _DIGITS)
+        return Variable(self._at_deadline, guess, 0.0, step * _MOST_LEVEL, step)
+
+    def rough_level(self, log_probability: float) -> float | None:
+        if self.measure in DEADLINES:
+            return None
+        level = _least(self.at_level, log_probability, 1, _MOST_LEVEL)
+        return None if level == math.inf and max(self.loads) < 1 else level
+
+    def _at_deadline(self, deadline: float) -> Self:
+        return self.changed(deadline=deadline)
+
+    def _with_servers(self, servers: int) -> Self:
+        queues, j = list(self.queues), self.watched or 0
+        queues[j] = attrs.evolve(queues[j], servers=servers)
+        return self.changed(queues=tuple(queues))
+
+    def miniature(self, level: int) -> Self:
+        start = np.array(self.start or self.customers) * level // self.level
+        start = tuple(start.tolist()) if start.any() else None
+        return self.changed(level=level, start=start, residuals=None)
+
+    def miniatures(self) -> Iterator[Any]:
+        """Levels, or deadlines, up to the model's own. Only those near 1e-3 are worth a pilot."""
+        smaller: Iterator[Any]
+        if self.measure in DEADLINES:
+            shares = np.geomspace(0.02, 1, _MINIATURES)
+            smaller = (self._at_deadline(float(share * (self.deadline or 0))) for share in shares)
+        else:
+            smaller = super().miniatures()
+        last: Any = None
+        small: Any
+        for small in smaller:
+            if max(small.derived(rough.log_chances)) < math.log(0.02):
+                yield from [last] if last else []
+                yield small
+                small = None
+            last = small
+        yield from [last] if last else []
+
+
+def _least(at: Callable[[int], Layout], log_probability: float, low: int, high: int) -> float:
+    """The least whole number from `low` to `high` at which theory expects the target to be met."""
+
+    def meets(number: int) -> bool:
+        with contextlib.suppress(InputError):
+            return max(at(number).derived(rough.log_chances)) <= log_probability
+        return False
+
+    step = 1
+    while not meets(top := min(low + step, high)):
+        if top == high:
+            return math.inf
+        low, step = top + 1, 4 * step
+    while low < top and top - low > top / 1000:
+        middle = (low + top) // 2
+        low, top = (low, middle) if meets(middle) else (middle + 1, top)
+    return top

@@ -1,0 +1,139 @@
+"""Which sets of queues may be the slow ones, and whether their tilts cover the network."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from rareq import Law
+from rareq_plugins.arrivals import Tiltable
+from rareq_plugins.network import DEADLINES, STEEPEST, Network, Route, rough
+
+_MOST_QUEUES, _MOST_SUBSETS = 30, 4
+_NEAR_RATE, _NEAR_NATS, _NEAR_SHARE = 2.5, 10.0, 0.5
+_MOST_NOISE = 2.5
+_STEEPEST_CLIMB, _MOST_SPREAD, _NOTABLE_LOSS, _OVERLOADED = 9.0, 2.0, 0.02, 0.95
+
+
+def counts_several(model: Network) -> bool:
+    """Whether the level is a sum over several queues."""
+    return model.level is not None and model.watched is None
+
+
+def causes(model: Network) -> list[int]:
+    """The queues that could cause the event, the likeliest first, without the hopeless ones."""
+    chances = model.derived(rough.log_chances)
+    if not (ranked := [j for j in np.argsort(chances)[::-1].tolist() if chances[j] > -math.inf]):
+        return []
+    best, rate = chances[ranked[0]], Route.of(model, ranked[0]).rate
+    # In a sum, a queue under about twice the rate holds customers often enough to matter.
+    shared = _NEAR_RATE * rate * (counts_several(model) or model.measure == "response")
+    least = best * (1 + _NEAR_SHARE) - _NEAR_NATS
+    return [j for j in ranked if chances[j] > least or Route.of(model, j).rate < shared]
+
+
+def routes(model: Network) -> list[Route]:
+    """Each cause alone; and where their customers add up to the level, the causes together."""
+    found = causes(model)
+    sets: list[tuple[int, ...]] = [(j,) for j in found]
+    if counts_several(model):
+        sizes = range(2, len(found) + 1)
+        sets += [tuple(sorted(found[:size])) for size in sizes]
+        if len(found) <= _MOST_SUBSETS:
+            sets += [own for size in sizes for own in itertools.combinations(sorted(found), size)]
+    whole = [Route.of(model, *own) for own in dict.fromkeys(sets)]
+    if isinstance(model.arrivals, Law):
+        return whole
+    # Arrivals that avoid their jumps or bursts can bear a stronger tilt.
+    process: Any = model.arrivals.prepared()
+    narrower, last = [], whole[0]
+    for among in range(1, process.routes()):
+        route = Route.of(model, found[0], among=among)
+        if (route.rate - last.rate) * rough.distance(model) > 1:
+            narrower.append(last := route)
+    return whole + narrower
+
+
+def refusal(model: Network) -> str | None:
+    """Why these tilts might miss a way to the event, if they might."""
+    queues = {j: model.queues[j] for j in model.relevant}
+    if len(model.queues) > _MOST_QUEUES:
+        return f"it takes up to {_MOST_QUEUES} queues"
+    if not isinstance(model.arrivals, Law) and not isinstance(model.arrivals.prepared(), Tiltable):
+        return "these arrivals do not say how to tilt them"
+    if any(queue.patience for queue in queues.values()):
+        return "customers can run out of patience"
+    for j in queues:
+        if not Route.of(model, j).rate:
+            return f"queue {model.names[j]} is overloaded, or its service time has a heavy tail"
+    if not (found := causes(model)) or Route.of(model, found[0]).rate >= 0.999 * STEEPEST:
+        return "no single queue can cause the event"
+    if model.measure == "response" and np.linalg.matrix_power(model.routing, _MOST_QUEUES).any():
+        return "a customer can come back to a queue, which makes long responses in other ways"
+    return _of_room(model, found) or _of_servers(model, found) or _of_feeders(model, found)
+
+
+def _of_room(model: Network, found: list[int]) -> str | None:
+    if counts_several(model) and len(set(model.sizes)) > 1:
+        return "customers take different room at different queues"
+    for j in model.relevant:
+        room, name = model.queues[j].capacity or math.inf, model.names[j]
+        if model.measure == "loss" or room == math.inf:
+            continue
+        if j in found and room < (rough.needed(model, j) + (model.measure in DEADLINES)):
+            return f"queue {name} would be full on the way to the event"
+        if counts_several(model) and room < model.filling(j):
+            return f"queue {name} counts towards the level, but cannot reach it"
+        if j not in found and np.exp(model.chain(j).log_losses()).sum() > _NOTABLE_LOSS:
+            return f"queue {name} turns many customers away"
+    return None
+
+
+def _of_servers(model: Network, found: list[int]) -> str | None:
+    """The tilts are for queues whose servers are all busy."""
+    first, rate = found[0], Route.of(model, found[0]).rate
+    servers, chain = model.queues[first].servers, model.chain(first)
+    is_own_service = (
+        model.measure == "response" and chain.service < servers * chain.service - chain.arrivals
+    )
+    climbs = -chain.log_tail(servers) > _STEEPEST_CLIMB or rough.needed(model, first) < servers
+    # Each server's last service is tilted beyond the event, which multiplies the variance.
+    noisy = servers * (2 * rate - math.log(2 * math.exp(rate) - 1)) > _MOST_NOISE
+    if servers > 2 and (climbs or noisy) and not is_own_service and isinstance(model.arrivals, Law):
+        return f"most of the way lies below the {servers} servers of queue {model.names[first]}"
+    pools = [j for j in model.relevant if j != first and model.queues[j].servers > 1]
+    busy = sum(model.loads[j] * model.queues[j].servers for j in pools)
+    if counts_several(model) and busy * math.expm1(rate) ** 2 > _MOST_SPREAD:
+        return "the customers in service at other queues add much to the level"
+    return None
+
+
+def _of_feeders(model: Network, found: list[int]) -> str | None:
+    """A queue that cannot keep up with the tilted traffic must first store customers."""
+    if counts_several(model) or model.measure == "response":
+        return None
+    best = max(chances := model.derived(rough.log_chances))
+    for j in [j for j in found if chances[j] > best - _NEAR_NATS]:
+        route = Route.of(model, j)
+        worths = route.tilting(route.rate).worths
+        for i in [i for i in model.relevant if i != j and worths[i] > 0]:
+            overloaded = model.loads[i] * math.exp(worths[i]) >= _OVERLOADED
+            if Route.of(model, i).rate <= worths[i] or (overloaded and _is_outrun(model, route, i)):
+                return f"queue {model.names[i]} would fill up on the way to queue {model.names[j]}"
+    return None
+
+
+def _is_outrun(model: Network, route: Route, queue: int) -> bool:
+    own = route.tilting(route.rate)
+    if not isinstance(model.arrivals, Law):
+        return True
+    streams = zip(model.queues, own.streams.tolist(), strict=True)
+    rates = np.array(
+        [1 / q.arrivals.tilted(t).expectation() if q.arrivals else 0 for q, t in streams], float
+    )
+    rates[0] += 1 / model.arrivals.tilted(own.main).expectation()
+    routing = model.routing * np.exp(own.worths)
+    routing /= (1 + model.routing @ np.expm1(own.worths))[:, None]
+    traffic = np.linalg.solve(np.eye(len(rates)) - routing.T, rates)
+    return bool(traffic[queue] / model.traffic[queue] * model.loads[queue] >= _OVERLOADED)
