@@ -9,6 +9,9 @@ nav:
       - A model of your own: tutorials/own-model.md
       - A plugin: tutorials/plugin.md
   - Guides:
+      - A call centre: guides/call-centre.md
+      - A web tier: guides/web-tier.md
+      - A switch's buffer: guides/switch.md
       - Choosing a method: guides/methods.md
       - Splitting: guides/splitting.md
       - Long runs: guides/long-runs.md
@@ -28,6 +31,7 @@ nav:
       - Trust: background/trust.md
       - The tail mixture: background/tail-mixture.md
       - Bursts: background/bursts.md
+      - Networks: background/networks.md
       - Architecture: background/architecture.md
       - Benchmarks: background/benchmarks.md
       - The papers: background/papers.md

@@ -1,7 +1,7 @@
 """Sets up `.venv` in this checkout, and runs one task in it. It needs nothing but Python 3.11.
 
 python3 tasks.py TASK [arguments]
-TASK is example, test, quick, docs, pictures, papers, benchmark or calibration.
+TASK is example, test, quick, docs, pictures, papers, benchmark, agreement or calibration.
 """
 
 import hashlib
@@ -24,6 +24,7 @@ TASKS = {
     "pictures": ("", ["python docs/draw.py"]),
     "papers": ("", ["python benchmarks/papers.py"]),
     "benchmark": ("[benchmarks]", ["python benchmarks/run.py"]),
+    "agreement": ("[benchmarks]", ["python benchmarks/agreement.py"]),
     "calibration": ("", ["python benchmarks/calibration.py"]),
 }
 

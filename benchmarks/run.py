@@ -7,6 +7,7 @@ import sys
 
 import awkward
 import checking
+import networks
 import scale
 import simulators
 import speed
@@ -17,6 +18,7 @@ PARTS = {
     "growth": speed.growth,
     "splitting": speed.splitting,
     "awkward": awkward.awkward,
+    "networks": networks.networks,
     "simulators": simulators.simulators,
     "start-up": scale.start_up,
     "preflight": checking.preflight,

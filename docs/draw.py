@@ -103,7 +103,14 @@ def size() -> Figure:
     return rareq.size(DOCS.parent / "examples/bursts.toml", 1e-6).plot()
 
 
+def network() -> Figure:
+    """The web tier of the examples."""
+    figure = Figure(figsize=(6, 3), layout="constrained")
+    rareq.load_model(DOCS.parent / "examples/web_tier.toml").draw(figure.subplots(), 1)
+    return figure
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else DOCS / "pictures"
-    for picture in (tilting, splitting, levels, size):
+    for picture in (tilting, splitting, levels, size, network):
         picture().savefig(folder / f"{picture.__name__}.png", dpi=110)

@@ -13,7 +13,7 @@ import numpy as np
 from rareq.errors import Notice
 from rareq.statistics.tally import Tally
 
-LEAST_HITS = 50
+LEAST_HITS, LEAST_EFFECTIVE = 50, 100
 LARGEST_SHARE = 0.05
 HEAVY_SHAPE = 0.5  # from this Pareto shape on, the variance is infinite
 TOP_RUNS, TOP_VARIANCE_SHARE = 5, 0.2
@@ -82,8 +82,10 @@ def _signs(tally: Tally) -> Iterator[tuple[str, str]]:
         none = f"None of {tally.runs:,} runs reached the level."
         yield ("few-hits", few) if tally.hits else ("no-hits", none)
         return
-    if (share := largest_share(tally) or 0.0) > LARGEST_SHARE or tally.effective_runs < LEAST_HITS:
-        sign = f"A handful of runs carry the estimate (the largest, {share:.0%} of it)"
+    if (
+        share := largest_share(tally) or 0.0
+    ) > LARGEST_SHARE or tally.effective_runs < LEAST_EFFECTIVE:
+        sign = f"A few runs carry the estimate (the largest, {share:.0%} of it)"
         yield "dominant-runs", f"{sign}, so it is likely to be too low."
     top = np.exp(2 * tally.largest[-TOP_RUNS:] - tally.log_square_sum).sum()
     if top > TOP_VARIANCE_SHARE and (shape := pareto_shape(tally) or 0.0) > HEAVY_SHAPE:

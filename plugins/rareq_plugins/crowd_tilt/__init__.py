@@ -9,11 +9,12 @@ import numpy as np
 import rareq
 from rareq import InputError, Law, option
 from rareq_plugins.crowd_tilt import timetable
-from rareq_plugins.crowd_tilt.measure import CrowdTilt, Windows
+from rareq_plugins.crowd_tilt.measure import CrowdTilt
+from rareq_plugins.crowd_tilt.windows import Windows
 from rareq_plugins.network import Network, Route, rough
 
 _STRENGTHS, _PILOT_EVENTS, _PILOT_HITS = (1.0, 0.88, 1.12, 0.75, 1.3), 6e5, 30
-_TRUNK_SHARE, _FEWEST_SERVERS = 0.2, 3
+_TRUNK_SHARE, _FEWEST_SERVERS = 0.1, 3
 
 
 @attrs.frozen
@@ -38,8 +39,8 @@ class CrowdTiltMethod(rareq.Method):
             return f"it does not give measure = '{model.measure}'"
         if queue.servers < _FEWEST_SERVERS and queue.patience is None:
             return f"it is for a queue with patience, or with {_FEWEST_SERVERS} servers or more"
-        for law in filter(None, (queue.service, queue.patience)):
-            if not law.expectation() > 0 or law.log_survival(np.zeros(1)) is None:
+        for law in filter(None, (model.arrivals, queue.service, queue.patience)):
+            if not law.expectation() > 0 or law.tilted(0.0).log_survival(np.zeros(1)) is None:
                 return "a time is always 0, or its law does not give its log_survival"
         if model.loads[0] >= 1 and queue.patience is None:
             return "the queue is overloaded"
@@ -76,9 +77,10 @@ class CrowdTiltMethod(rareq.Method):
         plan = timetable.Timetable.of(model, 1.0 if self.strength is None else self.strength)
         pace, length = float(model.outside.sum()), plan.step * timetable.STEPS
         warm_up, state = model.settling().warm_up / pace, model.initial_state()
-        count = math.ceil(3 * warm_up / length)
+        count = math.ceil(6 * warm_up / length)
         windows = Windows(
             *(warm_up, count, _TRUNK_SHARE * length, length, plan.width, float(plan.gives_up)),
+            model.measure == "stationary",
             math.log(2 * plan.width * pace * count),
             np.zeros(state.width()),
         )

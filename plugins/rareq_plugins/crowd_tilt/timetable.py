@@ -11,6 +11,7 @@ A patience is weighted by z if it ends after T. An arrival is worth the mean wei
 """
 
 import math
+from collections.abc import Callable
 from typing import Self
 
 import attrs
@@ -21,14 +22,20 @@ from rareq_plugins.laws import last_non_positive, tilt_for
 from rareq_plugins.network import Network, Route, rough
 
 STEPS = 500
-_FORGOTTEN, _LONGEST_MEMORY, _LARGEST_WORTH, _GRID = 0.05, 40, 12.0, 24
+_DEVIATIONS, _WIDEST = np.linspace(-2.6, 2.6, 9), 0.7
+_FORGOTTEN, _LONGEST_MEMORY, _LARGEST_WORTH, _GRID = 0.15, 40, 12.0, 24
 
 
 @attrs.frozen(eq=False)
 class Timetable:
-    """For each of `STEPS` equal steps up to T, and one entry for all that comes later."""
+    """Entries for each of `STEPS` equal steps up to T, and one for all that comes later.
+
+    τ is uncertain, so there is a row of `services` and `worths` for each of a few values, with the
+    `chances` of each.
+    """
 
     step: float
+    chances: Array
     services: Array
     """log Φ of a service that ends in each step; and in `patiences`, that of a patience."""
     patiences: Array
@@ -37,63 +44,91 @@ class Timetable:
     last_arrival: int
     """From this step on, new customers do not matter."""
     width: float
-    """Half the window round T in which the earnings count."""
+    """Half the window in which the earnings count."""
     gives_up: bool
+    """Whether the event is that somebody gives up. The window then ends at T."""
 
     @classmethod
     def of(cls, model: Network, strength: float) -> Self:
         """The plan for the first queue, with all its weights raised to this power."""
-        queue, deadline = model.queues[0], model.deadline or 0.0
-        goal, (busy, worth) = target(model), saturation(model)
-        laws = [queue.service, *([queue.patience] if queue.patience and busy else [])]
-        crowd = model.outside[0] * math.expm1(worth) ** 2
-        step = (busy + max(_memory(law, crowd) for law in laws)) / STEPS
-        times = step * (np.arange(STEPS + 1) - STEPS + 0.5)
-        is_busy, beyond = times > -busy, times > 0
-        last_arrival = STEPS - round(deadline / step)
-        masses = [step_masses(law, step) for law in laws]
-
-        def plan(last: float) -> tuple[Array, Array, Array]:
-            patiences, held = last * beyond, np.full(STEPS + 1, worth)
-            if queue.patience and busy:
-                held = log_means(masses[1], patiences)
-            tilts = _curve(lambda x: tilt_for(queue.service, x), held) * is_busy * ~beyond
-            fall = (held[np.argmax(is_busy)] - held) * is_busy
-            services = np.cumsum(tilts) * step + fall + last * beyond
-            own = log_means(masses[0], services) - services
-            return services, patiences, np.where(is_busy, held, own)
-
-        last = worth
-        if queue.patience and busy:
-            last = math.log1p(
-                math.expm1(worth) * math.exp(min(deadline * model.chain(0).impatience, 8))
-            )
-        elif busy < rough.residual(queue.service):
-            # The queue behaves as if it had endless servers, so its count at T can be summed.
-            def excess(last: float) -> float:
-                services = plan(last)[0]
-                means = log_means(masses[0], services)
-                paces = _curve(lambda x: _pace(model.arrivals, x), means - services)[:-1]
-                staying = np.cumsum(masses[0][::-1])[:-1] * np.exp(services[-1] - means[:-1])
-                return step * float(paces @ staying) - goal if last < _LARGEST_WORTH else math.inf
-
-            last = last_non_positive(excess, -goal, max(worth, 0.1), 1e-3)
-        services, patiences, worths = (strength * logs for logs in plan(last))
-        worths[last_arrival:] = 0.0
-        pace = _pace(model.arrivals, min(last, worth or last))
-        width = _width(last, pace, step)
+        queue, planner = model.queues[0], model.derived(_Planner)
+        last, step = planner.last_worth, planner.step
+        plans = [planner.plan(busy, last) for busy in planner.durations]
+        services, worths = (strength * np.array(rows) for rows in zip(*plans, strict=True))
+        last_arrival = STEPS - round((model.deadline or 0.0) / step)
+        worths[:, last_arrival:] = 0.0
+        width = _width(last, _pace(model.arrivals, min(last, planner.worth or last)), step)
+        patiences, goal = strength * last * (planner.times > 0), planner.goal
         gives_up = model.measure == "loss" and bool(queue.patience) and goal < model.room(0) - 1
-        if gives_up:
-            # Giving up is itself rare within the window, so it is made about as likely as not.
+        if gives_up:  # that is itself rare within the window, so it is made about as likely as not
             rate = model.chain(0).impatience * max(goal - queue.servers, 1.0)
-            ending = (times > -2 * width - step) & ~beyond
+            ending = (planner.times > -2 * width - step) & (planner.times < 0)
             patiences = patiences + ending * math.log1p(0.7 / (rate * (2 * width + step)))
-        return cls(step, services, patiences, worths, last_arrival, width, gives_up)
+        parts = step, planner.chances, services, patiences, worths
+        return cls(*parts, last_arrival, width, gives_up)
+
+
+class _Planner:
+    """`durations` are the values of T - τ, and `times` the middle of each step, counted from T."""
+
+    def __init__(self, model: Network) -> None:
+        self._model, self._queue = model, model.queues[0]
+        self.goal, (self._busy, self.worth) = target(model), saturation(model)
+        self.durations, self.chances = self._durations()
+        crowd = model.outside[0] * math.expm1(self.worth) ** 2
+        self.step = (self.durations.max() + _memory(self._queue.service, crowd)) / STEPS
+        self.times = self.step * (np.arange(STEPS + 1) - STEPS + 0.5)
+        self._masses = step_masses(self._queue.service, self.step)
+        self._is_impatient = bool(self._queue.patience and self._busy)
+        self.last_worth = self._last_worth()
+
+    def _durations(self) -> tuple[Array, Array]:
+        """A passage time is about lognormal. An overloaded queue is busy all along."""
+        model, waiting = self._model, self.goal - self._queue.servers
+        if not self._busy or model.loads[0] >= 1:
+            return np.array([self._busy]), np.ones(1)
+        deadline = model.deadline or 0.0
+        filling = max(self._busy - deadline, 1e-3 * self._busy)
+        jumps = 2 * _pace(model.arrivals, self.worth) * filling
+        spread = min(math.sqrt(jumps) / max(waiting, 1.0), _WIDEST)
+        chances = np.exp(-0.3 * _DEVIATIONS**2)
+        return deadline + filling * np.exp(spread * _DEVIATIONS), chances / chances.sum()
+
+    def plan(self, busy: float, last: float) -> tuple[Array, Array]:
+        """log Φ of a service, and the log worth of an arrival."""
+        queue, beyond, is_busy = self._queue, self.times > 0, self.times > -busy
+        held = np.full(STEPS + 1, self.worth)
+        if queue.patience and self._is_impatient:
+            held = log_means(step_masses(queue.patience, self.step), last * beyond)
+        tilts = _curve(lambda x: tilt_for(queue.service, x), held) * is_busy * ~beyond
+        fall = (held[np.argmax(is_busy)] - held) * is_busy
+        services = np.cumsum(tilts) * self.step + fall + last * beyond
+        return services, np.where(is_busy, held, log_means(self._masses, services) - services)
+
+    def _last_worth(self) -> float:
+        model = self._model
+        if self._is_impatient:
+            fading = min((model.deadline or 0.0) * model.chain(0).impatience, 8)
+            return math.log1p(math.expm1(self.worth) * math.exp(fading))
+        if self._busy >= rough.residual(self._queue.service):
+            return self.worth
+
+        # The queue behaves as if it had endless servers, so its count at T can be summed.
+        def excess(last: float) -> float:
+            if last > _LARGEST_WORTH:
+                return math.inf
+            services = self.plan(self._busy, last)[0]
+            means = log_means(self._masses, services)
+            paces = _curve(lambda x: _pace(model.arrivals, x), means - services)[:-1]
+            staying = np.cumsum(self._masses[::-1])[:-1] * np.exp(services[-1] - means[:-1])
+            return self.step * float(paces @ staying) - self.goal
+
+        return last_non_positive(excess, -self.goal, max(self.worth, 0.1), 1e-3)
 
 
 def _width(worth: float, pace: float, step: float) -> float:
     """About the time in which the count moves the weight by a factor e."""
-    return min(max(0.5 / max(worth, 1e-3) ** 2, 1.0) / pace, step * STEPS / 5)
+    return min(0.5 * math.exp(worth) / pace / math.expm1(max(worth, 1e-3)) ** 2, step * STEPS / 5)
 
 
 def target(model: Network) -> float:
@@ -138,10 +173,10 @@ def gap_tilt(gaps: Law, worth: float) -> float:
     return max(tilt_for(gaps, -worth), -1e3 / gaps.expectation())
 
 
-def _curve(function: object, points: Array) -> Array:
+def _curve(function: Callable[[float], float], points: Array) -> Array:
     """A costly function of these points, from its values on a grid."""
     grid = np.unique(np.linspace(points.min(), points.max(), _GRID))
-    return np.interp(points, grid, [function(float(x)) for x in grid])  # type: ignore[operator]
+    return np.interp(points, grid, [function(float(x)) for x in grid])
 
 
 def _memory(law: Law, crowd: float) -> float:

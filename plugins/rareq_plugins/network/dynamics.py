@@ -7,7 +7,7 @@ arrivals.
 
 import attrs
 
-from rareq import Array, ChangeOfMeasure, InputError, Law, Random, Transition
+from rareq import Array, ChangeOfMeasure, Law, Random, Transition
 from rareq_plugins.arrivals import ArrivalProcess, locate
 from rareq_plugins.network.containers import NOBODY, SOURCE_BITS, SOURCES
 from rareq_plugins.network.state import EVERYONE, NetworkState
@@ -26,6 +26,8 @@ class NetworkDynamics(Transition):
     targets: Array
     chances: Array
     ranks: Array
+    start: Array
+    """The customers of the start, summed over the queues before each."""
     residuals: Array
     """For a start with them, those of the arrivals and of each service."""
     measure: int
@@ -37,9 +39,11 @@ class NetworkDynamics(Transition):
     """The time at which all clocks are set back."""
 
     def step(self, state: NetworkState, measure: ChangeOfMeasure, random: Random) -> None:
-        if not state.has_begun:
-            self._begin(state, measure, random)
-        self._draw(state, measure, random)
+        while True:
+            self._draw(state, measure, random)
+            if not state.is_starting:
+                break
+            self._begin(state, random)
         state.entrant = NOBODY
         clocks = state.clocks
         if state.tempers.keys[0] < clocks.keys[0]:
@@ -60,7 +64,9 @@ class NetworkDynamics(Transition):
             target = max(source - 2 * count, 1)
         else:
             target = self._finish(state, source, slot, measure, random)
-        if target > 0 and self._is_full(state, target):
+        # There are records for far more customers than can matter, but a tilt may bring more.
+        no_record = entering and len(state.since) > 0 and state.lines.first(0) == NOBODY
+        if target > 0 and (no_record or self._is_full(state, target)):
             state.earned += 1.0 if self.measure == LOSS else 0.0
             target = 0
         if target > 0:
@@ -70,26 +76,26 @@ class NetworkDynamics(Transition):
         if entering and self.measure == ARRIVAL and state.occupancy >= state.limit:
             state.earned += 1.0
 
-    def _begin(self, state: NetworkState, measure: ChangeOfMeasure, random: Random) -> None:
-        """The customers of the start join their queues, one by one."""
-        count = len(self.queues) - 1
-        state.has_begun, state.total, state.occupancy = True, 0, 0
-        self._open(state, random)
-        self._call_for(state, 0, 0)
-        for queue in range(1, count + 1):
-            if self.queues[queue, FED]:
-                self._call_for(state, 2 * count + queue, 0)
-            starting, state.customers[queue] = state.customers[queue], 0
-            for k in range(starting + 1):
-                if k < starting:
-                    self._join(state, queue, self._admit(state))
-                if len(self.residuals):
-                    for at in range(state.pending):
-                        item = state.undrawn[at]
-                        if item & SOURCES <= count:
-                            self._set(state, item, self.residuals[item & SOURCES])
-                            state.undrawn[at] = NOBODY
-                self._draw(state, measure, random)
+    def _begin(self, state: NetworkState, random: Random) -> None:
+        """Each call starts one stream, or brings in one customer of the start."""
+        count, call = len(self.queues) - 1, state.calls
+        state.calls += 1
+        if call == 0:
+            state.total, state.occupancy = 0, 0
+            self._open(state, random)
+            self._call_for(state, 0, 0)
+        elif call <= count:
+            state.customers[call] = 0
+            if self.queues[call, FED]:
+                self._call_for(state, 2 * count + call, 0)
+        elif state.total < self.start[count]:
+            self._join(state, 1 + locate(self.start, state.total), self._admit(state))
+        else:
+            state.is_starting = False
+        source = state.undrawn[0] & SOURCES
+        if state.pending and source < len(self.residuals):
+            self._set(state, state.undrawn[0], self.residuals[source])
+            state.pending = 0
 
     def _open(self, state: NetworkState, random: Random) -> None:
         """Set the phase of the arrivals at the start."""
@@ -106,7 +112,7 @@ class NetworkDynamics(Transition):
             item = state.undrawn[at]
             if item == 0:
                 self._set(state, item, self._gap(state, measure, random))
-            elif item != NOBODY:
+            else:
                 source, state.drawing = item & SOURCES, item >> SOURCE_BITS
                 self._set(state, item, measure.draw(state, source, self.laws[source], random))
         state.pending = 0
@@ -148,11 +154,6 @@ class NetworkDynamics(Transition):
         if not len(state.since):
             return 0
         slot = state.lines.first(0)
-        if slot == NOBODY:
-            raise InputError(
-                "more customers were present than the network has records for; a queue is "
-                "overloaded or stalls for very long, so give it a capacity"
-            )
         state.lines.leave(slot)
         if self.measure == RESPONSE:
             state.since[slot], state.entrant = state.time, slot

@@ -88,6 +88,7 @@ class Forms(Layout):
             _from_one(order, np.int64),
             _from_one(np.take_along_axis(chances, order, 1), float),
             constant(tie * np.array([0, *range(2, count + 2), *[1] * count, *[0] * count])),
+            constant(np.cumsum([0, *self.customers]), np.int64),
             constant(self.residuals or ()),
             getattr(dynamics, self.measure.upper()),
             1 + (self.watched or 0),

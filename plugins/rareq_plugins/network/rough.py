@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from rareq import Array, Law, Random, constant
-from rareq_plugins.arrivals import ArrivalProcess
+from rareq_plugins.arrivals import ArrivalProcess, Ring
 from rareq_plugins.network.birth_death import BirthDeath, log_sum
 from rareq_plugins.network.layout import DEADLINES, Layout
 from rareq_plugins.network.routes import Route
@@ -89,8 +89,11 @@ def most_in_a_burst(model: Layout, j: int, log_chance: float) -> float:
 
 
 def unrest(model: Layout) -> Array:
-    """A few standard deviations for each phase that promises far more than most, and else 0."""
-    if (memory := _memory(model)) is None or len(memory.readings) > 1:
+    """A few standard deviations for each phase that promises far more than most, and else 0.
+
+    A plain path may never see such a phase begin. It does see every place of a log.
+    """
+    if (memory := _memory(model)) is None or isinstance(memory.process, Ring):
         return constant([], np.float32)
     if (key := ("unrest", tuple(model.relevant))) not in model.shared:
         bound, process = memory.bound(), memory.bound().process

@@ -48,7 +48,9 @@ class NetworkState(SteadyState):
     epoch: float = 0.0
     """The time that has been taken off all clocks, to keep their digits."""
     phase: int = 0
-    has_begun: bool = False
+    is_starting: bool = True
+    calls: int = 0
+    """How far the first step has come in setting up the start."""
     routing: int = 0
     """The queue whose customer is being routed, while the measure chooses."""
     drawing: int = 0

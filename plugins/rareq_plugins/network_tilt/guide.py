@@ -67,6 +67,7 @@ class Builder:
         self._prepared = {(source, 0.0): source for source in range(len(self._laws))}
         self._members: list[dict[str, Any]] = []
         self._terms: list[tuple[int, int, int, int, int]] = []
+        self._overshoots: dict[Route, float] = {}
         self._process: Any = getattr(self._dynamics, "process", None)
         self._add_term(0, FILLING, [self._member()])
         found = ways.routes(model)
@@ -104,13 +105,21 @@ class Builder:
         if tilt:
             member["clocks"][source] = tilt, self._laws[source].log_mgf(tilt)
 
-    def _log_overshoots(self, member: dict[str, Any], source: int) -> float:
-        """The servers' residuals at the end cost this: c·log E exp(-t·r), under the tilt."""
-        tilt, log_mgf = member["clocks"][source]
-        if not 0 < log_mgf < math.inf:
-            return 0.0
-        mean = (log_mgf - self._laws[source].log_mgf(0.999 * tilt)) / 0.001
-        return self._model.queues[source - 1].servers * math.log(-math.expm1(-log_mgf) / mean)
+    def _overshoot(self, route: Route) -> float:
+        """The time that the servers' residuals at the end stand for: E exp(-t·r) = exp(-t·that).
+
+        It is taken at full strength for all members, which keeps them convex.
+        """
+        if route not in self._overshoots:
+            own, total = route.tilting(route.rate), 0.0
+            for j in [j for j in route.slow if own.services[j] > 0]:
+                law, tilt = self._laws[j + 1], own.services[j]
+                rise = (law.log_mgf(tilt) - law.log_mgf(0.999 * tilt)) / 0.001
+                total += self._model.queues[j].servers * math.log(
+                    rise / -math.expm1(-law.log_mgf(tilt))
+                )
+            self._overshoots[route] = total / (own.theta or 1.0)
+        return self._overshoots[route]
 
     def _rates(self, route: Route, routes: int) -> list[float]:
         top, law = route.rate, self._laws[route.slow[0] + 1]
@@ -131,7 +140,6 @@ class Builder:
         )
         return [
             *np.geomspace(top, min(top / 25, 1 / rough.distance(self._model)), count).tolist(),
-            0.0,
         ]
 
     def _filling(self, route: Route, rate: float) -> dict[str, Any]:
@@ -144,10 +152,9 @@ class Builder:
             self._tilt(member, 0, own.main)
         elif own.worths[0]:
             member["clocks"][0] = own.main, -own.worths[0]
-        offset = sum(self._log_overshoots(member, j + 1) for j in route.slow)
         first = route.slow[0]
         if model.measure in DEADLINES:
-            offset -= own.theta * (model.deadline or 0.0)
+            offset = -own.theta * ((model.deadline or 0.0) + self._overshoot(route))
             offset += self._laws[first + 1].log_mgf(own.theta) if model.measure == "response" else 0
         else:
             level = model.filling(first)
@@ -156,7 +163,7 @@ class Builder:
             busy = sum(
                 model.queues[j].servers * member["clocks"][j + 1, LOG_MGF] for j in route.slow
             )
-            offset += busy - rate * level
+            offset = busy - own.theta * self._overshoot(route) - rate * level
         member["numbers"][OFFSET] = offset
         return member
 
@@ -184,7 +191,7 @@ class Builder:
         for tilt in sorted(tilts):
             members.append(member := self._served(j, servers * tilt))
             self._tilt(member, j + 1, tilt)
-            member["numbers"][OFFSET] += self._log_overshoots(member, j + 1)
+            member["numbers"][OFFSET] -= servers * tilt * self._overshoot(route)
         self._add_term(j + 1, WAITING, members)
 
     def _weightings(self) -> list[Weighting]:

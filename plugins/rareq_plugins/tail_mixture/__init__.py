@@ -40,6 +40,7 @@ class TailMixtureMethod(rareq.Method):
     links: tuple[float, ...] | None = option(None, "κ for each queue, or phase, after the first")
     paths: tuple[int, ...] | None = option(None, "paths in each of a run's stages")
     caution: float = option(1.0, "multiplies the pilot's C")
+    hurried: bool = option(False, "set by a pilot that ran out of time on a way with phases")
 
     def __attrs_post_init__(self) -> None:
         if not all(x is None or x > 0 for x in (self.constant, self.caution, *(self.links or ()))):
@@ -90,7 +91,15 @@ class TailMixtureMethod(rareq.Method):
         paths = allocate(
             attrs.evolve(method, paths=trial).simulation(model), pilot, _has_phases(model)
         )
-        return attrs.evolve(method, paths=paths)
+        hurried = _has_phases(model) and not pilot.seconds_left()
+        return attrs.evolve(method, paths=trial if hurried else paths, hurried=hurried)
+
+    def notices(self, model: rareq.Model) -> list[rareq.Notice]:
+        message = (
+            "Time ran out before the pilot had weighed the ways to overflow, so one of them may be "
+            "missed. Raise --max-seconds."
+        )
+        return [rareq.Notice("not-tuned", message, distrust=True)] * self.hurried
 
     def _log_factors(self, links: int) -> Array:
         logs = np.log(self.links or [0.85] * links)
