@@ -33,6 +33,24 @@ def ours(model: dict[str, Any], seconds: float, error: float, **settings: Any) -
     return rareq.estimate(model, max_seconds=seconds, relative_error=error, workers=1, **settings)
 
 
+def near(network: dict[str, Any], measure: str, chance: float, method: str) -> dict[str, Any]:
+    """The same, corrected by short estimates, as theory is only rough."""
+    power = 1.0
+    for _ in range(3):
+        model = asked(network, measure, chance**power)
+        found = rareq.estimate(
+            model,
+            method=method,
+            runs=100 if measure != "cycle" else 20_000,
+            max_seconds=1,
+            workers=1,
+        ).probability
+        if found and abs(math.log(found / chance)) < 1:
+            break
+        power *= min(max(math.log(chance) / math.log(min(found or chance**2, 0.5)), 0.5), 2)
+    return model
+
+
 def errors_apart(result: rareq.Result, truth: Pair) -> float:
     """In standard errors of the two together."""
     own = result.probability or 0.0
@@ -45,7 +63,7 @@ def against_ciw(seed: int, time: float = 30_000) -> Iterator[tuple[Any, rareq.Re
     """Each measure of one network."""
     network, runs = with_ciw.random_network(seed), {}
     for measure in with_ciw.MEASURES:
-        model = asked(network, measure, 0.02)
+        model = near(network, measure, 0.015, "monte-carlo")
         if measure != "cycle" and (key := measure == "loss") not in runs:
             runs[key] = with_ciw.simulation(model)
             runs[key].simulate_until_max_time(time)
@@ -60,7 +78,7 @@ def against_plain(seed: int, seconds: float = 4) -> Iterator[tuple[Any, rareq.Re
     """Two measures of one network, in turn. Every other network has no capacity and no patience."""
     network = with_ciw.random_network(seed, plain=seed % 2 == 0)
     for measure in with_ciw.MEASURES[seed % 3 :: 3]:
-        model = asked(network, measure, 1e-5)
+        model = near(network, measure, 1.5e-5, "auto")
         plain = ours(model, seconds, 0.04, method="monte-carlo", seed=2)
         own = plain.probability or 0.0
         yield model, ours(model, 2 * seconds, 0.05), (own, own * (plain.relative_error or 0))

@@ -56,7 +56,7 @@ def to_one_percent() -> None:
 
 
 def events() -> None:
-    """Plain events a second against Ciw's, their cost with many servers, and memory."""
+    """Plain events against Ciw's, their cost with many servers, and memory."""
     file = HERE.parent / "examples/web_tier.toml"
     ours = 1e9 / event_cost(for_seconds(file, "monte-carlo", 2))
     running = with_ciw.simulation(tomllib.loads(file.read_text()) | {"measure": None})

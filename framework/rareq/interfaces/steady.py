@@ -90,6 +90,11 @@ class Excursion(Transition):
         return math.log(total) if total > 0.0 else -math.inf
 
 
+def _varied(warm_up: float, random: Random) -> float:
+    """A span that always began at one exposure would be biased by any rhythm in the model."""
+    return warm_up * (1.0 + 0.5 * random.uniform())
+
+
 @attrs.define
 class PlainBatch(Estimator):
     """Plain simulation: the trunk's own excursions that begin within the span."""
@@ -99,7 +104,7 @@ class PlainBatch(Estimator):
 
     def replicate(self, path: Path) -> float:
         state, total = path.state, 0.0
-        origin = state.exposure + self.warm_up
+        origin = state.exposure + _varied(self.warm_up, path.random)
         for end in (origin, origin + self.span):
             state.earned = 0.0
             while state.exposure < end or state.height() > state._usual:
@@ -127,7 +132,7 @@ class Batch(Estimator):
     def replicate(self, path: Path) -> float:
         state, total = path.state, -math.inf
         self.origin._assign(path._start)
-        begin, chance = state.exposure + self.warm_up, self._chance()
+        begin, chance = state.exposure + _varied(self.warm_up, path.random), self._chance()
         while state.exposure < begin + self.span:
             if state.exposure >= begin:
                 self._steps += 1.0
