@@ -49,7 +49,8 @@ def to_one_percent() -> None:
     for name, (model, method) in _cases().items():
         result = for_seconds(_near_target(model), method, 12 if "120" in name else 4)
         print(
-            f"{name}: {result.seconds_to_one_percent / base:.1f} times, at {result.probability:.1e}",
+            f"{name}: {result.seconds_to_one_percent / base:.1f} times,",
+            f"at {result.probability:.1e}",
             "" if result.trusted else "(not trusted)",
             flush=True,
         )

@@ -71,6 +71,31 @@ def test_size_varies_servers_level_and_deadline(tmp_path):
     assert sizing.plot().axes[0].get_xlabel() == "deadline"
 
 
+@pytest.mark.parametrize(
+    ("model", "vary"),
+    [
+        (network("e:1", station("e:.5", 4, patience="e:.2"), measure="loss"), "level"),
+        (network("e:1", station("e:.5"), measure="loss", level=5), "servers"),
+    ],
+)
+def test_size_says_when_the_chance_levels_off_above_the_target(model, vary):
+    with pytest.raises(rareq.InputError, match=r"cannot be met .* still [23]\...e-2"):
+        rareq.size(model, 1e-6, vary=vary)
+
+
+def test_a_slow_queue_that_is_seldom_visited_sets_the_warm_up():
+    model = network(
+        "e:1", FAST | {"next": {"2": 1e-6}}, station("e:2e-6"), measure="stationary", level=10
+    )
+    assert rareq.load_model(model).settling().warm_up > 4e6
+
+
+def test_splitting_declines_a_loss_by_very_rare_impatience():
+    model = network("e:1", station("e:2", patience="e:1e-7"), measure="loss", level=22)
+    with pytest.raises(rareq.Inapplicable, match="so rare"):
+        rareq.estimate(model, method="restart")
+
+
 def test_a_result_with_no_level_is_saved_and_read(tmp_path):
     result = rareq.estimate(known.NETWORKS[5][0])
     result.save(tmp_path / "result.json")

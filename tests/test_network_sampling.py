@@ -59,16 +59,25 @@ def test_a_wait_where_some_are_turned_away_counts_only_those_let_in():
 
 
 def test_a_log_with_several_servers_against_plain_monte_carlo():
-    log = {"law": "log", "file": str(EXAMPLES / "bursts.csv"), "stretch": 64}
+    log = {"law": "log", "file": str(EXAMPLES / "bursts.csv"), "column": 2, "stretch": 64}
     service = rareq.load_model(EXAMPLES / "bursts.toml").services[0].expectation()
     model = network(log, station(f"g:2:{2 / (3 * service)}", 3), measure="arrival", level=45)
     plain = rareq.estimate(model, method="monte-carlo", relative_error=0.04)
     tilted = rareq.estimate(model, method="network-tilt", relative_error=0.04)
     agrees(tilted, plain.probability, plain.relative_error, at_most=0.04)
     assert 20 < tilted.figures["replay"]["largest"] < 60
-    independent = {"law": "empirical", "file": log["file"], "instants": True}
+    independent = {"law": "empirical", "file": log["file"], "column": 2, "instants": True}
     result = rareq.estimate(model | {"arrivals": independent}, method="monte-carlo", runs=10)
     assert "contradicted-by-log" in codes(result)
+
+
+def test_a_log_far_beyond_its_bursts_against_the_tandems_own_tilt():
+    log = {"law": "log", "file": str(EXAMPLES / "bursts.csv"), "column": 2, "stretch": 64}
+    service = rareq.load_model(EXAMPLES / "bursts.toml").services[0].expectation()
+    model = network(log, station(f"e:{1 / service}"), measure="arrival", level=110)
+    truth = rareq.estimate(model, method="burst-tilt", relative_error=0.02)
+    result = rareq.estimate(model, method="network-tilt", relative_error=0.05)
+    agrees(result, truth.probability, truth.relative_error, at_most=0.05)
 
 
 @pytest.mark.parametrize("seed", [1, 2])

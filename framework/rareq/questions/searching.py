@@ -11,10 +11,11 @@ from rareq.host.loading import applicable
 from rareq.host.schema import plain
 from rareq.recipes.abilities import Variable
 from rareq.recipes.model import Model
+from rareq.results import words
 from rareq.results.result import Result, Results
 from rareq.running import clock, pilot, request
 
-_SEARCH_ERROR, _CLOSE = 0.05, 0.03
+_SEARCH_ERROR, _CLOSE, _PATIENT_TRIES = 0.05, 0.03, 6
 
 
 @attrs.define
@@ -106,13 +107,18 @@ class Search:
                 break
         guess = near[0] + self._excess(near[0]) / slope if slope and near else math.inf
         if high is None:
-            return self._within_limit(max(min(guess, 4 * low), low + 1), low)
+            # Where the probability has levelled off, small steps would never find that out.
+            least = low + 1 if len(self.tried) < _PATIENT_TRIES else 2 * low
+            return self._within_limit(max(min(guess, 4 * low), least), low)
         inside = min(max(guess, low + 1), high - 1)
         return math.ceil(inside) if guess < math.inf else (low + high) // 2
 
     def _within_limit(self, level: float, low: int = 0) -> int:
         most = self._variable.most
         if low >= (highest := round(self._number(most))):
-            wanted = "a level" if self._name == "level" else f"a value of {self._name}"
-            raise InputError(f"the target needs {wanted} above the limit of {most:,}")
+            chance = words.scientific(self.tried[low].log10_probability)
+            raise InputError(
+                f"the target cannot be met by varying {self._name}: at the limit of {most:,} the "
+                f"chance is still {chance}. Something else in the model must change"
+            )
         return max(1, math.ceil(min(level, highest)))

@@ -85,12 +85,19 @@ class Sizing:
                 f"Another sample of measurements of this size could give anything from {low} to "
                 f"{high} (95% of bootstrap resamples)."
             )
-        deciding = [r for v, r in zip(self.values, self.results, strict=True) if v <= self.value][
-            -2:
+        tried = [
+            pair for pair in zip(self.values, self.results, strict=True) if pair[0] <= self.value
         ]
-        answers = [line for r in deciding if r.trusted >= self.trusted for line in r._answer()]
-        answers += ["That level is never reached." for r in deciding if r.trusted < self.trusted]
-        return "\n".join([*lines, *answers, *Results(deciding)._remarks()])
+        for value, result in tried[-2:]:
+            lines += [f"With {self.vary} = {value}:"] * (self.vary == "servers")
+            is_known = result.trusted < self.trusted
+            never = (
+                "That level is never reached."
+                if self.vary == "level"
+                else f"At {value}, the chance is 0."
+            )
+            lines += [never] if is_known else result._answer()
+        return "\n".join([*lines, *Results(result for _, result in tried[-2:])._remarks()])
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"

@@ -79,7 +79,14 @@ class CrowdTiltMethod(rareq.Method):
         warm_up, state = model.settling().warm_up / pace, model.initial_state()
         count = math.ceil(6 * warm_up / length)
         windows = Windows(
-            *(warm_up, count, _TRUNK_SHARE * length, length, plan.width, float(plan.gives_up)),
+            *(
+                warm_up,
+                count,
+                _TRUNK_SHARE * length,
+                length,
+                plan.width,
+                plan.gives_up * (1 + plan.step / plan.width),
+            ),
             model.measure == "stationary",
             math.log(2 * plan.width * pace * count),
             np.zeros(state.width()),

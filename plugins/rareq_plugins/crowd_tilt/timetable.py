@@ -46,7 +46,7 @@ class Timetable:
     width: float
     """Half the window in which the earnings count."""
     gives_up: bool
-    """Whether the event is that somebody gives up. The window then ends at T."""
+    """Whether the event is that somebody gives up. The window then ends a step before T."""
 
     @classmethod
     def of(cls, model: Network, strength: float) -> Self:
@@ -62,8 +62,8 @@ class Timetable:
         gives_up = model.measure == "loss" and bool(queue.patience) and goal < model.room(0) - 1
         if gives_up:  # that is itself rare within the window, so it is made about as likely as not
             rate = model.chain(0).impatience * max(goal - queue.servers, 1.0)
-            ending = (planner.times > -2 * width - step) & (planner.times < 0)
-            patiences = patiences + ending * math.log1p(0.7 / (rate * (2 * width + step)))
+            ending = (planner.times > -2 * width - 2 * step) & (planner.times < 0)
+            patiences = patiences + ending * math.log1p(0.7 / (rate * (2 * width + 2 * step)))
         parts = step, planner.chances, services, patiences, worths
         return cls(*parts, last_arrival, width, gives_up)
 

@@ -23,7 +23,7 @@ class Windows(Estimator):
     length: float
     width: float
     early: float
-    """1 if the window ends at T, as it does for giving up; 0 if T is its middle."""
+    """By how many widths the window's middle lies before T."""
     is_timed: bool
     log_exposure: float
     trunk: Array

@@ -15,6 +15,8 @@ from rareq_plugins.network import rough
 from rareq_plugins.network.forms import Forms
 from rareq_plugins.tandem import Record
 
+_AT_ONCE, _MOST_PLAYS = 1_000_000, 101
+
 
 @attrs.define
 class _Replay(Component):
@@ -22,15 +24,20 @@ class _Replay(Component):
     dynamics: Any
     random: Random
     present: Array
+    """A row for each play."""
+    start: Array
     plain: Identity = attrs.field(factory=Identity)
 
     def run(self) -> None:
-        count = 0
-        while count < len(self.present):
-            self.dynamics.step(self.state, self.plain, self.random)
-            if self.state.pending > 0 and self.state.undrawn[0] == 0:  # a main arrival came
-                self.present[count] = self.state.occupancy
-                count += 1
+        self.state.save(self.start)
+        for play in range(self.present.shape[0]):
+            self.state.restore(self.start)
+            count = 0
+            while count < self.present.shape[1]:
+                self.dynamics.step(self.state, self.plain, self.random)
+                if self.state.pending > 0 and self.state.undrawn[0] == 0:  # a main arrival came
+                    self.present[play, count] = self.state.occupancy
+                    count += 1
 
 
 class _Player:
@@ -38,6 +45,7 @@ class _Player:
 
     def __init__(self, model: Forms, gaps: Array) -> None:
         self._model, self._gaps = model, gaps
+        self._spare: list[Array] = []
 
     @functools.cached_property
     def _parts(self) -> tuple[Any, Any, float]:
@@ -49,11 +57,19 @@ class _Player:
         return model.initial_state(), dynamics, model.whole_room()[1] / model.level
 
     def play(self, gaps: Array, generator: np.random.Generator) -> Array:
+        in_order = gaps is self._gaps
+        if in_order and self._spare:
+            return self._spare.pop()
         state, dynamics, unit = self._parts
         dynamics = attrs.evolve(dynamics, process=Ring(constant(np.roll(gaps, 1)), 0.0))
         random = Random(int(generator.integers(2**62)))
-        replay = _Replay(state, dynamics, random, np.zeros(len(gaps) + 1))
-        return Pilot().execute(replay).present / unit
+        plays = int(np.clip(_AT_ONCE // len(gaps), 1, _MOST_PLAYS)) if in_order else 1
+        replay = _Replay(
+            state, dynamics, random, np.zeros((plays, len(gaps) + 1)), np.zeros(state.width())
+        )
+        first, *rest = Pilot().execute(replay).present / unit
+        self._spare += rest
+        return first
 
 
 class Data(Forms):

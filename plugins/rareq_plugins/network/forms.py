@@ -20,7 +20,7 @@ from rareq_plugins.network.station import exits_of
 
 ENDLESS = 2**60
 _FINEST_UNIT, _TIE, _HORIZON = 10**6, 1e-9, 2048
-_HEAVY_RECORDS = 50_000
+_HEAVY_RECORDS, _SERVICES_TO_SETTLE, _RARELY = 50_000, 10, 1e-4
 _UNSEEN, _MOST_RECORDS = 32.0, 1_000_000
 """There are records for any count that is likelier than the event by exp(-32), up to a limit."""
 
@@ -132,7 +132,12 @@ class Forms(Layout):
             return None
         key = "settling", tuple(self.relevant), self.level if self.measure == "loss" else None
         if key not in self.shared:
-            self.shared[key] = super().settling()
+            # Plain paths may hardly visit a slow queue, so its services set a least warm-up.
+            found: Any = super().settling()
+            services = [self.queues[j].service for j in self.relevant]
+            slowest = max(max(law.expectation(), rough.residual(law)) for law in services)
+            least = _SERVICES_TO_SETTLE * slowest * float(self.outside.sum())
+            self.shared[key] = attrs.evolve(found, warm_up=max(found.warm_up, least))
         return self.shared[key]
 
     def importance_functions(self) -> dict[str, rareq.ImportanceFunction]:
@@ -140,6 +145,12 @@ class Forms(Layout):
             raise Inapplicable(
                 "the network's score does not see a burst coming, so splitting would miss bursts"
             )
+        for j in self.relevant if self.measure == "loss" else ():
+            chain = self.chain(j)
+            if 0 < chain.impatience < _RARELY * chain.servers * chain.service:
+                raise Inapplicable(
+                    f"giving up at queue {self.names[j]} is so rare that splitting would miss it"
+                )
         return {"pressure": self.derived(Pressure.of)}
 
 

@@ -31,7 +31,7 @@ else:
     Level = int | None  # the schema of a model file reads this
 DEADLINES = ("wait", "response")
 MAX_START = 1_000_000
-_ROUNDS = 60
+_ROUNDS, _SURELY_OVERLOADED, _HEAVIEST = 60, 2.0, 0.98
 
 
 @attrs.frozen(kw_only=True)
@@ -63,8 +63,9 @@ class Layout(_Optional):
         check_time("arrivals", self.arrivals)  # type: ignore[arg-type]
         self._check_question()
         self._check_start()
-        for j, load in enumerate(self.loads):
-            if load >= 1 - 1e-12 and not self.is_lossy(j):
+        for j, load in [(j, load) for j, load in enumerate(self.loads) if load > 0.99]:
+            limit = _SURELY_OVERLOADED if self.is_approximate(j) else 1 - 1e-12
+            if load >= limit and not self.is_lossy(j):
                 queue = self.queues[j]
                 raise InputError(
                     f"queue {self.names[j]} is unstable: its load is {load:.3g} (traffic "
@@ -169,6 +170,11 @@ class Layout(_Optional):
         """Whether customers can be lost at this queue."""
         return self.room(queue) < math.inf or self.queues[queue].patience is not None
 
+    def is_approximate(self, queue: int) -> bool:
+        """Whether customers can be lost on their way here, so that its traffic is only a guess."""
+        lossy = np.array([self.is_lossy(j) for j in range(len(self.queues))])
+        return bool(spread(lossy @ (self.routing > 0), self.routing)[queue])
+
     @functools.cached_property
     def relevant(self) -> list[int]:
         """The queues that the answer depends on: those it asks about, and all that feed them."""
@@ -210,8 +216,11 @@ class Layout(_Optional):
         """The queue alone, with exponential times of the same means."""
         queue, reach = self.queues[j], self.filling(j)
         least = 1e-12 * self.arrivals.expectation()
+        rate = float(self.traffic[j] if rate is None else rate)
+        if not self.is_lossy(j) and rate * queue.service.expectation() >= queue.servers:
+            rate = _HEAVIEST * queue.servers / queue.service.expectation()
         return BirthDeath(
-            float(self.traffic[j] if rate is None else rate),
+            rate,
             1 / max(queue.service.expectation(), least),
             queue.servers,
             1 / max(queue.patience.expectation(), least) if queue.patience else 0.0,

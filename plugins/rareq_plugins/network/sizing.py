@@ -47,7 +47,7 @@ class Sizing(Layout):
         if name == "servers":
             assert self.watched is not None
             queue, j = self.queues[self.watched], self.watched
-            most = min(queue.capacity or MAX_SERVERS, MAX_SERVERS)
+            most = int(min(self.room(j), MAX_SERVERS))
             work = self.loads[j] * queue.servers
             least = 1 if self.is_lossy(j) else math.floor(work * (1 + 1e-11)) + 1
             enough = min(most, math.ceil(2 * work - 3 * log_probability) + 2)

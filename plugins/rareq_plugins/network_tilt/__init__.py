@@ -69,7 +69,8 @@ class NetworkTiltMethod(rareq.Method):
 
 
 def _tables(model: Network) -> tuple[Guide, Any]:
-    builder = Builder(model)
+    with np.errstate(invalid="ignore"):  # tilts beyond a law's domain are tried, and dropped
+        builder = Builder(model)
     return builder.guide(), builder.twist()
 
 

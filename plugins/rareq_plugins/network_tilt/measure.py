@@ -90,7 +90,7 @@ class NetworkTilt(ChangeOfMeasure):
             if log_chance == _HOPELESS:
                 self.points[term] = terms[term, FIRST]
                 return log_chance
-        point, least, direction = self.points[term], math.inf, 1
+        point, least, direction = self._first_try(state, term), math.inf, 1
         trial, turned = point, False
         while True:
             value = math.inf
@@ -138,6 +138,9 @@ class NetworkTilt(ChangeOfMeasure):
 
     def _is_closed(self, term: int) -> bool:
         return False
+
+    def _first_try(self, state: NetworkState, term: int) -> int:
+        return self.points[term]
 
     def _member(self, random: Random) -> int:
         """The member that makes this leg's draws."""
@@ -214,6 +217,17 @@ class BurstyNetworkTilt(NetworkTilt):
 
     def _is_closed(self, term: int) -> bool:
         return self.closed[term]
+
+    def _first_try(self, state: NetworkState, term: int) -> int:
+        """The phases' values are not convex in the strength, so a walk alone could get stuck."""
+        guide, best, least = self.guide, self.points[term], math.inf
+        if guide.terms[term, KIND] == FILLING and not self.closed[term]:
+            for k in range(guide.terms[term, FIRST], guide.terms[term, END]):
+                value = guide.numbers[k, OFFSET] + self._log_phase(state, k)
+                for queue in range(1, len(state.customers)):
+                    value += guide.worths[k, queue] * state.customers[queue]
+                best, least = (k, value) if value < least else (best, least)
+        return best
 
     def _log_phase(self, state: NetworkState, k: int) -> float:
         return float(self.twist.log_values[state.phase, k])

@@ -170,7 +170,7 @@ class AdaptiveSplitting(_Scored):
         while (tally := self._scout(model, pilot, particles)).runs and not tally.hits:
             if (particles := 3 * particles) > _MOST_SCOUTS:
                 break
-        rarity = -tally.log_mean if tally.hits else (model.decay_rate() or 0.0) * model.level
+        rarity = -tally.log_mean if tally.hits else (model.decay_rate() or 0.0) * (model.level or 0)
         return attrs.evolve(
             self,
             particles=min(max(2 * particles, round(4 * min(rarity, _MOST_SCOUTS))), MAX_PARTICLES),
