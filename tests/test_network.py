@@ -79,7 +79,7 @@ def test_size_varies_servers_level_and_deadline(tmp_path):
     ],
 )
 def test_size_says_when_the_chance_levels_off_above_the_target(model, vary):
-    with pytest.raises(rareq.InputError, match=r"cannot be met .* still [23]\...e-2"):
+    with pytest.raises(rareq.InputError, match=r"cannot be met .* still 0\.0(217|367)"):
         rareq.size(model, 1e-6, vary=vary)
 
 

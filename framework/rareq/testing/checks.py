@@ -174,7 +174,7 @@ def _row(state: State) -> Array:
 
 def _copies_are_independent(model: Model) -> None:
     path, start = model.simulation().path(), _row(model.initial_state())
-    unused = model.transition()
+    unused = model.simulation().transition
     for _ in range(300):
         if path.state.status() != RUNNING:
             path.restart()
