@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import rareq
+from rareq_plugins.laws.cells import log_sum
 from rareq_plugins.laws.depths import Depths
 from rareq_plugins.laws.empirical import Empirical
 from rareq_plugins.laws.from_scipy import Scipy
@@ -23,7 +24,7 @@ from rareq_plugins.laws.trace import Stamps, Trace
 __all__ = [
     "Depths", "Deterministic", "Discrete", "Empirical", "Erlang", "Exponential", "Gamma",
     "Hyperexponential", "Scipy", "Stamps", "Trace", "Uniform", "exponential_rate", "is_discrete",
-    "last_non_positive", "of_one_type", "tilt_for",
+    "last_non_positive", "log_sum", "of_one_type", "tilt_for",
 ]  # fmt: skip
 
 

@@ -13,8 +13,8 @@ NEARLY_FLAT = 1e-3
 
 
 def log_sum(logs: Array) -> float:
-    """log Σ exp."""
-    top = float(logs.max())
+    """log Σ exp; -inf for no terms."""
+    top = float(np.max(logs, initial=-math.inf))
     return top + math.log(np.exp(logs - top).sum()) if math.isfinite(top) else top
 
 

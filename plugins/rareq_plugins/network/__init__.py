@@ -4,16 +4,16 @@ from typing import Any
 
 import rareq
 from rareq_plugins.network import rough
-from rareq_plugins.network.containers import NOBODY, SOURCES
+from rareq_plugins.network.containers import NOBODY
 from rareq_plugins.network.layout import DEADLINES
 from rareq_plugins.network.model import Network
-from rareq_plugins.network.routes import STEEPEST, Route, Tilting
+from rareq_plugins.network.routes import STEEPEST, Route
 from rareq_plugins.network.state import NetworkState
 from rareq_plugins.network.station import Station
 
 __all__ = [
-    "DEADLINES", "EXAMPLES", "NOBODY", "SOURCES", "STEEPEST", "Network", "NetworkState", "Route",
-    "Station", "Tilting", "rough",
+    "DEADLINES", "EXAMPLES", "NOBODY", "STEEPEST", "Network", "NetworkState", "Route",
+    "Station", "rough",
 ]  # fmt: skip
 
 

@@ -10,14 +10,9 @@ import attrs
 import numpy as np
 
 from rareq import Array
+from rareq_plugins.laws import log_sum
 
 _NEGLIGIBLE, _LONGEST = 45.0, 4_000_000
-
-
-def log_sum(logs: Array) -> float:
-    """log Σ exp; -inf for no terms."""
-    top = float(np.max(logs, initial=-math.inf))
-    return top + math.log(np.exp(logs - top).sum()) if top > -math.inf else top
 
 
 def log_poisson(mean: float, count: int) -> Array:

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from rareq import Array, Law, Solution
-from rareq_plugins.laws import exponential_rate
-from rareq_plugins.network.birth_death import BirthDeath, log_poisson, log_sum
+from rareq_plugins.laws import exponential_rate, log_sum
+from rareq_plugins.network.birth_death import BirthDeath, log_poisson
 from rareq_plugins.network.layout import Layout
 
 _MOST_PRODUCTS = 5e7

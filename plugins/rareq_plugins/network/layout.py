@@ -11,7 +11,8 @@ import numpy as np
 import rareq
 from rareq import Array, InputError, Law, option
 from rareq_plugins.arrivals import ArrivalProcess
-from rareq_plugins.network.birth_death import BirthDeath, log_sum
+from rareq_plugins.laws import log_sum
+from rareq_plugins.network.birth_death import BirthDeath
 from rareq_plugins.network.station import (
     MAX_QUEUES,
     MAX_SERVERS,

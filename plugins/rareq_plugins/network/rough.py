@@ -8,7 +8,8 @@ import numpy as np
 
 from rareq import Array, Law, Random, constant
 from rareq_plugins.arrivals import ArrivalProcess, Ring
-from rareq_plugins.network.birth_death import BirthDeath, log_sum
+from rareq_plugins.laws import log_sum
+from rareq_plugins.network.birth_death import BirthDeath
 from rareq_plugins.network.layout import DEADLINES, Layout
 from rareq_plugins.network.routes import Route
 from rareq_plugins.tandem import Memory
@@ -22,15 +23,6 @@ def guide(model: Layout, j: int) -> BirthDeath:
     if chain.impatience or model.loads[j] >= 1 or not (rate := Route.of(model, j).rate):
         return chain
     return attrs.evolve(chain, decay=max(rate, _FLATTEST))
-
-
-def patience_of_deadline(model: Layout, j: int) -> float:
-    """The rate at which the chance of a wait at this queue falls with its length."""
-    chain, route = model.derived(guide, j), Route.of(model, j)
-    if chain.decay is not None:
-        return route.tilting(route.rate).theta
-    spare = chain.servers * chain.service - chain.arrivals
-    return max(spare + chain.impatience, 0.05 * chain.servers * chain.service)
 
 
 def log_chances(model: Layout) -> list[float]:
@@ -58,7 +50,8 @@ def _log_chance(model: Layout, j: int) -> float:
     if chain.decay is None or chain.room < math.inf:
         wait = attrs.evolve(chain, decay=None).log_wait(deadline)
     else:
-        wait = chain.log_tail(chain.servers) - patience_of_deadline(model, j) * deadline
+        route = Route.of(model, j)
+        wait = chain.log_tail(chain.servers) - route.tilting(route.rate).theta * deadline
     return wait if model.measure == "wait" else max(wait, -chain.service * deadline) + min(share, 0)
 
 
