@@ -42,11 +42,8 @@ def _cases() -> dict[str, tuple[dict[str, Any], str]]:
 def to_one_percent() -> None:
     """The time to 1% near 1e-9, over that of the share of arrivals in a one-queue tandem."""
     alone = _near_target(tandem(f"e:{_LOAD} g:2:2", 5, measure="arrival"))
-    times = [
-        rareq.estimate(alone, workers=1, seed=seed).seconds_to_one_percent for seed in (1, 2, 3)
-    ]
-    print(f"The tandem: {(base := sorted(times)[1]):.2g} s")
     for name, (model, method) in _cases().items():
+        base = for_seconds(alone, "tail-mixture", 2).seconds_to_one_percent
         result = for_seconds(_near_target(model), method, 12 if "120" in name else 4)
         print(
             f"{name}: {result.seconds_to_one_percent / base:.1f} times,",

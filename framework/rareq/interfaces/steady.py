@@ -25,7 +25,7 @@ from rareq.interfaces.state import FAILED, GOAL, RUNNING, State
 from rareq.interfaces.transition import Transition
 
 _THINNING_STEPS = 6
-_EFFORT, _FIRST_COST = 3.0, 100.0
+_EFFORT, _FIRST_COST = 5.0, 100.0
 """Excursions get this many events for each of the trunk's. The first is taken to cost so many."""
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import rareq
 from rareq import InputError, Law, option
 from rareq_plugins.crowd_tilt import timetable
+from rareq_plugins.crowd_tilt.marks import marks_of
 from rareq_plugins.crowd_tilt.measure import CrowdTilt
 from rareq_plugins.crowd_tilt.windows import Windows
 from rareq_plugins.network import Network, Route, rough
@@ -78,18 +79,21 @@ class CrowdTiltMethod(rareq.Method):
         pace, length = float(model.outside.sum()), plan.step * timetable.STEPS
         warm_up, state = model.settling().warm_up / pace, model.initial_state()
         count = math.ceil(6 * warm_up / length)
+        marks = marks_of(model, plan)
         windows = Windows(
-            *(
-                warm_up,
-                count,
-                _TRUNK_SHARE * length,
-                length,
-                plan.width,
-                plan.gives_up * (1 + plan.step / plan.width),
-            ),
+            warm_up,
+            count,
+            _TRUNK_SHARE * length,
+            length,
+            plan.width,
+            plan.gives_up * (1 + plan.step / plan.width),
             model.measure == "stationary",
             math.log(2 * plan.width * pace * count),
+            marks,
             np.zeros(state.width()),
+            np.zeros((len(marks), state.width())),
+            np.zeros((len(marks), 5)),
+            np.zeros((len(marks), len(plan.chances))),
         )
         return rareq.Simulation(
             state, model.transition(), CrowdTilt.of(model, plan), estimator=windows

@@ -57,7 +57,7 @@ class Timetable:
         services, worths = (strength * np.array(rows) for rows in zip(*plans, strict=True))
         last_arrival = STEPS - round((model.deadline or 0.0) / step)
         worths[:, last_arrival:] = 0.0
-        width = _width(last, _pace(model.arrivals, min(last, planner.worth or last)), step)
+        width = _width(last, pace_of(model.arrivals, min(last, planner.worth or last)), step)
         patiences, goal = strength * last * (planner.times > 0), planner.goal
         gives_up = model.measure == "loss" and bool(queue.patience) and goal < model.room(0) - 1
         if gives_up:  # that is itself rare within the window, so it is made about as likely as not
@@ -89,7 +89,7 @@ class _Planner:
             return np.array([self._busy]), np.ones(1)
         deadline = model.deadline or 0.0
         filling = max(self._busy - deadline, 1e-3 * self._busy)
-        jumps = 2 * _pace(model.arrivals, self.worth) * filling
+        jumps = 2 * pace_of(model.arrivals, self.worth) * filling
         spread = min(math.sqrt(jumps) / max(waiting, 1.0), _WIDEST)
         chances = np.exp(-0.3 * _DEVIATIONS**2)
         return deadline + filling * np.exp(spread * _DEVIATIONS), chances / chances.sum()
@@ -119,7 +119,7 @@ class _Planner:
                 return math.inf
             services = self.plan(self._busy, last)[0]
             means = log_means(self._masses, services)
-            paces = _curve(lambda x: _pace(model.arrivals, x), means - services)[:-1]
+            paces = _curve(lambda x: pace_of(model.arrivals, x), means - services)[:-1]
             staying = np.cumsum(self._masses[::-1])[:-1] * np.exp(services[-1] - means[:-1])
             return self.step * float(paces @ staying) - self.goal
 
@@ -157,12 +157,12 @@ def saturation(model: Network) -> tuple[float, float]:
     if not (route := Route.of(model, 0)).rate:
         return max(waiting, 0.0) / spare + deadline, worth
     service = model.queues[0].service.tilted(route.tilting(route.rate).services[0])
-    pace = _pace(model.arrivals, route.rate)
+    pace = pace_of(model.arrivals, route.rate)
     rise = max(pace - chain.servers / service.expectation(), 1e-9 * pace)
     return (pace * deadline if deadline else waiting) / rise, route.rate
 
 
-def _pace(gaps: Law | object, worth: float) -> float:
+def pace_of(gaps: Law | object, worth: float) -> float:
     """The rate of arrivals that are each worth this much."""
     assert isinstance(gaps, Law)
     return 1 / max(gaps.tilted(gap_tilt(gaps, worth)).expectation(), 1e-9 * gaps.expectation())

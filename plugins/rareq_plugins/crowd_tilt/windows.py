@@ -7,6 +7,10 @@ import attrs
 import numpy as np
 
 from rareq import Array, Estimator, Identity, Path
+from rareq_plugins.crowd_tilt.marks import BOOST, COUNT, SPREAD, WHEN
+
+_COPIES, _PATHS, _BEFORE, _EARNED, _LOG_RATIO = range(5)
+_FEWEST = 0.02
 
 
 @attrs.define
@@ -26,7 +30,12 @@ class Windows(Estimator):
     """By how many widths the window's middle lies before T."""
     is_timed: bool
     log_exposure: float
+    marks: Array
     trunk: Array
+    states: Array
+    """The path that waits at each mark; `frames` and `densities` hold the rest of it."""
+    frames: Array
+    densities: Array
     plain: Identity = attrs.field(factory=Identity)
 
     def replicate(self, path: Path) -> float:
@@ -42,27 +51,55 @@ class Windows(Estimator):
             state.save(self.trunk)
             measure.reset(0.0)
             measure.origin = origin
-            earned = self._earned(
-                path, before, origin + self.length - self.width * (1 + self.early)
-            )
-            if earned > 0.0:
-                total = np.logaddexp(total, measure.log_likelihood_ratio() + math.log(earned))
+            total = np.logaddexp(total, self._window(path, origin, before))
             state.restore(self.trunk)
             origin += self.spacing
         return total - self.log_exposure
 
-    def _earned(self, path: Path, before: float, opening: float) -> float:
+    def _window(self, path: Path, origin: float, before: float) -> float:
         """Time at the level is earned all through a step, and anything else at its end."""
-        state, total, closing = path.state, 0.0, opening + 2 * self.width
+        measure: Any = path.measure
+        opening = origin + self.length - self.width * (1 + self.early)
+        state, closing = path.state, opening + 2 * self.width
+        total, earned, paths, mark = -math.inf, 0.0, 1.0, 0
         while True:
             now = state.epoch + state.time
             if state.earned > 0.0 and now >= opening:
                 if self.is_timed:
                     overlap = max(min(now, closing) - max(before, opening), 0.0)
-                    total += state.earned * overlap / max(now - before, 1e-300)
+                    earned += state.earned * overlap / max(now - before, 1e-300)
                 elif now < closing:
-                    total += state.earned
-            if now >= closing:
-                return total
+                    earned += state.earned
             state.earned, before = 0.0, now
+            if now >= closing or now >= origin + self.marks[mark, WHEN]:
+                if now < closing:
+                    self._split(path, mark, paths, earned)
+                    mark += 1
+                elif earned > 0.0:
+                    worth = measure.log_likelihood_ratio() + math.log(earned / paths)
+                    total = np.logaddexp(total, worth)
+                while mark > 0 and self.frames[mark - 1, _COPIES] == 0.0:
+                    mark -= 1
+                if mark == 0:
+                    return total
+                frame = self.frames[mark - 1]
+                frame[_COPIES] -= 1.0
+                state.restore(self.states[mark - 1])
+                measure.log_ratio, paths, earned = frame[_LOG_RATIO], frame[_PATHS], frame[_EARNED]
+                before = frame[_BEFORE]
+                for row in range(len(measure.log_densities)):
+                    measure.log_densities[row] = self.densities[mark - 1, row]
             path.step()
+
+    def _split(self, path: Path, mark: int, paths: float, earned: float) -> None:
+        measure: Any = path.measure
+        own, frame = self.marks[mark], self.frames[mark]
+        miss = (path.state.backlog(1) - own[COUNT]) / own[SPREAD]
+        frame[_PATHS] = own[BOOST] * max(math.exp(-miss * miss / 2), _FEWEST)
+        frame[_COPIES] = math.floor(frame[_PATHS] / paths + path.random.uniform())
+        if frame[_COPIES] > 0.0:
+            path.state.save(self.states[mark])
+            frame[_BEFORE], frame[_EARNED] = path.state.epoch + path.state.time, earned
+            frame[_LOG_RATIO] = measure.log_ratio
+            for row in range(len(measure.log_densities)):
+                self.densities[mark, row] = measure.log_densities[row]

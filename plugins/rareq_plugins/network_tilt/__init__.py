@@ -14,7 +14,7 @@ from rareq_plugins.network_tilt.guide import Builder, Guide
 from rareq_plugins.network_tilt.measure import BurstyNetworkTilt, NetworkTilt
 from rareq_plugins.network_tilt.windows import Windows
 
-_LEG_NATS, _LONGEST_LEG = 1.0, 48
+_LEG_NATS, _LONGEST_LEG = 2.0, 48
 _BURSTY_LINGERING = (0.05, 0.4)
 _DEEPEST, _STACK_NUMBERS = 400, 2_000_000
 
@@ -40,7 +40,9 @@ class NetworkTiltMethod(rareq.Method):
 
     def simulation(self, model: Any) -> rareq.Simulation:
         guide, twist = model.derived(_tables)
-        log_usual = min(guide.log_usual + math.log(self.lingering) + _log_attempts(model), 0.0)
+        has_deadline = model.measure in DEADLINES
+        lingering = self.lingering / (1 + has_deadline)
+        log_usual = min(guide.log_usual + math.log(lingering) + _log_attempts(model), 0.0)
         measure = NetworkTilt.of(guide, log_usual)
         if twist is not None:
             closed = np.zeros(len(guide.terms), bool)
@@ -49,17 +51,17 @@ class NetworkTiltMethod(rareq.Method):
                 guide, log_usual + math.log(share), twist=twist, closed=closed
             )
         first = ways.causes(model)[0]
-        spacing = _LEG_NATS / Route.of(model, first).rate
+        spacing = 1 / Route.of(model, first).rate
         events = (model.outside.sum() + model.traffic.sum()) / model.traffic[first]
-        leg = self.leg or int(np.clip(spacing * events, 3, _LONGEST_LEG))
+        leg = self.leg or int(np.clip(_LEG_NATS * spacing * events, 3, _LONGEST_LEG))
         leg = leg if twist is None or self.leg else min(leg, 8)
-        thinning = float(np.clip(spacing, 1, 8)) * (model.measure in DEADLINES)
+        thinning = float(np.clip(2.5 * spacing, 1, 16)) * has_deadline
         width = model.initial_state().width() + 3
         stack = np.zeros((int(np.clip(_STACK_NUMBERS // width, 40, _DEEPEST)), width))
         windows = Windows(
             leg,
             thinning,
-            math.log(6 * (1 + spacing)),
+            math.log(3 * (1 + spacing)),
             math.log(model.transition().pay),
             log_usual,
             twist is not None,

@@ -53,6 +53,8 @@ class Guide(Component):
     """The sources that some member tilts."""
     reach: Array
     """The chance of getting from each queue to each other."""
+    is_last: Array
+    """Whether a tagged customer's fate is settled at each queue."""
     deadline: float
     log_usual: float
     """log V in a usual state, without C."""
@@ -138,9 +140,7 @@ class Builder:
         count = min(
             _BURST_STRENGTHS, max(_MOST_VALUES // (len(self._process.shares()) * routes), 4)
         )
-        return [
-            *np.geomspace(top, min(top / 25, 1 / rough.distance(self._model)), count).tolist(),
-        ]
+        return np.geomspace(top, min(top / 25, 1 / rough.distance(self._model)), count).tolist()
 
     def _filling(self, route: Route, rate: float) -> dict[str, Any]:
         model, member, own = self._model, self._member(), route.tilting(rate)
@@ -261,6 +261,7 @@ class Builder:
         chances = dynamics.chances * np.exp(gains)
         totals = chances.sum(axis=2, keepdims=True).clip(1e-300)
         reach = [Route.of(self._model, j).reach for j in range(self._count)]
+        is_last = ~self._model.routing.any(axis=1) | (self._model.measure == "wait")
         return Guide(
             constant(self._terms, np.int64),
             self._untagged,
@@ -272,6 +273,7 @@ class Builder:
             of_one_type(self._laws[source].tilted(float(tilt)) for source, tilt in self._prepared),
             constant(np.flatnonzero(tables["clocks"].any(axis=(0, 2))), np.int64),
             constant(np.pad(np.transpose(reach), ((1, 0), (1, 0)))),
+            constant(np.append(False, is_last), np.bool_),
             dynamics.deadline,
             log_usual,
         )

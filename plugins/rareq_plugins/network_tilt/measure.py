@@ -28,7 +28,7 @@ from rareq_plugins.network_tilt.guide import (
     Guide,
 )
 
-_NEGLIGIBLE, _HOPELESS = 12.0, -1e9
+_NEGLIGIBLE, _HOPELESS, _NEVER = 12.0, -1e9, 1e100
 
 
 @attrs.define(eq=False)
@@ -152,6 +152,8 @@ class NetworkTilt(ChangeOfMeasure):
         return self.points[self.term]
 
     def draw(self, state: NetworkState, source: int, law: Law, random: Random) -> float:
+        if state.tagged >= 0 and source != state.tagged_at and self.guide.is_last[state.tagged_at]:
+            return _NEVER  # nothing else can delay the tagged customer now
         guide, k = self.guide, self._member(random)
         own = state.drawing == state.tagged and 0 < source < len(state.customers)
         column = source
