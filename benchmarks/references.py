@@ -1,10 +1,12 @@
 """Models with known answers, shared by the tests and the benchmarks.
 
 A tandem is spelt as `mixture.c` takes it, with the arrivals first: `e:RATE`, `u:LOW:HIGH`,
-`d:VALUE`, `g:SHAPE:RATE` and `h:P:RATE1:RATE2`. Table numbers are those of Buijsrogge, de Boer and
-Scheinhardt (2019); the values are not the printed ones.
+`d:VALUE`, `g:SHAPE:RATE` and `h:P:RATE1:RATE2`. `guided.c` adds `l:SIGMA:MEAN` (lognormal),
+`p:ALPHA:MEAN` (Lomax), `w:SHAPE:MEAN` (Weibull) and `s:RATE:CHANCE:LENGTH` (a stall). Table numbers
+are those of Buijsrogge, de Boer and Scheinhardt (2019); the values are not the printed ones.
 """
 
+import math
 from typing import Any, NamedTuple
 
 
@@ -33,6 +35,15 @@ def law(text: str) -> dict[str, Any]:
     """One law, as a model file's table."""
     kind, *words = text.split(":")
     a, b, c = [*map(float, words), 0, 0][:3]
+    if kind == "l":
+        return {"law": "scipy", "name": "lognorm", "s": a, "scale": b * math.exp(-a * a / 2)}
+    if kind == "p":
+        return {"law": "scipy", "name": "lomax", "c": a, "scale": b * (a - 1)}
+    if kind == "w":
+        return {"law": "scipy", "name": "weibull_min", "c": a, "scale": b / math.gamma(1 + 1 / a)}
+    if kind == "s":
+        laws = [law(f"e:{a}"), law(f"d:{c}")]
+        return {"law": "mixture", "probabilities": [1 - b, b], "laws": laws}
     return {
         "d": {"law": "deterministic", "value": a},
         "e": {"law": "exponential", "rate": a},
@@ -220,4 +231,31 @@ NETWORKS = [
         ),
         1.94121e-8,
     ),
+]
+
+# The arguments of guided.c, the same as a model, and the exact value.
+GUIDED = [
+    ("cycle 30 0 e:.5 e:1", tandem("e:.5 e:1", 30), 9.31323e-10),
+    ("cycle 300 0 e:.7 l:1:1", tandem("e:.7 l:1:1", 300), 1.11269e-10),
+    ("cycle 1000 0 e:.7 p:3:1", tandem("e:.7 p:3:1", 1000), 9.37986e-9),
+    ("cycle 60 0 e:.7 s:1:1e-8:60", tandem("e:.7 s:1:1e-8:60", 60), 1.70347e-9),
+    (
+        "loss 300 0 e:.7 l:1:1",
+        network("e:.7", station("l:1:1"), measure="loss", level=300),
+        1.64408e-9,
+    ),
+    ("loss 120 0 e:16 e:1*20", *NETWORKS[10]),
+    ("cycle 20 2 e:.2 e:.3 e:.5", *NETWORKS[11]),
+    ("loss 20 2 e:.2 e:.3 e:.5", *NETWORKS[12]),
+    ("loss 100 0 b:.5:1.5:1e-6:.02 e:1", *NETWORKS[13]),
+    ("loss 300 0 b:.5:1.5:.005:.05 e:1", *NETWORKS[14]),
+    ("cycle 25 0 e:.1 e:.45 e:.45>1@.3", *NETWORKS[15]),
+    ("cycle 40 0 e:1 e:2>2@.5>3@.5 e:.5*2>1@.2 e:1.2", *NETWORKS[16]),
+]
+# By a recursion whose terms are all positive.
+STALLS = [
+    *_rows("e:.7 s:1:1e-8:60", {40: 3.00181e-7, 50: 1.82358e-8, 70: 1.06859e-10}),
+    *_rows("e:.5 s:1:1e-6:100", {25: 2.02977e-6, 60: 3.00812e-7}),
+    Reference("e:.5 w:.6:1", 200, 1.50232e-19),
+    Reference("e:.3 l:1.5:1", 1000, 5.37684e-10),
 ]

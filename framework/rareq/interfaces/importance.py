@@ -3,7 +3,7 @@
 import abc
 from typing import Any
 
-from rareq.interfaces.component import Component
+from rareq.interfaces.component import Array, Component
 
 
 class ImportanceFunction(Component, abc.ABC):
@@ -14,6 +14,13 @@ class ImportanceFunction(Component, abc.ABC):
     @abc.abstractmethod
     def score(self, state: Any) -> float:
         """A number that grows towards the goal."""
+
+    def summarize(self, state: Any, numbers: Array) -> None:
+        """Write the few numbers that sum up a state: up to 10, the most telling first.
+
+        Guided splitting learns a table over them. Scale each so that steps under 1 hardly matter.
+        """
+        numbers[0] = self.score(state)
 
     def floor(self) -> float | None:
         """With a `summit`, the score above which thresholds lie; by default, that of the start."""

@@ -28,6 +28,10 @@ class ChangeOfMeasure(Component):
     def observe(self, state: Any) -> None:
         """Called before each event."""
 
+    def stream_for_step(self, random: Random) -> Any:
+        """What a step gets as `random`. A stand-in can reshape the draws that bypass `draw`."""
+        return random
+
     def tilt(self, state: Any, source: int) -> float:
         """The exponential tilt t on one source of randomness, as the transition numbers them.
 

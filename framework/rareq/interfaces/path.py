@@ -50,7 +50,7 @@ class Path(Component):
         """Move one event on, and return the new status."""
         self.count_event()
         self.measure.observe(self.state)
-        self.transition.step(self.state, self.measure, self.random)
+        self.transition.step(self.state, self.measure, self.measure.stream_for_step(self.random))
         return self.state.status()
 
     def count_event(self) -> None:

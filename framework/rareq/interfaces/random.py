@@ -70,6 +70,10 @@ class Random(Component):
         self._c = words[2].item()
         self._count = words[3].item()
 
+    def seed_from(self, other: "Random") -> None:
+        """Become a stream of its own, whose seed is drawn from `other`."""
+        self._a, self._b, self._c = other._bits(), other._bits(), other._bits()
+
     def _bits(self) -> int:
         result = (self._a + self._b + self._count) & _WORD
         self._count = (self._count - _WORD) & _WORD  # adds one, and stays unsigned

@@ -117,7 +117,7 @@ class Answering:
         model, finding = self._model, judging.judge(sample)
         notices = [*model.notices(), *self._method.notices(model), *finding.warnings]
         if finding.log10_probability is not None and not sample.is_plain:
-            notices += model.doubts(finding.log10_probability * LN10)
+            notices += self._method.doubts(model, finding.log10_probability * LN10)
         finding = attrs.evolve(finding, warnings=tuple(dict.fromkeys(notices)))
         refuted = sample.check is not None and bool(sample.check.notices())
         return Trial(loading.name_of(self._method), finding, refuted)

@@ -2,6 +2,7 @@
 nothing. To give a model one, override its methods.
 """
 
+import contextlib
 import html
 import math
 from collections.abc import Callable, Iterator
@@ -105,6 +106,14 @@ class Scored:
         Raise `Inapplicable` to say why the model should not be split.
         """
         return {}
+
+    def summary(self) -> ImportanceFunction | None:
+        """The score whose `summarize` guided splitting uses; None to derive one from the state."""
+        with contextlib.suppress(Inapplicable):
+            for score in self.importance_functions().values():
+                if type(score).summarize is not ImportanceFunction.summarize:
+                    return score
+        return None
 
     def for_splitting(self: Any, score: ImportanceFunction, estimator: Estimator) -> Simulation:
         """What to split. A model may give another form of itself here, whose copies part sooner."""

@@ -43,6 +43,10 @@ class Method:
         """Warnings about using the method on `model`."""
         return []
 
+    def doubts(self, model: Model, log_probability: float) -> list[Notice]:
+        """Warnings about this estimate: the model's own, unless the method is safe from them."""
+        return model.doubts(log_probability)
+
     def offers(self, model: Model) -> list[tuple[float, "Method"]]:
         """Settings of this method that `auto` may try, each with a rank; the highest goes first.
 

@@ -7,6 +7,7 @@ from rareq.compiler import Program
 from rareq.compiler.traps import Unfaithful
 from rareq.interfaces import Simulation
 from rareq.interfaces.component import C
+from rareq.interfaces.steady import Batch
 from rareq.running.batch import UNLIMITED, Worker
 from rareq.running.clock import Deadline, StopFlag, T, wait_for
 from rareq.statistics.tally import Tally
@@ -47,19 +48,32 @@ class Pilot:
         A run that would triple the budget is dropped, so there may be no run at all.
         """
         self._calls += 1
-        if not self.seconds_left():
-            return Tally()
-        try:
-            return self._run(simulation, False, events, runs, hits)
-        except Unfaithful:
-            return self._run(simulation, True, events, runs, hits)
+        return self._run(simulation, events, runs, hits)[0] if self.seconds_left() else Tally()
 
-    def _run(self, simulation: Simulation, slow: bool, events: float, *most: int) -> Tally:
+    def study(self, simulation: Simulation, events: float) -> tuple[Any, Any]:
+        """Run for `events`·effort events, and return copies of the measure and the estimator.
+
+        Their arrays hold what the runs wrote, even in a run that was cut short.
+        """
+        self._calls += 1
+        kernel = self._run(simulation, events, UNLIMITED, UNLIMITED)[1].program.component
+        estimator = kernel.estimator
+        return kernel.path.measure, estimator.each if isinstance(estimator, Batch) else estimator
+
+    def _run(self, simulation: Simulation, events: float, *most: int) -> tuple[Tally, Worker]:
+        try:
+            return self._run_on(simulation, False, events, *most)
+        except Unfaithful:
+            return self._run_on(simulation, True, events, *most)
+
+    def _run_on(
+        self, simulation: Simulation, slow: bool, events: float, *most: int
+    ) -> tuple[Tally, Worker]:
         flag = StopFlag()
         worker = wait_for(lambda: Worker(simulation, flag, slow, self._lean), Deadline())
         budget = int(events * self.effort * (1 if worker.program.compiled else _INTERPRETED_SHARE))
         limits: Any = (*self._stream, self._calls), budget + 1, *most, _OVERRUN * budget
-        return wait_for(lambda: worker.run_as_is(*limits).tally, self._deadline, flag)
+        return wait_for(lambda: worker.run_as_is(*limits).tally, self._deadline, flag), worker
 
     def wait_for(self, work: Callable[[], T]) -> T:
         """The result of `work`, which is given up at the time limit or on Ctrl-C."""

@@ -4,10 +4,12 @@ from pathlib import Path
 
 import rareq
 from rareq_plugins.laws.cells import log_sum
+from rareq_plugins.laws.deepening import by_depth
 from rareq_plugins.laws.depths import Depths
 from rareq_plugins.laws.empirical import Empirical
 from rareq_plugins.laws.from_scipy import Scipy
 from rareq_plugins.laws.mixed import of_one_type
+from rareq_plugins.laws.mixture import Mixture
 from rareq_plugins.laws.named import (
     Deterministic,
     Discrete,
@@ -23,14 +25,15 @@ from rareq_plugins.laws.trace import Stamps, Trace
 
 __all__ = [
     "Depths", "Deterministic", "Discrete", "Empirical", "Erlang", "Exponential", "Gamma",
-    "Hyperexponential", "Scipy", "Stamps", "Trace", "Uniform", "exponential_rate", "is_discrete",
-    "last_non_positive", "log_sum", "of_one_type", "tilt_for",
+    "Hyperexponential", "Mixture", "Scipy", "Stamps", "Trace", "Uniform", "by_depth",
+    "exponential_rate", "is_discrete", "last_non_positive", "log_sum", "of_one_type", "tilt_for",
 ]  # fmt: skip
 
 
 @rareq.hookimpl
 def register_laws() -> list[rareq.Entry]:
     trace = str(Path(__file__).with_name("example.csv"))
+    parts = [{"law": "gamma", "shape": 2.5, "mean": 1}, {"law": "deterministic", "value": 6}]
     return [
         rareq.Entry("deterministic", Deterministic, examples=[{"value": 1.5}]),
         rareq.Entry("exponential", Exponential, examples=[{"rate": 2}]),
@@ -47,6 +50,7 @@ def register_laws() -> list[rareq.Entry]:
         rareq.Entry(
             "discrete", Discrete, examples=[{"values": [0, 1, 4], "probabilities": [0.2, 0.7, 0.1]}]
         ),
+        rareq.Entry("mixture", Mixture, examples=[{"probabilities": [0.9, 0.1], "laws": parts}]),
         rareq.Entry("empirical", Empirical, examples=[{"file": trace}]),
         rareq.Entry("scipy", Scipy, examples=[{"name": "weibull_min", "c": 1.5}]),
     ]

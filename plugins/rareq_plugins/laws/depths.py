@@ -13,6 +13,8 @@ import numpy as np
 from rareq import Array, Component, Law, constant
 
 _DEEPEST, _TOLERANCE, _HALVINGS = 80.0, 2e-5, 45
+_SHALLOW = 2e-3
+"""The tolerance near depth 0, as a share of the depth."""
 _GUIDED_DEPTH, _GUIDES = 8.0, 4096
 
 
@@ -48,7 +50,8 @@ class Depths(Component):
             middles = (points[wide] + points[wide + 1]) / 2
             own, chord = depth(middles), (depths[wide] + depths[wide + 1]) / 2
             with np.errstate(invalid="ignore"):
-                bent = ~(abs(own - chord) <= _TOLERANCE * np.clip(own, 0.01, 1 + (own / 12) ** 3))
+                allowed = _TOLERANCE * np.clip(own, 0.01, 1 + (own / 12) ** 3)
+                bent = ~(abs(own - chord) <= np.minimum(allowed, _SHALLOW * own + 1e-13))
             if not bent.any():
                 break
             points = np.insert(points, wide[bent] + 1, middles[bent])
@@ -57,10 +60,19 @@ class Depths(Component):
         kept = np.flatnonzero(depths[:-1] < depths[1:])
         is_atom = np.diff(points)[kept] <= 1e-15 * abs(points[kept + 1]) + 1e-300
         slopes = np.diff(points)[kept] / (depths[kept + 1] - depths[kept]) * ~is_atom
-        edges = np.concatenate([[0.0], depths[kept][1:], [math.inf]])
+        values = np.maximum(points[kept + is_atom], low)
+        return cls._of_pieces(np.append(0.0, depths[kept][1:]), values, slopes)
+
+    @classmethod
+    def through(cls, depths: Array, values: Array) -> Self:
+        """The broken line through these points, the first of which is at depth 0."""
+        return cls._of_pieces(depths[:-1], values[:-1], np.diff(values) / np.diff(depths))
+
+    @classmethod
+    def _of_pieces(cls, starts: Array, values: Array, slopes: Array) -> Self:
+        edges = np.append(starts, math.inf)
         marks = np.linspace(0, _GUIDED_DEPTH, _GUIDES + 1)
         guide = np.append(np.searchsorted(edges, marks, "right") - 1, len(edges) - 2)
-        values = np.maximum(points[kept + is_atom], low)
         return cls(constant(edges), constant(values), constant(slopes), constant(guide, np.int64))
 
     def at(self, depth: float) -> float:

@@ -19,9 +19,11 @@ from rareq_plugins.laws.cells import (
     in_cell,
     log_integral,
 )
+from rareq_plugins.laws.depths import Depths
 
 EXPONENTIAL, CELL, GAMMA, MIXTURE = range(4)
 _NONE, _NO_INDICES = constant([]), constant([], np.int64)
+_NO_DEPTHS = Depths(_NONE, _NONE, _NONE, _NO_INDICES)
 
 
 def standard_gamma(shape: float, random: Random) -> float:
@@ -63,6 +65,10 @@ class Drawing(Law):
     guide: Array = _NO_INDICES
     atoms: Array = _NONE
     starts: Array = _NO_INDICES
+    shapes: Array = _NONE
+    """For a mixture with gamma laws in it, the shape of each cell."""
+    depths: Depths = _NO_DEPTHS
+    """If it is filled, an untilted draw is the value at one exponential depth."""
     _last_tilt: float = attrs.field(default=0.0, init=False)
     _last_log_mgf: float = attrs.field(default=0.0, init=False)
     _log_sums: Array = attrs.field(init=False)
@@ -76,6 +82,8 @@ class Drawing(Law):
         rise = abs(self.width * self.slope) if self.width else math.inf
         self._wraps, self._start, self._step = float(self.kind == CELL), self.low, self.width
         self._scale, self._log_sums = 0.0, np.zeros(len(self.cells) - 1)
+        if len(self.depths.edges):
+            return
         if self.kind == EXPONENTIAL:
             self._scale, self._step = -1 / self.slope, 1.0
         elif self.kind == CELL and self.slope == 0:
@@ -93,18 +101,24 @@ class Drawing(Law):
             return self._start + self._step * (share - self._wraps * np.floor(share))
         if tilt == 0.0 and self._scale < 0.0:
             return self._start + self._step * random.uniform()
+        if tilt == 0.0 and len(self.depths.edges):
+            is_constant = self.kind == CELL and self.width == 0.0
+            return self.low if is_constant else self.depths.at(random.exponential())
         if self.kind == EXPONENTIAL:
             return self.low - random.exponential() / (self.slope + tilt)
-        if self.kind == GAMMA:
-            return -standard_gamma(self.shape, random) / (self.slope + tilt)
-        low, width, slope = self.low, self.width, self.slope
+        low, width, slope, shape = self.low, self.width, self.slope, self.shape
         if self.kind == MIXTURE:
             cell = self._pick(random.uniform(), tilt)
             low, width = self.cells[cell, LOW], self.cells[cell, WIDTH]
-            slope = self.cells[cell, SLOPE]
+            slope, shape = self.cells[cell, SLOPE], self._shape(cell)
             if len(self.atoms):
                 return self._atom(cell, slope + tilt, random)
+        if shape != 1.0:
+            return -standard_gamma(shape, random) / (slope + tilt)
         return low + in_cell(width, slope + tilt, random)
+
+    def _shape(self, cell: int) -> float:
+        return self.shapes[cell] if len(self.shapes) else self.shape
 
     def _pick(self, point: float, tilt: float) -> int:
         if tilt == 0.0:
@@ -130,7 +144,7 @@ class Drawing(Law):
         low, width, slope = self.cells[cell, LOW], self.cells[cell, WIDTH], self.cells[cell, SLOPE]
         if not len(self.atoms):
             growth = log_integral(width, slope + tilt) - log_integral(width, slope)
-            return self.cells[cell, LOG_MASS] + tilt * low + self.shape * growth
+            return self.cells[cell, LOG_MASS] + tilt * low + self._shape(cell) * growth
         return (
             self.cells[cell, LOG_MASS]
             + tilt * low

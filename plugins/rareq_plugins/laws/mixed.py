@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from rareq import Component, Law, Random
+from rareq_plugins.laws.sampler import Parts
 
 
 @attrs.define
@@ -28,10 +29,14 @@ class _Either(Law):
 
 def _type(value: Any) -> Any:
     cls: Any = type(value)
+    if isinstance(value, tuple):
+        return tuple(dict.fromkeys(map(_type, value)))
     if not isinstance(value, Component) or not attrs.has(cls):
         return type(value)
     fields = attrs.fields(cls)
-    return type(value), *(_type(getattr(value, field.name, None)) for field in fields)
+    parts = (getattr(value, field.name, None) for field in fields)
+    # A sampler's `parts` is no part of a kernel, whether it has any or not.
+    return type(value), *(_type(part) for part in parts if not isinstance(part, Parts | None))
 
 
 def of_one_type(laws: Iterable[Law]) -> tuple[Law, ...]:

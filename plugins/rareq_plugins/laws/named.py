@@ -60,7 +60,8 @@ def _rate(rate: float | None, mean: float | None, shape: float = 1.0) -> float:
     return positive("rate", rate)
 
 
-def _log_probabilities(probabilities: tuple[float, ...], name: str, count: int) -> list[float]:
+def log_probabilities(probabilities: tuple[float, ...], name: str, count: int) -> list[float]:
+    """The logs of chances that must sum to 1, one for each entry of the key `name`."""
     if len(probabilities) != count:
         raise InputError(f"probabilities has {len(probabilities)} entries, but {name} has {count}")
     if any(p < 0 for p in probabilities):
@@ -141,7 +142,7 @@ class Hyperexponential(BuiltIn):
     rates: tuple[float, ...]
 
     def __attrs_post_init__(self) -> None:
-        masses = _log_probabilities(self.probabilities, "rates", len(self.rates))
+        masses = log_probabilities(self.probabilities, "rates", len(self.rates))
         rates = np.array([positive("an entry of rates", rate) for rate in self.rates])
         self._sampler = Sampler.of_cells(0.0, math.inf, -rates, masses)
 
@@ -154,6 +155,6 @@ class Discrete(BuiltIn):
     probabilities: tuple[float, ...]
 
     def __attrs_post_init__(self) -> None:
-        masses = _log_probabilities(self.probabilities, "values", len(self.values))
+        masses = log_probabilities(self.probabilities, "values", len(self.values))
         values = [_time("an entry of values", value) for value in self.values]
         self._sampler = Sampler.of_cells(values, 0.0, 0.0, masses)

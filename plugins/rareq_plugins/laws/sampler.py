@@ -7,6 +7,7 @@ draw is exact.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -26,9 +27,41 @@ from rareq_plugins.laws.drawing import CELL, EXPONENTIAL, GAMMA, MIXTURE, Drawin
 MOST_CELLS = 4096
 
 
+@attrs.frozen(eq=False)
+class Parts:
+    """The laws in a mixture, with the log of each one's chance. For use from Python alone."""
+
+    logs: Array
+    laws: tuple[Law, ...]
+
+    def __deepcopy__(self, _: object) -> Parts:
+        return self
+
+    def expectation(self) -> float:
+        """That of the mixture."""
+        return float(np.exp(self.logs) @ [law.expectation() for law in self.laws])
+
+    def log_survival(self, values: Array) -> Any:
+        """That of the mixture; None if a part does not give its own."""
+        found = [law.log_survival(values) for law in self.laws]
+        if any(own is None for own in found):
+            return None
+        return np.logaddexp.reduce(np.array(found) + self.logs[:, None])
+
+    def log_masses(self, tilt: float) -> Array:
+        """The log of what each part adds to the generating function."""
+        return self.logs + [law.log_mgf(tilt) for law in self.laws]
+
+    def tilted(self, tilt: float) -> tuple[list[float], list[Law]]:
+        """The log chances, up to a constant, and the laws."""
+        return self.log_masses(tilt).tolist(), [law.tilted(tilt) for law in self.laws]
+
+
 @attrs.define(eq=False)
 class Sampler(Drawing):
     """Builds and tilts a law, from Python."""
+
+    parts: Parts | None = attrs.field(default=None, kw_only=True)
 
     @classmethod
     def of_cells(
@@ -68,9 +101,25 @@ class Sampler(Drawing):
         sampler = cls.of_cells(low, high - low, 0.0, np.log(np.diff(starts)))
         return attrs.evolve(sampler, atoms=atoms, starts=starts)
 
+    @classmethod
+    def of_parts(cls, log_chances: list[float], samplers: list[Any]) -> Sampler:
+        """The mixture of these samplers. The chances must be above 0, and need not sum to 1."""
+        parts = Parts(np.array(log_chances) - log_sum(np.array(log_chances)), tuple(samplers))
+        tables = [own.single_cells() for own in samplers]
+        cells, counts = np.concatenate(tables), list(map(len, tables))
+        cells[:, LOG_MASS] += np.repeat(parts.logs, counts)
+        shapes = [
+            own.shapes if len(own.shapes) else np.full(count, own.shape)
+            for own, count in zip(samplers, counts, strict=True)
+        ]
+        more = {"heavy": any(own.heavy for own in samplers), "parts": parts}
+        return attrs.evolve(cls.of_cells(*cells.T), shapes=constant(np.concatenate(shapes)), **more)
+
     def log_mgf(self, tilt: float) -> float:
         if len(self.cells) == 1 or tilt == 0:
             return float(self.log_mgf_compiled(tilt))
+        if self.parts is not None:
+            return log_sum(self.parts.log_masses(tilt))
         return math.inf if self.heavy and tilt > 0 else log_sum(self._log_masses(tilt))
 
     def _log_masses(self, tilt: float) -> Array:
@@ -92,6 +141,8 @@ class Sampler(Drawing):
     def tilted(self, tilt: float) -> Sampler:
         if tilt == 0:
             return attrs.evolve(self)
+        if self.parts is not None:
+            return self.of_parts(*self.parts.tilted(tilt))
         if self.kind == GAMMA:
             return self.of_gamma(self.shape, -self.slope - tilt)
         low, width, slope, _ = self.cells.T
@@ -99,6 +150,8 @@ class Sampler(Drawing):
         return attrs.evolve(sampler, atoms=self.atoms, starts=self.starts)
 
     def expectation(self) -> float:
+        if self.parts is not None:
+            return self.parts.expectation()
         if len(self.atoms):
             weights = self.slope * self.atoms
             return float(np.average(self.atoms, weights=np.exp(weights - weights.max())))
@@ -118,16 +171,23 @@ class Sampler(Drawing):
         low, width = self.cells[:, LOW], self.cells[:, WIDTH]
         return np.unique(self.atoms if len(self.atoms) else np.append(low, low + width))
 
+    def single_cells(self) -> Array:
+        """The cells, with one for each measurement where they hold several."""
+        if not len(self.atoms):
+            return self.cells
+        masses = self.slope * self.atoms - log_sum(self.slope * self.atoms)
+        return np.column_stack(np.broadcast_arrays(self.atoms, 0.0, 0.0, masses))
+
     def log_survival(self, values: Array) -> Array:
+        if self.parts is not None:
+            return self.parts.log_survival(values)
         with np.errstate(all="ignore"):
             if self.kind == GAMMA:
                 from scipy.special import gammaincc
 
                 return np.log(gammaincc(self.shape, -self.slope * values.clip(0)))
-            cells = self.cells[np.lexsort((self.cells[:, WIDTH], self.cells[:, LOW]))]
-            if len(self.atoms):
-                masses = self.slope * self.atoms - log_sum(self.slope * self.atoms)
-                cells = np.column_stack(np.broadcast_arrays(self.atoms, 0.0, 0.0, masses))
+            cells = self.single_cells()
+            cells = cells[np.lexsort((cells[:, WIDTH], cells[:, LOW]))]
             low, high = cells[:, LOW], cells[:, LOW] + cells[:, WIDTH]
             if (high[:-1] > low[1:] * (1 + 1e-12)).any():  # they overlap
                 return np.logaddexp.reduce([log_above(cell, values) for cell in cells])

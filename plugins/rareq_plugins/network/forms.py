@@ -17,6 +17,7 @@ from rareq_plugins.network.layout import DEADLINES, Layout
 from rareq_plugins.network.score import Pressure
 from rareq_plugins.network.state import NetworkState
 from rareq_plugins.network.station import exits_of
+from rareq_plugins.network.summary import NetworkSummary
 
 ENDLESS = 2**60
 _FINEST_UNIT, _TIE, _HORIZON = 10**6, 1e-9, 2048
@@ -139,6 +140,9 @@ class Forms(Layout):
             least = _SERVICES_TO_SETTLE * slowest * float(self.outside.sum())
             self.shared[key] = attrs.evolve(found, warm_up=max(found.warm_up, least))
         return self.shared[key]
+
+    def summary(self) -> rareq.ImportanceFunction:
+        return NetworkSummary.of(self)
 
     def importance_functions(self) -> dict[str, rareq.ImportanceFunction]:
         if isinstance(self.arrivals, ArrivalProcess):

@@ -35,7 +35,7 @@ def _log_chance(model: Layout, j: int) -> float:
         return -math.inf
     chain, deadline = model.derived(guide, j), model.deadline or 0.0
     share = math.log(max(model.traffic[j] / model.outside.sum(), 1e-300))
-    if (memory := _memory(model)) and not chain.impatience:
+    if (memory := memory_of(model)) and not chain.impatience:
         beyond = min(model.filling(j), chain.room) if model.measure == "loss" else model.filling(j)
         if model.measure in DEADLINES:
             beyond = chain.servers * (1 + chain.service * deadline)
@@ -75,7 +75,7 @@ def needed(model: Layout, j: int) -> float:
 
 def most_in_a_burst(model: Layout, j: int, log_chance: float) -> float:
     """A count that arrivals with a memory pass with at most this chance; inf if none is known."""
-    if (memory := _memory(model)) is None or j not in model.relevant:
+    if (memory := memory_of(model)) is None or j not in model.relevant:
         return math.inf
     k = model.relevant.index(j)
     return max(each.bound(k, k + 1).distance(log_chance) for each in memory.readings)
@@ -86,7 +86,7 @@ def unrest(model: Layout) -> Array:
 
     A plain path may never see such a phase begin. It does see every place of a log.
     """
-    if (memory := _memory(model)) is None or isinstance(memory.process, Ring):
+    if (memory := memory_of(model)) is None or isinstance(memory.process, Ring):
         return constant([], np.float32)
     if (key := ("unrest", tuple(model.relevant))) not in model.shared:
         bound, process = memory.bound(), memory.bound().process
@@ -132,7 +132,7 @@ def as_single_servers(model: Layout) -> list[Law]:
     return [_Scaled(model.queues[j].service, float(factors[j])) for j in model.relevant]
 
 
-def _memory(model: Layout) -> Memory | None:
+def memory_of(model: Layout) -> Memory | None:
     """The bounds on those servers, for arrivals with a memory."""
     if not isinstance(model.arrivals, ArrivalProcess):
         return None
@@ -143,7 +143,7 @@ def _memory(model: Layout) -> Memory | None:
 
 def worst_reading(model: Layout) -> Any:
     """The arrivals; for a log that leaves its stretch open, at the worst stretch by theory."""
-    if (memory := _memory(model)) is None or len(memory.readings) == 1:
+    if (memory := memory_of(model)) is None or len(memory.readings) == 1:
         return model.arrivals
     return memory.likeliest(len(model.relevant), distance(model)).arrivals
 

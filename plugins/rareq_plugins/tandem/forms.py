@@ -20,6 +20,7 @@ from rareq_plugins.tandem.dynamics import SteadyState, TandemDynamics, TandemSta
 from rareq_plugins.tandem.layout import REMEMBERS, TIE, Layout
 from rareq_plugins.tandem.markov import MarkovTandem, QueueLengths
 from rareq_plugins.tandem.phased import PhasedDynamics, PhasedState
+from rareq_plugins.tandem.summary import TandemSummary
 
 _FINEST_UNIT = 10**6
 
@@ -107,6 +108,9 @@ class Forms(Layout):
             return scores
         # The others count customers behind the bottleneck in full, though those will just leave.
         return {"gamma0-minus-gamma": scores["gamma0-minus-gamma"]} | scores
+
+    def summary(self) -> rareq.ImportanceFunction:
+        return TandemSummary.of(self)
 
     @property
     def _is_markov(self) -> bool:

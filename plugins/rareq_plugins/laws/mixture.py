@@ -1,0 +1,117 @@
+"""A law that is one of several, picked at random: the way to write a rare stall."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from rareq import Array, InputError, Law, Notice, Random, constant, option
+from rareq_plugins.laws.cells import log_sum
+from rareq_plugins.laws.mixed import of_one_type
+from rareq_plugins.laws.named import log_probabilities
+from rareq_plugins.laws.sampler import Parts, Sampler
+
+MAX_LAWS = 100
+
+
+def mixed(log_chances: Sequence[float], laws: Sequence[Law]) -> Law:
+    """The mixture of prepared laws. Built-in ones merge, so that nothing new is compiled."""
+    pairs = [(log, law) for log, law in zip(log_chances, laws, strict=True) if log > -math.inf]
+    logs, kept = [log for log, _ in pairs], [law for _, law in pairs]
+    if len(kept) == 1:
+        return kept[0]
+    if all(isinstance(law, Sampler) for law in kept):
+        return Sampler.of_parts(logs, kept)
+    parts = Parts(np.array(logs) - log_sum(np.array(logs)), tuple(kept))
+    return _Several(constant(parts.logs), of_one_type(kept), parts)
+
+
+@attrs.define(eq=False)
+class _Several(Law):
+    """A mixture with a third party's law in it."""
+
+    logs: Array
+    laws: tuple[Law, ...]
+    parts: Parts
+
+    def draw(self, tilt: float, random: Random) -> float:
+        point, total, chosen = random.uniform(), self.log_mgf(tilt), 0
+        for k in range(len(self.laws) - 1):
+            point -= math.exp(self._log_term(k, tilt) - total)
+            chosen += point > 0.0
+        return self.laws[chosen].draw(tilt, random)
+
+    def _log_term(self, k: int, tilt: float) -> float:
+        return self.logs[k] + (self.laws[k].log_mgf(tilt) if tilt != 0.0 else 0.0)
+
+    def log_mgf(self, tilt: float) -> float:
+        if tilt == 0.0:
+            return 0.0
+        total = -math.inf
+        for k in range(len(self.laws)):
+            total = np.logaddexp(total, self._log_term(k, tilt))
+        return float(total)
+
+    def expectation(self) -> float:
+        return self.parts.expectation()
+
+    def support(self) -> tuple[float, float]:
+        lows, highs = zip(*(law.support() for law in self.parts.laws), strict=True)
+        return min(lows), max(highs)
+
+    def log_survival(self, values: Array) -> Array | None:
+        return self.parts.log_survival(values)
+
+    def tilted(self, tilt: float) -> Law:
+        return mixed(*self.parts.tilted(tilt)) if tilt else self
+
+
+@attrs.define
+class Mixture(Law):
+    """One of several laws, picked at random for each draw."""
+
+    probabilities: tuple[float, ...] = option(help="one for each law")
+    laws: tuple[Law, ...] = option(help="a table for each; any laws will do")
+    _whole: Law = attrs.field(init=False, repr=False, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        if not 1 <= len(self.laws) <= MAX_LAWS:
+            raise InputError(f"laws has {len(self.laws)} entries, and must have 1 to {MAX_LAWS}")
+        self._whole = self._of(self.laws)
+
+    def _of(self, laws: Sequence[Law]) -> Law:
+        logs = log_probabilities(self.probabilities, "laws", len(laws))
+        return mixed(logs, [law.tilted(0.0) for law in laws])
+
+    def draw(self, tilt: float, random: Random) -> float:
+        return self._whole.draw(tilt, random)
+
+    def log_mgf(self, tilt: float) -> float:
+        return self._whole.log_mgf(tilt)
+
+    def expectation(self) -> float:
+        pairs = zip(self.probabilities, self.laws, strict=True)
+        return math.fsum(p * law.expectation() for p, law in pairs if p) / sum(self.probabilities)
+
+    def support(self) -> tuple[float, float]:
+        return self._whole.support()
+
+    def log_survival(self, values: Array) -> Array | None:
+        return self._whole.log_survival(values)
+
+    def tilted(self, tilt: float) -> Law:
+        return self._whole.tilted(tilt)
+
+    def describe(self) -> str:
+        pairs = zip(self.probabilities, self.laws, strict=True)
+        return " or ".join(f"{law.describe()} (chance {p:.9g})" for p, law in pairs)
+
+    def notices(self) -> list[Notice]:
+        return [notice for law in self.laws for notice in law.notices()]
+
+    def resample(self, generator: np.random.Generator) -> Law | None:
+        redrawn = [law.resample(generator) for law in self.laws]
+        if not any(redrawn):
+            return None
+        return self._of([new or old for new, old in zip(redrawn, self.laws, strict=True)])
