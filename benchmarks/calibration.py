@@ -2,10 +2,13 @@
 
 python benchmarks/calibration.py grid       # every method on every kind of model
 python benchmarks/calibration.py coverage   # tail-mixture's intervals, over 400 seeds
+python benchmarks/calibration.py guided     # guided-splitting's intervals, over 200 seeds
+python benchmarks/calibration.py crowds     # 170 servers, where a count says too little
 """
 
 import argparse
 import collections
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -72,31 +75,50 @@ def grid(seeds: range, seconds: float) -> None:
         )
 
 
-def coverage(seeds: range) -> None:
-    """How often tail-mixture's 95% interval holds the exact value, and how often it is flagged."""
-    for row in (known.MARKOV[2], known.MARKOV[7], *known.SINGLE, known.GENERAL_STARTS[1]):
-        covered = flagged = 0
+def coverage(method: str, rows: list[tuple[str, dict[str, Any], float]], seeds: range) -> None:
+    """How often the 95% interval holds the exact value, and how often the result is flagged."""
+    for name, table, truth in rows:
+        model, covered, flagged, worst = rareq.load_model(table), 0, 0, 0.0
         for seed in seeds:
-            result = rareq.estimate(
-                row.model(), method="tail-mixture", relative_error=0.03, seed=seed, workers=1
-            )
-            covered += (
-                (result.interval[0] or 0) <= math.log10(row.probability) <= result.interval[1]
-            )
+            result = rareq.estimate(model, method=method, relative_error=0.03, seed=seed, workers=1)
+            covered += (result.interval[0] or 0) <= math.log10(truth) <= result.interval[1]
             flagged += not result.trusted
+            worst = max(worst, abs(errors_off(result, truth, 0.0)))
         print(
-            f"{row!s:40} covered {covered / len(seeds):.1%}, flagged {flagged / len(seeds):.1%}",
+            f"{name:40} covered {covered / len(seeds):.1%}, flagged {flagged / len(seeds):.1%},",
+            f"at worst {worst:.1f} errors off",
             flush=True,
         )
 
 
+def crowds(seeds: range) -> None:
+    """Erlang's loss formula holds for any service law."""
+    table, truth = known.NETWORKS[3]
+    for law, method in itertools.product(("l:1:1", "d:1"), ("auto", "guided-splitting")):
+        model, counts = table | {"queues": [known.station(law, 170)]}, collections.Counter()
+        for seed in seeds:
+            settings = {"max_seconds": 10 if method == "auto" else 2, "seed": seed, "workers": 1}
+            result = rareq.estimate(model, method=method, relative_error=0.05, **settings)
+            is_right = abs(errors_off(result, truth, 0.0)) <= 4
+            counts["not trusted" if not result.trusted else "right" if is_right else "WRONG"] += 1
+        print(law, method, dict(counts), flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Many seeds against true values.")
-    parser.add_argument("study", choices=("grid", "coverage"))
+    parser.add_argument("study", choices=("grid", "coverage", "guided", "crowds"))
     parser.add_argument("--seeds", type=int)
     parser.add_argument("--seconds", type=float, default=0.5, help="for each result of the grid")
     arguments = parser.parse_args()
     if arguments.study == "grid":
         grid(range(1, 1 + (arguments.seeds or 20)), arguments.seconds)
+    elif arguments.study == "crowds":
+        crowds(range(1, 1 + (arguments.seeds or 20)))
+    elif arguments.study == "guided":
+        rows = [known.GUIDED[k] for k in (1, 2, 4, 10)]
+        stall = str(row := known.STALLS[1]), row.model(), row.probability
+        coverage("guided-splitting", [*rows, stall], range(1, 1 + (arguments.seeds or 200)))
     else:
-        coverage(range(1, 1 + (arguments.seeds or 400)))
+        tandems = known.MARKOV[2], known.MARKOV[7], *known.SINGLE, known.GENERAL_STARTS[1]
+        rows = [(str(row), row.model(), row.probability) for row in tandems]
+        coverage("tail-mixture", rows, range(1, 1 + (arguments.seeds or 400)))

@@ -7,6 +7,7 @@ import sys
 
 import awkward
 import checking
+import guided
 import networks
 import scale
 import simulators
@@ -19,6 +20,8 @@ PARTS = {
     "splitting": speed.splitting,
     "awkward": awkward.awkward,
     "networks": networks.networks,
+    "guided": guided.against_baseline,
+    "own-model": guided.own_model,
     "simulators": simulators.simulators,
     "start-up": scale.start_up,
     "preflight": checking.preflight,

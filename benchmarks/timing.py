@@ -24,19 +24,22 @@ print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN
 
 
 @functools.cache
-def _baseline_program() -> Path:
-    program = Path(SCRATCH.name, "mixture")
-    subprocess.run(
-        ["cc", "-O3", "-march=native", HERE / "mixture.c", "-lm", "-o", program], check=True
-    )
+def _baseline_program(name: str) -> Path:
+    program, source = Path(SCRATCH.name, name), HERE / f"{name}.c"
+    subprocess.run(["cc", "-O3", "-march=native", source, "-lm", "-o", program], check=True)
     return program
 
 
-def baseline(laws: str, level: int, seconds: float) -> dict[str, float]:
-    """The figures that mixture.c prints."""
-    command = [_baseline_program(), str(level), str(seconds), *laws.split()]
+def baseline_figures(name: str, *arguments: Any) -> dict[str, float]:
+    """The figures that one of the C baselines prints."""
+    command = [_baseline_program(name), *map(str, arguments)]
     output = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
     return {key: float(value) for key, value in (pair.split("=") for pair in output.split())}
+
+
+def baseline(laws: str, level: int, seconds: float) -> dict[str, float]:
+    """Those of mixture.c."""
+    return baseline_figures("mixture", level, seconds, *laws.split())
 
 
 def for_seconds(model: Any, method: Any, seconds: float, **settings: Any) -> rareq.Result:

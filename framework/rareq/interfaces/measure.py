@@ -89,14 +89,7 @@ class Identity(ChangeOfMeasure):
     """No change of measure: plain Monte Carlo, at the least cost."""
 
     def choose(self, state: Any, rates: Any, random: Random) -> int:
-        total = 0.0
         for move in range(len(rates)):
-            total += rates[move]
             if not rates[move] >= 0.0:
                 self.log_ratio = math.nan  # which ends the estimate with an error
-        point = random.uniform() * total
-        chosen, passed = 0, 0.0
-        for move in range(len(rates) - 1):
-            passed += rates[move]
-            chosen += passed < point
-        return chosen
+        return random.choose(rates)

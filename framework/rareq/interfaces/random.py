@@ -7,7 +7,7 @@ from ziggurats (Marsaglia and Tsang 2000), which need no logarithm in 98 draws o
 
 import math
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -85,6 +85,18 @@ class Random(Component):
     def uniform(self) -> float:
         """Uniform, strictly between 0 and 1."""
         return ((self._bits() >> 11) | 1) * _UNIT
+
+    def choose(self, rates: Any) -> int:
+        """An index, drawn in proportion to `rates`."""
+        total = 0.0
+        for move in range(len(rates)):
+            total += rates[move]
+        point = self.uniform() * total
+        chosen, passed = 0, 0.0
+        for move in range(len(rates) - 1):
+            passed += rates[move]
+            chosen += passed < point
+        return chosen
 
     def exponential(self) -> float:
         """Exponential with mean 1."""

@@ -80,17 +80,20 @@ class Analysis:
 class Hazards:
     """Facts on which methods act: each is a sentence for the user, or None where it is not so.
 
-    An `unstable` model goes to plain Monte Carlo, and splitting distrusts a `heavy_tail`.
+    An `unstable` model goes to plain Monte Carlo, and splitting distrusts a `heavy_tail`. Guided
+    splitting distrusts `hidden_work`: a way to the event that the model's summary does not show.
     """
 
     unstable: str | None = None
     heavy_tail: str | None = None
+    hidden_work: str | None = None
 
     @classmethod
     def of(cls, model: "Cautious") -> Self:
         """The model's hazards, stated as such or as warnings with their codes."""
-        said = {n.code: n.message for n in (*model.notices(), *model.hazards()._notices())}
-        return cls(said.get("unstable"), said.get("heavy-tails"))
+        own = model.hazards()
+        said = {n.code: n.message for n in (*model.notices(), *own._notices())}
+        return cls(said.get("unstable"), said.get("heavy-tails"), own.hidden_work)
 
     def _notices(self) -> list[Notice]:
         facts = {"unstable": self.unstable, "heavy-tails": self.heavy_tail}

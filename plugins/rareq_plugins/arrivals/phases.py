@@ -41,7 +41,6 @@ class Phases(Tiltable):
     laws: tuple[Law, ...]
     switching: Array
     steady: Array
-    onward: Array
     backward: Array
     allowed: Array
     _given: "_Given"
@@ -56,14 +55,13 @@ class Phases(Tiltable):
             of_one_type(law.tilted(0.0) for law in laws),
             constant(switching),
             constant(steady),
-            constant(accumulate(_log(switching))),
             constant(accumulate(_log(switching.T * steady))),
             constant(calmness < sizes[:, None], np.bool_),
             _Given(tuple(laws)),
         )
 
     def step(self, phase: int, random: Random) -> tuple[float, int]:
-        phase = locate(self.onward[phase], random.uniform())
+        phase = random.choose(self.switching[phase])
         return self.laws[phase].draw(0.0, random), phase
 
     def back(self, phase: int, random: Random) -> tuple[float, int]:

@@ -39,8 +39,12 @@ class Ring(Tiltable):
     precision = 1e-7
 
     def step(self, phase: int, random: Random) -> tuple[float, int]:
-        jumps = phase == 0 or random.uniform() < self.jump
+        jumps = phase == 0 or self.jumps(random)
         return self.play(self.anywhere(random) if jumps else phase - 1)
+
+    def jumps(self, random: Random) -> bool:
+        """Whether a jump comes next."""
+        return random.choose((self.jump, 1.0 - self.jump)) == 0
 
     def play(self, place: int) -> tuple[float, int]:
         """A gap, and the phase after it."""
@@ -49,6 +53,15 @@ class Ring(Tiltable):
     def anywhere(self, random: Random) -> int:
         """Where a jump lands."""
         return min(int(random.uniform() * len(self.gaps)), len(self.gaps) - 1)
+
+    def by_depth(self) -> "Ring":
+        """The same ring, in which a low uniform lands before a burst, for methods that tilt it."""
+        count, gap = len(self.gaps), self.expectation()
+        times, excess = np.cumsum(np.concatenate([[0.0], self.gaps, self.gaps])), np.zeros(count)
+        for span in 2 ** np.arange(2, count.bit_length()):
+            own = (span * gap - times[span : span + count] + times[:count]) / math.sqrt(span)
+            excess = np.maximum(excess, own * math.exp(-span * self.jump))
+        return _Ranked(self.gaps, self.jump, constant(np.argsort(-excess, kind="stable"), np.int64))
 
     def back(self, phase: int, random: Random) -> tuple[float, int]:
         place = phase - 2 if phase > 1 else len(self.gaps) - 1
@@ -158,6 +171,14 @@ class Ring(Tiltable):
 
 
 @attrs.define(eq=False)
+class _Ranked(Ring):
+    order: Array
+
+    def anywhere(self, random: Random) -> int:
+        return self.order[Ring.anywhere(self, random)]
+
+
+@attrs.define(eq=False)
 class _Announced(ArrivalProcess):
     """The same gaps, with each jump announced by phase 0. The process then starts afresh there."""
 
@@ -165,7 +186,7 @@ class _Announced(ArrivalProcess):
 
     def step(self, phase: int, random: Random) -> tuple[float, int]:
         gap, phase = self.ring.play(phase - 1 if phase else self.ring.anywhere(random))
-        return gap, 0 if random.uniform() < self.ring.jump else phase
+        return gap, 0 if self.ring.jumps(random) else phase
 
     def expectation(self) -> float:
         return self.ring.expectation()

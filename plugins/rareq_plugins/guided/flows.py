@@ -55,7 +55,7 @@ def values(flows: Any, sums: Array, guess: Array) -> Array:
     """h, each bin's reward still to come, if the bins were a Markov chain.
 
     No step subtracts, so even the smallest value has full relative accuracy. An LU of many bins
-    fills up, so those are solved by iteration, from the `guess` for the first of them.
+    fills up, so those are solved by iteration, from the `guess`.
     """
     from scipy import sparse
     from scipy.sparse import linalg
@@ -69,7 +69,7 @@ def values(flows: Any, sums: Array, guess: Array) -> Array:
     if count <= _MOST_FOR_LU:
         system, options = (sparse.eye_array(count) - steps).tocsc(), {"SymmetricMode": True}
         return linalg.splu(system, "MMD_AT_PLUS_A", 0, options=options).solve(rewards).clip(0)
-    found = np.pad(guess, (0, count - len(guess)))
+    found = guess.copy()
     for _ in range(1 + _MOST_WORK // (_SWEEPS * (steps.nnz + 5 * count))):
         before = found
         for _ in range(_SWEEPS):

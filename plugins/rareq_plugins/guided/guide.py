@@ -12,31 +12,13 @@ from rareq import Array, ImportanceFunction, constant
 from rareq_plugins.guided.flows import Flows
 from rareq_plugins.guided.grid import MOST_BINS, Grid
 from rareq_plugins.guided.measure import Streamed
-from rareq_plugins.guided.stream import SLICES, SOURCES, Stream, slices_of
+from rareq_plugins.guided.stream import SLICES, SLOTS, SOURCES, Stream, slices_of
 from rareq_plugins.guided.tilts import MOST_REGIONS
 from rareq_plugins.guided.trail import CELLS, COLUMNS, Trail
 from rareq_plugins.guided.windows import FRAME, PROBES, SteadyWindows, Windows
 from rareq_plugins.laws import Depths, by_depth
 
-K = dict(
-    leg=4,
-    width=2.5,
-    flat=0.1,
-    lflat=0.3,
-    probes=4.0,
-    minp=0.02,
-    paths=400,
-    tilt=1,
-    legvar=0.0,
-    floor=1e-3,
-    K=8.0,
-    legk=3.0,
-    excess=4.0,
-    nat=0.3,
-    even=0.3,
-    power=0.5,
-)
-FIRST_PROBES = 0.15
+FIRST_PROBES, _CROWD = 0.15, 20.0
 _TRAIL, _DEEPEST_STACK, _STACK_NUMBERS = 2**16, 2000, 2**20
 
 
@@ -55,18 +37,17 @@ class Guide:
     flat: float = 0.25
     floor: float = 1e-8
     leg: int = 3
+    patience: float = 3e5
     unit: float = 1.0
     """About the answer, once the goal has been reached."""
     is_reached: bool = False
-    values: Array = attrs.field(factory=lambda: np.zeros(0))
-    """h, for the bins that there were when it was last worked out."""
 
     @classmethod
     def blank(cls, summary: ImportanceFunction, scales: Array) -> Self:
         """A guide that knows nothing."""
-        columns, kinds = np.full((SOURCES, 4), -1), np.full(COLUMNS, -1)
+        columns, kinds = np.full((SOURCES, SLOTS), -1), np.full(COLUMNS, -1)
         tables = columns, kinds, np.zeros((MOST_REGIONS, COLUMNS)), np.zeros((COLUMNS, CELLS))
-        return cls(summary, Grid.of(scales), _new_bins(2), np.zeros(4), *tables)
+        return cls(summary, Grid.of(scales), _new_bins(2), np.zeros(3), *tables)
 
     def simulation(self, model: rareq.Model, is_learning: bool = False) -> rareq.Simulation:
         """A pilot gets room for more bins, and for its records."""
@@ -74,21 +55,20 @@ class Guide:
         room = min(3 * known + 2048, MOST_BINS) if is_learning else known
         grid = attrs.evolve(self.grid, rungs=np.pad(self.grid.rungs, ((0, room - known), (0, 0))))
         state = model.for_splitting(self.summary, _Nothing()).state
-        kind = SteadyWindows if isinstance(state, rareq.SteadyState) else Windows
+        kind = SteadyWindows if model.settling() is not None else Windows
         frames = int(np.clip(_STACK_NUMBERS // state.width(), 8, _DEEPEST_STACK))
         windows = kind(
             grid,
             Flows.of(room * is_learning),
             np.concatenate([self.bins, _new_bins(room - known)]),
-            self.totals * [1, 0, 0, 0],
+            self.totals * [1, 0, 0],
             self.flat,
+            _CROWD if is_learning else 1e300,
             self.floor,
             self.unit,
-            K["width"],
-            20 if self.is_reached else 10,
             self.leg,
+            self.patience,
             is_learning,
-            K["power"],
             np.zeros((frames, state.width())),
             np.zeros((frames, FRAME)),
         )
@@ -111,7 +91,7 @@ class Guide:
 
 
 def _new_bins(count: int) -> Array:
-    bins = np.zeros((count, 5))
+    bins = np.zeros((count, 6))
     bins[:, PROBES] = FIRST_PROBES
     return bins
 

@@ -5,7 +5,6 @@ worths, the tilts, and where deep draws pay.
 """
 
 import math
-import os
 from typing import Any
 
 import attrs
@@ -15,37 +14,46 @@ import rareq
 from rareq import Array, ImportanceFunction
 from rareq_plugins.guided import flows, scaling, tilts
 from rareq_plugins.guided.grid import START, UNKNOWN
-from rareq_plugins.guided.guide import Guide, K
-from rareq_plugins.guided.stream import CELL_WIDTH, LOW_CELLS, PICK, SHALLOW, SLICES, slices_of
+from rareq_plugins.guided.guide import Guide
+from rareq_plugins.guided.odds import odds_of
+from rareq_plugins.guided.stream import SLICES, slices_of
 from rareq_plugins.guided.trail import CELLS, COLUMNS, LEGS
 from rareq_plugins.guided.windows import (
-    EVENTS,
     MASS,
     PROBES,
     REGION,
     RUNS,
+    SHORT_LEG,
     SQUARES,
     SUM,
     VALUE,
     WORTH,
 )
 
-_FIRST_EVENTS, _GROWTH, _LONGEST_STAGE, _MOST_EVENTS = 1e5, 1.6, 1.5e7, 8e7
-_STREAM = 16
-_FEWEST_PATHS, _LEGS_A_BIN = 8.0, 150
-_DEPTHS = SHALLOW + CELL_WIDTH * np.append(np.arange(LOW_CELLS), np.arange(CELLS - LOW_CELLS))
-_CHANCES = np.exp(-_DEPTHS) * -math.expm1(-CELL_WIDTH)
-_IS_LOW = np.arange(CELLS) < LOW_CELLS
+MOST_EVENTS = 8e7
+_FIRST_EVENTS, _GROWTH, _LONGEST_STAGE, _KEPT = 1e5, 1.6, 1.5e7, 0.7
+_STREAM, _LEAST = 16, 1e-290
+_FEWEST_PATHS, _ENOUGH_PATHS, _LEGS_A_BIN = 8.0, 400.0, 60
+_PILOT_EVEN, _FINAL_EVEN = 0.3, 0.1
+"""The work that is spread evenly over the bins, for each unit that follows their worths."""
+_LATE_SPLIT = 8.0
+"""Starts are cheap and climbs are dear, so a climbing path carries this many starts' worth."""
+_NEGLIGIBLE, _LEGS_A_NAT, _LONGEST_LEG = 1e-3, 3.0, 32
+_PROBES_A_JUMP, _FEWEST_PROBES, _PATIENCE = 4.0, 0.02, 100
 
 
 class Learner:
-    """A seed and a number of stages decide the guide, so it can be learned again after a resume."""
+    """A seed and a number of stages decide the guide, so it can be learned again after a resume.
+
+    `paths` is about the number of independent earning paths so far, and `jumps` the deep draws that
+    each needs.
+    """
 
     def __init__(
         self, model: rareq.Model, summary: ImportanceFunction, scales: Array, seed: int
     ) -> None:
         self._model, self._pilot = model, rareq.Pilot((seed, _STREAM))
-        self.stages, self.events, self._budget = 0, 0.0, _FIRST_EVENTS
+        self.stages, self._events, self._budget = 0, 0.0, _FIRST_EVENTS
         self._deepest = 24.0
         self._begin(summary, scales)
 
@@ -53,123 +61,104 @@ class Learner:
         self.guide = Guide.blank(summary, scales)
         self._flows: Any = 0
         self._sums, self._credits = np.zeros((2, 3)), np.zeros((CELLS + 2, COLUMNS, 2))
-        self._uses, self._credit_leg = np.zeros(COLUMNS), 0.0
-        self.paths, self._last_paths, self._guided = 0.0, 0.0, 0
-        self._log_sum, self.cost, self.misfit = 0.0, math.inf, 0.0
+        self._uses, self._leg_sum, self._guided = np.zeros(COLUMNS), 0.0, 0
+        self.paths = self._last_paths = self.jumps = 0.0
+        self._slack = (
+            1.0  # lowers the floor, where a guide that promises too much lets all paths die
+        )
+        self._set_odds()
 
     @property
-    def is_ready(self) -> bool:
-        """Whether more stages would gain little."""
+    def is_done(self) -> bool:
+        """Whether more stages would gain little, or the pilot has had all its events."""
         seen = self._sums[:, flows.LEGS].sum() >= _LEGS_A_BIN * len(self._sums)
-        return self._guided >= 3 and self._last_paths >= K["paths"] and seen
-
-    @property
-    def is_spent(self) -> bool:
-        """Whether the pilot has had all the events that it may have."""
-        return self.events >= _MOST_EVENTS
+        is_ready = self._guided >= 3 and self._last_paths >= _ENOUGH_PATHS and seen
+        return bool(is_ready or self._events >= MOST_EVENTS)
 
     def stage(self) -> None:
         """Run one more stage, and learn from it."""
         guide, known = self.guide, len(self.guide.bins)
-        self._set_odds()
         measure, windows = self._pilot.study(guide.simulation(self._model, True), self._budget)
-        self.stages, self.events = self.stages + 1, self.events + self._budget
+        self.stages, self._events = self.stages + 1, self._events + self._budget
         self._take_in(measure.stream, windows)
         if self._sums[:, flows.REWARD].any():
-            self._improve()
-        is_stuck = len(guide.bins) < 1.05 * known
+            self._set_worths()
+        if self.paths >= _FEWEST_PATHS:
+            self._set_draws()
         if not guide.is_reached:
-            guide.floor = max(guide.floor**1.5, 1e-290)
+            guide.floor = max(guide.floor**1.5, _LEAST)
             self._deepest = max(self._deepest, -math.log(guide.floor))
-        if os.environ.get("GD"):
-            print(
-                f"{self.stages:2} ev={self._budget:.2g} bins={len(guide.bins)} h0={guide.unit:.3g} est={self._est:.3g} paths={self._last_paths:.0f} cost={self.cost:.0f} regions={guide.bins[:, REGION].max():.0f} fine={guide.grid.scales[:, 3]} flat={guide.flat:.2g} minmass={guide.bins[2:, MASS].min(initial=1) / guide.totals[0]:.1g} leg={guide.leg} b0={guide.bins[0, PROBES]:.2f}"
-            )
-        scales = scaling.better(guide, is_stuck) if self.events < _MOST_EVENTS / 3 else None
-        if scales is None:
-            self._budget = min(self._budget * _GROWTH, _LONGEST_STAGE)
-        else:
+        self._set_odds()
+        is_stuck, is_early = len(guide.bins) < 1.05 * known, self._events < MOST_EVENTS / 3
+        if is_early and (scales := scaling.better(guide, is_stuck)) is not None:
             self._begin(guide.summary, scales)
             self.guide.floor = min(guide.floor, self.guide.floor)
+        else:
+            self._budget = min(self._budget * _GROWTH, _LONGEST_STAGE)
 
     def _take_in(self, stream: Any, windows: Any) -> None:
         guide, count, totals = self.guide, int(windows.grid.count[0]), windows.totals
-        runs, more = totals[RUNS] - guide.totals[RUNS], count - len(guide.bins)
+        more = count - len(guide.bins)
         guide.grid = attrs.evolve(windows.grid, rungs=windows.grid.rungs[:count].copy())
         guide.bins, guide.totals = windows.bins[:count].copy(), totals.copy()
         guide.columns, guide.kinds = stream.columns, stream.kinds
-        self._flows = self._flows + windows.flows.matrix()
-        self._sums = np.pad(self._sums, ((0, more), (0, 0))) + windows.flows.sums[:count]
+        self._flows = _KEPT * self._flows + windows.flows.matrix()
+        self._sums = _KEPT * np.pad(self._sums, ((0, more), (0, 0))) + windows.flows.sums[:count]
         self._credits = np.pad(self._credits, ((0, more), (0, 0), (0, 0)))
         self._uses = stream.trail.uses / max(stream.trail.uses[LEGS], 1)
-        self._last_paths = self._est = 0.0
+        self._last_paths = 0.0
         if guide.is_reached and totals[SQUARES] > 0:
             paths = self._last_paths = totals[SUM] ** 2 / totals[SQUARES]
             credits = stream.trail.sums.reshape(-1, COLUMNS, 2)[: CELLS + count]
             self._credits += credits * (paths / (totals[SUM] * guide.unit))
-            self._est = totals[SUM] * guide.unit / runs
-            self._credit_leg += paths * guide.leg
-            self._log_sum += paths * math.log(self._est)
-            self.paths, self.cost = self.paths + paths, totals[EVENTS] / paths
-            self._guided += 1
+            self._leg_sum += paths * guide.leg
+            self.paths, self._guided = self.paths + paths, self._guided + 1
 
-    def _improve(self) -> None:
-        guide = self.guide
-        values = flows.values(self._flows, self._sums, guide.values)
+    def _set_worths(self) -> None:
+        guide, bins = self.guide, self.guide.bins
+        values = flows.values(self._flows, self._sums, bins[:, VALUE])
         if not values[START] > 0:
             return
-        guide.is_reached, guide.unit, bins = True, float(values[START]), guide.bins
-        guide.values = bins[:, VALUE] = values
-        worths = values / values[START]
-        bins[:, WORTH] = worths / np.sqrt(worths).clip(1, K["K"])
-        shares = bins[:, MASS] * bins[:, WORTH] / guide.totals[RUNS]
-        order = np.argsort(values)
-        top = bins[order[np.searchsorted(shares[order].cumsum(), 0.98 * shares.sum())], WORTH]
-        guide.floor = K["floor"] / max(top, 1 / guide.unit)
+        was_reached = guide.is_reached
+        guide.is_reached, guide.unit, bins[:, VALUE] = True, float(values[START]), values
+        worths = values / guide.unit
+        bins[:, WORTH] = worths / np.sqrt(worths).clip(1, _LATE_SPLIT)
+        legs, order = bins[:, MASS] * bins[:, WORTH] / guide.totals[RUNS], np.argsort(values)
+        top: Any = bins[order[np.searchsorted(legs[order].cumsum(), 0.98 * legs.sum())], WORTH]
+        self._slack *= _NEGLIGIBLE if was_reached and not self._last_paths else 1.0
+        guide.floor = max(
+            self._slack * _NEGLIGIBLE / float(top), _LEAST
+        )
         alive = np.count_nonzero(bins[:, MASS] > guide.floor * guide.totals[RUNS])
-        guide.flat = K["lflat"] * max(shares.sum(), 1.0) / max(alive, 1)
+        guide.flat = _PILOT_EVEN * max(legs.clip(0, 20).sum(), 1.0) / max(alive, 1)
         self._deepest = max(12 - math.log(guide.unit), 24.0)
-        if self.paths < _FEWEST_PATHS:
-            return
-        pairs = self._credits[CELLS:] / self.paths
+
+    def _set_draws(self) -> None:
+        """The length of a leg, each bin's probes, and the tilts."""
+        guide, pairs, prior = self.guide, self._credits[CELLS:] / self.paths, 2 / self.paths
         mains, probes = pairs[:, LEGS].T
-        prior = 2 / self.paths
-        events = (mains + probes).sum() * self._credit_leg / self.paths
-        guide.leg = int(np.clip(events / (K["legk"] * (5 - min(math.log(guide.unit), 0))), 3, 32))
-        bins[:, PROBES] = K["probes"] * (probes + 0.03 * prior) / (mains + probes + prior)
-        bins[:, PROBES] = bins[:, PROBES].clip(K["minp"])
+        events = (mains + probes).sum() * self._leg_sum / self.paths
+        guide.patience = max(guide.patience, _PATIENCE * events)
+        nats = 5 - min(math.log(guide.unit), 0)
+        guide.leg = int(np.clip(events / (_LEGS_A_NAT * nats), SHORT_LEG, _LONGEST_LEG))
+        shares = (probes + 0.03 * prior) / (mains + probes + prior)
+        guide.bins[:, PROBES] = (_PROBES_A_JUMP * shares).clip(_FEWEST_PROBES)
         pairs[:, LEGS] = 0.0
         for own in slices_of(guide.kinds):
             pairs[:, own, 1] = pairs[:, own, 0].sum(axis=1, keepdims=True) * np.diff(SLICES)
         rungs = guide.grid.rungs.copy()
         rungs[START] = rungs.min(axis=0) - 1
-        if K["tilt"]:
-            bins[:, REGION], guide.log_rates = tilts.regions_and_rates(rungs, pairs, self.paths)
-        bins[UNKNOWN, REGION] = 0
+        guide.bins[:, REGION], guide.log_rates = tilts.regions_and_rates(rungs, pairs, self.paths)
+        guide.bins[UNKNOWN, REGION] = 0
 
     def _set_odds(self) -> None:
-        """About one deep draw in a leg: where such draws earned, and a part spread evenly.
-
-        A probe adds noise, so it keeps off the depths that a path meets often enough by itself.
-        """
-        paths, is_depth = (
-            max(self.paths, 1e-9),
-            (self.guide.kinds >= 0) & (self.guide.kinds < PICK) & (self._uses > 0),
+        counts = self._credits[..., 0] / max(self.paths, 1e-9)
+        earned, draws = counts[:CELLS].T, counts[CELLS:].sum(axis=0)
+        self.guide.odds, self.jumps = odds_of(
+            self.guide.kinds, self._uses, earned, draws, self.paths, self._deepest
         )
-        draws = self._credits[CELLS:, :, 0].sum(axis=0)[:, None] / paths
-        natural = draws.clip(1) * _CHANCES
-        ends = np.where(_IS_LOW & (self.guide.kinds[:, None] == 0), 0.2, 1.0)
-        even = ends * (self._deepest > _DEPTHS) * (natural < K["nat"])
-        even /= even.sum(axis=1, keepdims=True)
-        earned = (self._credits[:CELLS, :, 0].T / paths - K["excess"] * natural).clip(0)
-        sure = (1 - K["even"]) * earned.sum() / (earned.sum() + 0.05 + _FEWEST_PATHS / paths)
-        shares = (1 - sure) * even / max(is_depth.sum(), 1) + sure * earned / (earned.sum() or 1)
-        odds = 1.5 * shares / self._uses.clip(1e-3)[:, None]
-        odds /= (odds.sum(axis=1, keepdims=True) / 2.0).clip(1)
-        self.guide.odds = np.where(is_depth[:, None], odds, even)
 
     def finished(self) -> Guide:
-        """The guide for the runs that count. They spread less of their work evenly."""
-        self._set_odds()
-        less = K["flat"] / K["lflat"] if self.guide.is_reached else 1.0
+        """The guide for the runs that count."""
+        less = _FINAL_EVEN / _PILOT_EVEN if self.guide.is_reached else 1.0
         return attrs.evolve(self.guide, flat=self.guide.flat * less)

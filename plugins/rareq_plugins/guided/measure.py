@@ -1,16 +1,15 @@
 """The change of measure that sends every draw through a `Stream`."""
 
-import math
 from typing import Any
 
 import attrs
 
-from rareq import ChangeOfMeasure, Law, Random
+from rareq import Identity, Law, Random
 from rareq_plugins.guided.stream import Stream
 
 
 @attrs.define(eq=False)
-class Streamed(ChangeOfMeasure):
+class Streamed(Identity):
     """The stream keeps the likelihood ratio, a leg at a time. Outside a leg it changes nothing."""
 
     stream: Stream
@@ -35,9 +34,3 @@ class Streamed(ChangeOfMeasure):
         step = process.step(phase, self.stream)
         self.stream.source = -1
         return step
-
-    def choose(self, state: Any, rates: Any, random: Random) -> int:
-        for move in range(len(rates)):
-            if not rates[move] >= 0.0:
-                self.log_ratio = math.nan  # which ends the estimate with an error
-        return self.stream.pick(rates)

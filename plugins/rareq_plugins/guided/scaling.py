@@ -7,12 +7,12 @@ import numpy as np
 from rareq import Array
 from rareq_plugins.guided.grid import FINENESS, KNEE, MOST_BINS
 from rareq_plugins.guided.guide import Guide
-from rareq_plugins.guided.windows import MASS, RUNS
+from rareq_plugins.guided.windows import MASS, RUNS, VALUE
 
 _CROWDED, _ROOMY = 3000, 1500
 _STEEP, _GOOD, _UNSEEN = 2.0, 0.9, 0.5
 """In nats from one rung to the next: too much, what to aim at, and what to assume."""
-_FRONTIER, _MAIN_FAVOUR = 4, 6.0
+_FRONTIER, _MAIN_RUNGS = 4, 200
 
 
 def better(guide: Guide, is_stuck: bool) -> Array | None:
@@ -40,10 +40,11 @@ def better(guide: Guide, is_stuck: bool) -> Array | None:
 def _thinned(rungs: Array, slopes: Array) -> Array:
     """A factor on each number's fineness. Those that tell least for their rungs give way first."""
     factors, slopes = np.ones(len(slopes)), slopes + 0.05
-    slopes[0] *= _MAIN_FAVOUR
     while len(np.unique(own := np.round(rungs * factors), axis=0)) > _ROOMY:
         counts = np.array([len(np.unique(column)) for column in own.T])
-        factors[np.argmax(np.log(counts) * factors / slopes)] /= 2
+        excess = np.log(counts / 2).clip(0) / (slopes / factors)
+        excess[0] *= 1e-3 if counts[0] <= _MAIN_RUNGS else 1.0
+        factors[np.argmax(excess + 1e-12 * counts)] /= 2
     return factors
 
 
@@ -56,7 +57,7 @@ def _can_be_finer(guide: Guide, number: int, rungs: Array) -> Array:
 
 def _slopes(guide: Guide, masses: Array) -> tuple[Array, Array]:
     """The change of log h with each rung, where paths earn; and the part that finer rungs cut."""
-    rungs, values = guide.grid.rungs, guide.values
+    rungs, values = guide.grid.rungs, guide.bins[:, VALUE]
     shares = masses * values / guide.unit
     known = np.flatnonzero(shares > 1e-4 * shares.max())
     index = {row: at for at, row in zip(known, map(tuple, rungs[known].tolist()), strict=True)}

@@ -1,7 +1,7 @@
 """A stand-in for `Random` that tilts its numbers, and in a probe sends one of them far out.
 
-It reshapes any law and any process, and what a transition draws for itself. A built-in law takes one
-exponential for each draw: its depth.
+It reshapes any law and any process, and what a transition draws for itself. A built-in law takes
+one exponential for each draw: its depth.
 
 A leg is a few events. A main leg has the density T, relative to the true one. In a probe, each draw
 in turn has a chance to be the deep one, which gives the density T·D. With b probes for each main
@@ -24,6 +24,10 @@ law, where the depth is -log P(X < x)."""
 DIRECT, SOURCES, MOST_MOVES = 4, 320, 24
 """The first rows of `columns` are for a step's own draws, in order; then come the sources."""
 DEPTH, UNIFORM, NORMAL, PICK, SLICE = range(5)
+_FEW_MOVES = 3
+SLOTS = PICK + 2 * _FEW_MOVES
+"""A row's kinds of draw. A step's picks are told apart by their number of rates, and a source's by
+the source. Those among a few rates are told apart by the likeliest too."""
 _HALF = np.array([0, 1 / 256, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 3 / 8])
 SLICES = constant(np.concatenate([_HALF, [0.5], 1 - _HALF[::-1]]))
 """A uniform or a normal is tilted by slices of its distribution function, with these edges."""
@@ -126,7 +130,7 @@ class Stream(Component):
                 first += 1
             self.columns[row, kind] = first if first + count <= COLUMNS else 0
             for offset in range(count if self.columns[row, kind] else 0):
-                self.kinds[first + offset] = SLICE if offset and kind != PICK else kind
+                self.kinds[first + offset] = PICK if kind >= PICK else SLICE if offset else kind
         return self.columns[row, kind]
 
     def _tail(self, kind: int) -> tuple[bool, float]:
@@ -180,10 +184,16 @@ class Stream(Component):
         if self.trail.is_on and column and not self.is_probe:
             self.trail.note(column, 1.0, depth)
 
-    def pick(self, rates: Any) -> int:
+    def choose(self, rates: Any) -> int:
         """An index that stands for one in proportion to `rates`. A rare one is a deep draw."""
         count, factors = len(rates), self.rates[self.region]
-        column = self._column(count, PICK, count) if count <= MOST_MOVES else 0
+        likeliest = 0
+        for move in range(1, count if count <= _FEW_MOVES else 0):
+            likeliest = move if rates[move] > rates[likeliest] else likeliest
+        row = DIRECT + self.source % (SOURCES - DIRECT) if self.source >= 0 else count
+        slot = PICK + likeliest + _FEW_MOVES * (self.source >= 0)
+        column = self._column(row, slot, count) if count <= MOST_MOVES else 0
+        column = column if column + count <= COLUMNS else 0
         step, true_total, total, rare = int(column > 0), 0.0, 0.0, 0
         for move in range(count):
             true_total += rates[move]

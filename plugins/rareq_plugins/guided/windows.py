@@ -15,9 +15,9 @@ from rareq_plugins.guided.flows import Flows
 from rareq_plugins.guided.grid import START, UNKNOWN, Grid
 from rareq_plugins.guided.trail import LEGS
 
-WORTH, MASS, REGION, PROBES, VALUE = range(5)
+WORTH, MASS, REGION, PROBES, VALUE, EXITS = range(6)
 """The columns of `bins`."""
-RUNS, SUM, SQUARES, EVENTS = range(4)
+RUNS, SUM, SQUARES = range(3)
 """The entries of `totals`. The sum and the squares are in units of `unit`."""
 _WEIGHT, _BIN, _MAINS, _PROBES, _LENGTH, _SHARE, _RATE = range(7)
 FRAME = 7
@@ -25,26 +25,29 @@ SHORT_LEG, MANY_PROBES = 3, 0.5
 """From so many probes on, the event comes by a jump. A leg is then short, and has no tilt."""
 STAYING = 0.125
 """A leg within one bin adds this share of its weight to the bin's mass."""
-_MOST_EVENTS = 500_000_000
+_KNOWN = 20
+"""Until so many paths have left a bin, none plays roulette there. It could else stay unknown."""
+_WIDTH, _MOST_COPIES, _MOST_EVENTS = 2.5, 20, 500_000_000
 
 
 @attrs.define(eq=False)
 class Windows(Estimator):
-    """A path acts when its weight is under its target, or over it, by the factor `width`."""
+    """A path acts when its weight is under its target, or over it, by the factor `_WIDTH`."""
 
     grid: Grid
     flows: Flows
     bins: Array
     totals: Array
     flat: float
+    crowd: float
+    """The even share of paths that each bin gets in a run, and the most."""
     floor: float
     """The least target."""
     unit: float
-    width: float
-    most_copies: int
     leg: int
+    patience: float
+    """From so many events on, a run raises its targets, so that a poor guide cannot run away."""
     is_learning: bool
-    power: float
     states: Array
     frames: Array
     depth: int = 0
@@ -59,12 +62,12 @@ class Windows(Estimator):
         measure: Any = path.measure
         trail, began = measure.stream.trail, path.events
         if path.state.status() != RUNNING:
-            return path.log_weight() if path.state.status() == GOAL else -math.inf
+            return self._log_payoff(path) if path.state.status() == GOAL else -math.inf
         self.totals[RUNS] += self.is_learning
         self.depth, self.weight, self.share, self.bin, trail.earned = 0, 1.0, 1.0, START, 0.0
         copies = 1
         while self._next(path, copies):
-            copies = self._leg(path)
+            copies = self._leg(path, max((path.events - began) / self.patience, 1.0) ** 2)
             if path.events - began > _MOST_EVENTS:
                 path.abandon()
                 break
@@ -72,7 +75,6 @@ class Windows(Estimator):
             trail.back_to(0)
             self.totals[SUM] += trail.earned / self.unit
             self.totals[SQUARES] += min(trail.earned / self.unit, 1e100) ** 2
-            self.totals[EVENTS] += path.events - began
         return math.log(trail.earned) if trail.earned > 0.0 else -math.inf
 
     def _next(self, path: Path, copies: int) -> bool:
@@ -103,7 +105,7 @@ class Windows(Estimator):
         self.depth -= frame[_MAINS] == 0.0
         return True
 
-    def _leg(self, path: Path) -> int:
+    def _leg(self, path: Path, thrift: float) -> int:
         """A few events. Returns how many paths this one then becomes."""
         measure: Any = path.measure
         stream, source = measure.stream, self.bin
@@ -126,7 +128,7 @@ class Windows(Estimator):
         if factor == 0.0:
             return 0
         if status == GOAL:
-            earned += math.exp(path.log_weight())
+            earned += math.exp(self._log_payoff(path))
         self.weight *= factor
         stream.trail.earned += self.weight * earned
         self.bin = -1
@@ -136,31 +138,37 @@ class Windows(Estimator):
             self.bin = self.grid.find()
         if self.is_learning:
             self.flows.add(source, self.bin, self.share * factor, earned)
+            self.bins[source, EXITS] += self.bin != source and not self.is_probe
             stream.trail.uses[LEGS] += 0 if self.is_probe else path.events - began
             after = earned + (self.bins[self.bin, VALUE] if status == RUNNING else 0.0)
             if after > 0.0 and self.bins[source, VALUE] > 0.0:
                 surprise = factor * after / self.bins[source, VALUE]
-                stream.trail.stress(first, min(max(surprise, 0.1), 100.0) ** self.power)
-        return self._copies(path, source) if status == RUNNING else 0
+                stream.trail.stress(first, min(max(surprise, 0.1), 100.0) ** 0.5)
+        return self._copies(path, source, thrift) if status == RUNNING else 0
 
     def _collect(self, path: Path) -> tuple[int, float]:
         """The status and the earnings of a path at the goal, which here ends it."""
         return GOAL, 0.0
 
-    def _copies(self, path: Path, source: int) -> int:
+    def _log_payoff(self, path: Path) -> float:
+        return path.log_weight()
+
+    def _copies(self, path: Path, source: int, thrift: float) -> int:
         own, target = self.bins[self.bin], self.weight
         if self.bin != UNKNOWN:
             if self.is_learning:
                 own[MASS] += self.weight * (STAYING if self.bin == source else 1.0)
-            target = own[MASS] / (own[WORTH] * own[MASS] + self.flat * self.totals[RUNS])
+            runs = self.totals[RUNS]
+            target = own[MASS] / min(own[WORTH] * own[MASS] + self.flat * runs, self.crowd * runs)
+            target = thrift * (target if own[EXITS] >= _KNOWN else min(target, self.weight))
         target = max(target, self.floor)
         copies, ratio = 1, self.weight / target
-        if ratio * self.width < 1.0:
+        if ratio * _WIDTH < 1.0:
             self.weight, self.share = target, 1.0
             return int(path.random.uniform() < ratio)
-        if ratio > self.width and self.depth < len(self.frames):
-            copies = int(min(ratio + 0.5, self.most_copies))
-        self.weight, self.share = self.weight / copies, min(ratio / copies, 2 * self.width)
+        if ratio > _WIDTH and self.depth < len(self.frames):
+            copies = int(min(ratio + 0.5, _MOST_COPIES))
+        self.weight, self.share = self.weight / copies, min(ratio / copies, 2 * _WIDTH)
         return copies
 
 
@@ -171,3 +179,6 @@ class SteadyWindows(Windows):
     def _collect(self, path: Path) -> tuple[int, float]:
         earned, path.state.earned = path.state.earned, 0.0
         return path.state.status(), earned
+
+    def _log_payoff(self, path: Path) -> float:
+        return -math.inf

@@ -19,11 +19,9 @@ from rareq_plugins.laws.cells import (
     in_cell,
     log_integral,
 )
-from rareq_plugins.laws.depths import Depths
 
 EXPONENTIAL, CELL, GAMMA, MIXTURE = range(4)
 _NONE, _NO_INDICES = constant([]), constant([], np.int64)
-_NO_DEPTHS = Depths(_NONE, _NONE, _NONE, _NO_INDICES)
 
 
 def standard_gamma(shape: float, random: Random) -> float:
@@ -67,8 +65,6 @@ class Drawing(Law):
     starts: Array = _NO_INDICES
     shapes: Array = _NONE
     """For a mixture with gamma laws in it, the shape of each cell."""
-    depths: Depths = _NO_DEPTHS
-    """If it is filled, an untilted draw is the value at one exponential depth."""
     _last_tilt: float = attrs.field(default=0.0, init=False)
     _last_log_mgf: float = attrs.field(default=0.0, init=False)
     _log_sums: Array = attrs.field(init=False)
@@ -82,8 +78,6 @@ class Drawing(Law):
         rise = abs(self.width * self.slope) if self.width else math.inf
         self._wraps, self._start, self._step = float(self.kind == CELL), self.low, self.width
         self._scale, self._log_sums = 0.0, np.zeros(len(self.cells) - 1)
-        if len(self.depths.edges):
-            return
         if self.kind == EXPONENTIAL:
             self._scale, self._step = -1 / self.slope, 1.0
         elif self.kind == CELL and self.slope == 0:
@@ -101,9 +95,6 @@ class Drawing(Law):
             return self._start + self._step * (share - self._wraps * np.floor(share))
         if tilt == 0.0 and self._scale < 0.0:
             return self._start + self._step * random.uniform()
-        if tilt == 0.0 and len(self.depths.edges):
-            is_constant = self.kind == CELL and self.width == 0.0
-            return self.low if is_constant else self.depths.at(random.exponential())
         if self.kind == EXPONENTIAL:
             return self.low - random.exponential() / (self.slope + tilt)
         low, width, slope, shape = self.low, self.width, self.slope, self.shape

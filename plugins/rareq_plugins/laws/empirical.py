@@ -8,11 +8,12 @@ import attrs
 import numpy as np
 
 from rareq import InputError, Law, Notice, option
+from rareq_plugins.laws import tails
 from rareq_plugins.laws.named import BuiltIn, positive
 from rareq_plugins.laws.sampler import Sampler
 from rareq_plugins.laws.trace import Trace
 
-_LAGS = 10
+_LAGS, _LARGEST = 10, 3
 _LEAST_CORRELATION, _ERRORS = 0.05, 3.0
 
 
@@ -28,7 +29,9 @@ class Empirical(BuiltIn):
     day_first: bool | None = option(None, "whether 01/02 is in February, if the file leaves doubt")
     resolution: float = option(0.0, "the tick of a coarse clock: instants are spread over theirs")
     independent: bool = option(False, "take the values as independent, whatever their order shows")
+    tail: Literal["pareto"] | None = option(None, "fit a law to the largest values, and go beyond")
     trace: Trace = attrs.field(init=False, repr=False, eq=False)
+    _fit: str = attrs.field(init=False, default="", repr=False, eq=False)
     _notices: tuple[Notice, ...] = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -40,7 +43,10 @@ class Empirical(BuiltIn):
             raise InputError("resolution must not be negative, and needs instants = true")
         spelling = self.instants, self.decimal, self.day_first
         self.trace = read_trace(self.file, self.column, *spelling, self.resolution, self.scale)
-        self._sampler = Sampler.of_sample(self.trace.values)
+        if self.tail is None:
+            self._sampler = Sampler.of_sample(self.trace.values)
+        else:
+            self._sampler, self._fit = tails.with_pareto_tail(self.trace.values)
         self._notices = (*self.trace.notices, *self._dependence())
 
     def _dependence(self) -> list[Notice]:
@@ -73,10 +79,18 @@ class Empirical(BuiltIn):
 
     def describe(self) -> str:
         noun = "gaps" if self.instants else "values"
-        return f"{len(self.trace.values):,} measured {noun} from {self.file.name}"
+        fit = f", with {self._fit}" if self._fit else ""
+        return f"{len(self.trace.values):,} measured {noun} from {self.file.name}{fit}"
+
+    def without_largest(self) -> Law | None:
+        """The sample without its few largest values, if its tail looks heavy and is not fitted."""
+        if self.tail is not None or not tails.looks_heavy(self.trace.values):
+            return None
+        return Sampler.of_sample(np.sort(self.trace.values)[:-_LARGEST])
 
     def notices(self) -> list[Notice]:
         return list(self._notices)
 
     def resample(self, generator: np.random.Generator) -> Law:
-        return Sampler.of_sample(generator.choice(self.trace.values, len(self.trace.values)))
+        values = generator.choice(self.trace.values, len(self.trace.values))
+        return tails.with_pareto_tail(values, True)[0] if self.tail else Sampler.of_sample(values)

@@ -112,7 +112,7 @@ class Sampler(Drawing):
             own.shapes if len(own.shapes) else np.full(count, own.shape)
             for own, count in zip(samplers, counts, strict=True)
         ]
-        more = {"heavy": any(own.heavy for own in samplers), "parts": parts}
+        more: Any = {"heavy": any(own.heavy for own in samplers), "parts": parts}
         return attrs.evolve(cls.of_cells(*cells.T), shapes=constant(np.concatenate(shapes)), **more)
 
     def log_mgf(self, tilt: float) -> float:

@@ -11,11 +11,15 @@ import numpy as np
 import rareq
 from rareq import Law, Notice, Solution
 from rareq_plugins import tandem
+from rareq_plugins.laws import exponential_rate
 from rareq_plugins.network import analysis, formulas, markov, rough
 from rareq_plugins.network.data import Data
 from rareq_plugins.network.layout import DEADLINES
 from rareq_plugins.network.routes import STEEPEST, Route
 from rareq_plugins.network.sizing import Sizing
+
+_CROWD, _LOG_CLIMB = 30, math.log(1e-4)
+"""From so many servers, which are this seldom all busy, a count says too little."""
 
 
 @attrs.frozen(slots=False, kw_only=True)
@@ -81,26 +85,33 @@ class Network(Data, Sizing):
         return None if is_open or rate >= STEEPEST * 0.999 else rate / queue.size
 
     def hazards(self) -> rareq.Hazards:
-        for j in self.relevant:
-            if tandem.is_heavy(self.queues[j].service) and self.room(j) > self.queues[j].servers:
-                return rareq.Hazards(
-                    heavy_tail=f"the service time of queue {self.names[j]} has a heavy tail: its "
-                    "moment generating function is infinite. The event then comes from a few very "
-                    "long services."
+        heavy = hidden = None
+        for j in reversed(self.relevant):
+            queue, name = self.queues[j], self.names[j]
+            if tandem.is_heavy(queue.service) and self.room(j) > queue.servers:
+                heavy = (
+                    f"the service time of queue {name} has a heavy tail: its moment generating "
+                    "function is infinite. The event then comes from a few very long services."
                 )
-        return rareq.Hazards()
+            is_crowd = queue.servers >= _CROWD and not exponential_rate(queue.service)
+            if is_crowd and self.chain(j).log_tail(queue.servers) < _LOG_CLIMB:
+                hidden = f"that depends on the work left at each of the servers of queue {name}"
+        return rareq.Hazards(heavy_tail=heavy, hidden_work=hidden)
 
     def doubts(self, log_probability: float) -> list[Notice]:
-        def rarity(services: Sequence[Law]) -> float:
-            pairs = zip(self.queues, services, strict=True)
-            queues = tuple(attrs.evolve(queue, service=service) for queue, service in pairs)
-            same = tuple(services) == tuple(queue.service for queue in self.queues)
-            return -max((self if same else self.changed(queues=queues)).derived(rough.log_chances))
-
         routes = [Route.of(self, j) for j in range(len(self.queues))]
         tilts = [r.tilting(r.rate).services[j] * (j in self.relevant) for j, r in enumerate(routes)]
         services = [queue.service for queue in self.queues]
-        return tandem.stall_doubts(services, tilts, rarity, log_probability)
+        return tandem.stalls.doubts(services, tilts, self._rarity, log_probability)
+
+    def notices(self) -> list[Notice]:
+        return [*super().notices(), *self.derived(_short_samples)]
+
+    def _rarity(self, services: Sequence[Law]) -> float:
+        pairs = zip(self.queues, services, strict=True)
+        queues = tuple(attrs.evolve(queue, service=service) for queue, service in pairs)
+        same = tuple(services) == tuple(queue.service for queue in self.queues)
+        return -max((self if same else self.changed(queues=queues)).derived(rough.log_chances))
 
     def describe(self) -> list[str]:
         gap = self.arrivals.expectation()
@@ -142,3 +153,7 @@ class Network(Data, Sizing):
 
     def draw(self, axes: Any, seed: int) -> None:
         analysis.draw(self, axes)
+
+
+def _short_samples(model: Network) -> list[Notice]:
+    return tandem.stalls.short_samples([queue.service for queue in model.queues], model._rarity)

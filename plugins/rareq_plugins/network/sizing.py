@@ -12,6 +12,7 @@ from rareq import InputError, Variable
 from rareq_plugins.network import rough
 from rareq_plugins.network.layout import DEADLINES, Layout
 from rareq_plugins.network.station import MAX_SERVERS
+from rareq_plugins.tandem import stalls
 
 _MOST_LEVEL, _DIGITS = 1_000_000, 3
 _MINIATURES = 12
@@ -55,6 +56,7 @@ class Sizing(Layout):
             return Variable(self._with_servers, min(guess, enough), least, most)
         unit = max(queue.service.expectation() for queue in self.queues) * 1e-4 or 1.0
         guess = unit * _least(lambda k: self._at_deadline(k * unit), log_probability, 1, 2**45)
+        guess += max(self._stall_times(log_probability).values())
         step = 10.0 ** (math.floor(math.log10(min(guess, 1e15 * unit))) + 1 - _DIGITS)
         return Variable(self._at_deadline, guess, 0.0, step * _MOST_LEVEL, step)
 
@@ -62,7 +64,21 @@ class Sizing(Layout):
         if self.measure in DEADLINES:
             return None
         level = _least(self.at_level, log_probability, 1, _MOST_LEVEL)
+        times = self._stall_times(log_probability)
+        level += max(self.traffic[j] / self.queues[j].servers * times[j] for j in times)
         return None if level == math.inf and max(self.loads) < 1 else level
+
+    def _stall_times(self, log_probability: float) -> dict[int, float]:
+        """What a heavy tail adds at each queue, unless its room or its patience cuts that short."""
+        times, is_cycle = dict.fromkeys(self.relevant, 0.0), self.measure == "cycle"
+        for j, queue in ((j, self.queues[j]) for j in self.relevant):
+            if not (queue.capacity or queue.patience) and self.loads[j] < 1:
+                servers = 1 if self.measure == "response" else queue.servers  # its own will do
+                inflow = float(self.traffic[j]) * servers / queue.servers
+                times[j] = stalls.stall_time(
+                    queue.service, inflow, servers, log_probability, is_cycle
+                )
+        return times
 
     def _at_deadline(self, deadline: float) -> Self:
         return self.changed(deadline=deadline)

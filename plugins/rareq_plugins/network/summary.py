@@ -20,7 +20,7 @@ from rareq_plugins.tandem.summary import MOST_OTHERS, capped, stall_length
 
 SIZE, SERVERS, MEAN, INFLOW, RESIDUAL, STALL = range(6)
 PEAK, WORK, STALLS, DELAY, ONWARD = range(5)
-"""The columns of `queues` and of `scratch`. A delay is what the services in progress add to a wait."""
+"""The columns of `queues` and of `scratch`. A delay is what long services add to a wait."""
 _KEPT_STALLS, _LONGEST_GAP, _STEPS = 8, 4.0, 60
 
 

@@ -52,7 +52,7 @@ class _Scored(rareq.Method):
             return []
         message = (
             "Splitting cannot make one huge draw likelier, so with a heavy tail this may be too "
-            "low. Take it as a lower bound, and use monte-carlo at the levels that it can reach."
+            "low. Take it as a lower bound, and use guided-splitting."
         )
         return [Notice("heavy-tail-splitting", message, distrust=True)]
 

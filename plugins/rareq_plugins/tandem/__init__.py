@@ -4,6 +4,7 @@ from typing import Any
 
 import rareq
 from rareq_plugins.laws import last_non_positive
+from rareq_plugins.tandem import stalls, summary
 from rareq_plugins.tandem.bound import Bound
 from rareq_plugins.tandem.conditions import necessary_conditions
 from rareq_plugins.tandem.dynamics import TandemState
@@ -13,14 +14,13 @@ from rareq_plugins.tandem.memory import Memory
 from rareq_plugins.tandem.model import Tandem
 from rareq_plugins.tandem.phased import ANY_PHASE, PhasedState
 from rareq_plugins.tandem.record import Record
-from rareq_plugins.tandem.stalls import doubts as stall_doubts
 from rareq_plugins.tandem.theory import is_heavy
 from rareq_plugins.tandem.worths import MOST_WORTHS, Worths
 
 __all__ = [
     "ANY_PHASE", "EXAMPLES", "MOST_WORTHS", "Bound", "Memory", "PhasedState", "Queue",
     "QueueLengths", "Record", "Tandem", "TandemState", "Worths", "is_heavy", "last_non_positive",
-    "necessary_conditions", "refusal_to_tilt", "stall_doubts",
+    "necessary_conditions", "refusal_to_tilt", "stalls", "summary",
 ]  # fmt: skip
 
 EXAMPLES: list[dict[str, Any]] = [

@@ -33,7 +33,10 @@ class Data(Layout):
         if not arrivals.expectation() > 0:
             arrivals = self.arrivals
         queues = tuple(map(Queue, services, (queue.size for queue in self.queues)))
-        return attrs.evolve(self, arrivals=arrivals, queues=queues, measure="cycle")
+        model = attrs.evolve(self, arrivals=arrivals, queues=queues, measure="cycle")
+        # Only with a heavy tail does the measure change how the probability falls.
+        is_kept = model.heavy_tail() and not model.instability() and model.can_empty
+        return attrs.evolve(model, measure=self.measure) if is_kept else model
 
     def data_figures(self) -> dict[str, Any]:
         return self._record.figures(int(self.level), self.stretch) if self._record else {}

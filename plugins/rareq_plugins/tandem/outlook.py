@@ -74,6 +74,12 @@ class Outlook(Layout):
         return conjectured if agree else self.least_rate()
 
     def rough_level(self, log_probability: float) -> float | None:
+        if self.heavy_tail() and not self.instability():
+            inflow, is_cycle = 1 / self.arrivals.expectation(), self.measure == "cycle"
+            laws = self.services[: self.counted_queues]
+            time = max(stalls.stall_time(law, inflow, 1, log_probability, is_cycle) for law in laws)
+            ordinary = log_probability / math.log(max(*self._loads(), 1e-9))
+            return max(self.sizes) * (inflow * time + ordinary)
         if self.watched and not (self.watched.is_known or self.memory) and self.watched.bound:
             return -log_probability / self.least_rate()
         if self.memory is None or not self.memory.is_bounded or self.heavy_tail():
@@ -92,6 +98,9 @@ class Outlook(Layout):
     def doubts(self, log_probability: float) -> list[Notice]:
         return stalls.doubts(self.services, self.theory.thetas, self._rarity, log_probability)
 
+    def notices(self) -> list[Notice]:
+        return [*super().notices(), *self.derived(_short_samples)]
+
     def _rarity(self, services: Sequence[Law]) -> float:
         """About minus the log of the probability, with these services."""
         if self.reading is None:
@@ -102,3 +111,7 @@ class Outlook(Layout):
         if not memory.is_bounded:
             return 0.0
         return -memory.bound(end=self.counted_queues).log_chance(self.distance)
+
+
+def _short_samples(model: Outlook) -> list[Notice]:
+    return [] if model.instability() else stalls.short_samples(model.services, model._rarity)

@@ -9,11 +9,14 @@ of the ordinary route, for then it has found the stall, and nothing else matters
 import math
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from rareq import Law, Notice, Random
-from rareq_plugins.laws import Discrete
+from rareq_plugins.laws import Discrete, Empirical
+from rareq_plugins.tandem.theory import is_heavy
 
 _DRAWS, _DROPPED = 1000, 2
-_STRETCH = 5.0
+_STRETCH, _LEANING = 5.0, 0.7
 _STEEPER, _APART, _MARGIN = 2.0, 6.0, 300.0
 
 
@@ -54,7 +57,44 @@ def doubts(
         return []
     message = (
         "Overflow can come from one rare, long service or from ordinary ones, and a sampler is apt "
-        "to find only one of the two, so this may be far too low. Estimate the model without the "
-        "long services too, and add the two; or use monte-carlo, if that reaches."
+        "to find only one of the two, so this may be far too low. Use guided-splitting."
     )
     return [Notice("rare-stalls", message, distrust=True)]
+
+
+def short_samples(
+    services: Sequence[Law], rarity: Callable[[Sequence[Law]], float]
+) -> list[Notice]:
+    """A warning for each heavy-looking sample whose few largest values decide the answer."""
+    found = []
+    for j, law in enumerate(services):
+        if isinstance(law, Empirical) and (shorter := law.without_largest()) is not None:
+            fall = rarity([*services[:j], shorter, *services[j + 1 :]]) - rarity(services)
+            message = (
+                f"The tail of {law.file.name} looks heavy, and the answer leans on its three "
+                "largest values. The real system will have longer times than any in the sample, so "
+                'this may be far too low. Add tail = "pareto" to the law, or measure for longer.'
+            )
+            found += [Notice("short-sample", message)] * (fall > _LEANING)
+    return found
+
+
+def stall_time(law: Law, inflow: float, servers: int, log_chance: float, is_cycle: bool) -> float:
+    """About how long the stalls last that overload a queue with this chance; 0 for a light tail.
+
+    With a heavy tail the event comes from as few huge services as stop the queue from keeping up
+    (Foss and Korshunov 2012).
+    """
+    if not is_heavy(law) or law.log_survival(np.zeros(1)) is None:
+        return 0.0
+    mean, times = law.expectation(), law.expectation() * np.geomspace(1, 1e12, 600)
+    if (spare := servers - inflow * mean) <= 0:
+        return math.inf
+    with np.errstate(all="ignore"):
+        logs, widths = np.asarray(law.log_survival(times)), np.gradient(times)
+        beyond = np.logaddexp.accumulate((logs + np.log(widths))[::-1])[::-1]
+        stalls = math.floor(spare) + 1
+        chances = stalls * (math.log(inflow) + beyond) - math.lgamma(stalls + 1)
+        chances += (logs - beyond - math.log(inflow)) * is_cycle - math.log(spare / servers)
+    falling = np.maximum.accumulate(-np.nan_to_num(chances, nan=-1e9, neginf=-1e9))
+    return float(np.exp(np.interp(-log_chance, falling, np.log(times))))
