@@ -12,6 +12,7 @@ nav:
       - A call centre: guides/call-centre.md
       - A web tier: guides/web-tier.md
       - A switch's buffer: guides/switch.md
+      - Heavy tails and stalls: guides/heavy-tails.md
       - Choosing a method: guides/methods.md
       - Splitting: guides/splitting.md
       - Long runs: guides/long-runs.md
@@ -32,6 +33,7 @@ nav:
       - The tail mixture: background/tail-mixture.md
       - Bursts: background/bursts.md
       - Networks: background/networks.md
+      - Guided splitting: background/guided-splitting.md
       - Architecture: background/architecture.md
       - Benchmarks: background/benchmarks.md
       - The papers: background/papers.md

@@ -36,18 +36,18 @@ def ours(model: dict[str, Any], seconds: float, error: float, **settings: Any) -
 def near(network: dict[str, Any], measure: str, chance: float, method: str) -> dict[str, Any]:
     """The same, corrected by short estimates, as theory is only rough."""
     power = 1.0
-    for _ in range(3):
+    for _ in range(4):
         model = asked(network, measure, chance**power)
         found = rareq.estimate(
             model,
             method=method,
             runs=100 if measure != "cycle" else 20_000,
-            max_seconds=1,
+            max_seconds=1 if method == "monte-carlo" else 4,
             workers=1,
         ).probability
-        if found and abs(math.log(found / chance)) < 1:
+        if found and abs(math.log(found / chance)) < 1.2:
             break
-        power *= min(max(math.log(chance) / math.log(min(found or chance**2, 0.5)), 0.5), 2)
+        power *= min(max(math.log(chance) / math.log(min(found or chance**2, 0.5)), 0.5), 3)
     return model
 
 
@@ -79,9 +79,9 @@ def against_plain(seed: int, seconds: float = 4) -> Iterator[tuple[Any, rareq.Re
     network = with_ciw.random_network(seed, plain=seed % 2 == 0)
     for measure in with_ciw.MEASURES[seed % 3 :: 3]:
         model = near(network, measure, 1.5e-5, "auto")
-        plain = ours(model, seconds, 0.04, method="monte-carlo", seed=2)
+        plain = ours(model, 15 * seconds, 0.1, method="monte-carlo", seed=2)
         own = plain.probability or 0.0
-        yield model, ours(model, 2 * seconds, 0.05), (own, own * (plain.relative_error or 0))
+        yield model, ours(model, 15 * seconds, 0.05), (own, own * (plain.relative_error or 0))
 
 
 def against_exact(seed: int) -> Iterator[tuple[Any, rareq.Result, Pair]]:

@@ -122,10 +122,12 @@ def test_every_other_method_is_right_or_says_why_not(log):
     assert "bursts" in comparison.skipped["restart"]
 
 
-def test_a_heavy_tail_beyond_plain_monte_carlo_is_not_trusted(log):
+def test_a_heavy_tail_goes_to_guided_splitting(log):
     service = {"law": "scipy", "name": "lognorm", "s": 0.5, "scale": 0.3}
-    result = rareq.estimate(fed_by(log, [service], 400), max_seconds=2)
-    assert not result.trusted
+    model = fed_by(log | {"stretch": 8}, [service], 14)
+    plain = rareq.estimate(model, method="monte-carlo", relative_error=0.03)
+    result = rareq.estimate(model, method="guided-splitting", relative_error=0.03)
+    agrees(result, plain.probability, plain.relative_error)
     assert "heavy-tails" in codes(result)
 
 

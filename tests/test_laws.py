@@ -88,14 +88,14 @@ def test_heavy_tailed_gaps_are_fine():
     agrees(rareq.estimate(model), sigma**59)
 
 
-def test_heavy_tailed_service_is_refused_by_tilts_and_qualified_by_auto():
-    model = tandem("e:.3 e:1", 8)
+def test_heavy_tailed_service_is_refused_by_tilts_and_doubted_by_plain_splitting():
+    model = tandem("e:.3 e:1", 5)
     model["queues"] = [{"service": {"law": "scipy", "name": "lognorm", "s": 0.6}}]
     with pytest.raises(rareq.Inapplicable, match="moment generating function is infinite"):
         rareq.estimate(model, method="tail-mixture")
     near = rareq.estimate(model, relative_error=0.05)
     assert (near.method, near.trusted) == ("monte-carlo", True)
-    far = rareq.estimate(model, level=30, runs=60)
+    far = rareq.estimate(model, level=30, method="adaptive-splitting", runs=60)
     assert "heavy-tail-splitting" in codes(far)
     assert not far.trusted
 

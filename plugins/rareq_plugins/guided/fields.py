@@ -78,8 +78,8 @@ def _derived(model: rareq.Model, score: ImportanceFunction | None) -> tuple[Fiel
     is_whole = (rows == np.round(rows)).all(axis=0)
     falls, rises = (steps < 0).any(axis=0), (steps > 0).any(axis=0)
     ranks = np.select([rises & falls, rises | falls], [2 - is_whole, 5 - is_whole], 3)[1:]
-    if is_steady:  # nothing that only rises can matter in a steady state
-        ranks[ranks > 3] = _USELESS
+    if is_steady:  # nothing that only rises can matter there, nor can rareq's own fields
+        ranks[ranks > 3] = ranks[: len(attrs.fields(rareq.SteadyState))] = _USELESS
     order = [k for k in np.argsort(ranks, kind="stable").tolist() if ranks[k] < _USELESS]
     summed = np.flatnonzero(ranks == min(ranks[ranks != 3], default=3)).tolist()
     sums = [[] if score else summed, *[summed] * (score is not None and len(summed) > 2)]

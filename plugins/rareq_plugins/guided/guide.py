@@ -91,7 +91,7 @@ class Guide:
 
 
 def _new_bins(count: int) -> Array:
-    bins = np.zeros((count, 6))
+    bins = np.zeros((count, 7))
     bins[:, PROBES] = FIRST_PROBES
     return bins
 

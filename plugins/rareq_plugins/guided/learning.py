@@ -126,10 +126,10 @@ class Learner:
         legs, order = bins[:, MASS] * bins[:, WORTH] / guide.totals[RUNS], np.argsort(values)
         top = order[np.searchsorted(legs[order].cumsum(), 0.98 * legs.sum())]
         self._slack *= _NEGLIGIBLE if was_reached and not self._last_paths else 1.0
-        lightest = guide.unit / max(float(values[top]), 1.0)
+        lightest = guide.unit / float(values[top].clip(1))
         guide.floor = max(self._slack * _NEGLIGIBLE * lightest, _LEAST)
         alive = np.count_nonzero(bins[:, MASS] > guide.floor * guide.totals[RUNS])
-        guide.flat = _PILOT_EVEN * max(legs.clip(0, 20).sum(), 1.0) / max(alive, 1)
+        guide.flat = _PILOT_EVEN * max(legs.clip(0, 20).sum(), 1.0) / max(int(alive), 1)
         self._deepest = max(12 - math.log(guide.unit), 24.0)
 
     def _set_draws(self) -> None:

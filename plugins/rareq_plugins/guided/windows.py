@@ -10,12 +10,12 @@ from typing import Any
 
 import attrs
 
-from rareq import GOAL, RUNNING, Array, Estimator, Path
+from rareq import FAILED, GOAL, RUNNING, Array, Estimator, Path
 from rareq_plugins.guided.flows import Flows
 from rareq_plugins.guided.grid import START, UNKNOWN, Grid
 from rareq_plugins.guided.trail import LEGS
 
-WORTH, MASS, REGION, PROBES, VALUE, EXITS = range(6)
+WORTH, MASS, REGION, PROBES, VALUE, EXITS, STARTS = range(7)
 """The columns of `bins`."""
 RUNS, SUM, SQUARES = range(3)
 """The entries of `totals`. The sum and the squares are in units of `unit`."""
@@ -25,6 +25,7 @@ SHORT_LEG, MANY_PROBES = 3, 0.5
 """From so many probes on, the event comes by a jump. A leg is then short, and has no tilt."""
 STAYING = 0.125
 """A leg within one bin adds this share of its weight to the bin's mass."""
+_COMMON = 2e-4
 _KNOWN = 20
 """Until so many paths have left a bin, none plays roulette there. It could else stay unknown."""
 _WIDTH, _MOST_COPIES, _MOST_EVENTS = 2.5, 20, 500_000_000
@@ -64,6 +65,8 @@ class Windows(Estimator):
         if path.state.status() != RUNNING:
             return self._log_payoff(path) if path.state.status() == GOAL else -math.inf
         self.totals[RUNS] += self.is_learning
+        if not self._may_start(path):
+            return -math.inf
         self.depth, self.weight, self.share, self.bin, trail.earned = 0, 1.0, 1.0, START, 0.0
         copies = 1
         while self._next(path, copies):
@@ -118,8 +121,8 @@ class Windows(Estimator):
         status, earned, first, began = RUNNING, 0.0, stream.trail.length, path.events
         for _ in range(events):
             status = path.step()
-            if status == GOAL:
-                status, more = self._collect(path)
+            if status != RUNNING:
+                status, more = self._collect(path, status)
                 earned += more
             if status != RUNNING:
                 break
@@ -133,9 +136,7 @@ class Windows(Estimator):
         stream.trail.earned += self.weight * earned
         self.bin = -1
         if status == RUNNING:
-            summary: Any = path.importance
-            summary.summarize(path.state, self.grid.numbers)
-            self.bin = self.grid.find()
+            self.bin = self._find(path)
         if self.is_learning:
             self.flows.add(source, self.bin, self.share * factor, earned)
             self.bins[source, EXITS] += self.bin != source and not self.is_probe
@@ -146,9 +147,16 @@ class Windows(Estimator):
                 stream.trail.stress(first, min(max(surprise, 0.1), 100.0) ** 0.5)
         return self._copies(path, source, thrift) if status == RUNNING else 0
 
-    def _collect(self, path: Path) -> tuple[int, float]:
-        """The status and the earnings of a path at the goal, which here ends it."""
-        return GOAL, 0.0
+    def _find(self, path: Path) -> int:
+        path.importance.summarize(path.state, self.grid.numbers)
+        return self.grid.find()
+
+    def _may_start(self, path: Path) -> bool:
+        return True
+
+    def _collect(self, path: Path, status: int) -> tuple[int, float]:
+        """The status and the earnings of a path that seems to have ended."""
+        return status, 0.0
 
     def _log_payoff(self, path: Path) -> float:
         return path.log_weight()
@@ -174,11 +182,24 @@ class Windows(Estimator):
 
 @attrs.define(eq=False)
 class SteadyWindows(Windows):
-    """In a steady state a path goes on after it has earned, until it is back in a usual state."""
+    """In a steady state a path goes on after it has earned, until it is back in a usual state.
 
-    def _collect(self, path: Path) -> tuple[int, float]:
+    A stall that has just begun may not show in the height. The trunk would never supply such a
+    state, so a state counts as usual only if the trunk often supplies its bin.
+    """
+
+    def _may_start(self, path: Path) -> bool:
+        own = self._find(path)
+        self.bins[own, STARTS] += self.is_learning and own != UNKNOWN
+        return self._is_common(own)
+
+    def _is_common(self, own: int) -> bool:
+        return self.bins[own, STARTS] > _COMMON * self.totals[RUNS]
+
+    def _collect(self, path: Path, status: int) -> tuple[int, float]:
         earned, path.state.earned = path.state.earned, 0.0
-        return path.state.status(), earned
+        is_back = path.state.status() != RUNNING and self._is_common(self._find(path))
+        return FAILED if is_back else RUNNING, earned
 
     def _log_payoff(self, path: Path) -> float:
         return -math.inf

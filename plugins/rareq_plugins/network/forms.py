@@ -18,10 +18,12 @@ from rareq_plugins.network.score import Pressure
 from rareq_plugins.network.state import NetworkState
 from rareq_plugins.network.station import exits_of
 from rareq_plugins.network.summary import NetworkSummary
+from rareq_plugins.tandem import is_heavy, stalls
 
 ENDLESS = 2**60
 _FINEST_UNIT, _TIE, _HORIZON = 10**6, 1e-9, 2048
 _HEAVY_RECORDS, _SERVICES_TO_SETTLE, _RARELY = 50_000, 10, 1e-4
+_STALL_NATS = math.log(1000)
 _UNSEEN, _MOST_RECORDS = 32.0, 1_000_000
 """There are records for any count that is likelier than the event by exp(-32), up to a limit."""
 
@@ -192,6 +194,20 @@ def _most_present(model: Layout, j: int, rarity: float) -> float:
         waiting = chain.arrivals * max(queue.patience.expectation(), rough.residual(queue.patience))
         most = chain.servers + 2 * goal + 4 * waiting + 4 * (rarity + _UNSEEN)
     else:
-        burst = rough.most_in_a_burst(model, j, -rarity - _UNSEEN) if chain.decay else math.inf
-        most = chain.servers + 2 * goal + min(burst, _HEAVY_RECORDS)
+        more = _in_a_stall(model, j, goal) if not chain.decay else 0.0
+        if isinstance(model.arrivals, ArrivalProcess):
+            more += rough.most_in_a_burst(model, j, -rarity - _UNSEEN)
+        most = chain.servers + 2 * goal + min(more, _HEAVY_RECORDS)
     return min(most + 16, chain.room)
+
+
+def _in_a_stall(model: Layout, j: int, goal: float) -> float:
+    """The count that holds all but a thousandth of what a heavy tail adds to the event."""
+    law, inflow, load = model.queues[j].service, float(model.traffic[j]), model.loads[j]
+    if load >= 1 or not is_heavy(law) or law.log_survival(np.zeros(1)) is None:
+        return math.inf
+    times, _, beyond = stalls.tail_table(law)
+    first = np.interp(max(model.deadline or 0.0, goal / inflow), times, beyond)
+    longest = np.interp(_STALL_NATS - first, -beyond, times)
+    ordinary = rough.residual(law) / law.expectation() / (1 - load)
+    return float(inflow * longest + _UNSEEN * ordinary)

@@ -21,7 +21,7 @@ from rareq_plugins.tandem.summary import MOST_OTHERS, capped, stall_length
 SIZE, SERVERS, MEAN, INFLOW, RESIDUAL, STALL = range(6)
 PEAK, WORK, STALLS, DELAY, ONWARD = range(5)
 """The columns of `queues` and of `scratch`. A delay is what long services add to a wait."""
-_KEPT_STALLS, _LONGEST_GAP, _STEPS = 8, 4.0, 60
+_KEPT_STALLS, _LONGEST_GAP, _STEPS, _SOON = 8, 4.0, 60, 50
 
 
 @attrs.define(eq=False)
@@ -39,6 +39,8 @@ class NetworkSummary(ImportanceFunction):
     line: int
     """The queue of a wait, 0 for a response, and -1 without a deadline."""
     unit: float
+    soon: float
+    """Giving up within this time is a state of its own, where it is rare."""
     scratch: Array
     stalls: Array
     numbers: Array
@@ -78,6 +80,7 @@ class NetworkSummary(ImportanceFunction):
             float(sizes[0] / model.arrivals.expectation() * (line < 0)),
             line,
             (model.deadline or rows[main][MEAN]) / _STEPS,
+            _soon(model),
             np.zeros((count + 1, 5)),
             np.zeros((count + 1, _KEPT_STALLS + 1)),
             np.zeros(4 + MOST_OTHERS + 1),
@@ -103,6 +106,8 @@ class NetworkSummary(ImportanceFunction):
             state.phase,
             stalled,
         )
+        if state.tempers.keys[0] < state.time + self.soon:
+            numbers[3] = -1.0 - stalled
         if len(self.phases):
             total += self.phases[state.phase, 1]
             numbers[2] = self.phases[state.phase, 0]
@@ -182,3 +187,12 @@ class NetworkSummary(ImportanceFunction):
                     latest, left = whole, own
                 slot, ahead = lines.after[slot], ahead + 1
         return latest, left
+
+
+def _soon(model: Layout) -> float:
+    """A time that few waits outlast, at the queues whose patience is far longer; else -inf."""
+    times = [-math.inf]
+    for j, queue in enumerate(model.queues):
+        time = _SOON * queue.service.expectation() / max(1 - model.loads[j], 0.02)
+        times += [time] if queue.patience and queue.patience.expectation() > time else []
+    return max(times)

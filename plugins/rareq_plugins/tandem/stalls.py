@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rareq import Law, Notice, Random
+from rareq import Array, Law, Notice, Random
 from rareq_plugins.laws import Discrete, Empirical
 from rareq_plugins.tandem.theory import is_heavy
 
@@ -87,14 +87,16 @@ def stall_time(law: Law, inflow: float, servers: int, log_chance: float, is_cycl
     """
     if not is_heavy(law) or law.log_survival(np.zeros(1)) is None:
         return 0.0
-    mean, times = law.expectation(), law.expectation() * np.geomspace(1, 1e12, 600)
-    if (spare := servers - inflow * mean) <= 0:
+    if (spare := servers - inflow * law.expectation()) <= 0:
         return math.inf
-    with np.errstate(all="ignore"):
-        logs, widths = np.asarray(law.log_survival(times)), np.gradient(times)
-        beyond = np.logaddexp.accumulate((logs + np.log(widths))[::-1])[::-1]
-        stalls = math.floor(spare) + 1
-        chances = stalls * (math.log(inflow) + beyond) - math.lgamma(stalls + 1)
-        chances += (logs - beyond - math.log(inflow)) * is_cycle - math.log(spare / servers)
-    falling = np.maximum.accumulate(-np.nan_to_num(chances, nan=-1e9, neginf=-1e9))
-    return float(np.exp(np.interp(-log_chance, falling, np.log(times))))
+    (times, logs, beyond), stalls = tail_table(law), math.floor(spare) + 1
+    chances = stalls * (math.log(inflow) + beyond) - math.lgamma(stalls + 1)
+    chances += (logs - beyond - math.log(inflow)) * is_cycle - math.log(spare / servers)
+    return float(np.exp(np.interp(-log_chance, np.maximum.accumulate(-chances), np.log(times))))
+
+
+def tail_table(law: Law) -> tuple[Array, Array, Array]:
+    """Times from the mean up, with the log of P(X > x) at each, and of its integral from there."""
+    times = law.expectation() * np.geomspace(1, 1e12, 600)
+    logs = np.asarray(law.log_survival(times)).clip(-1e9)
+    return times, logs, np.logaddexp.accumulate((logs + np.log(np.gradient(times)))[::-1])[::-1]
