@@ -8,13 +8,13 @@ import pytest
 import references as known
 from guided import Script
 from references import network, station, tandem
-from support import agrees, codes, exact
+from support import agrees, codes, exact, mm1
 
 import rareq
 from rareq_plugins.guided import GuidedSplitting
 
 GUIDED = "guided-splitting"
-tandems, networks = map(pytest.mark.xdist_group, ("guided tandems", "guided networks"))
+tandems, networks = map(pytest.mark.xdist_group, ("guided tandems", "networks"))
 
 
 def is_right(result, truth, own_error=0.0):
@@ -198,3 +198,64 @@ def test_a_rare_breakdown_that_the_height_does_not_show():
     shares = np.append(1.0, np.linalg.solve(balance[1:, 1:], -balance[1:, 0]))
     truth = (shares[room] + shares[-1]) / shares.sum()
     is_right(rareq.estimate(Fragile(room), relative_error=0.03), truth)
+
+
+@attrs.define
+class Rungs(rareq.State):
+    level: int
+    height: int = 1
+
+    def status(self):
+        if self.height >= self.level:
+            return rareq.GOAL
+        return rareq.RUNNING if self.height else rareq.FAILED
+
+
+@attrs.define
+class Climbing(rareq.Transition):
+    """A walk that may also leap to the goal, in one of several ways."""
+
+    way: int
+    up: float
+
+    def step(self, state, measure, random):
+        point = random.uniform()
+        leaps = self.way == 1 and random.uniform() < 3e-5 and random.uniform() < 3e-5
+        if point < self.up:
+            state.height += 1
+        elif leaps or (self.way == 2 and point < self.up + 1e-9):
+            state.height = state.level
+        else:
+            state.height -= 1
+
+
+@attrs.frozen
+class Ladder(rareq.Model):
+    way: int
+    up: float
+
+    def initial_state(self):
+        return Rungs(self.level)
+
+    def transition(self):
+        return Climbing(self.way, self.up)
+
+
+@pytest.mark.xdist_group("ladder")
+@pytest.mark.parametrize(
+    ("model", "truth"),
+    [
+        (Ladder(4, 0, 1e-4), mm1(1e-4 / (1 - 1e-4), 4)),
+        (Ladder(30, 1, 0.25), 1.5 * 9e-10),  # a cycle has 1.5 steps down
+    ],
+    ids=repr,
+)
+def test_several_rare_draws_in_a_row_or_in_one_step(model, truth):
+    is_right(rareq.estimate(model, relative_error=0.03), truth)
+
+
+@pytest.mark.xdist_group("ladder")
+def test_a_rare_branch_in_the_middle_of_a_uniform_is_pointed_out():
+    result = rareq.estimate(Ladder(30, 2, 0.25), relative_error=0.1)
+    assert "hidden-branch" in codes(result)
+    assert not result.trusted

@@ -2,6 +2,7 @@
 
 import math
 
+import attrs
 import numpy as np
 import pytest
 from references import law, network, tandem
@@ -30,6 +31,7 @@ def test_a_mixture_is_tilted_part_by_part(tilt):
     assert abs(draws.mean() - mean) < 4 * draws.std() / math.sqrt(len(draws))
 
 
+@attrs.define
 class Doubled(rareq.Law):
     def draw(self, tilt, random):
         return random.exponential() / (0.5 - tilt)
@@ -41,8 +43,7 @@ class Doubled(rareq.Law):
         return 2.0
 
 
-def test_a_mixture_takes_a_third_partys_law(monkeypatch):
-    monkeypatch.setenv("RAREQ_INTERPRET", "1")
+def test_a_mixture_takes_a_third_partys_law():
     testing.check_law(Mixture((0.4, 0.6), (Doubled(), Gamma(2, rate=3))))
 
 
@@ -126,7 +127,8 @@ def test_a_tail_that_cannot_be_fitted(tmp_path, values, words):
 def test_a_short_sample_of_a_heavy_tail_is_pointed_out(tmp_path, truth, keys, warned):
     service = sample(tmp_path, truth.rvs(3000, random_state=1), **keys)
     pool = network("e:.6", {"service": service, "servers": 2}, measure="loss", level=100)
-    for model in (served_by(service, 100), pool):
+    mixed = {"law": "mixture", "probabilities": [0.9, 0.1], "laws": [service, law("e:2")]}
+    for model in (served_by(service, 100), pool, served_by(mixed, 100)):
         assert ("short-sample" in {n.code for n in rareq.load_model(model).notices()}) == warned
 
 

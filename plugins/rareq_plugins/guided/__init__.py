@@ -12,7 +12,7 @@ from rareq_plugins.guided.learning import Learner
 from rareq_plugins.tandem import EXAMPLES
 
 _RANK, _SURE_RANK, _JUMPS = 25, 30, 0.01
-_FEWEST_PATHS = 60
+_FEWEST_PATHS, _NARROW = 60, 1e-4
 
 
 @attrs.frozen
@@ -39,7 +39,8 @@ class GuidedSplitting(rareq.Method):
     def offers(self, model: rareq.Model) -> list[tuple[float, rareq.Method]]:
         """Where its pilot found that deep draws matter, no other splitting method would do."""
         learner = self._learners.get(id(model))
-        return [(_SURE_RANK if learner and learner.jumps > _JUMPS else _RANK, self)]
+        is_sure = learner and (learner.jumps > _JUMPS or learner.narrowest < _NARROW)
+        return [(_SURE_RANK if is_sure else _RANK, self)]
 
     def tuned(self, model: rareq.Model, pilot: rareq.Pilot) -> rareq.Method:
         """A pilot that ran out of time in `auto`'s race goes on here."""
@@ -88,6 +89,13 @@ class GuidedSplitting(rareq.Method):
                 f"The guide cannot see what leads to the event, as {blind}. It may be too low."
             )
             found.append(Notice("weak-guide", message, distrust=True))
+        if learner is not None and learner.narrowest < _NARROW:
+            message = (
+                f"The model takes a branch of chance {learner.narrowest:.1g} in the middle of a "
+                "uniform, where no method can find it. Pick the branch with measure.choose(state, "
+                "rates, random), or put the rare one first."
+            )
+            found.append(Notice("hidden-branch", message, distrust=True))
         if learner is not None and not learner.guide.is_reached:
             message = f"The pilot never reached the level, so the runs have no guide. {remedy}"
             found.append(Notice("pilot-missed", message, distrust=True))

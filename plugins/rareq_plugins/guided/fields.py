@@ -84,6 +84,9 @@ def _derived(model: rareq.Model, score: ImportanceFunction | None) -> tuple[Fiel
     summed = np.flatnonzero(ranks == min(ranks[ranks != 3], default=3)).tolist()
     sums = [[] if score else summed, *[summed] * (score is not None and len(summed) > 2)]
     sums += [[k] for k in order if [k] not in sums][: MOST_NUMBERS - len(sums)]
+    # A field that plain paths leave alone may mark a rare state, so those left over share a number.
+    if still := [k for k in np.flatnonzero(ranks == 3).tolist() if [k] not in sums]:
+        sums.append(still)
     picks = np.zeros((len(sums), rows.shape[1]))
     for number, entries in enumerate(sums):
         picks[number, np.array(entries, int) + 1] = 1.0

@@ -15,7 +15,7 @@ from rareq_plugins.guided.measure import Streamed
 from rareq_plugins.guided.stream import SLICES, SLOTS, SOURCES, Stream, slices_of
 from rareq_plugins.guided.tilts import MOST_REGIONS
 from rareq_plugins.guided.trail import CELLS, COLUMNS, Trail
-from rareq_plugins.guided.windows import FRAME, PROBES, SteadyWindows, Windows
+from rareq_plugins.guided.windows import BIN, FRAME, PROBES, SteadyWindows, Windows
 from rareq_plugins.laws import Depths, by_depth
 
 FIRST_PROBES, _CROWD = 0.15, 20.0
@@ -54,7 +54,7 @@ class Guide:
         known = len(self.bins)
         room = min(3 * known + 2048, MOST_BINS) if is_learning else known
         grid = attrs.evolve(self.grid, rungs=np.pad(self.grid.rungs, ((0, room - known), (0, 0))))
-        state = model.for_splitting(self.summary, _Nothing()).state
+        state = model.initial_state()
         kind = SteadyWindows if model.settling() is not None else Windows
         frames = int(np.clip(_STACK_NUMBERS // state.width(), 8, _DEEPEST_STACK))
         windows = kind(
@@ -72,9 +72,9 @@ class Guide:
             np.zeros((frames, state.width())),
             np.zeros((frames, FRAME)),
         )
-        simulation = model.for_splitting(self.summary, windows)
         measure = Streamed(self._stream(room, is_learning))
-        return attrs.evolve(simulation, transition=by_depth(simulation.transition), measure=measure)
+        simulation = model.simulation(measure=measure, importance=self.summary, estimator=windows)
+        return attrs.evolve(simulation, transition=by_depth(simulation.transition))
 
     def _stream(self, bins: int, is_on: bool) -> Stream:
         sums = np.zeros(((CELLS + bins) * COLUMNS * is_on, 2))
@@ -91,15 +91,9 @@ class Guide:
 
 
 def _new_bins(count: int) -> Array:
-    bins = np.zeros((count, 7))
+    bins = np.zeros((count, BIN))
     bins[:, PROBES] = FIRST_PROBES
     return bins
-
-
-@attrs.define
-class _Nothing(rareq.Estimator):
-    def replicate(self, path: rareq.Path) -> float:
-        return -math.inf
 
 
 @functools.cache

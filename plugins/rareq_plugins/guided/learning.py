@@ -13,6 +13,7 @@ import numpy as np
 import rareq
 from rareq import Array, ImportanceFunction
 from rareq_plugins.guided import flows, scaling, tilts
+from rareq_plugins.guided.branches import narrowest_branch
 from rareq_plugins.guided.grid import START, UNKNOWN
 from rareq_plugins.guided.guide import Guide
 from rareq_plugins.guided.odds import odds_of
@@ -30,7 +31,7 @@ from rareq_plugins.guided.windows import (
     WORTH,
 )
 
-MOST_EVENTS = 8e7
+_FEWEST_EVENTS, _MOST_EVENTS = 2e6, 8e7
 _FIRST_EVENTS, _GROWTH, _LONGEST_STAGE, _KEPT = 1e5, 1.6, 1.5e7, 0.7
 _STREAM, _LEAST = 16, 1e-290
 _FEWEST_PATHS, _ENOUGH_PATHS, _LEGS_A_BIN = 8.0, 400.0, 60
@@ -54,7 +55,7 @@ class Learner:
     ) -> None:
         self._model, self._pilot = model, rareq.Pilot((seed, _STREAM))
         self.stages, self._events, self._budget = 0, 0.0, _FIRST_EVENTS
-        self._deepest = 24.0
+        self._deepest, self.narrowest = 24.0, narrowest_branch(model)
         self._begin(summary, scales)
 
     def _begin(self, summary: ImportanceFunction, scales: Array) -> None:
@@ -72,8 +73,13 @@ class Learner:
     def is_done(self) -> bool:
         """Whether more stages would gain little, or the pilot has had all its events."""
         seen = self._sums[:, flows.LEGS].sum() >= _LEGS_A_BIN * len(self._sums)
-        is_ready = self._guided >= 3 and self._last_paths >= _ENOUGH_PATHS and seen
-        return bool(is_ready or self._events >= MOST_EVENTS)
+        is_ready = (
+            self._guided >= 3
+            and self._events >= _FEWEST_EVENTS
+            and self._last_paths >= _ENOUGH_PATHS
+            and seen
+        )
+        return bool(is_ready or self._events >= _MOST_EVENTS)
 
     def stage(self) -> None:
         """Run one more stage, and learn from it."""
@@ -89,7 +95,7 @@ class Learner:
             guide.floor = max(guide.floor**1.5, _LEAST)
             self._deepest = max(self._deepest, -math.log(guide.floor))
         self._set_odds()
-        is_stuck, is_early = len(guide.bins) < 1.05 * known, self._events < MOST_EVENTS / 3
+        is_stuck, is_early = len(guide.bins) < 1.05 * known, self._events < _MOST_EVENTS / 3
         if is_early and (scales := scaling.better(guide, is_stuck)) is not None:
             self._begin(guide.summary, scales)
             self.guide.floor = min(guide.floor, self.guide.floor)
@@ -140,7 +146,7 @@ class Learner:
         guide.patience = max(guide.patience, _PATIENCE * events)
         nats = 5 - min(math.log(guide.unit), 0)
         guide.leg = int(np.clip(events / (_LEGS_A_NAT * nats), SHORT_LEG, _LONGEST_LEG))
-        shares = (probes + 0.03 * prior) / (mains + probes + prior)
+        shares = (probes + 0.1 * prior) / (mains + probes + prior)
         guide.bins[:, PROBES] = (_PROBES_A_JUMP * shares).clip(_FEWEST_PROBES)
         pairs[:, LEGS] = 0.0
         for own in slices_of(guide.kinds):

@@ -30,8 +30,9 @@ def odds_of(
     even /= even.sum(axis=1, keepdims=True)
     needed = (earned - _BY_CHANCE * natural).clip(0)
     jumps = float(needed.sum())
-    sure = (1 - _EVEN_SHARE) * jumps / (jumps + 0.05 + 8 / max(paths, 1e-9))
-    shares = (1 - sure) * even / max(is_known.sum(), 1) + sure * needed / (jumps or 1)
+    needed[0] = 0.0  # rare moves are counted there, and need no odds
+    sure = (1 - _EVEN_SHARE) * needed.sum() / (needed.sum() + 0.05 + 8 / max(paths, 1e-9))
+    shares = (1 - sure) * even / max(is_known.sum(), 1) + sure * needed / (needed.sum() or 1)
     odds = _DEEP_DRAWS * shares / uses.clip(1e-3)[:, None]
     odds /= (odds.sum(axis=1, keepdims=True) / _MOST).clip(1)
     return np.where(is_known[:, None], odds, even), jumps

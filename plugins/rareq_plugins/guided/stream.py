@@ -3,9 +3,10 @@
 It reshapes any law and any process, and what a transition draws for itself. A built-in law takes
 one exponential for each draw: its depth.
 
-A leg is a few events. A main leg has the density T, relative to the true one. In a probe, each draw
-in turn has a chance to be the deep one, which gives the density T·D. With b probes for each main
-leg, either kind is weighted by 1 / T·(1 + b·D): the balance heuristic (Veach and Guibas 1995).
+A leg is a few events, and ends with the first that holds a deep draw. A main leg has the density T,
+relative to the true one. In a probe, each draw in turn has a chance to be made deep, which gives
+the density T·D. With b probes for each main leg, either kind is weighted by 1 / T·(1 + b·D): the
+balance heuristic (Veach and Guibas 1995).
 """
 
 import math
@@ -34,7 +35,8 @@ SLICES = constant(np.concatenate([_HALF, [0.5], 1 - _HALF[::-1]]))
 _SLICES = len(SLICES) - 1
 _TAIL = math.exp(-SHALLOW)
 _LOW_END = -math.log1p(-_TAIL)
-_RARE = 0.003
+_RARE, _AGAIN = 0.003, 0.2
+"""A move is rare under this chance. After a deep draw, the odds of another are scaled by this."""
 _BELOW_ONE = 1.0 - 2.0**-53
 
 
@@ -158,9 +160,18 @@ class Stream(Component):
             self.trail.note(column + 1 + own, 1.0, 0.0)
         return is_low, tail
 
+    def _scale(self) -> float:
+        return self.thinning if self.is_waiting else _AGAIN
+
+    def _weigh(self, odds: float, density: float) -> None:
+        """Carry D over a draw that has these odds to be made deep, and this density if it is."""
+        self.deep *= 1.0 + _AGAIN * (density - odds)
+        self.deep += self.none * self.thinning * density
+        self.none *= 1.0 - self.thinning * odds
+
     def _probe(self, column: int) -> tuple[bool, float]:
         """The end and the depth of a probe's deep draw, if this is the one; else the depth is 0."""
-        point = self.random.uniform() / self.thinning if self.is_waiting else math.inf
+        point = self.random.uniform() / self._scale() if self.is_probe else math.inf
         if point >= self.odds[column, CELLS]:
             return False, 0.0
         self.is_waiting, cell = False, 0
@@ -170,17 +181,15 @@ class Stream(Component):
         return cell < LOW_CELLS, SHALLOW + CELL_WIDTH * (place + self.random.uniform())
 
     def _count(self, column: int, is_low: bool, far: float, log_tilt: float, depth: float) -> None:
-        """Add to D the density of the probes that would make this their deep draw."""
+        density = 0.0
         if far > SHALLOW:
             cell = int((far - SHALLOW) / CELL_WIDTH) + (0 if is_low else LOW_CELLS)
             if cell < (LOW_CELLS if is_low else CELLS):
                 density = (self.odds[column, cell + 1] - self.odds[column, cell]) / CELL_WIDTH
-                if density > 0.0:
-                    density *= self.none * self.thinning
-                    self.deep += density * math.exp(min(far - log_tilt, 600.0))
+                density *= math.exp(min(far - log_tilt, 150.0)) if density > 0.0 else 0.0
                 if self.trail.is_on:
                     self.trail.note_deep(column, cell)
-        self.none *= 1.0 - self.odds[column, CELLS] * self.thinning
+        self._weigh(self.odds[column, CELLS], density)
         if self.trail.is_on and column and not self.is_probe:
             self.trail.note(column, 1.0, depth)
 
@@ -200,7 +209,7 @@ class Stream(Component):
             total += rates[move] * factors[column + step * move]
         for move in range(count):
             rare += 0.0 < rates[move] * factors[column + step * move] < _RARE * total
-        is_deep = rare > 0 and self.is_waiting and self.random.uniform() < self.thinning
+        is_deep = rare > 0 and self.is_probe and self.random.uniform() < self._scale()
         point, chosen, own = self.random.uniform() * (rare if is_deep else total), 0, total
         for move in range(count):
             rate = rates[move] * factors[column + step * move]
@@ -209,9 +218,10 @@ class Stream(Component):
         self.is_waiting = self.is_waiting and not is_deep
         if total > 0.0:
             self.tilt *= factors[column + step * chosen] * true_total / total
-        if own < _RARE * total:
-            self.deep += self.none * self.thinning / rare * total / own
-        self.none *= 1.0 - self.thinning if rare else 1.0
+        if rare:
+            self._weigh(1.0, total / own / rare if own < _RARE * total else 0.0)
+            if own < _RARE * total and self.trail.is_on:
+                self.trail.note_deep(0, CELLS - 1)
         for move in range(count if self.trail.is_on and step and not self.is_probe else 0):
             self.trail.note(column + move, 1.0 * (move == chosen), rates[move] / true_total)
         return chosen

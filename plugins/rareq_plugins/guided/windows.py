@@ -10,20 +10,19 @@ from typing import Any
 
 import attrs
 
-from rareq import FAILED, GOAL, RUNNING, Array, Estimator, Path
+from rareq import GOAL, RUNNING, Array, Estimator, Path
 from rareq_plugins.guided.flows import Flows
 from rareq_plugins.guided.grid import START, UNKNOWN, Grid
 from rareq_plugins.guided.trail import LEGS
 
-WORTH, MASS, REGION, PROBES, VALUE, EXITS, STARTS = range(7)
+WORTH, MASS, REGION, PROBES, VALUE, EXITS, STARTS = range(BIN := 7)
 """The columns of `bins`."""
 RUNS, SUM, SQUARES = range(3)
 """The entries of `totals`. The sum and the squares are in units of `unit`."""
-_WEIGHT, _BIN, _MAINS, _PROBES, _LENGTH, _SHARE, _RATE = range(7)
-FRAME = 7
+_WEIGHT, _BIN, _MAINS, _PROBES, _LENGTH, _SHARE, _RATE = range(FRAME := 7)
 SHORT_LEG, MANY_PROBES = 3, 0.5
 """From so many probes on, the event comes by a jump. A leg is then short, and has no tilt."""
-STAYING = 0.125
+_STAYING = 0.125
 """A leg within one bin adds this share of its weight to the bin's mass."""
 _COMMON = 2e-4
 _KNOWN = 20
@@ -124,7 +123,7 @@ class Windows(Estimator):
             if status != RUNNING:
                 status, more = self._collect(path, status)
                 earned += more
-            if status != RUNNING:
+            if status != RUNNING or stream.deep > 0.0:
                 break
         factor = stream.factor(self.probes)
         stream.begin(0, False, SHORT_LEG)
@@ -134,24 +133,31 @@ class Windows(Estimator):
             earned += math.exp(self._log_payoff(path))
         self.weight *= factor
         stream.trail.earned += self.weight * earned
-        self.bin = -1
-        if status == RUNNING:
-            self.bin = self._find(path)
+        self.bin = self._find(path) if status == RUNNING or self._may_go_on() else -1
+        if status != RUNNING and self._is_over():
+            self.bin = -1
         if self.is_learning:
             self.flows.add(source, self.bin, self.share * factor, earned)
             self.bins[source, EXITS] += self.bin != source and not self.is_probe
             stream.trail.uses[LEGS] += 0 if self.is_probe else path.events - began
-            after = earned + (self.bins[self.bin, VALUE] if status == RUNNING else 0.0)
+            after = earned + (self.bins[self.bin, VALUE] if self.bin >= 0 else 0.0)
             if after > 0.0 and self.bins[source, VALUE] > 0.0:
                 surprise = factor * after / self.bins[source, VALUE]
                 stream.trail.stress(first, min(max(surprise, 0.1), 100.0) ** 0.5)
-        return self._copies(path, source, thrift) if status == RUNNING else 0
+        return self._copies(path, source, thrift) if self.bin >= 0 else 0
 
     def _find(self, path: Path) -> int:
         path.importance.summarize(path.state, self.grid.numbers)
         return self.grid.find()
 
     def _may_start(self, path: Path) -> bool:
+        return True
+
+    def _may_go_on(self) -> bool:
+        """Whether a path that seems to have ended may go on, depending on its bin."""
+        return False
+
+    def _is_over(self) -> bool:
         return True
 
     def _collect(self, path: Path, status: int) -> tuple[int, float]:
@@ -165,7 +171,7 @@ class Windows(Estimator):
         own, target = self.bins[self.bin], self.weight
         if self.bin != UNKNOWN:
             if self.is_learning:
-                own[MASS] += self.weight * (STAYING if self.bin == source else 1.0)
+                own[MASS] += self.weight * (_STAYING if self.bin == source else 1.0)
             runs = self.totals[RUNS]
             target = own[MASS] / min(own[WORTH] * own[MASS] + self.flat * runs, self.crowd * runs)
             target = thrift * (target if own[EXITS] >= _KNOWN else min(target, self.weight))
@@ -198,8 +204,13 @@ class SteadyWindows(Windows):
 
     def _collect(self, path: Path, status: int) -> tuple[int, float]:
         earned, path.state.earned = path.state.earned, 0.0
-        is_back = path.state.status() != RUNNING and self._is_common(self._find(path))
-        return FAILED if is_back else RUNNING, earned
+        return path.state.status(), earned
+
+    def _may_go_on(self) -> bool:
+        return True
+
+    def _is_over(self) -> bool:
+        return self._is_common(self.bin)
 
     def _log_payoff(self, path: Path) -> float:
         return -math.inf

@@ -48,6 +48,12 @@ class Empirical(BuiltIn):
         else:
             self._sampler, self._fit = tails.with_pareto_tail(self.trace.values)
         self._notices = (*self.trace.notices, *self._dependence())
+        if self.tail is not None:
+            message = (
+                f"{self.file.name} has {self._fit}. The error bar leaves out the fit's own error, "
+                "which can be many times the estimate. `rareq size` gives a range that covers it."
+            )
+            self._notices += (Notice("fitted-tail", message),)
 
     def _dependence(self) -> list[Notice]:
         """Rank correlations, which one outlier cannot make or hide: at lag 1, and over ten lags."""
@@ -82,11 +88,11 @@ class Empirical(BuiltIn):
         fit = f", with {self._fit}" if self._fit else ""
         return f"{len(self.trace.values):,} measured {noun} from {self.file.name}{fit}"
 
-    def without_largest(self) -> Law | None:
-        """The sample without its few largest values, if its tail looks heavy and is not fitted."""
+    def without_largest(self) -> tuple[str, Law] | None:
+        """The file's name and the law without its largest values, if an unfitted tail is heavy."""
         if self.tail is not None or not tails.looks_heavy(self.trace.values):
             return None
-        return Sampler.of_sample(np.sort(self.trace.values)[:-_LARGEST])
+        return self.file.name, Sampler.of_sample(np.sort(self.trace.values)[:-_LARGEST])
 
     def notices(self) -> list[Notice]:
         return list(self._notices)

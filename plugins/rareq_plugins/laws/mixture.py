@@ -8,6 +8,7 @@ import numpy as np
 
 from rareq import Array, InputError, Law, Notice, Random, constant, option
 from rareq_plugins.laws.cells import log_sum
+from rareq_plugins.laws.empirical import Empirical
 from rareq_plugins.laws.mixed import of_one_type
 from rareq_plugins.laws.named import log_probabilities
 from rareq_plugins.laws.sampler import Parts, Sampler
@@ -105,7 +106,17 @@ class Mixture(Law):
 
     def describe(self) -> str:
         pairs = zip(self.probabilities, self.laws, strict=True)
-        return " or ".join(f"{law.describe()} (chance {p:.9g})" for p, law in pairs)
+        parts = (
+            f"{p:.9g} of {law.describe()} with mean {law.expectation():.4g}" for p, law in pairs
+        )
+        return f"a mixture ({'; '.join(parts)})"
+
+    def without_largest(self) -> tuple[str, Law] | None:
+        """As `Empirical` has it, for the first sample in the mixture whose tail looks heavy."""
+        for at, law in enumerate(self.laws):
+            if isinstance(law, Empirical | Mixture) and (found := law.without_largest()):
+                return found[0], self._of([*self.laws[:at], found[1], *self.laws[at + 1 :]])
+        return None
 
     def notices(self) -> list[Notice]:
         return [notice for law in self.laws for notice in law.notices()]

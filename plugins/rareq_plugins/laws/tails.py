@@ -9,7 +9,7 @@ from rareq import Array, InputError
 from rareq_plugins.laws.from_scipy import Scipy
 from rareq_plugins.laws.sampler import Sampler
 
-FEWEST_VALUES, _FEWEST_IN_TAIL, _FEWEST_DISTINCT = 100, 25, 10
+_FEWEST_VALUES, _FEWEST_IN_TAIL, _FEWEST_DISTINCT = 100, 25, 10
 _LEAST_SHAPE, _LARGEST_SHAPE, _HEAVY_SHAPE, _ERRORS = -0.5, 0.95, 0.1, 1.7
 
 
@@ -29,13 +29,16 @@ def _quick_fit(excesses: Array) -> tuple[float, float]:
 
 
 def looks_heavy(values: Array) -> bool:
-    """Whether the largest values clearly fall off more slowly than an exponential law's."""
-    if len(values) < FEWEST_VALUES:
+    """Whether the largest values, or the larger half, clearly fall off more slowly than an
+    exponential law's."""
+    if len(values) < 2 * _FEWEST_IN_TAIL:
         return False
-    excesses = _excesses(values)[1]
-    if len(np.unique(excesses)) < _FEWEST_DISTINCT:
-        return False
-    return _quick_fit(excesses)[0] > max(_HEAVY_SHAPE, _ERRORS * math.sqrt(4 / 3 / len(excesses)))
+    middle = np.median(values)
+    for excesses in (_excesses(values)[1], np.sort(values[values > middle]) - middle):
+        least = max(_HEAVY_SHAPE, _ERRORS * math.sqrt(4 / 3 / max(len(excesses), 1)))
+        if len(np.unique(excesses)) >= _FEWEST_DISTINCT and _quick_fit(excesses)[0] > least:
+            return True
+    return False
 
 
 def with_pareto_tail(values: Array, is_resample: bool = False) -> tuple[Sampler, str]:
@@ -45,8 +48,8 @@ def with_pareto_tail(values: Array, is_resample: bool = False) -> tuple[Sampler,
     """
     from scipy import stats
 
-    if len(values) < FEWEST_VALUES:
-        raise InputError(f"a tail needs {FEWEST_VALUES} values, and there are {len(values)}")
+    if len(values) < _FEWEST_VALUES:
+        raise InputError(f"a tail needs {_FEWEST_VALUES} values, and there are {len(values)}")
     threshold, excesses = _excesses(values)
     if len(np.unique(excesses)) < (2 if is_resample else _FEWEST_DISTINCT):
         if is_resample:

@@ -25,7 +25,7 @@ def report(model: Layout) -> Analysis:
         f"Queue {name}: traffic {traffic:.4g} in a unit of time, load {load:.3g}"
         for name, traffic, load in zip(names, model.traffic, model.loads, strict=True)
     ]
-    rough = any(model.is_lossy(j) and model.routing[j].any() for j in range(len(names)))
+    rough = any(map(model.is_approximate, range(len(names))))
     if rough:
         lines.append("Some queues lose customers, so the traffic behind them is approximate.")
     lines.append(f"Bottleneck by load: {', '.join(f'queue {names[j - 1]}' for j in busiest)}")

@@ -134,7 +134,7 @@ def _moves(model: Forms) -> Iterator[tuple[tuple[int, ...], float]]:
                 if phase == 0 and len(row) > 1:
                     yield (0, 0, 0, 0, _ANY, following), 1e15 * bursts.rates[0] * row[following]
     else:
-        yield (0, 1, 0, 0, *always), _rate(bursts) if 0 in kept else model.outside[0] - _own(model)
+        yield (0, 1, 0, 0, *always), _rate(bursts) if 0 in kept else 1 / bursts.expectation()
     for j, queue in enumerate(model.queues):
         if queue.arrivals is not None:
             rate = _rate(queue.arrivals) if j in kept else 1 / queue.arrivals.expectation()
@@ -146,11 +146,6 @@ def _moves(model: Forms) -> Iterator[tuple[tuple[int, ...], float]]:
                 yield (j + 1, target, 1, queue.servers, *always), chance * _rate(queue.service)
         if queue.patience is not None:
             yield (j + 1, 0, queue.servers + 1, ENDLESS, *always), _rate(queue.patience)
-
-
-def _own(model: Forms) -> float:
-    stream = model.queues[0].arrivals
-    return 1 / stream.expectation() if stream else 0.0
 
 
 def _commonest(model: Forms) -> int:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rareq import Array, Law, Notice, Random
-from rareq_plugins.laws import Discrete, Empirical
+from rareq_plugins.laws import Discrete, Empirical, Mixture
 from rareq_plugins.tandem.theory import is_heavy
 
 _DRAWS, _DROPPED = 1000, 2
@@ -68,10 +68,11 @@ def short_samples(
     """A warning for each heavy-looking sample whose few largest values decide the answer."""
     found = []
     for j, law in enumerate(services):
-        if isinstance(law, Empirical) and (shorter := law.without_largest()) is not None:
+        if isinstance(law, Empirical | Mixture) and (own := law.without_largest()):
+            name, shorter = own
             fall = rarity([*services[:j], shorter, *services[j + 1 :]]) - rarity(services)
             message = (
-                f"The tail of {law.file.name} looks heavy, and the answer leans on its three "
+                f"The tail of {name} looks heavy, and the answer leans on its three "
                 "largest values. The real system will have longer times than any in the sample, so "
                 'this may be far too low. Add tail = "pareto" to the law, or measure for longer.'
             )
