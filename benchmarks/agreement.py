@@ -36,7 +36,7 @@ def ours(model: dict[str, Any], seconds: float, error: float, **settings: Any) -
 def near(network: dict[str, Any], measure: str, chance: float, method: str) -> dict[str, Any]:
     """The same, corrected by short estimates, as theory is only rough."""
     power = 1.0
-    for _ in range(4):
+    for _ in range(3):
         model = asked(network, measure, chance**power)
         found = rareq.estimate(
             model,
@@ -45,9 +45,9 @@ def near(network: dict[str, Any], measure: str, chance: float, method: str) -> d
             max_seconds=1 if method == "monte-carlo" else 4,
             workers=1,
         ).probability
-        if found and abs(math.log(found / chance)) < 1.2:
+        if found and abs(math.log(found / chance)) < 1:
             break
-        power *= min(max(math.log(chance) / math.log(min(found or chance**2, 0.5)), 0.5), 3)
+        power *= min(max(math.log(chance) / math.log(min(found or chance**2, 0.5)), 0.5), 2)
     return model
 
 

@@ -115,7 +115,7 @@ if __name__ == "__main__":
     elif arguments.study == "crowds":
         crowds(range(1, 1 + (arguments.seeds or 20)))
     elif arguments.study == "guided":
-        rows = [known.GUIDED[k] for k in (1, 2, 4, 10)]
+        rows = [known.GUIDED[k] for k in (0, 1, 2, 10)]
         stall = str(row := known.STALLS[1]), row.model(), row.probability
         coverage("guided-splitting", [*rows, stall], range(1, 1 + (arguments.seeds or 200)))
     else:

@@ -115,7 +115,11 @@ def test_a_start_with_customers_against_plain_monte_carlo():
 def test_every_other_method_is_right_or_says_why_not(log):
     model = fed_by(log | {"stretch": 100}, [0.4], 30)
     comparison = rareq.compare(model, relative_error=0.02, max_seconds=60)
-    assert {result.method for result in comparison.results} == {"burst-tilt", "monte-carlo"}
+    assert {result.method for result in comparison.results} == {
+        "burst-tilt",
+        "guided-splitting",
+        "monte-carlo",
+    }
     for result in comparison.results:
         agrees(result, log_truth(GAPS, 0.4, 100, 30, "arrival"))
     assert "memory" in comparison.skipped["tail-mixture"]

@@ -37,7 +37,7 @@ _TAIL = math.exp(-SHALLOW)
 _LOW_END = -math.log1p(-_TAIL)
 _RARE, _AGAIN = 0.003, 0.2
 """A move is rare under this chance. After a deep draw, the odds of another are scaled by this."""
-_BELOW_ONE = 1.0 - 2.0**-53
+_BELOW_ONE, _LARGEST = 1.0 - 2.0**-53, 100.0
 
 
 def slices_of(kinds: Array) -> list[slice]:
@@ -186,7 +186,9 @@ class Stream(Component):
             cell = int((far - SHALLOW) / CELL_WIDTH) + (0 if is_low else LOW_CELLS)
             if cell < (LOW_CELLS if is_low else CELLS):
                 density = (self.odds[column, cell + 1] - self.odds[column, cell]) / CELL_WIDTH
-                density *= math.exp(min(far - log_tilt, 150.0)) if density > 0.0 else 0.0
+                if density > 0.0:  # T·D is what counts, so T takes over what would overflow D
+                    self.log_tilt += max(far - log_tilt - _LARGEST, 0.0)
+                    density *= math.exp(min(far - log_tilt, _LARGEST))
                 if self.trail.is_on:
                     self.trail.note_deep(column, cell)
         self._weigh(self.odds[column, CELLS], density)
