@@ -9,7 +9,7 @@ from timing import baseline_figures, geometric_mean
 
 import rareq
 
-_BASELINE_SECONDS = 8
+_BASELINE_SECONDS = 6
 
 
 def _whole_call(

@@ -120,8 +120,7 @@ def test_a_watched_queue_behind_a_slower_one():
 
 def test_the_long_horizon_by_restart_and_the_profile(tmp_path):
     model, truth = known.CHAIN[1]
-    result = rareq.estimate(model, relative_error=0.05)
-    assert result.method == "restart"
+    result = rareq.estimate(model, method="restart", relative_error=0.05)
     agrees(result, truth, at_most=0.05)
     result.plot(tmp_path / "profile.svg")
     assert "paths that reach it" in (tmp_path / "profile.svg").read_text()

@@ -70,7 +70,7 @@ def _cross_check(model: Model, method: Method, events: float, pilot: Pilot) -> C
     """The check on about `events` events; None where no level suits. A failure is run twice."""
     small = _reachable(model, events * _SCOUTING_SHARE, pilot)
     try:
-        if small is None or method.refusal(small) is not None:
+        if small is None or not pilot.seconds_left() or method.refusal(small) is not None:
             return None
         simulations = small.simulation(), method.simulation(small)
     except InputError:
