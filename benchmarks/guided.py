@@ -15,8 +15,8 @@ _BASELINE_SECONDS = 6
 def _whole_call(
     model: Any, method: str, error: float, **settings: Any
 ) -> tuple[float, rareq.Result]:
-    """The seconds of one estimate, with its pilots and checks. A short call first compiles it."""
-    rareq.estimate(model, method=method, max_seconds=0.5, seed=2, workers=1)
+    """The seconds of one estimate, with its pilots and checks. A rough one first compiles it."""
+    rareq.estimate(model, method=method, relative_error=0.2, seed=2, workers=1)
     started = time.perf_counter()
     result = rareq.estimate(model, method=method, relative_error=error, workers=1, **settings)
     return time.perf_counter() - started, result
