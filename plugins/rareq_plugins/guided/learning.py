@@ -64,9 +64,7 @@ class Learner:
         self._sums, self._credits = np.zeros((2, 3)), np.zeros((CELLS + 2, COLUMNS, 2))
         self._uses, self._leg_sum, self._guided = np.zeros(COLUMNS), 0.0, 0
         self.paths = self._last_paths = self.jumps = 0.0
-        self._slack = (
-            1.0  # lowers the floor, where a guide that promises too much lets all paths die
-        )
+        self._slack = 1.0  # lowers the floor, where too hopeful a guide lets all paths die
         self._set_odds()
 
     @property

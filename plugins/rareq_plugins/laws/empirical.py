@@ -43,12 +43,11 @@ class Empirical(BuiltIn):
             raise InputError("resolution must not be negative, and needs instants = true")
         spelling = self.instants, self.decimal, self.day_first
         self.trace = read_trace(self.file, self.column, *spelling, self.resolution, self.scale)
+        self._notices = (*self.trace.notices, *self._dependence())
         if self.tail is None:
             self._sampler = Sampler.of_sample(self.trace.values)
         else:
             self._sampler, self._fit = tails.with_pareto_tail(self.trace.values)
-        self._notices = (*self.trace.notices, *self._dependence())
-        if self.tail is not None:
             message = (
                 f"{self.file.name} has {self._fit}. The error bar leaves out the fit's own error, "
                 "which can be many times the estimate. `rareq size` gives a range that covers it."

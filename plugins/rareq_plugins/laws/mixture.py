@@ -7,7 +7,6 @@ import attrs
 import numpy as np
 
 from rareq import Array, InputError, Law, Notice, Random, constant, option
-from rareq_plugins.laws.cells import log_sum
 from rareq_plugins.laws.empirical import Empirical
 from rareq_plugins.laws.mixed import of_one_type
 from rareq_plugins.laws.named import log_probabilities
@@ -24,7 +23,7 @@ def mixed(log_chances: Sequence[float], laws: Sequence[Law]) -> Law:
         return kept[0]
     if all(isinstance(law, Sampler) for law in kept):
         return Sampler.of_parts(logs, kept)
-    parts = Parts(np.array(logs) - log_sum(np.array(logs)), tuple(kept))
+    parts = Parts.of(logs, kept)
     return _Several(constant(parts.logs), of_one_type(kept), parts)
 
 

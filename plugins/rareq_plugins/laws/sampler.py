@@ -34,6 +34,12 @@ class Parts:
     logs: Array
     laws: tuple[Law, ...]
 
+    @classmethod
+    def of(cls, log_chances: list[float], laws: list[Law]) -> Parts:
+        """The chances need not sum to 1."""
+        logs = np.array(log_chances)
+        return cls(logs - log_sum(logs), tuple(laws))
+
     def __deepcopy__(self, _: object) -> Parts:
         return self
 
@@ -104,7 +110,7 @@ class Sampler(Drawing):
     @classmethod
     def of_parts(cls, log_chances: list[float], samplers: list[Any]) -> Sampler:
         """The mixture of these samplers. The chances must be above 0, and need not sum to 1."""
-        parts = Parts(np.array(log_chances) - log_sum(np.array(log_chances)), tuple(samplers))
+        parts = Parts.of(log_chances, samplers)
         tables = [own.single_cells() for own in samplers]
         cells, counts = np.concatenate(tables), list(map(len, tables))
         cells[:, LOG_MASS] += np.repeat(parts.logs, counts)
