@@ -47,6 +47,16 @@ def test_a_mixture_takes_a_third_partys_law():
     testing.check_law(Mixture((0.4, 0.6), (Doubled(), Gamma(2, rate=3))))
 
 
+def test_a_rare_part_between_two_of_a_third_partys_is_found():
+    """The row of `STALLS` with a stall of chance 1e-8, at half the pace."""
+    usual = (1 - 1e-8) / 2
+    service = Mixture((usual, 1e-8, usual), (Doubled(), Deterministic(120), Doubled()))
+    model = tandem("e:.35 e:1", 40) | {"queues": [{"service": service}]}
+    result = rareq.estimate(model, method="guided-splitting", relative_error=0.025)
+    agrees(result, 3.00181e-7)
+    assert result.trusted
+
+
 def test_a_mixture_of_exponentials_is_the_hyperexponential():
     mixture = {"law": "mixture", "probabilities": [0.8, 0.2], "laws": [law("e:4"), law("e:.6")]}
     truth = rareq.estimate(served_by(law("h:.8:4:.6"), 20), seed=2)

@@ -133,6 +133,10 @@ def class_fingerprint(cls: type) -> str:
     return hashed([(n, fingerprint(v)) for n, v in found if not inspect.ismemberdescriptor(v)])
 
 
+built_in_fingerprint = functools.cache(class_fingerprint)
+"""For rareq's own classes, which do not change during an estimate. Each estimate clears it."""
+
+
 def reachable(classes: Iterable[type]) -> Iterator[tuple[Any, Any]]:
     """Each value that a user's code in these classes refers to, after the value that does so."""
     waiting: list[tuple[Any, Any, tuple[str, ...]]] = [

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from rareq.compiler.digest import class_fingerprint, hashed
+from rareq.compiler.digest import built_in_fingerprint, class_fingerprint, hashed, is_foreign
 from rareq.interfaces.component import Array, Component, fields_of, is_components
 from rareq.interfaces.listed import Packed
 
@@ -64,7 +64,7 @@ def layout_of(component: Component, known: dict[Any, Any]) -> Layout:
     shape = tuple((n, f.kind, getattr(f.detail, "key", f.detail)) for n, f in fields.items())
     if (cls, shape) not in known:
         if cls not in known:
-            known[cls] = class_fingerprint(cls)
+            known[cls] = (class_fingerprint if is_foreign(cls) else built_in_fingerprint)(cls)
         hooked = {name: why for name in fields if (why := _hook(cls, name, fields[name].kind))}
         key = hashed(cls.__name__, known[cls], shape, hooked)
         known[cls, shape] = Layout(cls, fields, words, key, hooked)

@@ -66,8 +66,10 @@ class GuidedSplitting(rareq.Method):
         return learner
 
     def _learner(self, model: rareq.Model) -> Learner:
+        """A further model, after the tuned one, is the cross-check's: a rough guide will do."""
         if id(model) not in self._learners:
             fresh = self._fresh(model, self.pilot_seed or 0)
+            fresh.is_rough = bool(self._learners) and self.stages is not None
             self._learners[id(model)] = self._advanced(fresh, self.stages, rareq.Pilot())
         return self._learners[id(model)]
 

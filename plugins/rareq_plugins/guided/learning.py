@@ -34,7 +34,7 @@ from rareq_plugins.guided.windows import (
 _FEWEST_EVENTS, _MOST_EVENTS = 2e6, 8e7
 _FIRST_EVENTS, _GROWTH, _LONGEST_STAGE, _KEPT = 1e5, 1.6, 1.5e7, 0.7
 _STREAM, _LEAST = 16, 1e-290
-_FEWEST_PATHS, _ENOUGH_PATHS, _LEGS_A_BIN = 8.0, 400.0, 60
+_FEWEST_PATHS, _ROUGH_PATHS, _ENOUGH_PATHS, _LEGS_A_BIN = 8.0, 60.0, 400.0, 60
 _PILOT_EVEN, _FINAL_EVEN = 0.3, 0.1
 """The work that is spread evenly over the bins, for each unit that follows their worths."""
 _LATE_SPLIT = 8.0
@@ -47,8 +47,10 @@ class Learner:
     """A seed and a number of stages decide the guide, so it can be learned again after a resume.
 
     `paths` is about the number of independent earning paths so far, and `jumps` the deep draws that
-    each needs.
+    each needs. One that `is_rough` is done as soon as it has learned any tilts.
     """
+
+    is_rough = False
 
     def __init__(
         self, model: rareq.Model, summary: ImportanceFunction, scales: Array, seed: int
@@ -70,6 +72,8 @@ class Learner:
     @property
     def is_done(self) -> bool:
         """Whether more stages would gain little, or the pilot has had all its events."""
+        if self.is_rough and self.paths >= _ROUGH_PATHS:
+            return True
         seen = self._sums[:, flows.LEGS].sum() >= _LEGS_A_BIN * len(self._sums)
         is_ready = (
             self._guided >= 3

@@ -24,7 +24,7 @@ def mixed(log_chances: Sequence[float], laws: Sequence[Law]) -> Law:
     if all(isinstance(law, Sampler) for law in kept):
         return Sampler.of_parts(logs, kept)
     parts = Parts.of(logs, kept)
-    return _Several(constant(parts.logs), of_one_type(kept), parts)
+    return _Several(constant(parts.logs), of_one_type(kept), parts, np.zeros(len(kept)))
 
 
 @attrs.define(eq=False)
@@ -34,13 +34,14 @@ class _Several(Law):
     logs: Array
     laws: tuple[Law, ...]
     parts: Parts
+    chances: Array
+    """Room for the tilted chances. As a choice among them, a rare part shows to every method."""
 
     def draw(self, tilt: float, random: Random) -> float:
-        point, total, chosen = random.uniform(), self.log_mgf(tilt), 0
-        for k in range(len(self.laws) - 1):
-            point -= math.exp(self._log_term(k, tilt) - total)
-            chosen += point > 0.0
-        return self.laws[chosen].draw(tilt, random)
+        total = self.log_mgf(tilt)
+        for k in range(len(self.laws)):
+            self.chances[k] = math.exp(self._log_term(k, tilt) - total)
+        return self.laws[random.choose(self.chances)].draw(tilt, random)
 
     def _log_term(self, k: int, tilt: float) -> float:
         return self.logs[k] + (self.laws[k].log_mgf(tilt) if tilt != 0.0 else 0.0)
