@@ -93,7 +93,6 @@ def test_instants_in_the_usual_spellings(tmp_path, rows):
         ("s\n1\nNA\n2\n", {}, "line 3: 'NA' is not a number"),
         ("NaN\n1\n2\n", {}, "line 1: 'NaN'"),
         ("s\n1\n-2\n", {}, "line 3: '-2' is negative"),
-        ("a,s\n1,2\n2,\n", {"column": "s"}, "line 3 has no value"),
         ("a,s\n1,2\n2,3,5\n", {"column": "s"}, "line 3 has 3 fields"),
         ("a,s\n1,2\nTotal,2\n", {"column": "s"}, "line 3 .* summary"),
         ("s\n1,234\n12,345\n", {}, "line 2: .* set decimal"),
@@ -109,7 +108,7 @@ def test_instants_in_the_usual_spellings(tmp_path, rows):
         ),
         ("t\n2026-02-01 10:00\n", {}, "instants = true"),
         ("", {}, "empty"),
-        (b"PK\x03\x04\x00\x00\x08\xff" + bytes(range(256)), {}, "not a text file"),
+        (b"\x89PNG\x00\x00\x08\xff" + bytes(range(256)), {}, "not a text file"),
     ],
 )
 def test_what_is_unreadable_or_ambiguous_is_refused(tmp_path, content, keys, message):
@@ -138,12 +137,3 @@ def test_a_coarse_clock_is_noticed_and_can_be_undone(tmp_path):
     spread = read(tmp_path, stamps, instants=True, resolution=1)
     assert spread.log_mgf(-10) == pytest.approx(math.log(0.5), abs=0.015)
     assert "set instants = true" in read(tmp_path, stamps).notices()[0].message
-
-
-def test_one_row_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("rareq_plugins.laws.traces.table.MAX_ROWS", 300)
-    (file := tmp_path / "t.csv").write_text("seconds\n" + "1.5\n" * 300)
-    assert len(Empirical(file).trace.values) == 300
-    file.write_text("seconds\n" + "1.5\n" * 301)
-    with pytest.raises(rareq.InputError, match="limit of 300 rows"):
-        Empirical(file)

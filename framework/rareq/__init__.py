@@ -7,7 +7,7 @@ The names here, and those of `rareq.testing`, are the whole public interface of 
 """
 
 from rareq.errors import Inapplicable, InputError, Notice, suggestion
-from rareq.files import read_text
+from rareq.files import encoding_of, read_text
 from rareq.host.hooks import API_VERSION, Entry, hookimpl
 from rareq.host.loading import load_model
 from rareq.interfaces import FAILED, GOAL, RUNNING, Array, Component, Law, Path, Random, constant
@@ -38,6 +38,6 @@ __all__ = [
     "Inapplicable", "InputError", "Interrupted", "Law", "MarkovForm", "MarkovTransition", "Method",
     "Model", "Notice", "Path", "Pilot", "Random", "Result", "Results", "Simulation", "Sizing",
     "Solution", "Solver", "State", "SteadyState", "Tally", "Transition", "Variable", "analyze",
-    "check_plugin", "compare", "constant", "estimate", "hookimpl", "list_available", "load_model",
-    "load_result", "new_plugin", "option", "read_text", "size", "suggestion",
+    "check_plugin", "compare", "constant", "encoding_of", "estimate", "hookimpl", "list_available",
+    "load_model", "load_result", "new_plugin", "option", "read_text", "size", "suggestion",
 ]  # fmt: skip

@@ -35,21 +35,27 @@ def read_text(file: File, containing: str = "", most_bytes: int = 10**9) -> str:
         raise InputError(f"{file}: cannot be read: {getattr(error, 'strerror', error)}") from None
     if max(size, len(content)) > most_bytes:
         raise InputError(f"{file}: the file is larger than the limit of {most_bytes // 10**6} MB")
-    encodings = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)][:1]
-    if not encodings and content.count(0) > len(content) / 8:
-        encodings = ["utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"]
-    readings = []
-    for encoding in encodings or ("utf-8", *_CODE_PAGES):
-        try:
-            readings.append(content.decode(encoding))
-        except UnicodeError:
-            continue
-        if encoding.startswith("utf") or containing.casefold() in readings[-1].casefold():
-            readings = readings[-1:]
-            break
-    if not readings or "\0" in readings[0]:
-        raise InputError(f"{file}: this is not a text file; save it as CSV or plain text")
-    return readings[0].replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    with contextlib.suppress(UnicodeError):
+        if "\0" not in (text := content.decode(encoding_of(content, containing))):
+            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    raise InputError(f"{file}: this is not a text file; save it as CSV or plain text")
+
+
+def encoding_of(content: bytes, containing: str = "") -> str:
+    """The encoding in which `read_text` would read these bytes."""
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    if content.count(0) > len(content) / 8:
+        return "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    fitting = []
+    for encoding in ("utf-8", *_CODE_PAGES):
+        with contextlib.suppress(UnicodeError):
+            text = content.decode(encoding)
+            if encoding == "utf-8" or containing.casefold() in text.casefold():
+                return encoding
+            fitting.append(encoding)
+    return fitting[0]
 
 
 def write_atomically(file: Path, content: bytes) -> None:

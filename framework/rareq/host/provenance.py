@@ -4,6 +4,7 @@ import functools
 import hashlib
 import importlib.metadata
 import platform
+from pathlib import Path
 from typing import Any
 
 from rareq.compiler.digest import hashed
@@ -14,9 +15,14 @@ from rareq.recipes.model import Model
 from rareq.running.checkpoint import Setting
 
 
+def _content_of(file: Path) -> str:
+    with open(file, "rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
 def digest_of(model: Model) -> str:
     """A hash of a model's keys, apart from its level. A file counts by its content."""
-    content = schema.plain(model, lambda file: hashlib.sha256(file.read_bytes()).hexdigest())
+    content = schema.plain(model, _content_of)
     return hashed({key: value for key, value in content.items() if key != "level"})
 
 

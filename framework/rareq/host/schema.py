@@ -62,8 +62,9 @@ def build_named(kind: str, table: Mapping[str, Any], folder: Path) -> Any:
 def _convert(hint: Any, value: Any, key: str, folder: Path) -> Any:
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
-        if isinstance(value, float) and value == math.inf and Literal["inf"] in arguments:
-            return "inf"  # as text, since JSON has no such number
+        words = [word for choice in arguments for word in typing.get_args(choice)]
+        if isinstance(value, float) and math.isinf(value) and str(value) in words:
+            return str(value)  # as text, since JSON has no such number
         mismatches = []
         for choice in arguments:
             try:

@@ -2,7 +2,6 @@
 
 import copy
 import math
-from pathlib import Path
 from typing import Literal, Self
 
 import attrs
@@ -11,8 +10,7 @@ import numpy as np
 from rareq import InputError, Notice, Random, option
 from rareq_plugins.arrivals.process import ArrivalProcess
 from rareq_plugins.arrivals.ring import Ring
-from rareq_plugins.laws import Trace
-from rareq_plugins.laws.named import positive
+from rareq_plugins.laws import TraceKeys
 
 LEAST_INSTANTS = 100
 _LONGER = 8
@@ -25,45 +23,28 @@ def _as_data(stretch: Stretch) -> Stretch:
 
 
 @attrs.define
-class Log(ArrivalProcess):
-    """For arrivals only: the instants of a CSV file in their own order, with all its bursts."""
+class Log(TraceKeys, ArrivalProcess):
+    """For arrivals only: the instants of a file in their own order, with all its bursts."""
 
-    file: Path = option(help="relative to the model file")
-    column: str | int | None = option(None, "its name, or its number from 1")
     stretch: Stretch = option(
         None, "the mean number of arrivals between jumps; by default the worst is found"
     )
-    scale: float = option(1.0, "multiplies every value")
     instants: bool = option(True, "always true: the column holds times of arrival")
-    decimal: Literal[".", ","] | None = option(None, "the decimal mark, if the file leaves doubt")
-    day_first: bool | None = option(None, "whether 01/02 is in February, if the file leaves doubt")
-    resolution: float = option(0.0, "the tick of a coarse clock: instants are spread over theirs")
-    trace: Trace = attrs.field(init=False, repr=False, eq=False)
     _ring: Ring = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         from rareq_plugins.laws.traces import read_trace
 
-        self.file, self.stretch = Path(self.file), _as_data(self.stretch)
-        positive("scale", self.scale)
+        self.stretch = _as_data(self.stretch)
         if not self.length >= 1:
             raise InputError(f"stretch is {self.length:g}, and must be at least 1, or inf")
-        if self.resolution < 0:
-            raise InputError("resolution must not be negative")
         if not self.instants:
             raise InputError("a log's column holds instants; for gaps, use the law 'empirical'")
-        self.trace = read_trace(
-            self.file, self.column, True, self.decimal, self.day_first, self.resolution, self.scale
-        )
+        self.trace = read_trace(self)
         if (count := len(self.trace.values) + 1) < LEAST_INSTANTS:
             raise InputError(
-                f"{self.file}: it has {count} instants, and a log needs {LEAST_INSTANTS} to show "
-                "its bursts; record for longer"
-            )
-        if not self.trace.values.any():
-            raise InputError(
-                f"{self.file}: all its instants are the same; were they rounded, or is this the "
-                "wrong column?"
+                f"{self.trace.name}: it has {count} instants, and a log needs {LEAST_INSTANTS} to "
+                "show its bursts; record for longer"
             )
         self._ring = Ring(self.trace.values, 1 / self.length)
 
@@ -101,7 +82,8 @@ class Log(ArrivalProcess):
 
     def describe(self) -> str:
         stretch = "" if self.stretch is None else f", stretch {self.length:g}"
-        return f"{len(self.trace.values) + 1:,} instants of {self.file.name} in order{stretch}"
+        count = len(self.trace.values) + 1
+        return f"{count:,} instants of {self.trace.described()} in order{stretch}"
 
     def notices(self) -> list[Notice]:
         return list(self.trace.notices)

@@ -8,6 +8,7 @@ from rareq_plugins.laws.deepening import by_depth
 from rareq_plugins.laws.depths import Depths
 from rareq_plugins.laws.empirical import Empirical
 from rareq_plugins.laws.from_scipy import Scipy
+from rareq_plugins.laws.keys import TraceKeys
 from rareq_plugins.laws.mixed import of_one_type
 from rareq_plugins.laws.mixture import Mixture
 from rareq_plugins.laws.named import (
@@ -21,11 +22,11 @@ from rareq_plugins.laws.named import (
 )
 from rareq_plugins.laws.sampler import exponential_rate, is_discrete
 from rareq_plugins.laws.tilting import last_non_positive, tilt_for
-from rareq_plugins.laws.trace import Stamps, Trace
+from rareq_plugins.laws.trace import Stamps
 
 __all__ = [
     "Depths", "Deterministic", "Discrete", "Empirical", "Erlang", "Exponential", "Gamma",
-    "Hyperexponential", "Mixture", "Scipy", "Stamps", "Trace", "Uniform", "by_depth",
+    "Hyperexponential", "Mixture", "Scipy", "Stamps", "TraceKeys", "Uniform", "by_depth",
     "exponential_rate", "is_discrete", "last_non_positive", "log_sum", "of_one_type", "tilt_for",
 ]  # fmt: skip
 

@@ -1,55 +1,41 @@
 """The law of a measured sample."""
 
 import math
-from pathlib import Path
 from typing import Literal
 
 import attrs
 import numpy as np
 
-from rareq import InputError, Law, Notice, option
+from rareq import Law, Notice, option
 from rareq_plugins.laws import tails
-from rareq_plugins.laws.named import BuiltIn, positive
+from rareq_plugins.laws.keys import TraceKeys
+from rareq_plugins.laws.named import BuiltIn
 from rareq_plugins.laws.sampler import Sampler
-from rareq_plugins.laws.trace import Trace
 
 _LAGS, _LARGEST = 10, 3
 _LEAST_CORRELATION, _ERRORS = 0.05, 3.0
 
 
 @attrs.define
-class Empirical(BuiltIn):
-    """Measured durations, or the gaps between measured instants, from a CSV file."""
+class Empirical(TraceKeys, BuiltIn):
+    """Measured durations, or the gaps between measured instants, from a file."""
 
-    file: Path = option(help="relative to the model file")
-    column: str | int | None = option(None, "its name, or its number from 1")
-    scale: float = option(1.0, "multiplies every value")
-    instants: bool = option(False, "the column holds times of arrival, not gaps")
-    decimal: Literal[".", ","] | None = option(None, "the decimal mark, if the file leaves doubt")
-    day_first: bool | None = option(None, "whether 01/02 is in February, if the file leaves doubt")
-    resolution: float = option(0.0, "the tick of a coarse clock: instants are spread over theirs")
     independent: bool = option(False, "take the values as independent, whatever their order shows")
     tail: Literal["pareto"] | None = option(None, "fit a law to the largest values, and go beyond")
-    trace: Trace = attrs.field(init=False, repr=False, eq=False)
     _fit: str = attrs.field(init=False, default="", repr=False, eq=False)
     _notices: tuple[Notice, ...] = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         from rareq_plugins.laws.traces import read_trace
 
-        self.file = Path(self.file)
-        positive("scale", self.scale)
-        if self.resolution < 0 or (self.resolution and not self.instants):
-            raise InputError("resolution must not be negative, and needs instants = true")
-        spelling = self.instants, self.decimal, self.day_first
-        self.trace = read_trace(self.file, self.column, *spelling, self.resolution, self.scale)
+        self.trace = read_trace(self)
         self._notices = (*self.trace.notices, *self._dependence())
         if self.tail is None:
             self._sampler = Sampler.of_sample(self.trace.values)
         else:
             self._sampler, self._fit = tails.with_pareto_tail(self.trace.values)
             message = (
-                f"{self.file.name} has {self._fit}. The error bar leaves out the fit's own error, "
+                f"{self.trace.name} has {self._fit}. The error bar leaves out the fit's own error, "
                 "which can be many times the estimate. `rareq size` gives a range that covers it."
             )
             self._notices += (Notice("fitted-tail", message),)
@@ -77,7 +63,7 @@ class Empirical(BuiltIn):
         if self.instants:
             remedy = 'Write law = "log" to keep the order.'
         message = (
-            f"{self.file.name} is autocorrelated ({evidence}), but the model takes draws to be "
+            f"{self.trace.name} is autocorrelated ({evidence}), but the model takes draws to be "
             f"independent, so the answer can be far off. {remedy}"
         )
         return Notice("autocorrelated", message, distrust=not (self.instants or self.independent))
@@ -85,13 +71,13 @@ class Empirical(BuiltIn):
     def describe(self) -> str:
         noun = "gaps" if self.instants else "values"
         fit = f", with {self._fit}" if self._fit else ""
-        return f"{len(self.trace.values):,} measured {noun} from {self.file.name}{fit}"
+        return f"{len(self.trace.values):,} measured {noun} from {self.trace.described()}{fit}"
 
     def without_largest(self) -> tuple[str, Law] | None:
         """The file's name and the law without its largest values, if an unfitted tail is heavy."""
         if self.tail is not None or not tails.looks_heavy(self.trace.values):
             return None
-        return self.file.name, Sampler.of_sample(np.sort(self.trace.values)[:-_LARGEST])
+        return self.trace.name, Sampler.of_sample(np.sort(self.trace.values)[:-_LARGEST])
 
     def notices(self) -> list[Notice]:
         return list(self._notices)

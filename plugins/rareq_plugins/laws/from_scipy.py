@@ -7,12 +7,12 @@ mixture, so they agree with each other, and likelihood ratios are exact.
 
 import math
 import warnings
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
-from rareq import Array, InputError, suggestion
+from rareq import Array, InputError, option, suggestion
 from rareq_plugins.laws.cells import log_integrals
 from rareq_plugins.laws.named import BuiltIn
 from rareq_plugins.laws.sampler import Sampler
@@ -23,6 +23,7 @@ _DEPTH = 25.0
 _REACH = 1e12
 """Cells go out to this many times the 90% quantile; one exponential cell covers the rest."""
 _FLATTENING = 0.99
+Number = float | Literal["inf", "-inf"]
 
 
 @attrs.define(init=False)
@@ -30,13 +31,25 @@ class Scipy(BuiltIn):
     """A continuous distribution of scipy.stats, by its name and its own keywords."""
 
     name: str
-    keywords: dict[str, float]
-    _mean: float = attrs.field(repr=False, eq=False)
+    keywords: dict[str, Number]
+    truncate: tuple[Number, ...] | None = option(
+        help="[low, high]: the law given that it lies there"
+    )
+    _mean: float = attrs.field(init=False, repr=False, eq=False)
 
-    def __init__(self, name: str, **keywords: float) -> None:
-        self.name, self.keywords = name, keywords
+    def __init__(
+        self, name: str, *, truncate: tuple[Number, ...] | None = None, **keywords: Number
+    ) -> None:
+        self.name, self.keywords = name, {key: _as_data(own) for key, own in keywords.items()}
+        self.truncate = None if truncate is None else tuple(map(_as_data, truncate))
         with warnings.catch_warnings(action="ignore"):  # scipy is probed far into the tails
-            law = _frozen(name, keywords)
+            law = _frozen(name, {key: float(value) for key, value in keywords.items()})
+            law = law if truncate is None else _Truncated(law, list(map(float, truncate)))
+            if (low := law.support()[0]) < 0:
+                raise InputError(
+                    f"{name} can go negative (down to {low:g}), but a time cannot; add "
+                    "truncate = [0, inf]"
+                )
             self._sampler = _cells(law)
             mean = float(law.mean()) if self._sampler.heavy else self._sampler.expectation()
         self._mean = mean if mean >= 0 else math.inf
@@ -45,7 +58,64 @@ class Scipy(BuiltIn):
         return self._mean
 
     def describe(self) -> str:
-        return f"{self.name}({', '.join(f'{k}={v:g}' for k, v in self.keywords.items())})"
+        keywords = ", ".join(f"{key}={float(value):g}" for key, value in self.keywords.items())
+        cut = " from {:g} to {:g}".format(*map(float, self.truncate)) if self.truncate else ""
+        return f"{self.name}({keywords}){cut}"
+
+
+def _as_data(value: Number) -> Any:
+    """JSON has no infinite number, so a result repeats one as text."""
+    return str(float(value)) if math.isinf(float(value)) else value
+
+
+class _Truncated:
+    """What `_cells` asks of a law, given that it lies between two bounds.
+
+    Chances are taken from the nearer tail, so that bounds far out lose no digits.
+    """
+
+    def __init__(self, law: Any, bounds: list[float]) -> None:
+        if len(bounds) != 2 or not bounds[0] < bounds[1]:
+            raise InputError("truncate must be [low, high], with low under high")
+        self._law, (low, high) = law, law.support()
+        self._low, self._high = max(bounds[0], low), min(bounds[1], high)
+        self._mass = float(self._between(self._low, self._high))
+        if not self._mass > 0:
+            raise InputError(f"the law has no mass from {bounds[0]:g} to {bounds[1]:g}")
+
+    def _between(self, low: float, high: Any) -> Any:
+        law = self._law
+        return law.sf(low) - law.sf(high) if law.cdf(low) > 0.5 else law.cdf(high) - law.cdf(low)
+
+    def support(self) -> tuple[float, float]:
+        return self._low, self._high
+
+    def logpdf(self, values: Array) -> Array:
+        return self._law.logpdf(values) - math.log(self._mass)
+
+    def cdf(self, values: Array) -> Array:
+        return self._between(self._low, values) / self._mass
+
+    def _point(self, below: Any, above: Any) -> Any:
+        law = self._law
+        below, above = (
+            law.cdf(self._low) + below * self._mass,
+            law.sf(self._high) + above * self._mass,
+        )
+        return np.where(below < above, law.ppf(below), law.isf(above)).clip(*self.support())
+
+    def ppf(self, shares: Any) -> Any:
+        return self._point(shares, 1 - shares)
+
+    def isf(self, shares: Any) -> Any:
+        return self._point(1 - shares, shares)
+
+    def mean(self) -> float:
+        """Asked only of a heavy tail. By its slope far out, the mean may be infinite."""
+        far = self.isf(0.1) * np.array([1e8, 1e9])
+        if np.diff(self._law.logpdf(far))[0] > -2.001 * math.log(10):
+            return math.inf
+        return float(self._law.expect(lb=self._low, conditional=True))
 
 
 def _frozen(name: str, keywords: dict[str, float]) -> Any:
@@ -65,13 +135,8 @@ def _frozen(name: str, keywords: dict[str, float]) -> Any:
         if key not in keywords:
             raise InputError(f"the key '{key}' of {name} is missing")
     law = families[name](**keywords)
-    low = law.support()[0]
-    if math.isnan(low):
+    if math.isnan(law.support()[0]) or not np.isfinite(law.median()):
         raise InputError(f"scipy.stats.{name} does not accept {keywords}")
-    if low < 0:
-        raise InputError(
-            f"{name} can go negative (down to {low:g}), but a time cannot; use a truncated law"
-        )
     return law
 
 

@@ -58,10 +58,10 @@ class Evidence:
 
     def figure(self, level: int | None) -> dict[str, Any]:
         """`figures.replay`."""
-        replay, name = self._replay, self._arrivals.file.name
+        replay, name = self._replay, self._arrivals.trace.name
         largest = int(replay.largest) if replay.largest.is_integer() else replay.largest
         share = level and float(replay.shares[min(level, len(replay.shares) - 1)])
-        when, line = self._stamps.where(replay.arrival)
+        when, line, place = self._stamps.where(replay.arrival)
         if level is None or share is None:
             verdict = ""
         elif level > largest:
@@ -74,7 +74,7 @@ class Evidence:
             verdict = f"Level {level} lies within that: {_percent(share)} of its arrivals reach it."
         text = (
             f"Played in its own order, {name} fills the system to about {largest:g}, around {when} "
-            f"(line {line:,}). {verdict}"
+            f"({place}). {verdict}"
         )
         return {
             "largest": largest,
@@ -138,7 +138,7 @@ class Evidence:
         if (lowest := self._contradicted_from) is None or level < lowest:
             return []
         message = (
-            f"The model takes the gaps of {law.file.name} for independent, but in their own order "
+            f"The model takes the gaps of {law.trace.name} for independent, but in their own order "
             f"they fill the system to about {self._replay.largest:g}. From level {lowest} up, "
             "the model's chances are not the log's. To keep the order, write "
             f"arrivals = {_as_log(law)}. If you do mean independent "
@@ -158,9 +158,14 @@ def _percent(share: float) -> str:
 
 def _as_log(law: Empirical) -> str:
     """The table of a model file that reads the same column as a log."""
-    keys: dict[str, Any] = {"law": "log", "file": law.file.as_posix()}
-    for name in ("column", "scale", "decimal", "day_first", "resolution"):
-        if (value := getattr(law, name)) != attrs.fields_dict(Empirical)[name].default:
-            keys[name] = value
-    pairs = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
-    return f"{{ {', '.join(pairs)} }}"
+    keys = {"law": "log"} | {k: v for k, v in law.as_table().items() if k != "instants"}
+    return _inline(keys)
+
+
+def _inline(value: Any) -> str:
+    if not isinstance(value, dict):
+        return json.dumps(
+            value, ensure_ascii=False, default=lambda file: str(file).replace("\\", "/")
+        )
+    pairs = ((key if key.isidentifier() else _inline(key), _inline(v)) for key, v in value.items())
+    return f"{{ {', '.join(map(' = '.join, pairs))} }}"

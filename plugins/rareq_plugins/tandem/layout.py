@@ -78,7 +78,7 @@ class Layout(rareq.Model):
             raise InputError(f"watch is {self.watch}, and must be a queue from 1 to {count}")
         if isinstance(self.arrivals, Log) and (instability := self.instability()):
             raise InputError(
-                f"over the whole of {self.arrivals.file.name}, {instability}. Are the log and the "
+                f"over the whole of {self.arrivals.trace.name}, {instability}. Are the log and the "
                 "service times in one unit? If so, no buffer is enough: add capacity"
             )
         if self.residuals is not None:

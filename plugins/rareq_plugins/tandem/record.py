@@ -17,7 +17,7 @@ class Record:
     def __init__(self, arrivals: Log | Empirical, services: Sequence[Law], player: Any) -> None:
         assert arrivals.trace.stamps is not None
         self._evidence = Evidence(arrivals, services, player)
-        self._clock = Clock(arrivals.file.name, arrivals.trace.stamps, services)
+        self._clock = Clock(arrivals.trace.name, arrivals.trace.stamps, services)
         self._checked = isinstance(arrivals, Log) or not arrivals.independent
 
     @classmethod

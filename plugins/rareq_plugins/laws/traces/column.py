@@ -1,21 +1,94 @@
-"""A column of text, with the line that each cell came from."""
+"""A column of cells, with the place that each came from."""
 
-from collections.abc import Sequence
+import bisect
+import contextlib
+from collections.abc import Callable
+from typing import Any
 
 import attrs
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from rareq import InputError
+from rareq import Array, InputError
+
+
+def as_text(cells: Any) -> Any:
+    """Cells of any type as text that reads back as the same values."""
+    if pa.types.is_duration(cells.type):
+        counts = cells.cast(pa.int64()).cast(pa.string())
+        return pc.binary_join_element_wise(counts, cells.type.unit, "")
+    if pa.types.is_timestamp(cells.type) and cells.type.tz:
+        cells = cells.cast(pa.timestamp(cells.type.unit, "UTC"))
+    with contextlib.suppress(pa.ArrowException):
+        return cells.cast(pa.string())
+    return pa.array(["(not text)"] * len(cells))
+
+
+@attrs.define
+class Places:
+    """For each batch of rows: its first index, its lines, its file, and the word for a line."""
+
+    firsts: list[int] = attrs.field(factory=list)
+    batches: list[tuple[Any, str, str]] = attrs.field(factory=list)
+    count: int = 0
+
+    def add(self, lines: Any, file: str, word: str) -> None:
+        """A further batch. `file` is empty if there is only one."""
+        self.firsts.append(self.count)
+        self.batches.append((lines, file, word))
+        self.count += len(lines)
+
+    def of(self, index: int) -> tuple[int, str]:
+        """A row's line, and its place in words."""
+        number = bisect.bisect_right(self.firsts, index) - 1
+        lines, file, word = self.batches[number]
+        line = int(lines[index - self.firsts[number]])
+        return line, f"{word} {line}" + f" of {file}" * bool(file)
+
+    def files(self) -> dict[str, slice]:
+        """The rows of each file."""
+        found: dict[str, slice] = {}
+        for first, (lines, file, _) in zip(self.firsts, self.batches, strict=True):
+            found[file] = slice(found[file].start if file in found else first, first + len(lines))
+        return found
+
+
+@attrs.frozen
+class Texts:
+    """Distinct `cells` as Python's strings, and the error for a fault in one of them."""
+
+    cells: list[str]
+    fault: Callable[[int, str], InputError]
 
 
 @attrs.frozen
 class Column:
-    """The `cells` of one column. `remarks` tell the user what was assumed on the way."""
+    """`cells` is a chunked array of pyarrow's, with no blanks."""
 
-    cells: list[str]
-    lines: Sequence[int]
-    delimiter: str
-    remarks: list[str]
+    cells: Any
+    places: Places
+    delimiter: str = ""
+
+    @property
+    def is_text(self) -> bool:
+        """Whether the cells have no type of their own."""
+        return self.cells.type == pa.string()
+
+    def text(self, index: int) -> str:
+        """One cell."""
+        return as_text(self.cells[index : index + 1])[0].as_py()
 
     def fault(self, index: int, problem: str) -> InputError:
         """An error about one cell."""
-        return InputError(f"line {self.lines[index]}: {self.cells[index][:60]!r} {problem}")
+        return InputError(f"{self.places.of(index)[1]}: {self.text(index)[:60]!r} {problem}")
+
+    def distinct(self, cells: Any = None) -> tuple[Texts, Array]:
+        """The distinct cells, or those of a stand-in, and which of them each row has."""
+        chunks = (self.cells if cells is None else cells).dictionary_encode().chunks
+        codes = np.concatenate([chunk.indices.to_numpy() for chunk in chunks])
+
+        def fault(code: int, problem: str) -> InputError:
+            return self.fault(int(np.argmax(codes == code)), problem)
+
+        return Texts(chunks[-1].dictionary.to_pylist(), fault), codes

@@ -1,114 +1,133 @@
-"""Date-times as seconds. The clock is read by a pattern, and each distinct date once."""
+"""A column of date-times as seconds."""
 
 import datetime
-import functools
 import re
+from typing import Any
 
+import attrs
 import numpy as np
-from dateutil import parser
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from rareq import Array
-from rareq_plugins.laws.traces.column import Column
+from rareq_plugins.laws.traces import dates
+from rareq_plugins.laws.traces.column import Column, Texts
 
-_CLOCK = re.compile(
-    r"(?:(?<=\d{4}):|(?<=\d)T|(?<![\d:]))(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?![\d:])"
-    r"(?:\s*([ap])\.?m\b\.?)?\s*(z\b|utc|gmt|(?-i:[A-Z]{3,4})\b)?\s*(?:([-+])(\d\d?):?(\d\d)?\b)?",
-    re.IGNORECASE,
-)
-_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)")
-_NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
-_DURATION = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
-_DAY = 86_400
+DAY = 86_400
+TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*(Z|[-+][\d:]+)?")
+_FINEST = 15
 
 
-def _split(cell: str) -> tuple[str, int, float, str] | None:
-    """The text of the date, the whole seconds and their fraction, and the kind of time zone."""
-    cell = _COMPACT.sub(r"\1-\2-\3T\4:\5:", cell) if cell[8:9] == "T" else cell
-    if not (found := _CLOCK.search(cell)):
-        return cell, 0, 0.0, ""
-    hour, minute, second, digits, half, zone, sign, zone_hours, zone_minutes = found.groups()
-    hours = int(hour)
-    if hours > (12 if half else 24) or int(minute) > 59 or int(second or 0) > 60:
+@attrs.frozen
+class Moments:
+    """Whole `seconds` since 1970, or since midnight if the cells have no date, and `fractions`.
+
+    `offset` is the first cell's from UTC, if it has one. With `is_doubtful`, day and month could be
+    swapped, which moves all alike.
+    """
+
+    seconds: Array
+    fractions: Array
+    is_dated: bool = True
+    offset: int | None = None
+    is_doubtful: bool = False
+
+    def since(self, origin: Any) -> Array:
+        """The seconds after a whole number of them, or after one for each."""
+        return (self.seconds - origin) + self.fractions
+
+
+def parse_instants(column: Column, day_first: bool | None) -> Moments:
+    """Each cell's moment."""
+    cells = column.cells
+    if column.is_text and (found := _ISO.fullmatch(column.text(0))):
+        try:
+            cells = cells.cast(pa.timestamp("ns", "UTC" if found[1] else None))
+        except pa.ArrowInvalid:
+            cells = column.cells
+    if not pa.types.is_timestamp(cells.type):
+        return _spelt(column, day_first)
+    ticks, offset = TICKS[cells.type.unit], None
+    if cells.type.tz and column.is_text:
+        offset = (dates.split(column.text(0)) or dates.Parts("")).offset
+    elif cells.type.tz:
+        local = pc.local_timestamp(cells[:1]).cast(pa.int64())[0].as_py()
+        offset = (local - cells[0].value) // ticks
+    counts = cells.cast(pa.int64()).to_numpy()
+    seconds = counts // ticks
+    return Moments(seconds, (counts - seconds * ticks) / ticks, offset=offset)
+
+
+def _spelt(column: Column, day_first: bool | None) -> Moments:
+    """Without their seconds, few cells are distinct, and only those are parsed."""
+    stems = [_without_seconds(chunk) for chunk in column.cells.chunks]
+    if all(stems):
+        cut, seconds, fractions = zip(*filter(None, stems), strict=True)
+        texts, codes = column.distinct(pa.chunked_array(cut))
+        if all(parts.fields == 3 for parts in _parts(texts)):
+            moments = _moments(texts, codes, day_first)
+            whole = moments.seconds + np.concatenate(seconds)
+            return attrs.evolve(moments, seconds=whole, fractions=np.concatenate(fractions))
+    return _moments(*column.distinct(), day_first)
+
+
+def _without_seconds(cells: pa.Array) -> tuple[pa.Array, Array, Array] | None:
+    """The cells with zeros for the seconds and their fraction, and those; None if any has none."""
+    ended = pc.binary_join_element_wise(cells, "", "   ")
+    offsets = np.frombuffer(ended.buffers()[1], np.int32, len(cells) + 1)
+    codes = np.frombuffer(ended.buffers()[2], np.uint8, offsets[-1]).copy()
+    colons = np.flatnonzero(codes == ord(":"))
+    at = colons[(codes[colons - 3] == ord(":")) & (codes[colons + 3] != ord(":"))] + 1
+    if len(at) != len(cells) or (at < offsets[:-1]).any() or (at >= offsets[1:]).any():
         return None
-    if half:
-        hours = hours % 12 + 12 * (half in "pP")
-    seconds = 3600 * hours + 60 * int(minute) + int(second or 0)
-    if sign:
-        seconds -= int(f"{sign}1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0))
-    zone = "UTC" if sign or (zone or "").upper() in ("Z", "UTC", "GMT") else zone or ""
-    date = f"{cell[: found.start()]} {cell[found.end() :]}".strip(" ,[]")
-    return date, seconds, float(f"0.{digits or 0}"), zone
-
-
-@functools.lru_cache(maxsize=4096)
-def _day(text: str, day_first: bool) -> int | None:
-    """The number of a day, counted from the year 1; 0 for no date, and None for a bad one."""
-    if not text:
-        return 0
-    try:
-        if found := _NUMERIC_DATE.fullmatch(text):
-            first, second, third = (int(part) for part in found.group(1, 3, 4))
-            if len(found[1]) == 4:
-                return datetime.date(first, second, third).toordinal()
-            day, month = (first, second) if day_first or found[2] == "." else (second, first)
-            return datetime.date(third if third > 99 else 2000 + third, month, day).toordinal()
-        # With two defaults, a day or month that the text does not give shows as a difference.
-        defaults = datetime.datetime(2000, 1, 1), datetime.datetime(2000, 3, 2)
-        one, other = (parser.parse(text, default=d, ignoretz=True) for d in defaults)
-    except (ValueError, OverflowError):
+    tens, units = codes[at] - 48, codes[at + 1] - 48
+    if max(tens.max(), units.max()) > 9 or (seconds := 10 * tens + units).max() > 60:
         return None
-    named = re.search(r"[a-z]{3}", text, re.IGNORECASE)
-    return one.toordinal() if named and one == other and one.time() == datetime.time() else None
+    codes[at] = codes[at + 1] = ord("0")
+    has_mark = (codes[at + 2] == ord(".")) | (codes[at + 2] == ord(","))
+    rows, at = np.flatnonzero(has_mark), at[has_mark] + 3
+    counts, scales = np.zeros(len(cells), np.int64), np.ones(len(cells))
+    for _ in range(_FINEST):
+        if not (is_digit := (digits := codes[at] - 48) < 10).all():
+            rows, at, digits = rows[is_digit], at[is_digit], digits[is_digit]
+        whose: Any = slice(None) if len(rows) == len(cells) else rows
+        counts[whose] = 10 * counts[whose] + digits
+        scales[whose] *= 10
+        codes[at], at = ord("0"), at + 1
+    if len(rows):
+        return None
+    stems = pa.StringArray.from_buffers(len(cells), ended.buffers()[1], pa.py_buffer(codes))
+    return stems, seconds, counts / scales
 
 
-def is_instant(cell: str) -> bool:
-    """Whether a cell is a date, a time of day or both."""
-    parts = _split(cell) if re.search(r"\d", cell) and len(cell) < 100 else None
-    return parts is not None and any(_day(parts[0], order) is not None for order in (True, False))
+def _parts(texts: Texts) -> list[dates.Parts]:
+    found: list[dates.Parts] = []
+    for index, cell in enumerate(texts.cells):
+        if (parts := dates.split(cell.rstrip())) is None:
+            raise texts.fault(index, "is not a date-time")
+        found.append(parts)
+    return found
 
 
-def parse_instants(column: Column, day_first: bool | None) -> Array:
-    """Seconds since the earliest instant."""
-    dates: dict[str, int] = {}
-    which, seconds = np.empty((2, len(column.cells)), np.int64)
-    fractions, first = np.empty(len(column.cells)), _split(column.cells[0])
-    for index, cell in enumerate(column.cells):
-        if (parts := _split(cell)) is None or first is None:
-            raise column.fault(index, "is not a date-time")
-        date, seconds[index], fractions[index], zone = parts
-        if zone != first[3]:
-            raise column.fault(index, "changes time zone; give every row an offset, as in +01:00")
-        if bool(date) != bool(first[0]):
-            raise column.fault(index, "differs from the first row: only one of them has a date")
-        which[index] = dates.setdefault(date, len(dates))
-    if "" in dates and len(wraps := np.flatnonzero(abs(np.diff(seconds)) > _DAY / 2)):
-        raise column.fault(int(wraps[0]) + 1, "may be on another day; add the dates")
-    seconds += _DAY * _days(column, list(dates), which, day_first)[which]
-    return (seconds - seconds.min()) + fractions
-
-
-def _days(column: Column, dates: list[str], which: Array, day_first: bool | None) -> Array:
+def _moments(texts: Texts, codes: Array, day_first: bool | None) -> Moments:
+    first, *_ = found = _parts(texts)
+    for index, parts in enumerate(found):
+        if parts.zone != first.zone and dates.is_instant(texts.cells[index].rstrip()):
+            raise texts.fault(index, "changes time zone; give every row an offset, as in +01:00")
+        if bool(parts.date) != bool(first.date) and dates.is_instant(texts.cells[index].rstrip()):
+            raise texts.fault(index, "differs from the first row: only one of them has a date")
     orders = (True, False) if day_first is None else (day_first,)
-    readings = [[_day(date, order) for date in dates] for order in orders]
-    valid = [np.array(days) - np.min(np.array(days)) for days in readings if None not in days]
-    if not valid:
-        bad = max(days.index(None) for days in readings)
-        raise column.fault(int(np.argmax(which == bad)), "is not a date-time")
-    if (differs := valid[0] != valid[-1]).any():
-        index = int(np.argmax(differs[which]))
-        raise column.fault(index, "may be day/month or month/day; set day_first = true or false")
-    return valid[0]
-
-
-def parse_durations(column: Column) -> Array:
-    """Seconds from hours:minutes:seconds."""
-    values = np.empty(len(column.cells))
-    for index, cell in enumerate(column.cells):
-        if not (found := _DURATION.fullmatch(cell)):
-            raise column.fault(
-                index, "is no number or h:mm:ss duration; for times of arrival, set instants = true"
-            )
-        values[index] = (
-            3600 * int(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", "."))
-        )
-    return values
+    readings = [[dates.day_of(parts.date, order) for parts in found] for order in orders]
+    if not (valid := [np.array(days) for days in readings if None not in days]):
+        raise texts.fault(max(days.index(None) for days in readings), "is not a date-time")
+    if (differs := valid[0] - valid[0].min() != valid[-1] - valid[-1].min()).any():
+        problem = "may be day/month or month/day; set day_first = true or false"
+        raise texts.fault(int(np.argmax(differs)), problem)
+    seconds = np.array([parts.seconds for parts in found])
+    seconds += DAY * (valid[0] - _EPOCH) * bool(first.date)
+    fractions = np.array([parts.fraction for parts in found])
+    offset = first.offset if first.zone == "UTC" else None
+    is_doubtful = bool(valid[0][0] != valid[-1][0])
+    return Moments(seconds[codes], fractions[codes], bool(first.date), offset, is_doubtful)

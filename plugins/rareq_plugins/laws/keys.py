@@ -1,0 +1,170 @@
+"""The keys that say where a trace is and how to read it. `empirical` and `log` share them."""
+
+import datetime
+import glob
+import hashlib
+import itertools
+import math
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import attrs
+
+from rareq import InputError, option
+from rareq_plugins.laws.named import positive
+from rareq_plugins.laws.trace import Trace
+
+MAX_FILES = 10_000
+Name = str | int
+Names = Name | tuple[Name, ...] | None
+Bound = str | float | datetime.date | datetime.time | None
+Unit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
+
+
+@attrs.define
+class Values:
+    """An array in place of a file. A result keeps only its length and its hash."""
+
+    count: int
+    sha256: str
+    _cells: Any = attrs.field(init=False, default=None, repr=False, eq=False)
+
+    @classmethod
+    def of(cls, array: Any) -> Self:
+        """From a list, a numpy array, or a column of pandas, polars or pyarrow."""
+        import pyarrow as pa
+
+        try:
+            is_streamed = hasattr(array, "__arrow_c_stream__")
+            cells = pa.chunked_array(array).combine_chunks() if is_streamed else pa.array(array)
+        except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"the values must be one column of one type ({error})") from None
+        if pa.types.is_nested(cells.type):
+            raise InputError("the values are a table; give one of its columns")
+        content = pa.record_batch([cells], ["value"]).serialize()
+        values = cls(len(cells), hashlib.sha256(content).hexdigest())
+        values._cells = pa.concat_arrays([cells])  # a copy, which the caller cannot change
+        return values
+
+    def cells(self) -> Any:
+        """The values, as an array of pyarrow's."""
+        if self._cells is None:
+            raise InputError("a result does not keep an array's values; give the model itself")
+        return self._cells
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
+
+
+def listed(names: Any) -> tuple[Any, ...]:
+    """None, one or several, as a tuple."""
+    return () if names is None else tuple(names) if isinstance(names, list | tuple) else (names,)
+
+
+@attrs.define(slots=False)
+class TraceKeys:
+    """A subclass sets `trace` by `traces.read_trace`, which it imports late, as that is heavy."""
+
+    file: Path | tuple[Path, ...] | Values = option(
+        help="relative to the model file; a pattern or a list names several"
+    )
+    column: Names = option(None, "its name, or its number from 1; or a date's and a time's")
+    scale: float = option(1.0, "multiplies every value")
+    instants: bool = option(False, "the column holds times of arrival, not gaps")
+    decimal: Literal[".", ","] | None = option(None, "the decimal mark, if the file leaves doubt")
+    day_first: bool | None = option(None, "whether 01/02 is in February, if the file leaves doubt")
+    resolution: float = option(0.0, "the tick of a coarse clock: instants are spread over theirs")
+    unit: Unit | None = option(None, "of bare numbers, which then become seconds")
+    where: dict[str, Any] | None = option(None, "only the rows with these values")
+    start: Names = option(None, "with `end`, the columns between whose instants a duration lies")
+    end: Names = option(None, "see `start`")
+    sheet: str | None = option(None, "of a workbook that has several")
+    since: Bound = option(None, "only the instants from this one on")
+    until: Bound = option(None, "only the instants before this one")
+    trace: Trace = attrs.field(init=False, repr=False, eq=False)
+
+    def check(self) -> None:
+        """Refuse keys that do not go together, and give each its one form."""
+        positive("scale", self.scale)
+        if self.resolution < 0 or (self.resolution and not self.instants):
+            raise InputError("resolution must not be negative, and needs instants = true")
+        if (self.start is None) != (self.end is None):
+            raise InputError("start and end go together: a duration lies between them")
+        if self.start is not None and (self.column is not None or self.instants):
+            raise InputError("start and end give durations; for instants, set column alone")
+        if self.unit not in (None, *Unit.__args__):  # type: ignore[attr-defined]
+            raise InputError(f"unit is {self.unit!r}; choose from ns, us, ms, s, min, h, d")
+        for key in ("column", "start", "end"):
+            if isinstance(names := getattr(self, key), list | tuple):
+                if not 1 <= len(names) <= 3:
+                    raise InputError(f"{key} may list a date, a time and an offset, and no more")
+                setattr(self, key, tuple(names))
+        self.since, self.until = _as_data(self.since), _as_data(self.until)
+        self.where = None if self.where is None else _conditions(self.where)
+        if all(isinstance(file, str | os.PathLike) for file in listed(self.file)):
+            files = _files_of(tuple(map(Path, listed(self.file))))
+            self.file = files if len(files) > 1 else files[0]
+        elif not isinstance(self.file, Values):
+            self.file = Values.of(self.file)
+
+    def named_columns(self) -> list[Name]:
+        """The columns that the keys name, the chief one first."""
+        return [*listed(self.column), *listed(self.start), *listed(self.end), *(self.where or ())]
+
+    def texts(self) -> list[str]:
+        """The words that should stand in the file, which tell one code page from another."""
+        values = (value for own in (self.where or {}).values() for value in listed(own))
+        return [text for text in (*self.named_columns(), *values) if isinstance(text, str)]
+
+    def as_table(self) -> dict[str, Any]:
+        """The keys that are set, as a model file would give them."""
+        fields = (field for field in attrs.fields(TraceKeys) if field.init)
+        return {f.name: value for f in fields if (value := getattr(self, f.name)) != f.default}
+
+
+def _files_of(patterns: tuple[Path, ...]) -> tuple[Path, ...]:
+    """The files that the patterns match, with numbers in their names in order."""
+    files: list[Path] = []
+    for pattern in patterns:
+        try:
+            is_literal = pattern.exists() or not glob.has_magic(str(pattern))
+        except (OSError, ValueError) as error:
+            raise InputError(f"{pattern}: cannot be read: {error}") from None
+        if is_literal:
+            files.append(pattern)
+            continue
+        folder = next(parent for parent in pattern.parents if parent.exists())
+        names = glob.iglob(str(pattern.relative_to(folder)), root_dir=folder, recursive=True)
+        found = [folder / name for name in itertools.islice(names, MAX_FILES + 1)]
+        if not (found := [file for file in found if file.is_file()]):
+            raise InputError(f"{pattern}: no file matches this pattern")
+        files += sorted(found, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), str(file)))
+    if not 1 <= len(files := list(dict.fromkeys(files))) <= MAX_FILES:
+        raise InputError(f"file must name from 1 to {MAX_FILES:,} files")
+    return tuple(files)
+
+
+def _as_data(bound: Any) -> Any:
+    return bound.isoformat() if isinstance(bound, datetime.date | datetime.time) else bound
+
+
+def _conditions(where: Any, prefix: str = "") -> dict[str, Any]:
+    """TOML reads the key a.b as a table within a table, and here it is a path."""
+    if not isinstance(where, Mapping):
+        raise InputError(f"where must be a table, such as {{ status = 200 }}, not {where!r}")
+    found: dict[str, Any] = {}
+    for key, wanted in where.items():
+        if isinstance(wanted, Mapping):
+            found |= _conditions(wanted, f"{prefix}{key}.")
+            continue
+        values = [_as_data(value) for value in listed(wanted)]
+        is_plain = (
+            isinstance(v, str | int) or (type(v) is float and math.isfinite(v)) for v in values
+        )
+        if not values or not all(is_plain):
+            raise InputError(f"where.{prefix}{key} must be text, a number, or a list of those")
+        found[f"{prefix}{key}"] = values if isinstance(wanted, list | tuple) else values[0]
+    return found

@@ -1,0 +1,84 @@
+"""The access logs of Apache and nginx: the common and combined formats, and fields after those."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rareq_plugins.laws.traces.limits import LOOKED_AT
+from rareq_plugins.laws.traces.table import Batch, Table
+from rareq_plugins.laws.traces.unpacking import Block, Source
+
+_QUOTED, _STAMP = r'"(?:[^"\\]|\\.)*"', r"\d[^\]]{9,15}\d:\d\d:\d\d[^\]]{0,20}"
+_ENTRY = re.compile(rf'[^\s"\[]+ [^\["]*\[{_STAMP}\] (?:\S+ )?"')
+_REQUEST = rf"^[^\[]*\[{_STAMP}\] (?:\S+ )?"
+_TOKEN = rf"(?:[\w.-]+=)?(?:{_QUOTED}|\S+)"
+_AFTER = rf"{_REQUEST}{_QUOTED} \S+ \S+(?: {_QUOTED} {_QUOTED})?"
+_FIELDS = {
+    "time": rf"^[^\[]*\[(?P<cell>{_STAMP})\]",
+    "client": r"^(?P<cell>\S+)",
+    "method": rf'{_REQUEST}"(?P<cell>[^\s"]*)',
+    "path": rf'{_REQUEST}"[^\s"]* (?P<cell>[^\s"?]*)',
+    "status": rf"{_REQUEST}{_QUOTED} (?P<cell>\d+)",
+    "bytes": rf"{_REQUEST}{_QUOTED} \S+ (?P<cell>\d+)",
+}
+_VALUE, _MOST_EXTRAS = r'"?(?:-|(?P<cell>[^\s"]*))"?(?:\s|$)', 20
+
+
+def is_access_log(lines: list[str]) -> bool:
+    """Whether most of a file's first lines are entries."""
+    return 2 * sum(bool(_ENTRY.match(line[:2000])) for line in lines) > len(lines)
+
+
+class AccessLog(Table):
+    """A further field is named by its key, as in `rt=0.12`, or else is "extra 1" and so on."""
+
+    kind = "an access log"
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._patterns = source, dict(_FIELDS)
+        top = _lines(next(source.blocks()))[:LOOKED_AT]
+        rests = _found(top, rf"{_AFTER}(?P<cell>.*)").drop_null().to_pylist()
+        tokens = re.findall(_TOKEN, max(rests, key=len, default="")[:2000])
+        for number, token in enumerate(tokens[:_MOST_EXTRAS]):
+            key = re.match(r"[\w.-]+=", token, re.ASCII)
+            before = rf".* {re.escape(key[0])}" if key else rf"(?: {_TOKEN}){{{number}}} "
+            name = key[0][:-1] if key else f"extra {number + 1}"
+            self._patterns.setdefault(name, _AFTER + before + _VALUE)
+        cells = (_found(top, pattern).fill_null("") for pattern in self._patterns.values())
+        super().__init__(list(self._patterns), [column.to_pylist() for column in cells])
+
+    def batches(self, indices: list[int]) -> Iterator[Batch]:
+        for block in self._source.blocks():
+            if indices == [0] and (stamps := _stamps(block, len(self.sample[0][0]))) is not None:
+                yield Batch([stamps], block.lines)
+                continue
+            lines = _lines(block)
+            kept = pc.binary_length(pc.utf8_trim_whitespace(lines)).to_numpy() > 0
+            columns = [_found(lines.filter(kept), self._patterns[self.names[j]]) for j in indices]
+            yield Batch(columns, block.lines.start + np.flatnonzero(kept))
+
+
+def _lines(block: Block) -> pa.Array:
+    return pc.split_pattern(pa.array([block.content[:-1]], pa.string()), "\n").flatten()
+
+
+def _found(lines: pa.Array, pattern: str) -> pa.Array:
+    return pc.struct_field(pc.extract_regex(lines, pattern), [0])
+
+
+def _stamps(block: Block, width: int) -> pa.Array | None:
+    """What stands in each line's first brackets, if that has the same width in all."""
+    codes = np.frombuffer(block.content, np.uint8)
+    ends, brackets = np.flatnonzero(codes == ord("\n")), np.flatnonzero(codes == ord("["))
+    if not width or len(brackets) < len(ends):
+        return None
+    firsts = brackets.take(np.searchsorted(brackets, np.append(0, ends[:-1] + 1)), mode="clip")
+    closing = firsts + width + 1
+    if (np.diff(firsts) <= 0).any() or (closing >= ends).any() or (codes[closing] != 93).any():
+        return None
+    cells = np.lib.stride_tricks.sliding_window_view(codes, width)[firsts + 1]
+    offsets = np.arange(0, cells.size + 1, width, dtype=np.int32)
+    return pa.StringArray.from_buffers(len(ends), pa.py_buffer(offsets), pa.py_buffer(cells))

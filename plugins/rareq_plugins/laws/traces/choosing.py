@@ -1,0 +1,183 @@
+"""From the keys and a table's first rows to the columns, the rows and the unit to read."""
+
+import contextlib
+import re
+from typing import Any
+
+import attrs
+
+from rareq import InputError
+from rareq_plugins.laws.keys import Names, TraceKeys, listed
+from rareq_plugins.laws.traces import guessing
+from rareq_plugins.laws.traces.guessing import Field, Guesses
+from rareq_plugins.laws.traces.table import Table
+
+_K6_COLUMNS = ("metric_name", "timestamp", "metric_value"), ("metric", "data.time", "data.value")
+_K6_TIMES = re.compile(r".*_(duration|blocked|connecting|handshaking|sending|waiting|receiving)")
+_UNITS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600, "d": 86_400}
+
+
+@attrs.define
+class Choice:
+    """`fields` has one field, or a start and an end. `clock` is for `since` and `until`.
+
+    `constant` has the columns that must hold one value throughout: a date, if that is true, or else
+    a kind of row. `seeming` is the unit that bare numbers seem to have, whether it is used or not.
+    """
+
+    table: Table
+    kind: str
+    fields: list[Field] = attrs.field(factory=list)
+    where: dict[int, tuple[Any, ...]] = attrs.field(factory=dict)
+    constant: dict[int, bool] = attrs.field(factory=dict)
+    clock: Field = ()
+    clock_unit: str | None = None
+    unit: str | None = None
+    seeming: str | None = None
+    is_bare: bool = False
+    is_guessed: bool = False
+
+    def keys(self) -> dict[str, Any]:
+        """The keys that would make this choice."""
+        names = ["column"] if len(self.fields) == 1 else ["start", "end"]
+        found = {name: _label(self.table, f) for name, f in zip(names, self.fields, strict=True)}
+        found = {} if self.table.only is not None and not any(self.table.names) else found
+        where = {
+            self.table.names[j]: v[0] if len(v) == 1 else list(v) for j, v in self.where.items()
+        }
+        return found | {k: v for k, v in (("where", where), ("unit", self.unit)) if v}
+
+    def account(self) -> str:
+        """The choice in words."""
+        parts = [self.kind] if self.kind else []
+        if any(self.table.names) or self.table.only is None:
+            parts.append(_in_words(self.table, self.fields))
+        for j, values in self.where.items():
+            parts.append(f"where {self.table.names[j]} is {' or '.join(map(str, values))}")
+        if self.is_bare:
+            parts.append(f"in {self.unit}" if self.unit else "in no stated unit")
+        return ", ".join(parts)
+
+
+def _label(table: Table, field: Field) -> Any:
+    return table.label(field[0]) if len(field) == 1 else [table.label(j) for j in field]
+
+
+def _in_words(table: Table, fields: list[Field]) -> str:
+    named = [" with ".join(repr(table.label(j)) for j in field) for field in fields]
+    return f"column {named[0]}" if len(named) == 1 else f"from {named[0]} to {named[1]}"
+
+
+def is_wanted(cell: str, values: tuple[Any, ...]) -> bool:
+    """Whether a cell is one of the values of `where`."""
+    for value in values:
+        if cell == value or (isinstance(value, bool) and cell.lower() == str(value).lower()):
+            return True
+        with contextlib.suppress(ValueError, OverflowError):
+            number = int(cell) if cell.isdigit() else float(cell.replace(",", "."))
+            if type(value) in (int, float) and number == value:
+                return True
+    return False
+
+
+def choose(table: Table, keys: TraceKeys, converts: bool = False) -> Choice:
+    """Bare numbers in a text column that the user names keep their unit, unless `converts`."""
+    choice = Choice(table, table.kind)
+    choice.where = {table.index_of(key): listed(own) for key, own in (keys.where or {}).items()}
+    named = [
+        _field(table, names) for names in (keys.column, keys.start, keys.end) if names is not None
+    ]
+    clock, length, unit, converts = _known_format(choice, bool(named), converts)
+    rows = zip(*(table.sample[j] for j in choice.where), strict=True)
+    guesses = Guesses(table, [all(map(is_wanted, row, choice.where.values())) for row in rows])
+    choice.is_guessed |= not named and table.only is None
+    if named or table.only is not None:
+        choice.fields = named or [(table.only or 0,)]
+    elif keys.instants:
+        choice.fields = [clock] if clock else _the_one(table, [[f] for f in guesses.instants()])
+    else:
+        choice.fields = [length] if length else _the_one(table, guesses.durations())
+    are_instants, first = keys.instants or len(choice.fields) == 2, choice.fields[0][0]
+    if are_instants:
+        choice.fields = [guesses.with_offset(field) for field in choice.fields]
+    if keys.instants and (date := guesses.date_beside(first)) is not None:
+        choice.constant[date] = True
+    choice.constant |= {j: False for j in guesses.kinds_of_rows() if j not in choice.where}
+    choice.is_bare = guesses.kind(first) == guessing.NUMBER and len(choice.fields[0]) == 1
+    if choice.is_bare:
+        known = guesses.epoch_unit(first) if are_instants else unit if (first,) == length else None
+        choice.seeming = known or guesses.named_unit(first)
+    converts = converts or choice.is_guessed or bool(table.kind) or len(choice.fields) == 2
+    choice.unit = keys.unit or (_inferred(choice, guesses, keys) if converts else None)
+    choice.is_guessed |= choice.unit != keys.unit
+    if keys.since is not None or keys.until is not None:
+        _set_clock(choice, guesses, choice.fields[0] if are_instants else clock)
+    return choice
+
+
+def _field(table: Table, names: Names) -> Field:
+    return tuple(map(table.index_of, listed(names)))
+
+
+def _known_format(
+    choice: Choice, is_named: bool, converts: bool
+) -> tuple[Field, Field, str | None, bool]:
+    """A load tester's column of instants, that of durations with its unit, and `converts`."""
+    table = choice.table
+    for names in filter(lambda names: table.has(*names), _K6_COLUMNS):
+        metric, clock, length = map(table.index_of, names)
+        choice.kind, converts = "k6 results", converts or bool(choice.where)
+        if not is_named:
+            choice.where.setdefault(metric, ("http_req_duration",))
+        if table.has("type", "data.value") and metric in choice.where:
+            choice.where.setdefault(table.index_of("type"), ("Point",))
+        metrics = choice.where.get(metric) or set(table.sample[metric])
+        is_timed = all(_K6_TIMES.fullmatch(str(name)) for name in metrics)
+        return (clock,), (length,), "ms" if is_timed else None, converts
+    is_bare_jtl = not any(table.names) and len(table.names) > 7
+    is_bare_jtl = is_bare_jtl and {*table.sample[7]} <= {"true", "false"}
+    if is_bare_jtl or table.has("timeStamp", "elapsed", "label"):
+        choice.kind = "JMeter results"
+        clock, length = (0, 1) if is_bare_jtl else map(table.index_of, ("timeStamp", "elapsed"))
+        label = 2 if is_bare_jtl else table.index_of("label")
+        cells = (cell for column in table.sample for cell in column)
+        if label not in choice.where and any("samples in transaction" in cell for cell in cells):
+            choice.constant[label] = False  # a transaction's row repeats those of its requests
+        return (clock,), (length,), "ms", converts
+    return (), (), None, converts
+
+
+def _the_one(table: Table, readings: list[list[Field]]) -> list[Field]:
+    if len(readings) == 1:
+        return readings[0]
+    if readings:
+        named = ", or ".join(_in_words(table, fields) for fields in readings[:8])
+        keys = "column, or start and end" if any(len(r) == 2 for r in readings) else "column"
+        raise InputError(f"it has several columns that could be meant: {named}. Set {keys}")
+    choices = ", ".join(filter(None, table.names)) or f"a number from 1 to {len(table.names)}"
+    raise InputError(f"it has several columns, so set column to one of them: {choices[:1000]}")
+
+
+def _inferred(choice: Choice, guesses: Guesses, keys: TraceKeys) -> str | None:
+    first = choice.fields[0][0]
+    if choice.kind == "an access log" and choice.is_bare and not choice.seeming:
+        if any("." in cell for cell in guesses.cells(first)):
+            return "s"
+        raise InputError(
+            f"{choice.table.label(first)!r} may be in microseconds, as Apache's %D is, or in "
+            'seconds, as its %T is; set unit = "us" or "s"'
+        )
+    if keys.scale == _UNITS.get(choice.seeming or ""):
+        raise InputError(
+            f"its numbers are in {choice.seeming} and become seconds, so scale = {keys.scale:g} "
+            f'would convert them twice; leave scale out, or set unit = "{choice.seeming}" as well'
+        )
+    return choice.seeming
+
+
+def _set_clock(choice: Choice, guesses: Guesses, known: Field) -> None:
+    if not known and len(found := guesses.instants()) != 1:
+        raise InputError("since and until need one column of instants, and it has none or several")
+    choice.clock = guesses.with_offset(known or found[0])
+    is_own = choice.clock == choice.fields[0]
+    choice.clock_unit = (choice.unit if is_own else None) or guesses.epoch_unit(choice.clock[0])

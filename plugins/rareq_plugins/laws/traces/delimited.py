@@ -1,0 +1,162 @@
+"""CSV and its kin. pyarrow reads each regular block; the `csv` module takes any other."""
+
+import csv
+import functools
+import io
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from rareq import InputError
+from rareq_plugins.laws.traces import header
+from rareq_plugins.laws.traces.limits import LOOKED_AT
+from rareq_plugins.laws.traces.table import Batch, Table
+from rareq_plugins.laws.traces.unpacking import Block, Source
+
+_SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|mean|average):?", re.IGNORECASE)
+_HEAD_BLOCKS = 3
+
+
+class Delimited(Table):
+    """A table in text. The wanted column's `name` helps to find its header."""
+
+    def __init__(
+        self, source: Source, name: str | int | None, decimal: str | None, delimiter: str = ""
+    ) -> None:
+        self._source = source
+        head = b"".join(block.content for block in itertools.islice(source.blocks(), _HEAD_BLOCKS))
+        text = head.decode()
+        self.delimiter = delimiter or header.delimiter_of(text, name, decimal)
+        if not (top := list(itertools.islice(self._rows(io.StringIO(text), 0), LOOKED_AT))):
+            raise InputError("the file is empty")
+        first = header.first_of_data(top, name)
+        self._skipped, names = top[first - 1] if first else (0, [])
+        rows = [row for _, row in top[first:]]
+        self._headed, count = len(names), max(len(names), len(rows[0]))
+        sample = [[row[j] if j < len(row) else "" for row in rows] for j in range(count)]
+        super().__init__(names + [""] * (count - len(names)), sample)
+        filled = [j for j, cells in enumerate(sample) if any(cells)]
+        self.only = filled[0] if len(filled) == 1 else None
+
+    def _rows(self, lines: Iterable[str], before: int) -> Iterator[header.Row]:
+        """Each row that holds anything, without its empty last fields."""
+        is_spaced = self.delimiter == " "
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=is_spaced)
+        try:
+            for fields in reader:
+                row = [field.strip().strip('"') for field in fields]
+                while row and not row[-1]:
+                    row.pop()
+                if row:
+                    yield before + reader.line_num, row
+        except csv.Error as error:
+            line = before + reader.line_num
+            raise InputError(f"line {line}: {error}; is a quote left open?") from None
+
+    def batches(self, indices: list[int]) -> Iterator[Batch]:
+        width = self._headed if max(indices) < self._headed else len(self.names)
+        blocks, last = self._data(), None
+        for block in blocks:
+            if (batch := self._regular(block, indices, width)) is None:
+                rows = self._irregular(block, blocks)
+                batch, last = _batch_of(rows, indices, width), rows[-1] if rows else last
+            elif len(batch.lines):
+                line = block.content.rsplit(b"\n", block.lines.stop - batch.lines[-1] + 1)
+                text = line[batch.lines[-1] - block.lines.stop - 1].decode()
+                last = next(self._rows([text], batch.lines[-1] - 1), last)
+            yield batch
+        if last and indices[0] and _SUMMARY.fullmatch(word := last[1][0]):
+            raise InputError(
+                f"line {last[0]} ('{word}') is a summary and no measurement; delete it"
+            )
+
+    def _data(self) -> Iterator[Block]:
+        for content, lines in self._source.blocks():
+            if (skipped := self._skipped - lines.start + 1) <= 0:
+                yield Block(content, lines)
+            elif skipped < len(lines):
+                yield Block(content.split(b"\n", skipped)[-1], lines[skipped:])
+
+    def _irregular(self, block: Block, later: Iterator[Block]) -> list[header.Row]:
+        """A quoted cell may run on into later blocks, which are then read too."""
+        rows: list[header.Row] = []
+
+        def lines() -> Iterator[str]:
+            for content, numbers in itertools.chain([block], later):
+                text = content.decode()
+                yield from io.StringIO(text)
+                after = (rows[-1][0] if rows else 0) - numbers.start + 1
+                if '"' not in text.split("\n", max(after, 0))[-1] and after >= 0:
+                    return
+
+        rows.extend(self._rows(lines(), block.lines.start - 1))
+        return rows
+
+    def _regular(self, block: Block, indices: list[int], width: int) -> Batch | None:
+        """The block, if each line is a row, and all have as many fields."""
+        content, mark = block.content, self.delimiter.encode()
+        first, last = content[: content.find(b"\n")], content[content.rfind(b"\n", 0, -1) :]
+        count = re.sub(rb'"[^"]*"', b"", first).count(mark) + 1
+        is_padded = mark == b" " and (b"  " in content or b"\n " in content or first[:1] == b" ")
+        if count <= max(indices) or last.count(b'"') % 2 or is_padded:
+            return None
+        columns = self._parsed(content, count, sorted({*indices, *range(width, count)}))
+        if columns is None or len(columns[indices[0]]) != len(block.lines):
+            return None
+        if any(_filled(columns[j]).any() for j in range(width, count)):
+            return None
+        wanted = [columns[j] for j in indices]
+        if pc.min(pc.binary_length(wanted[0])).as_py():
+            return Batch(wanted, block.lines)
+        every = self._parsed(content, count, list(range(count))) or {}
+        kept = functools.reduce(np.logical_or, map(_filled, every.values()))
+        return Batch([c.filter(kept) for c in wanted], block.lines.start + np.flatnonzero(kept))
+
+    def _parsed(self, content: bytes, count: int, kept: list[int]) -> dict[int, pa.Array] | None:
+        names = list(map(str, range(count)))
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.py_buffer(content),
+                pyarrow.csv.ReadOptions(column_names=names),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self.delimiter,
+                    newlines_in_values=b'"' in content,
+                    ignore_empty_lines=False,
+                ),
+                pyarrow.csv.ConvertOptions(
+                    check_utf8=False,
+                    column_types=dict.fromkeys(names, pa.string()),
+                    include_columns=[names[j] for j in kept],
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        return {j: trimmed(table[names[j]].combine_chunks()) for j in kept}
+
+
+def trimmed(cells: pa.Array) -> pa.Array:
+    """Text without spaces and quotes round it. Most has none, which its ends show quickly."""
+    if len(cells) and cells.buffers()[2] is not None and cells.buffers()[2].size:
+        codes = np.frombuffer(cells.buffers()[2], np.int8)
+        ends = np.frombuffer(cells.buffers()[1], np.int32, len(cells) + 1, 4 * cells.offset)
+        if min(codes.take(at, mode="clip").min() for at in (ends[:-1], ends[1:] - 1)) <= ord('"'):
+            return pc.ascii_trim(pc.utf8_trim_whitespace(cells), '"')
+    return cells
+
+
+def _filled(cells: pa.Array) -> np.ndarray:
+    return pc.binary_length(cells).to_numpy() > 0
+
+
+def _batch_of(rows: list[header.Row], indices: list[int], width: int) -> Batch:
+    for line, row in rows:
+        if len(row) > width:
+            raise InputError(f"line {line} has {len(row)} fields, where {width} are expected")
+    columns = [[row[j] if j < len(row) else "" for _, row in rows] for j in indices]
+    lines = np.array([line for line, _ in rows], np.int64)
+    return Batch([pa.array(cells, pa.string()) for cells in columns], lines)

@@ -1,0 +1,128 @@
+"""Takes the chosen cells from each file's rows. A row with a blank is skipped, and counted."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rareq import InputError
+from rareq_plugins.laws.traces import limits
+from rareq_plugins.laws.traces.choosing import Choice, is_wanted
+from rareq_plugins.laws.traces.column import Column, Places, as_text
+
+_LISTED = 30
+
+
+class Gathering:
+    """The cells so far, for each field and then for the clock, if that is another."""
+
+    def __init__(self) -> None:
+        self._chunks: list[list[Any]] = []
+        self._places, self._rows, self._delimiter = Places(), 0, ""
+        self._seen: dict[tuple[str, bool], dict[str, None]] = {}
+        self._offered: dict[str, dict[str, None]] = {}
+        self.blanks, self.first_blank = 0, ""
+
+    def add(self, choice: Choice, file: str) -> None:
+        """The rows of one table. `file` is its name, if there are several."""
+        table = choice.table
+        fields = [*choice.fields, *[choice.clock] * (choice.clock not in [(), *choice.fields])]
+        wanted = [j for field in fields for j in field]
+        indices = list(dict.fromkeys([*wanted, *choice.where, *choice.constant]))
+        self._chunks = self._chunks or [[] for _ in fields]
+        self._delimiter = table.delimiter
+        for arrays, lines in table.batches(indices):
+            limits.check_rows(self._rows + len(lines))
+            self._rows += len(lines)
+            columns = dict(zip(indices, arrays, strict=True))
+            for j, values in choice.where.items():
+                kept = self._matching(table.names[j], columns[j], values)
+                columns, lines = _filtered(columns, lines, kept)
+            filled = functools.reduce(np.logical_and, (_filled(columns[j]) for j in wanted))
+            if not filled.all():
+                place = f"{table.place} {lines[np.argmin(filled)]}" + f" of {file}" * bool(file)
+                self.blanks += int(np.count_nonzero(~filled))
+                self.first_blank = self.first_blank or place
+                columns, lines = _filtered(columns, lines, filled)
+            for j, is_date in choice.constant.items():
+                _note(self._seen.setdefault((str(table.label(j)), is_date), {}), columns[j])
+            if len(lines):
+                self._places.add(lines, file, table.place)
+                for chunks, field in zip(self._chunks, fields, strict=True):
+                    chunks.append(_joined([columns[j] for j in field]))
+                    _check_length(chunks[-1], lines, table.place)
+
+    def _matching(self, name: str, cells: pa.Array, values: tuple[Any, ...]) -> np.ndarray:
+        texts = as_text(cells).fill_null("")
+        _note(self._offered.setdefault(name, {}), texts)
+        found = [text for text in texts.unique().to_pylist() if is_wanted(text, values)]
+        return pc.is_in(texts, pa.array(found, pa.string())).to_numpy(zero_copy_only=False)
+
+    def columns(self, choice: Choice) -> list[Column]:
+        """The whole of each. Rows that should not have been mixed are refused here."""
+        for (name, is_date), values in self._seen.items():
+            if len(values) > 1 and is_date:
+                pair = f'["{name}", "{choice.table.label(choice.fields[0][0])}"]'
+                raise InputError(
+                    f"its times of day lie on several days, which '{name}' gives; "
+                    f"set column = {pair}"
+                )
+            if len(values) > 1:
+                raise InputError(
+                    f"it mixes kinds of rows: '{name}' is {_listed(values)}. Pick one, as in "
+                    f'where = {{ {name} = "{next(iter(values))}" }}'
+                )
+        if not self._places.count and self._offered and not self.blanks:
+            offers = (f"'{name}' is {_listed(own)}" for name, own in self._offered.items() if own)
+            raise InputError(f"no row has the values of where; {'; '.join(offers)}")
+        if not self._places.count:
+            raise InputError("every cell of the column is blank")
+        return [Column(_of_one_type(own), self._places, self._delimiter) for own in self._chunks]
+
+
+def _note(seen: dict[str, None], cells: pa.Array) -> None:
+    if len(seen) <= _LISTED:
+        texts = as_text(cells.unique()[: 2 * _LISTED]).to_pylist()
+        seen.update(dict.fromkeys(text[:60] for text in texts if text))
+
+
+def _listed(values: dict[str, None]) -> str:
+    return ", ".join(sorted(values)[:_LISTED]) + " and more" * (len(values) > _LISTED)
+
+
+def _filled(cells: pa.Array) -> np.ndarray:
+    if cells.type == pa.string():
+        return pc.binary_length(cells).fill_null(0).to_numpy() > 0
+    return cells.is_valid().to_numpy(zero_copy_only=False)
+
+
+def _filtered(columns: dict[int, Any], lines: Any, kept: np.ndarray) -> tuple[dict[int, Any], Any]:
+    at = np.flatnonzero(kept)
+    lines = lines.start + at if isinstance(lines, range) else lines[at]
+    return {j: cells.take(at) for j, cells in columns.items()}, lines
+
+
+def _joined(parts: list[pa.Array]) -> pa.Array:
+    """A date that comes from a spreadsheet may carry a time of midnight."""
+    if len(parts) == 1:
+        return parts[0]
+    first, *rest = map(as_text, parts)
+    if pc.any(pc.match_substring(rest[0][:1], ":")).as_py() and rest[0][0].as_py()[0].isdigit():
+        first = pc.replace_substring_regex(first, r"[ T]0?0:00(:00(\.0+)?)?$", "")
+    return pc.binary_join_element_wise(first, *rest, " ")
+
+
+def _check_length(cells: pa.Array, lines: Any, place: str) -> None:
+    if cells.type == pa.string():
+        lengths = pc.binary_length(cells).to_numpy()
+        if lengths[at := int(np.argmax(lengths))] > limits.MAX_CELL_BYTES:
+            raise InputError(
+                f"{place} {lines[at]}: {cells[at].as_py()[:60]!r}… is too long for a time"
+            )
+
+
+def _of_one_type(chunks: list[pa.Array]) -> pa.ChunkedArray:
+    is_mixed = len({chunk.type for chunk in chunks}) > 1
+    return pa.chunked_array(list(map(as_text, chunks)) if is_mixed else chunks)
