@@ -9,6 +9,7 @@ import awkward
 import checking
 import guided
 import networks
+import reading
 import scale
 import simulators
 import speed
@@ -26,6 +27,7 @@ PARTS = {
     "start-up": scale.start_up,
     "preflight": checking.preflight,
     "memory": scale.memory,
+    "reading": reading.reading,
     "logs": scale.logs,
     "workers": scale.workers,
 }

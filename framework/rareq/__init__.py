@@ -9,7 +9,8 @@ The names here, and those of `rareq.testing`, are the whole public interface of 
 from rareq.errors import Inapplicable, InputError, Notice, suggestion
 from rareq.files import encoding_of, read_text
 from rareq.host.hooks import API_VERSION, Entry, hookimpl
-from rareq.host.loading import load_model
+from rareq.host.loading import load_model, one_queue
+from rareq.host.saving import save_model
 from rareq.interfaces import FAILED, GOAL, RUNNING, Array, Component, Law, Path, Random, constant
 from rareq.interfaces.estimator import Estimator
 from rareq.interfaces.importance import ImportanceFunction
@@ -23,9 +24,10 @@ from rareq.questions.comparing import Comparison, compare
 from rareq.questions.estimating import estimate
 from rareq.questions.listing import list_available
 from rareq.questions.sizing import Sizing, size
-from rareq.recipes.abilities import Analysis, Hazards, MarkovForm, Solution, Variable
+from rareq.recipes.abilities import Analysis, Hazards, MarkovForm, ReportParts, Solution, Variable
 from rareq.recipes.method import Method, Solver, option
 from rareq.recipes.model import Model
+from rareq.reporting import write_report
 from rareq.results.result import Interrupted, Result, Results, load_result
 from rareq.running.pilot import Pilot
 from rareq.scaffold import new_plugin
@@ -36,8 +38,9 @@ __all__ = [
     "API_VERSION", "FAILED", "GOAL", "RUNNING", "Analysis", "Array", "ChangeOfMeasure",
     "Comparison", "Component", "Entry", "Estimator", "Hazards", "Identity", "ImportanceFunction",
     "Inapplicable", "InputError", "Interrupted", "Law", "MarkovForm", "MarkovTransition", "Method",
-    "Model", "Notice", "Path", "Pilot", "Random", "Result", "Results", "Simulation", "Sizing",
-    "Solution", "Solver", "State", "SteadyState", "Tally", "Transition", "Variable", "analyze",
-    "check_plugin", "compare", "constant", "encoding_of", "estimate", "hookimpl", "list_available",
-    "load_model", "load_result", "new_plugin", "option", "read_text", "size", "suggestion",
+    "Model", "Notice", "Path", "Pilot", "Random", "ReportParts", "Result", "Results", "Simulation",
+    "Sizing", "Solution", "Solver", "State", "SteadyState", "Tally", "Transition", "Variable",
+    "analyze", "check_plugin", "compare", "constant", "encoding_of", "estimate", "hookimpl",
+    "list_available", "load_model", "load_result", "new_plugin", "one_queue", "option", "read_text",
+    "save_model", "size", "suggestion", "write_report",
 ]  # fmt: skip

@@ -6,9 +6,13 @@ import click
 
 import rareq
 from rareq.cli import options, output
+from rareq.cli.describing import Given
 from rareq.host.loading import load_to_vary
 from rareq.results import result, words
 from rareq.scaffold import KINDS
+
+_ANY_LEVEL = 100
+"""For `analyze`, where flags describe the model and give no level."""
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -36,7 +40,7 @@ def _ask(question: Any, model: rareq.Model, about: Any, as_json: bool, settings:
 
 
 @group.command("estimate")
-@click.argument("file", metavar="MODEL")
+@options.model
 @click.option("--level", metavar="N[,N...]", callback=options.levels, help="Replace the level.")
 @options.method
 @options.runs
@@ -45,13 +49,15 @@ def _ask(question: Any, model: rareq.Model, about: Any, as_json: bool, settings:
 @options.plot
 @click.option("--target", metavar="P", help="A probability to mark on the plot.")
 @options.destination("--output", result.SUFFIXES, "Save the result, as JSON or CSV.")
+@options.report
 @options.common
-def _estimate(file: str, level: list[int] | None, as_json: bool, **settings: Any) -> int:
+def _estimate(level: list[int] | None, as_json: bool, **settings: Any) -> int:
     """The probability of overflow, with its error bar."""
     plot, target, saved = (settings.pop(key) for key in ("plot", "target", "output"))
     if target is not None and words.log10_of(target) and plot is None:
         raise rareq.InputError("--target marks a plot, so it needs --plot; or use `rareq size`")
-    model = rareq.load_model(file, level[0] if level else None)
+    given = Given.taken_from(settings)
+    model = given.load(level[0] if level else None)
     levels: Any = level or [None]
     status = 0
     try:
@@ -64,54 +70,69 @@ def _estimate(file: str, level: list[int] | None, as_json: bool, **settings: Any
         (results if len(levels) > 1 else results[0]).save(saved)
     if plot is not None and not status:
         results.plot(plot, target)
+    if not status:
+        given.write(model, results, settings)
     return status
 
 
 @group.command("size")
-@click.argument("file", metavar="MODEL")
+@options.model
 @click.option("--target", metavar="P", required=True, help="The probability to stay under.")
 @click.option("--vary", metavar="NAME", help="level, servers or deadline.  [the model's own]")
+@click.option("--level", type=options.whole_number, metavar="N", help="With --vary servers.")
 @options.method
 @options.sampling
 @options.plot
+@options.report
 @options.common
-def _size(file: str, target: str, plot: str | None, as_json: bool, **settings: Any) -> None:
+def _size(target: str, level: int | None, plot: str | None, as_json: bool, **settings: Any) -> None:
     """The least level, servers or deadline whose probability is at most a target."""
-    model = load_to_vary(file, settings["vary"])
+    given, is_level_kept = Given.taken_from(settings), settings["vary"] == "servers"
+    if level is not None and not is_level_kept:
+        raise rareq.InputError("--level goes with --vary servers; otherwise size finds the level")
+    if is_level_kept:
+        given.check_level(level)
+    model = load_to_vary(given.source, settings["vary"], level)
     sizing = _ask(rareq.size, model, target, as_json, settings)
     output.show(as_json, sizing.to_dict(), sizing, sizing.model)
     output.warn(sizing.warnings)
     if plot is not None:
         sizing.plot(plot)
+    given.write(sizing.model, sizing, settings)
 
 
 @group.command("analyze")
-@click.argument("file", metavar="MODEL")
+@options.model
 @options.level
 @options.seed
 @options.plot
 @options.common
-def _analyze(file: str, level: int | None, as_json: bool, **settings: Any) -> None:
+def _analyze(level: int | None, as_json: bool, **settings: Any) -> None:
     """Loads, bottlenecks and the decay rate, by theory alone."""
-    model = rareq.load_model(file, level)
+    given = Given.taken_from(settings)
+    model = given.load(level or (_ANY_LEVEL if isinstance(given.source, dict) else None))
     analysis = rareq.analyze(model, **settings)
     output.show(as_json, analysis.figures, analysis, model)
     output.warn(model.notices())
+    given.write(model, analysis, settings)
 
 
 @group.command("compare")
-@click.argument("file", metavar="MODEL")
+@options.model
 @options.level
 @click.option("--method", "methods", metavar="NAME", multiple=True, help="Only these methods.")
 @options.runs
 @options.sampling
+@options.report
 @options.common
-def _compare(file: str, level: int | None, methods: Any, as_json: bool, **settings: Any) -> None:
+def _compare(level: int | None, methods: Any, as_json: bool, **settings: Any) -> None:
     """Every method that applies, for up to 5 s each, side by side."""
-    model = rareq.load_model(file, level)
+    given = Given.taken_from(settings)
+    model = given.load(level)
     comparison = _ask(rareq.compare, model, methods or None, as_json, settings)
     output.show(as_json, comparison.to_dict(), comparison, model)
     output.warn(model.notices())
+    given.write(model, comparison, settings)
 
 
 @group.command("list")

@@ -10,8 +10,9 @@ from typing import Any
 
 import click
 
-from rareq import files
+from rareq import files, reporting
 from rareq.errors import InputError, suggestion
+from rareq.host import saving
 from rareq.host.registry import DISABLE, registry
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -103,4 +104,15 @@ sampling = _together(
     seed,
     click.option("--workers", type=int, help="Threads.  [one for each core]"),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+)
+report = destination("--report", reporting.SUFFIXES, "Write one page to hand on, as HTML.")
+_LOG = "A log, FILE[:COLUMN], or a rate such as 20/s."
+_TIMES = "Times, FILE[:COLUMN], or a mean such as 50ms."
+model = _together(
+    click.argument("file", metavar="[MODEL]", required=False),
+    click.option("--arrivals", metavar="TEXT", help=f"In place of a MODEL. {_LOG}"),
+    click.option("--service", metavar="TEXT", help=f"With --arrivals. {_TIMES}"),
+    click.option("--servers", type=whole_number, metavar="N", help="With --arrivals.  [1]"),
+    click.option("--resolution", type=float, metavar="S", help="The tick of the log's clock."),
+    destination("--save", saving.SUFFIXES, "Write the model of these flags as a file."),
 )

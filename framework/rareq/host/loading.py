@@ -27,16 +27,34 @@ def load_model(source: ModelLike, level: int | None = None) -> Model:
     return _load(source, lambda table: table if level is None else table | {"level": level})
 
 
-def load_to_vary(source: ModelLike, vary: str | None) -> Model:
+def load_to_vary(source: ModelLike, vary: str | None, level: int | None = None) -> Model:
     """A model whose file may lack what is to be varied, or hold a value for it that will not do."""
 
     def opened(table: dict[str, Any]) -> dict[str, Any]:
         if "model" not in table:
             return table
         cls: Any = registry().find("model", table["model"]).factory
-        return cls.opened(table, vary)
+        return cls.opened(table if level is None else table | {"level": level}, vary)
 
     return source if isinstance(source, Model) else _load(source, opened)
+
+
+def one_queue(
+    arrivals: Any, service: Any, servers: int = 1, *, resolution: float | None = None
+) -> dict[str, Any]:
+    """The model of one queue, for the share of arrivals that reach a level. Times are in seconds.
+
+    It is a dict of a model file's shape, with no level, to which you may add keys.
+
+    Args:
+        arrivals: A log, as "FILE[:COLUMN[:UNIT]]"; its instants, as an array or a column of pandas
+            or polars; or a Poisson rate such as "20/s".
+        service: Measured times, in the same ways; or an exponential law's mean, such as "50ms".
+        servers: They share one line.
+        resolution: The tick of the log's clock, if it is coarse.
+    """
+    network: Any = registry().find("model", "network").factory
+    return {"model": "network"} | network._one_queue(arrivals, service, servers, resolution)
 
 
 def _load(source: Any, change: _Change) -> Model:

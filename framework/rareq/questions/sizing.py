@@ -19,7 +19,7 @@ from rareq.results.result import Interrupted, Results
 from rareq.running import clock
 
 DEFAULT_SECONDS = 300.0
-_NOUNS = {"servers": "number of servers"}
+NOUNS = {"servers": "number of servers"}
 
 
 @attrs.frozen
@@ -71,7 +71,7 @@ class Sizing:
         return plots.finish(plots.levels(list(points), self.log10_target, safe, self.vary), file)
 
     def __str__(self) -> str:
-        target, noun = words.scientific(self.log10_target), _NOUNS.get(self.vary, self.vary)
+        target, noun = words.scientific(self.log10_target), NOUNS.get(self.vary, self.vary)
         lines = [f"Smallest {noun} with a chance of at most {target}: {self.value}"]
         if not self.trusted:
             codes = ", ".join(dict.fromkeys(n.code for n in self.warnings if n.distrust))
@@ -79,12 +79,8 @@ class Sizing:
                 f"No {noun} can be called safe for a chance of at most {target}: the estimates are "
                 f"NOT TO BE TRUSTED ({codes}). The warnings say what to do."
             ]
-        elif (ends := self.value_range or self.level_range) not in (None, (self.value,) * 2):
-            low, high = (f"no finite {noun}" if end is None else end for end in ends or ())
-            lines.append(
-                f"Another sample of measurements of this size could give anything from {low} to "
-                f"{high} (95% of bootstrap resamples)."
-            )
+        else:
+            lines += self._range_lines()
         tried = [
             pair for pair in zip(self.values, self.results, strict=True) if pair[0] <= self.value
         ]
@@ -98,6 +94,16 @@ class Sizing:
             )
             lines += [never] if is_known else result._answer()
         return "\n".join([*lines, *Results(result for _, result in tried[-2:])._remarks()])
+
+    def _range_lines(self) -> list[str]:
+        if (ends := self.value_range or self.level_range) in (None, (self.value,) * 2):
+            return []
+        noun = NOUNS.get(self.vary, self.vary)
+        low, high = (f"no finite {noun}" if end is None else end for end in ends or ())
+        return [
+            f"Another sample of measurements of this size could give anything from {low} to "
+            f"{high} (95% of bootstrap resamples)."
+        ]
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"

@@ -5,7 +5,7 @@ nothing. To give a model one, override its methods.
 import contextlib
 import html
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
 import attrs
@@ -74,6 +74,20 @@ class Analysis:
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"
+
+
+@attrs.frozen
+class ReportParts:
+    """What a model adds to a report.
+
+    A chart is a title, a caption, and a function that draws on a matplotlib figure. `replayed` has
+    the share of a log's arrivals that reach each level from 0 up. A variant is a label, a model or
+    its keys, and which of the model's variables it changes, if any.
+    """
+
+    charts: Sequence[tuple[str, str, Callable[[Any], None]]] = ()
+    replayed: Array | None = None
+    variants: Sequence[tuple[str, Any, str | None]] = ()
 
 
 @attrs.frozen
@@ -227,6 +241,10 @@ class Described:
     def figures(self, log_probability: float, pilot: Pilot) -> dict[str, Any]:
         """Further named numbers that follow from an estimate."""
         return {}
+
+    def report_parts(self) -> ReportParts:
+        """Charts and what-ifs for `--report`."""
+        return ReportParts()
 
     def draw(self, axes: Any, seed: int) -> None:
         """Draw the picture of `rareq analyze --plot` on matplotlib axes."""

@@ -46,6 +46,20 @@ def levels(
     profiled = [(level, finding.profile) for level, finding, _ in points if finding.profile]
     figure = blank(11.5 if profiled else 7, 4.5)
     axes, *others = figure.subplots(1, 1 + bool(profiled), squeeze=False)[0]
+    draw_levels(axes, points, log10_target, chosen, name)
+    for side in others:
+        for level, profile in profiled:
+            side.plot(range(1, len(profile) + 1), profile, marker=".", label=f"{name} {level}")
+        side.set(xlabel="threshold", ylabel="paths that reach it, per run", yscale="log")
+        side.grid(alpha=0.25)
+        side.legend()
+    return figure
+
+
+def draw_levels(
+    axes: Any, points: list[Point], log10_target: float | None, chosen: float | None, name: str
+) -> None:
+    """The estimates, on axes whose height is the log10 of the probability."""
     _estimates(axes, points)
     if log10_target is not None:
         label = f"target, {words.scientific(log10_target, 2)}"
@@ -58,13 +72,6 @@ def levels(
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     axes.grid(alpha=0.25)
     axes.legend()
-    for side in others:
-        for level, profile in profiled:
-            side.plot(range(1, len(profile) + 1), profile, marker=".", label=f"{name} {level}")
-        side.set(xlabel="threshold", ylabel="paths that reach it, per run", yscale="log")
-        side.grid(alpha=0.25)
-        side.legend()
-    return figure
 
 
 def _tick(log10: float, _: int) -> str:

@@ -8,6 +8,7 @@ from rareq_plugins.laws.deepening import by_depth
 from rareq_plugins.laws.depths import Depths
 from rareq_plugins.laws.empirical import Empirical
 from rareq_plugins.laws.from_scipy import Scipy
+from rareq_plugins.laws.hastening import faster
 from rareq_plugins.laws.keys import TraceKeys
 from rareq_plugins.laws.mixed import of_one_type
 from rareq_plugins.laws.mixture import Mixture
@@ -27,7 +28,8 @@ from rareq_plugins.laws.trace import Stamps
 __all__ = [
     "Depths", "Deterministic", "Discrete", "Empirical", "Erlang", "Exponential", "Gamma",
     "Hyperexponential", "Mixture", "Scipy", "Stamps", "TraceKeys", "Uniform", "by_depth",
-    "exponential_rate", "is_discrete", "last_non_positive", "log_sum", "of_one_type", "tilt_for",
+    "exponential_rate", "faster", "is_discrete", "last_non_positive", "log_sum", "of_one_type",
+    "tilt_for",
 ]  # fmt: skip
 
 

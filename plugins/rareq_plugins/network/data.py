@@ -14,6 +14,7 @@ from rareq_plugins.arrivals import Log, Reading, Ring, likeliest
 from rareq_plugins.network import rough
 from rareq_plugins.network.forms import Forms
 from rareq_plugins.tandem import Record
+from rareq_plugins.tandem.reporting import parts_of
 
 _AT_ONCE, _MOST_PLAYS = 1_000_000, 101
 
@@ -125,6 +126,10 @@ class Data(Forms):
         log = rough.worst_reading(self)
         stretch = log.length if isinstance(log, Log) else None
         return self._record.figures(self.level, stretch) if self._record else {}
+
+    def report_parts(self) -> rareq.ReportParts:
+        busiest = int(np.argmax(self.loads)) if self.watched is None else self.watched
+        return parts_of(self, self._record, self.names, busiest)
 
     def notices(self) -> list[Notice]:
         laws: list[Any] = [law for q in self.queues for law in (q.service, q.patience, q.arrivals)]

@@ -26,6 +26,13 @@ _CROWD, _LOG_CLIMB = 30, math.log(1e-4)
 class Network(Data, Sizing):
     """Queues with several servers, finite room, routing and impatience."""
 
+    @staticmethod
+    def _one_queue(*words: Any) -> dict[str, Any]:
+        """For `rareq.one_queue`."""
+        from rareq_plugins.network.brief import table_of
+
+        return table_of(*words)
+
     def equivalents(self) -> list[rareq.Model]:
         """A plain tandem gets the tandem's methods, unless a formula answers at once."""
         if (plain := self._tandem) is None:

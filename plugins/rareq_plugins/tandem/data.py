@@ -6,11 +6,10 @@ import attrs
 import numpy as np
 
 import rareq
-from rareq import (
-    Notice,
-)
+from rareq import Notice
 from rareq_plugins.arrivals import Ring, likeliest
 from rareq_plugins.tandem.layout import Layout, Queue
+from rareq_plugins.tandem.reporting import parts_of
 
 
 class Data(Layout):
@@ -40,6 +39,11 @@ class Data(Layout):
 
     def data_figures(self) -> dict[str, Any]:
         return self._record.figures(int(self.level), self.stretch) if self._record else {}
+
+    def report_parts(self) -> rareq.ReportParts:
+        names = [str(j + 1) for j in range(len(self.queues))]
+        busiest = self.watch - 1 if self.watch else int(np.argmax(self._loads()))
+        return parts_of(self, self._record, names, busiest)
 
     def notices(self) -> list[Notice]:
         found = [notice for law in (self.arrivals, *self.services) for notice in law.notices()]

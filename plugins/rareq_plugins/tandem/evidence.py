@@ -18,8 +18,9 @@ _REPLAYED, _FEWEST_REPLAYS, _MOST_REPLAYS = 1_000_000, 3, 101
 _SHUFFLED, _FEWEST_SHUFFLES, _MOST_SHUFFLES = 10_000_000, 20, 60
 _SHARE_ERRORS, _PEAK_ERRORS, _MATERIAL = 5.0, 7.0, 1.25
 _USUALLY = 0.9
+_TICKS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 _BACKLOG_ERRORS, _MOST_ORDERS = 4.5, 100
-_MOST_LEVELS = 1_000_002
+_MOST_LEVELS, _INTERVALS = 1_000_002, 300
 
 
 @attrs.frozen(eq=False)
@@ -29,6 +30,25 @@ class _Replay:
     """Where the queue is longest, on average."""
     shares: Array
     """For each level, up to one that no arrival reached."""
+    peaks: Array
+    """In each interval of time, for a typical replay."""
+
+
+@attrs.frozen(eq=False)
+class Timeline:
+    """The `counts` of arrivals and the replay's `peaks`, between `edges` from the `first` stamp on.
+
+    The queue is longest at the time `worst`, whose stamp and line are `when`.
+    """
+
+    edges: Array
+    counts: Array
+    peaks: Array
+    shares: Array
+    worst: float
+    first: str
+    when: str
+    in_seconds: bool
 
 
 class Evidence:
@@ -47,14 +67,34 @@ class Evidence:
     @functools.cached_property
     def _replay(self) -> _Replay:
         generator, total = np.random.default_rng(1), np.zeros(len(self._gaps) + 1)
-        peaks, shares = [], []
+        peaks, shares, firsts = [], [], self._intervals[1]
+        filled, outlines = np.diff(firsts) > 0, []
         for _ in range(self._count(_REPLAYED, _FEWEST_REPLAYS, _MOST_REPLAYS) | 1):
             room = self._player.play(self._gaps, generator)
             total += room
+            outlines.append(np.maximum.reduceat(room, firsts[:-1]) * filled)
             peaks.append(room.max())
             shares.append(shares_reached(room, int(min(peaks[-1] + 2, _MOST_LEVELS))))
         mean = _padded(shares).mean(axis=0)
-        return _Replay(float(np.median(peaks)), int(np.argmax(total)), mean)
+        typical = outlines[np.argsort(peaks)[len(peaks) // 2]]
+        return _Replay(float(np.median(peaks)), int(np.argmax(total)), mean, typical)
+
+    @functools.cached_property
+    def _intervals(self) -> tuple[Array, Array]:
+        """Equal intervals of the log's time, and the first arrival from each edge on."""
+        instants = self._stamps.instants
+        edges = np.linspace(instants[0], instants[-1], min(_INTERVALS, len(instants) // 3 + 1) + 1)
+        return edges - edges[0], np.append(np.searchsorted(instants, edges[:-1]), len(instants))
+
+    def timeline(self) -> Timeline:
+        """For the report."""
+        replay, stamps, (edges, firsts) = self._replay, self._stamps, self._intervals
+        worst = float(stamps.instants[replay.arrival] - stamps.instants[0])
+        when, _, place = stamps.where(replay.arrival)
+        words = stamps.where(0)[0], f"{when} ({place})"
+        return Timeline(
+            edges, np.diff(firsts), replay.peaks, replay.shares, worst, *words, stamps.in_seconds
+        )
 
     def figure(self, level: int | None) -> dict[str, Any]:
         """`figures.replay`."""
@@ -129,6 +169,18 @@ class Evidence:
         shuffled = np.array([log_backlogs(generator.permutation(self._gaps)) for _ in range(count)])
         margin = _BACKLOG_ERRORS * shuffled.std(axis=0, ddof=1).clip(1e-6)
         return bool((log_backlogs(self._gaps) > shuffled.mean(axis=0) + margin).any())
+
+    def wrong_unit(self) -> list[Notice]:
+        """A warning if the stamps stand in a small unit, and the services are too short for it."""
+        unit, load = self._stamps.unconverted, self._slowest / self._gaps.mean()
+        if unit not in _TICKS or load * _TICKS[unit] >= 1:
+            return []
+        message = (
+            f"The instants of {self._arrivals.trace.name} seem to be in {unit}, but the service "
+            f'times are not: the load is only {load:.2g}. Set unit = "{unit}" to turn them into '
+            'seconds, or unit = "s" to keep them as they stand.'
+        )
+        return [Notice("wrong-unit", message, distrust=True)]
 
     def contradiction(self, level: int) -> list[Notice]:
         """A warning if the model takes gaps for independent, and the log shows otherwise."""

@@ -8,7 +8,7 @@ from rareq import Law, Notice
 from rareq_plugins.arrivals import Log
 from rareq_plugins.laws import Empirical
 from rareq_plugins.tandem.coarse import Clock
-from rareq_plugins.tandem.evidence import Evidence
+from rareq_plugins.tandem.evidence import Evidence, Timeline
 
 
 class Record:
@@ -45,6 +45,12 @@ class Record:
 
     def notices(self, level: int, jump: float, queues: int, distance: float) -> list[Notice]:
         """Reasons in the instants to doubt the model at this level."""
-        if not self._checked:
-            return []
-        return self._evidence.contradiction(level) + self._clock.notices(jump, queues, distance)
+        found = self._evidence.wrong_unit()
+        if self._checked:
+            found += self._evidence.contradiction(level)
+            found += self._clock.notices(jump, queues, distance)
+        return found
+
+    def timeline(self) -> Timeline:
+        """The log and its replay over time."""
+        return self._evidence.timeline()

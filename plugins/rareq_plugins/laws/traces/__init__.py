@@ -26,12 +26,16 @@ _MANY_TIES, _MANY_ZEROS = 0.1, 0.3
 
 
 def recognised(keys: TraceKeys) -> dict[str, Any]:
-    """The keys that rareq would fill in by itself, from the first rows of the first file."""
+    """The keys that rareq would fill in by itself, from the first rows of the first file.
+
+    A further entry, `is_bare`, tells whether the cells are bare numbers.
+    """
     keys.check()
     with _blaming(file := listed(keys.file)[0]):
         if isinstance(file, Path) and file.exists() and not (file.is_file() or file.is_dir()):
             raise InputError("this is a pipe or a device; save its content as a file")
-        return choose(open_table(file, keys), keys, converts=True).keys()
+        choice = choose(open_table(file, keys), keys, converts=True)
+    return choice.keys() | {"is_bare": choice.is_bare}
 
 
 def read_trace(keys: TraceKeys) -> Trace:

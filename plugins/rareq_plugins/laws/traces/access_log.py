@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from rareq_plugins.laws.traces.limits import LOOKED_AT
 from rareq_plugins.laws.traces.table import Batch, Table
+from rareq_plugins.laws.traces.threads import in_parallel
 from rareq_plugins.laws.traces.unpacking import Block, Source
 
 _QUOTED, _STAMP = r'"(?:[^"\\]|\\.)*"', r"\d[^\]]{9,15}\d:\d\d:\d\d[^\]]{0,20}"
@@ -51,14 +52,15 @@ class AccessLog(Table):
         super().__init__(list(self._patterns), [column.to_pylist() for column in cells])
 
     def batches(self, indices: list[int]) -> Iterator[Batch]:
-        for block in self._source.blocks():
-            if indices == [0] and (stamps := _stamps(block, len(self.sample[0][0]))) is not None:
-                yield Batch([stamps], block.lines)
-                continue
-            lines = _lines(block)
-            kept = pc.binary_length(pc.utf8_trim_whitespace(lines)).to_numpy() > 0
-            columns = [_found(lines.filter(kept), self._patterns[self.names[j]]) for j in indices]
-            yield Batch(columns, block.lines.start + np.flatnonzero(kept))
+        return in_parallel(lambda block: self._batch(block, indices), self._source.blocks())
+
+    def _batch(self, block: Block, indices: list[int]) -> Batch:
+        if indices == [0] and (stamps := _stamps(block, len(self.sample[0][0]))) is not None:
+            return Batch([stamps], block.lines)
+        lines = _lines(block)
+        kept = pc.binary_length(pc.utf8_trim_whitespace(lines)).to_numpy() > 0
+        columns = [_found(lines.filter(kept), self._patterns[self.names[j]]) for j in indices]
+        return Batch(columns, block.lines.start + np.flatnonzero(kept))
 
 
 def _lines(block: Block) -> pa.Array:
@@ -75,9 +77,11 @@ def _stamps(block: Block, width: int) -> pa.Array | None:
     ends, brackets = np.flatnonzero(codes == ord("\n")), np.flatnonzero(codes == ord("["))
     if not width or len(brackets) < len(ends):
         return None
-    firsts = brackets.take(np.searchsorted(brackets, np.append(0, ends[:-1] + 1)), mode="clip")
+    firsts = brackets
+    if len(brackets) > len(ends):
+        firsts = brackets.take(np.searchsorted(brackets, np.append(0, ends[:-1])), mode="clip")
     closing = firsts + width + 1
-    if (np.diff(firsts) <= 0).any() or (closing >= ends).any() or (codes[closing] != 93).any():
+    if (firsts[1:] < ends[:-1]).any() or (closing >= ends).any() or (codes[closing] != 93).any():
         return None
     cells = np.lib.stride_tricks.sliding_window_view(codes, width)[firsts + 1]
     offsets = np.arange(0, cells.size + 1, width, dtype=np.int32)

@@ -84,8 +84,10 @@ class Column:
         return InputError(f"{self.places.of(index)[1]}: {self.text(index)[:60]!r} {problem}")
 
     def distinct(self, cells: Any = None) -> tuple[Texts, Array]:
-        """The distinct cells, or those of a stand-in, and which of them each row has."""
-        chunks = (self.cells if cells is None else cells).dictionary_encode().chunks
+        """The distinct cells, or those of a dictionary in their place, and each row's."""
+        chunks = (
+            self.cells.dictionary_encode() if cells is None else cells.unify_dictionaries()
+        ).chunks
         codes = np.concatenate([chunk.indices.to_numpy() for chunk in chunks])
 
         def fault(code: int, problem: str) -> InputError:

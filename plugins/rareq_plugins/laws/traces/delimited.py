@@ -16,6 +16,7 @@ from rareq import InputError
 from rareq_plugins.laws.traces import header
 from rareq_plugins.laws.traces.limits import LOOKED_AT
 from rareq_plugins.laws.traces.table import Batch, Table
+from rareq_plugins.laws.traces.threads import in_parallel
 from rareq_plugins.laws.traces.unpacking import Block, Source
 
 _SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|mean|average):?", re.IGNORECASE)
@@ -60,14 +61,14 @@ class Delimited(Table):
 
     def batches(self, indices: list[int]) -> Iterator[Batch]:
         width = self._headed if max(indices) < self._headed else len(self.names)
-        blocks, last = self._data(), None
-        for block in blocks:
-            if (batch := self._regular(block, indices, width)) is None:
-                rows = self._irregular(block, blocks)
+        pairs = in_parallel(lambda own: (own, self._regular(own, indices, width)), self._data())
+        last = None
+        for block, batch in pairs:
+            if batch is None:
+                rows = self._irregular(block, (later for later, _ in pairs))
                 batch, last = _batch_of(rows, indices, width), rows[-1] if rows else last
             elif len(batch.lines):
-                line = block.content.rsplit(b"\n", block.lines.stop - batch.lines[-1] + 1)
-                text = line[batch.lines[-1] - block.lines.stop - 1].decode()
+                text = _line_of(block, batch.lines[-1])
                 last = next(self._rows([text], batch.lines[-1] - 1), last)
             yield batch
         if last and indices[0] and _SUMMARY.fullmatch(word := last[1][0]):
@@ -122,7 +123,9 @@ class Delimited(Table):
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(content),
-                pyarrow.csv.ReadOptions(column_names=names),
+                pyarrow.csv.ReadOptions(
+                    column_names=names, use_threads=False, block_size=len(content)
+                ),
                 pyarrow.csv.ParseOptions(
                     delimiter=self.delimiter,
                     newlines_in_values=b'"' in content,
@@ -136,7 +139,7 @@ class Delimited(Table):
             )
         except pa.ArrowInvalid:
             return None
-        return {j: trimmed(table[names[j]].combine_chunks()) for j in kept}
+        return {j: trimmed(table[names[j]].chunk(0)) for j in kept}
 
 
 def trimmed(cells: pa.Array) -> pa.Array:
@@ -147,6 +150,13 @@ def trimmed(cells: pa.Array) -> pa.Array:
         if min(codes.take(at, mode="clip").min() for at in (ends[:-1], ends[1:] - 1)) <= ord('"'):
             return pc.ascii_trim(pc.utf8_trim_whitespace(cells), '"')
     return cells
+
+
+def _line_of(block: Block, number: int) -> str:
+    start = end = len(block.content) - 1
+    for _ in range(block.lines.stop - number):
+        start, end = block.content.rfind(b"\n", 0, start), start
+    return block.content[start + 1 : end].decode()
 
 
 def _filled(cells: pa.Array) -> np.ndarray:

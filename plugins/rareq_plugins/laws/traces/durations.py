@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from rareq import Array
+from rareq import Array, InputError
 from rareq_plugins.laws.traces import numbers
 from rareq_plugins.laws.traces.column import Column, Texts
 
@@ -63,6 +63,14 @@ def _terms(cell: str, unit: str | None) -> Terms | None:
 def is_duration(cell: str) -> bool:
     """Whether a cell is an amount of time that carries its unit."""
     return len(cell) < 60 and _terms(cell, None) is not None
+
+
+def seconds_in(text: str) -> float | None:
+    """One amount of time, such as "50ms". A bare number is in seconds."""
+    if not (is_duration(text) or numbers.is_number(text)):
+        return None
+    texts = Texts([text], lambda _, problem: InputError(f"{text!r} {problem}"))
+    return float(_with_units(texts, None, "s", "")[0])
 
 
 def parse_amounts(column: Column, decimal: str | None, unit: str | None) -> tuple[Array, bool]:

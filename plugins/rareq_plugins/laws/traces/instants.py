@@ -1,5 +1,6 @@
 """A column of date-times as seconds."""
 
+import contextlib
 import datetime
 import re
 from typing import Any
@@ -12,6 +13,7 @@ import pyarrow.compute as pc
 from rareq import Array
 from rareq_plugins.laws.traces import dates
 from rareq_plugins.laws.traces.column import Column, Texts
+from rareq_plugins.laws.traces.threads import in_parallel
 
 DAY = 86_400
 TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -43,10 +45,9 @@ def parse_instants(column: Column, day_first: bool | None) -> Moments:
     """Each cell's moment."""
     cells = column.cells
     if column.is_text and (found := _ISO.fullmatch(column.text(0))):
-        try:
-            cells = cells.cast(pa.timestamp("ns", "UTC" if found[1] else None))
-        except pa.ArrowInvalid:
-            cells = column.cells
+        kind = pa.timestamp("ns", "UTC" if found[1] else None)
+        with contextlib.suppress(pa.ArrowInvalid):
+            cells = pa.chunked_array(list(in_parallel(lambda own: own.cast(kind), cells.chunks)))
     if not pa.types.is_timestamp(cells.type):
         return _spelt(column, day_first)
     ticks, offset = TICKS[cells.type.unit], None
@@ -62,15 +63,28 @@ def parse_instants(column: Column, day_first: bool | None) -> Moments:
 
 def _spelt(column: Column, day_first: bool | None) -> Moments:
     """Without their seconds, few cells are distinct, and only those are parsed."""
-    stems = [_without_seconds(chunk) for chunk in column.cells.chunks]
+    stems = list(in_parallel(_by_runs, column.cells.chunks))
     if all(stems):
         cut, seconds, fractions = zip(*filter(None, stems), strict=True)
         texts, codes = column.distinct(pa.chunked_array(cut))
         if all(parts.fields == 3 for parts in _parts(texts)):
             moments = _moments(texts, codes, day_first)
-            whole = moments.seconds + np.concatenate(seconds)
+            whole = moments.seconds
+            whole += np.concatenate(seconds)
             return attrs.evolve(moments, seconds=whole, fractions=np.concatenate(fractions))
     return _moments(*column.distinct(), day_first)
+
+
+def _by_runs(cells: pa.Array) -> tuple[pa.Array, Array, Array] | None:
+    """`_without_seconds`, once for each run of equal cells. The stems come as a dictionary."""
+    runs = pc.run_end_encode(cells)
+    if (found := _without_seconds(runs.values)) is None:
+        return None
+    stems, lengths = found[0].dictionary_encode(), np.diff(runs.run_ends.to_numpy(), prepend=0)
+    codes, seconds, fractions = (
+        own.repeat(lengths) for own in (stems.indices.to_numpy(), *found[1:])
+    )
+    return pa.DictionaryArray.from_arrays(codes, stems.dictionary, safe=False), seconds, fractions
 
 
 def _without_seconds(cells: pa.Array) -> tuple[pa.Array, Array, Array] | None:
@@ -90,6 +104,8 @@ def _without_seconds(cells: pa.Array) -> tuple[pa.Array, Array, Array] | None:
     rows, at = np.flatnonzero(has_mark), at[has_mark] + 3
     counts, scales = np.zeros(len(cells), np.int64), np.ones(len(cells))
     for _ in range(_FINEST):
+        if not len(rows):
+            break
         if not (is_digit := (digits := codes[at] - 48) < 10).all():
             rows, at, digits = rows[is_digit], at[is_digit], digits[is_digit]
         whose: Any = slice(None) if len(rows) == len(cells) else rows
@@ -128,6 +144,7 @@ def _moments(texts: Texts, codes: Array, day_first: bool | None) -> Moments:
     seconds = np.array([parts.seconds for parts in found])
     seconds += DAY * (valid[0] - _EPOCH) * bool(first.date)
     fractions = np.array([parts.fraction for parts in found])
+    fractions = fractions[codes] if fractions.any() else np.zeros(len(codes))
     offset = first.offset if first.zone == "UTC" else None
     is_doubtful = bool(valid[0][0] != valid[-1][0])
-    return Moments(seconds[codes], fractions[codes], bool(first.date), offset, is_doubtful)
+    return Moments(seconds[codes], fractions, bool(first.date), offset, is_doubtful)

@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import collections
 import contextlib
 import gzip
 import io
@@ -19,8 +20,8 @@ from rareq import InputError, encoding_of
 from rareq_plugins.laws.traces import limits
 
 BLOCK_BYTES = 4_000_000
-_TRUSTED_LINES, _TRUSTED_PACKING = 12_000_000, 30
-"""Beyond either, the whole file is measured against the limits before more of it is kept."""
+_TRUSTED_LINES = 12_000_000
+"""Beyond these, the whole file is measured against the limits before more of it is kept."""
 _DAMAGE = OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
 _NOT_TEXT = "this is not a text file, a workbook or Parquet; save it as CSV or plain text"
 
@@ -88,7 +89,7 @@ class Source:
             decoder = codecs.getincrementaldecoder(encoding)()
             piece = piece.removeprefix(codecs.BOM_UTF8)
             while piece:
-                limits.check_size(size := size + len(piece), self.size)
+                limits.check_size(size := size + len(piece), packed.tell())
                 try:
                     yield decoder.decode(piece).encode() if is_wide else piece
                 except UnicodeError:
@@ -118,12 +119,9 @@ class Source:
 
     def blocks(self) -> Iterator[Block]:
         """The file from its start."""
-        is_measured, size = False, 0
         for content, lines in self._whole_lines():
-            size += len(content)
-            is_large = lines.stop > _TRUSTED_LINES or size > _TRUSTED_PACKING * self.size
-            if is_large and not is_measured and size > 2 * BLOCK_BYTES:
-                is_measured = all(self._whole_lines())
+            if _TRUSTED_LINES in lines:
+                collections.deque(self._whole_lines(), 0)
             yield Block(content if content.isascii() else self._in_utf8(content), lines)
 
     def _in_utf8(self, content: bytes) -> bytes:

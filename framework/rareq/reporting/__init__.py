@@ -1,0 +1,77 @@
+"""One page that holds an answer with its evidence, and loads nothing from anywhere."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+from rareq import files
+from rareq.errors import printable
+from rareq.host import provenance
+from rareq.host.loading import ModelLike
+from rareq.host.saving import as_toml
+from rareq.questions.comparing import Comparison
+from rareq.questions.sizing import Sizing
+from rareq.reporting.further import Further
+from rareq.reporting.subject import Subject
+from rareq.results import words
+from rareq.results.result import Result, Results
+
+FORMAT_VERSION = 1
+SUFFIXES = (".html", ".htm")
+
+
+def write_report(
+    answer: Result | Results | Sizing | Comparison,
+    file: files.File,
+    model: ModelLike | None = None,
+    *,
+    command: str | None = None,
+    **settings: Any,
+) -> None:
+    """Write the page for an answer of `estimate`, `size` or `compare`.
+
+    Its curve and its what-ifs take further, rough estimates.
+
+    Args:
+        answer: What the question returned.
+        file: A name that ends in `.html`. An old file is replaced only by a whole new one.
+        model: Needed if no model file could describe it, as with arrays or classes of your own.
+        command: What the page gives as the way to repeat it; by default, one is made up.
+        settings: Passed on to the further estimates. `max_seconds` limits each.
+    """
+    import jinja2
+
+    from rareq.reporting import charts
+
+    files.check_destination(file, SUFFIXES)
+    subject = Subject.of(answer, model)
+    parts = subject.model.report_parts()
+    further = Further(subject, {"seed": subject.result.seed} | settings)
+    pictures = [charts.curve(subject, further.curve(), parts.replayed), *parts.charts]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__name__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    page = environment.get_template("page.html").render(
+        subject=subject,
+        charts=[charts.rendered(number, *own) for number, own in enumerate(pictures)],
+        what_ifs=further.what_ifs(parts.variants),
+        model=as_toml(subject.model, Path.cwd(), is_shown=True),
+        command=command or _command(subject),
+        versions=provenance.versions(),
+        format_version=FORMAT_VERSION,
+    )
+    files.save(file, page.encode(errors="replace"))
+
+
+def _command(subject: Subject) -> str:
+    result, sizing = subject.result, subject.sizing
+    asked = ["estimate", "model.toml", "--method", result.method]
+    if sizing is not None:
+        target = words.scientific(sizing.log10_target)
+        asked = ["size", "model.toml", "--target", target, "--vary", sizing.vary]
+    elif subject.skipped is not None:
+        asked = ["compare", "model.toml"]
+    return shlex.join(["rareq", *asked, "--seed", str(result.seed)])

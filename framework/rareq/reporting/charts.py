@@ -1,0 +1,63 @@
+"""A report's charts, as SVG within the page. Each is drawn twice, to be legible on a phone too."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+import numpy as np
+from markupsafe import Markup
+
+from rareq.interfaces import Array
+from rareq.reporting.subject import Subject
+from rareq.results import plots
+from rareq.results.result import Result
+
+Chart = tuple[str, str, Callable[[Any], None]]
+_SIZES = {"wide": (7.6, 3.5), "narrow": (3.9, 3.7)}
+_STYLE: dict[Any, Any] = {"svg.fonttype": "none", "text.parse_math": False, "font.size": 10}
+_STYLE |= {"axes.spines.top": False, "axes.spines.right": False, "legend.fontsize": 9}
+_MOST_MARKS = 60
+
+
+def curve(subject: Subject, points: dict[float, Result], replayed: Array | None) -> Chart:
+    """The probability against what is varied, with the replay's shares if that is the level."""
+    sizing, shares = subject.sizing, replayed if subject.vary == "level" else None
+    levels = np.flatnonzero(shares)[1:] if shares is not None else np.zeros(0, int)
+    levels = levels[:: len(levels) // _MOST_MARKS + 1]
+
+    def draw(figure: Any) -> None:
+        axes = figure.subplots()
+        if shares is not None and len(levels):
+            label = "replay of the log"
+            axes.plot(levels, np.log10(shares[levels]), "x", color="#b8650a", ms=4, label=label)
+        marks: Any = [(value, result, None) for value, result in sorted(points.items())]
+        chosen = subject.value if sizing and subject.trusted else None
+        target = sizing.log10_target if sizing else None
+        plots.draw_levels(axes, marks, target, chosen, subject.vary)
+
+    caption = "Points away from the answer are rough estimates."
+    if len(levels):
+        caption += (
+            " A cross is the share of the log's arrivals that reach the level when it is played in "
+            "its own order. The log cannot show anything rarer than its last cross."
+        )
+    return f"The chance against the {subject.noun}", caption, draw
+
+
+def rendered(number: int, title: str, caption: str, draw: Callable[[Any], None]) -> dict[str, Any]:
+    """A chart for the template. matplotlib escapes all text in it."""
+    pictures = {}
+    for name, size in _SIZES.items():
+        style: Any = _STYLE | {"svg.hashsalt": f"{name}{number}"}
+        with matplotlib.rc_context(style), warnings.catch_warnings(action="ignore"):
+            draw(figure := plots.blank(*size))
+            figure.savefig(text := io.StringIO(), format="svg")
+        svg = text.getvalue()
+        box = re.findall(r'viewBox="[^"]*"', svg)[0]
+        body = re.sub(r'<g id="[^"]*">', "<g>", svg.partition("</metadata>")[2])
+        body = re.sub(r"<style.*?</style>", "", body, count=1, flags=re.DOTALL)
+        pictures[name] = Markup(f'<svg class="{name}" aria-hidden="true" {box}>{body}')
+    return {"title": title, "caption": caption, **pictures}

@@ -1,0 +1,137 @@
+"""What a report is about: an answer of any kind, in the words in which the page gives it."""
+
+import itertools
+import math
+from typing import Any, Self
+
+import attrs
+
+from rareq.errors import InputError, Notice
+from rareq.host.loading import ModelLike, load_model
+from rareq.questions.comparing import Comparison
+from rareq.questions.sizing import NOUNS, Sizing
+from rareq.recipes.model import Model
+from rareq.results import words
+from rareq.results.finding import LN10
+from rareq.results.result import Result, Results
+
+_ERRORS, _ROUNDING = 4.0, 1e-3
+
+
+def chance_in_words(result: Result) -> str:
+    """An estimate with its interval."""
+    if result.log10_probability is None:
+        return "0" if result.stopped_by == "solved" else f"never seen ({result._interval_text()})"
+    interval = f"95% interval {result._interval_text()}" if result.runs else "no sampling error"
+    return f"{words.scientific(result.log10_probability)} ({interval})"
+
+
+@attrs.frozen
+class Subject:
+    """`result` is the chief one of the `results`, and is about `model`.
+
+    `skipped` is None unless methods were compared.
+    """
+
+    model: Model
+    result: Result
+    results: Results
+    sizing: Sizing | None = None
+    skipped: dict[str, str] | None = None
+
+    @classmethod
+    def of(cls, answer: Any, model: ModelLike | None) -> Self:
+        """Of several levels the highest is chief, and of several methods the surest."""
+        if isinstance(answer, Sizing):
+            assert answer.model is not None
+            pairs = zip(answer.values, answer.results, strict=True)
+            value, result = min(pairs, key=lambda pair: abs(pair[0] - answer.value))
+            tried = answer.model.variable(answer.vary, answer.log10_target * LN10).at(value)
+            return cls(tried, result, answer.results, answer)
+        skipped = answer.skipped if isinstance(answer, Comparison) else None
+        found = answer.results if isinstance(answer, Comparison) else answer
+        results = Results([found] if isinstance(found, Result) else found)
+        if not results:
+            raise InputError("there is no result to report")
+        result = min(results, key=lambda r: (-(r.level or 0), not r.trusted, _vagueness(r)))
+        if model is None and "model" not in result.model:
+            raise InputError("no model file could describe this model, so give it as `model`")
+        return cls(load_model(model or result.model, result.level), result, results, None, skipped)
+
+    @property
+    def vary(self) -> str:
+        """What the curve is drawn against."""
+        return self.sizing.vary if self.sizing else self.model.variables()[0]
+
+    @property
+    def noun(self) -> str:
+        """The same in words."""
+        return NOUNS.get(self.vary, self.vary)
+
+    def points(self) -> dict[float, Result]:
+        """The results so far, by their values."""
+        if self.sizing is not None:
+            return dict(zip(self.sizing.values, self.results, strict=True))
+        own = {r.level: r for r in self.results if r.level and self.vary == "level"}
+        return {**own, self.value: self.result}  # type: ignore[dict-item]
+
+    @property
+    def value(self) -> float:
+        """The value that was found, or asked about."""
+        return self.sizing.value if self.sizing else getattr(self.model, self.vary)
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """Each once, and those that cost the trust first."""
+        own = self.sizing.warnings if self.sizing else self.result.warnings
+        if self.sizing is None and self.skipped is None:
+            own = tuple(notice for result in self.results for notice in result.warnings)
+        found = dict.fromkeys([*own, *self._disagreements()])
+        return sorted(found, key=lambda notice: not notice.distrust)
+
+    def _disagreements(self) -> list[Notice]:
+        compared = self.results if self.skipped is not None else []
+        sure = [r for r in compared if r.trusted and r.log10_probability is not None]
+        for one, other in itertools.combinations(sure, 2):
+            apart = abs((one.log10_probability or 0) - (other.log10_probability or 0)) * LN10
+            if apart > _ERRORS * math.hypot(_vagueness(one), _vagueness(other)) + _ROUNDING:
+                message = (
+                    f"{one.method} and {other.method} differ by more than their errors allow. "
+                    "Samplers err by missing mass, so take the larger, and run both for longer."
+                )
+                return [Notice("methods-disagree", message, distrust=True)]
+        return []
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the answer can be believed."""
+        return not any(notice.distrust for notice in self.warnings)
+
+    @property
+    def headline(self) -> str:
+        """The answer in a sentence."""
+        if self.sizing is None:
+            return self._estimate()
+        target = f"a chance of at most {words.scientific(self.sizing.log10_target)}"
+        if not self.trusted:
+            return f"No {self.noun} can be called safe for {target}."
+        return f"The smallest {self.noun} with {target} is {self.value}."
+
+    def _estimate(self) -> str:
+        return f"{self.result.question}: {chance_in_words(self.result)}."
+
+    def details(self) -> list[str]:
+        """What follows the headline."""
+        if self.sizing is None:
+            return self.result._remarks()
+        doubtful = f"Doubtful estimates cross the target at {self.value}."
+        spread = self.sizing._range_lines() if self.trusted else [doubtful]
+        return [*spread, self._estimate(), *self.result._remarks()]
+
+    def table(self) -> list[list[str]]:
+        """All the results, if there are several levels or methods."""
+        return self.results._rows() if len(self.results) > 1 and self.sizing is None else []
+
+
+def _vagueness(result: Result) -> float:
+    return math.inf if result.relative_error is None else result.relative_error

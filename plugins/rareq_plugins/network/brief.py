@@ -1,0 +1,110 @@
+"""One queue from a few words, such as "access.log.gz", "20/s" and "50ms"."""
+
+import datetime
+import glob
+import numbers
+import os
+import re
+import warnings
+from typing import Any
+
+from rareq import InputError
+from rareq_plugins.laws import TraceKeys
+from rareq_plugins.laws.traces import durations, recognised
+
+_RATE = re.compile(r"([\d.]+(?:e[-+]?\d+)?)\s*(?:/|per )\s*([\d.]*\s*[^\W\d]+)", re.IGNORECASE)
+
+
+def table_of(arrivals: Any, service: Any, servers: int, resolution: float | None) -> dict[str, Any]:
+    """The keys of a model file, with no level."""
+    gaps = _rate(arrivals) or _trace("arrivals", arrivals, True)
+    if resolution is not None:
+        if gaps["law"] != "log":
+            raise InputError("resolution is the tick of a log's clock, and the arrivals are a rate")
+        gaps["resolution"] = resolution
+    queue = {"service": _mean(service) or _trace("service", service, False), "servers": servers}
+    return {"measure": "arrival", "arrivals": gaps, "queues": [queue]}
+
+
+def _is_file(text: str) -> bool:
+    return os.path.exists(text) or next(glob.iglob(text), None) is not None
+
+
+def _rate(arrivals: Any) -> dict[str, Any] | None:
+    text = str(arrivals).strip() if isinstance(arrivals, str | numbers.Real) else ""
+    if _is_file(text):
+        return None
+    if re.fullmatch(r"[\d.]+", text):
+        raise InputError(
+            f"arrivals: {text} may be a rate or a mean gap; write a rate, as in {text}/s"
+        )
+    if not (found := _RATE.fullmatch(text)):
+        return None
+    count = durations.seconds_in(found[1])
+    span = durations.seconds_in(found[2] if found[2][0].isdigit() else f"1{found[2]}")
+    if not (count and span):
+        raise InputError(
+            f"arrivals: '{text}' is no file, and no rate above 0 such as 20/s or 90/min"
+        )
+    return {"law": "exponential", "rate": count / span}
+
+
+def _mean(service: Any) -> dict[str, Any] | None:
+    if isinstance(service, datetime.timedelta):
+        service = service.total_seconds()
+    if isinstance(service, str) and not _is_file(service):
+        service = durations.seconds_in(service.strip())
+    return {"law": "exponential", "mean": service} if isinstance(service, numbers.Real) else None
+
+
+def _trace(role: str, source: Any, instants: bool) -> dict[str, Any]:
+    """What is recognised is written out, so that a saved model goes on to mean the same."""
+    keys: dict[str, Any] = {"file": source}
+    if isinstance(source, str | os.PathLike):
+        keys = _parts(os.fspath(source))
+    try:
+        keys |= _recognised(keys, instants)
+    except InputError as error:
+        hint = f" (as FILE:COLUMN, or as FILE:{'DATE+TIME' if instants else 'START..END'})"
+        hint = hint if re.search(r"[sS]et column", str(error)) else ""
+        hint = " (as FILE:COLUMN:UNIT)" if "set unit" in str(error) else hint
+        raise InputError(f"{role}: {error}{hint}") from None
+    if keys.pop("is_bare") and "unit" not in keys:
+        way = ", as in FILE:COLUMN:ms" if isinstance(keys["file"], str) else " by converting them"
+        message = f"{role}: the numbers have no unit, and were taken as seconds; else say so{way}."
+        warnings.warn(message, stacklevel=5)
+    return {"law": "log" if instants else "empirical"} | keys
+
+
+def _parts(text: str) -> dict[str, Any]:
+    """FILE[:COLUMN[:UNIT]]. A file's name and a column's may hold colons themselves."""
+    cuts = [at for at, mark in enumerate(text) if mark == ":" and _is_file(text[:at])]
+    if _is_file(text) or not cuts:
+        return {"file": text}
+    keys: dict[str, Any] = {"file": text[: cuts[-1]]}
+    column = text[cuts[-1] + 1 :]
+    name, colon, word = column.rpartition(":")
+    if colon and (unit := durations.unit_named(word)):
+        column, keys["unit"] = name, unit
+    return keys | ({"column": _name(column)} if column else {})
+
+
+def _name(text: str) -> str | int:
+    return int(text) if re.fullmatch(r"[0-9]{1,6}", text) else text
+
+
+def _recognised(keys: dict[str, Any], instants: bool) -> dict[str, Any]:
+    """A column that is not there may be DATE+TIME, or START..END."""
+    own = TraceKeys(instants=instants, **keys)
+    try:
+        return recognised(own) | ({} if isinstance(keys["file"], str) else {"file": own.file})
+    except InputError as error:
+        text = keys.get("column")
+        if not (
+            isinstance(text, str) and re.search(r"\+|\.\.", text) and "no column" in str(error)
+        ):
+            raise
+    fields = [list(map(_name, part.split("+"))) for part in text.split("..", 1)]
+    names = ["column"] if len(fields) == 1 else ["start", "end"]
+    del keys["column"]
+    return _recognised(keys | dict(zip(names, fields, strict=True)), instants)
