@@ -22,6 +22,7 @@ nav:
   - Reference:
       - Glossary: reference/glossary.md
       - Model files: reference/model-files.md
+      - Reading logs: reference/traces.md
       - Commands and results: reference/commands.md
       - Methods: reference/methods.md
       - Extension points: reference/extension-points.md

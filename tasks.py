@@ -4,24 +4,29 @@ python3 tasks.py TASK [arguments]
 TASK is example, test, quick, docs, pictures, papers, benchmark, agreement or calibration.
 """
 
+import contextlib
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
+import threading
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 HOME = ROOT / ".venv"
 TOOLS = HOME / ("Scripts" if os.name == "nt" else "bin")
+BROWSERS = "chromium", "chromium-browser", "google-chrome"
 DOCS = "mkdocs build --strict --quiet"
+EXAMPLE = "--arrivals examples/bursts.csv --service examples/service_times.csv"
 CHECKS = ["ruff check --quiet", "ruff format --check --quiet", "mypy", "lint-imports", DOCS]
 TASKS = {
-    "example": ("", ["rareq size examples/bursts.toml --target 1e-6"]),
-    "test": ("[test]", [*CHECKS, "pytest -q -n 2"]),
+    "example": ("", [f"rareq size {EXAMPLE} --target 1e-6"]),
+    "test": ("[test]", [*CHECKS, "pytest -q -rs -n 2"]),
     "quick": ("[test]", [*CHECKS, "pytest -q -n 2 -m quick"]),
     "docs": ("[test]", [DOCS]),
-    "pictures": ("", ["python docs/draw.py"]),
+    "pictures": ("[test]", ["python docs/draw.py"]),
     "papers": ("", ["python benchmarks/papers.py"]),
     "benchmark": ("[benchmarks]", ["python benchmarks/run.py"]),
     "agreement": ("[benchmarks]", ["python benchmarks/agreement.py"]),
@@ -41,6 +46,22 @@ def set_up(extra: str) -> None:
         stamp.touch()
 
 
+def get_browser() -> None:
+    """Chromium, for the test of the report: the system's, Debian's, or else Playwright's own."""
+    if any(map(shutil.which, BROWSERS)):
+        return
+    ways = [[[str(TOOLS / "playwright"), "install", "--no-shell", "chromium"]]]
+    if shutil.which("apt-get") and os.geteuid() == 0:
+        install = ["apt-get", "install", "-y", "--no-install-recommends", "chromium"]
+        ways = [[install], [["apt-get", "update"], install], *ways]
+    for commands in ways:
+        with contextlib.suppress(OSError, subprocess.SubprocessError):
+            for command in commands:
+                subprocess.run(command, capture_output=True, check=True, timeout=300)
+            return
+    print("Chromium could not be installed, so no report is tested in a browser.", file=sys.stderr)
+
+
 def main(name: str = "", *more: str) -> int:
     """Run a task. Further arguments go to its last command."""
     if name not in TASKS or sys.version_info[:2] < (3, 11):
@@ -48,7 +69,11 @@ def main(name: str = "", *more: str) -> int:
         return 2
     extra, commands = TASKS[name]
     set_up(extra)
+    fetching = threading.Thread(target=get_browser if name in ("test", "pictures") else None)
+    fetching.start()
     for command in commands:
+        if command == commands[-1]:
+            fetching.join()
         program, *arguments = command.split() + list(more if command == commands[-1] else ())
         if status := subprocess.run([TOOLS / program, *arguments], cwd=ROOT).returncode:
             return status

@@ -1,10 +1,15 @@
 """Draws the manual's pictures into a folder; by default, `docs/pictures`."""
 
+import io
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.image import imread
+from playwright.sync_api import sync_playwright
 
 import rareq
 
@@ -110,7 +115,21 @@ def network() -> Figure:
     return figure
 
 
+def report() -> Figure:
+    """The top of the README's report, in a wide window and in a narrow one."""
+    examples, figure = DOCS.parent / "examples", Figure(figsize=(10.6, 9.4), facecolor="#d8dde3")
+    model = rareq.one_queue(examples / "bursts.csv", examples / "service_times.csv")
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
+        rareq.write_report(rareq.size(model, 1e-6), file := Path(scratch, "report.html"))
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        for left, width in ((8, 770), (786, 372)):
+            page = browser.new_page(viewport={"width": width, "height": 1018})
+            page.goto(file.as_uri())
+            figure.figimage(imread(io.BytesIO(page.screenshot())), left, 8)
+    return figure
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else DOCS / "pictures"
-    for picture in (tilting, splitting, levels, size, network):
+    for picture in (tilting, splitting, levels, size, network, report):
         picture().savefig(folder / f"{picture.__name__}.png", dpi=110)

@@ -103,3 +103,31 @@ def test_heavy_tailed_service_is_refused_by_tilts_and_doubted_by_plain_splitting
 def test_the_kit_accepts_a_law_with_singular_ends():
     testing.check_law(Scipy("beta", a=0.5, b=2))
     assert Scipy("beta", a=0.5, b=2).support() == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "truth"),
+    [
+        (
+            'name = "norm", loc = 1, scale = 2, truncate = [0, inf]',
+            stats.truncnorm(-0.5, np.inf, 1, 2),
+        ),
+        (
+            'name = "truncnorm", a = -0.5, b = inf, loc = 1, scale = 2',
+            stats.truncnorm(-0.5, np.inf, 1, 2),
+        ),
+        ('name = "norm", truncate = [9, 10]', stats.truncnorm(9, 10)),
+        ('name = "pareto", b = 0.9, truncate = [-inf, 50]', stats.truncpareto(0.9, 50)),
+        ('name = "pareto", b = 2.5, truncate = [3, inf]', stats.pareto(2.5, scale=3)),
+    ],
+)
+def test_a_scipy_law_that_is_cut_off(keys, truth, tmp_path):
+    text = 'model = "tandem"\nlevel = 3\narrivals = { law = "exponential", mean = 99 }\n'
+    (file := tmp_path / "m.toml").write_text(
+        f'{text}queues = [{{ service = {{ law = "scipy", {keys} }} }}]'
+    )
+    rareq.save_model(file, file)
+    (service,) = rareq.load_model(file).services
+    times = truth.isf([0.9, 0.1, 1e-4])
+    assert service.expectation() == pytest.approx(truth.mean(), rel=1e-4)
+    assert np.exp(service.log_survival(times)) == pytest.approx([0.9, 0.1, 1e-4], rel=1e-3)

@@ -1,5 +1,6 @@
 """One page that holds an answer with its evidence, and loads nothing from anywhere."""
 
+import re
 import shlex
 from pathlib import Path
 from typing import Any
@@ -54,6 +55,7 @@ def write_report(
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
+    environment.filters["unbroken"] = _unbroken
     page = environment.get_template("page.html").render(
         subject=subject,
         charts=[charts.rendered(number, *own) for number, own in enumerate(pictures)],
@@ -64,6 +66,13 @@ def write_report(
         format_version=FORMAT_VERSION,
     )
     files.save(file, page.encode(errors="replace"))
+
+
+def _unbroken(text: str) -> Any:
+    """The text, escaped, in which no line can break within a number such as 1e-9."""
+    from markupsafe import Markup, escape
+
+    return Markup(re.sub(r"\d[\d.]*e-\d+", r"<span>\g<0></span>", str(escape(printable(text)))))
 
 
 def _command(subject: Subject) -> str:

@@ -16,9 +16,9 @@ from rareq.results import plots
 from rareq.results.result import Result
 
 Chart = tuple[str, str, Callable[[Any], None]]
-_SIZES = {"wide": (7.6, 3.5), "narrow": (3.9, 3.7)}
+_SIZES = {"wide": (7.6, 3.8), "narrow": (3.9, 3.9)}
 _STYLE: dict[Any, Any] = {"svg.fonttype": "none", "text.parse_math": False, "font.size": 10}
-_STYLE |= {"axes.spines.top": False, "axes.spines.right": False, "legend.fontsize": 9}
+_STYLE |= {"axes.spines.top": False, "axes.spines.right": False, "legend.fontsize": 8.5}
 _MOST_MARKS = 60
 
 
@@ -37,6 +37,8 @@ def curve(subject: Subject, points: dict[float, Result], replayed: Array | None)
         chosen = subject.value if sizing and subject.trusted else None
         target = sizing.log10_target if sizing else None
         plots.draw_levels(axes, marks, target, chosen, subject.vary)
+        axes.get_legend().remove()
+        figure.legend(loc="outside lower center", ncols=2, frameon=False, columnspacing=0.8)
 
     caption = "Points away from the answer are rough estimates."
     if len(levels):

@@ -126,7 +126,7 @@ class Subject:
             return self.result._remarks()
         doubtful = f"Doubtful estimates cross the target at {self.value}."
         spread = self.sizing._range_lines() if self.trusted else [doubtful]
-        return [*spread, self._estimate(), *self.result._remarks()]
+        return [self._estimate(), *spread, *self.result._remarks()]
 
     def table(self) -> list[list[str]]:
         """All the results, if there are several levels or methods."""

@@ -72,10 +72,12 @@ def _over_time(timeline: Timeline) -> tuple[str, str, Any]:
             (lower, timeline.peaks, "in the system"),
         ):
             axes.stairs(values, edges / unit, fill=True, color=_LINE, linewidth=0)
-            axes.axvline(timeline.worst / unit, color=_MARK, ls=":", lw=1.2, label="worst burst")
+            axes.axvline(timeline.worst / unit, color=_MARK, ls=":", lw=1.2)
             axes.set(ylabel=label, ylim=(0, None), xlim=(0, span / unit))
         lower.set(xlabel=f"{name} since the first arrival")
-        upper.legend(loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False, borderpad=0)
+        share = timeline.worst / span
+        side = "left" if share < 0.15 else "right" if share > 0.85 else "center"
+        upper.text(share, 1.04, "worst burst", color=_MARK, ha=side, transform=upper.transAxes)
 
     caption = (
         f"Above, the log's arrivals from {timeline.first} on, in {len(timeline.counts)} equal "
