@@ -182,6 +182,7 @@ def test_a_unit_in_the_cell(write, cell, seconds):
         ("a,b\n1,\n2,\n", {"column": "b"}, "every cell of the column is blank"),
         ("t\n1.70002E+12\n1.70002E+12\n1.70003E+12\n", INSTANTS, r"exact only to 1e\+07"),
         ("t\n1700020000000\n1700020000000\n1700020000000\n", INSTANTS, "were they rounded"),
+        ("id,time\n1,45355.25\n2,45355.5\n", INSTANTS, 'set unit = "d" or "s"'),
         ('{"t": 1}\n{"t": 2\n', {}, "line 2: .* whole JSON object"),
         ('<?xml version="1.0"?>\n<testResults/>', {}, "XML"),
         ("a,b\n15:00:00,15:01:00\n15:02:00,00:00:00\n", {"start": "a", "end": "b"}, "line 3"),
@@ -190,6 +191,20 @@ def test_a_unit_in_the_cell(write, cell, seconds):
 def test_a_doubt_is_named(write, content, keys, message):
     with pytest.raises(rareq.InputError, match=message):
         Empirical(write(content), **keys)
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "truth"),
+    [
+        ("id,t\n-,[ms]\n1,250\n", {"column": "t"}, [0.25]),
+        ("id;t\n;min\n1;2\n", {}, [120]),
+        ("t,note\n1.5,\n2,slow\n", {}, [1.5, 2]),
+        ("id,took\n1,\n2,7\n", {}, [7]),
+        ("Date,Time\n45355,09:00:00\n45356,09:00:01\n", INSTANTS, [86_401]),
+    ],
+)
+def test_odd_first_rows(write, content, keys, truth):
+    assert values(write(content), **keys) == truth
 
 
 def test_times_of_day_may_run_over_midnight(write):
@@ -252,7 +267,7 @@ def parquet(**columns):
 
 def test_a_workbook_with_two_sheets(write):
     may = {"A1": "Calls in May", "B3": "talk", "B4": datetime.timedelta(hours=25), "B5": "x"}
-    file = write(workbook(May=may, June={"A1": datetime.time(0, 2, 30)}))
+    file = write(workbook(Notes={"A1": "Read me"}, May=may, June={"A1": datetime.time(0, 2, 30)}))
     assert values(file, sheet="june") == [150]
     for keys, message in (
         ({}, "May, June"),

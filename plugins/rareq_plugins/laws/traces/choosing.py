@@ -21,6 +21,8 @@ _UNITS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600, "d": 86_400}
 class Choice:
     """`fields` has one field, or a start and an end. `clock` is for `since` and `until`.
 
+    Rows with the values of `unless` are no measurements.
+
     `constant` has the columns that must hold one value throughout: a date, if that is true, or else
     a kind of row. `seeming` is the unit that bare numbers seem to have, whether it is used or not.
     """
@@ -29,6 +31,7 @@ class Choice:
     kind: str
     fields: list[Field] = attrs.field(factory=list)
     where: dict[int, tuple[Any, ...]] = attrs.field(factory=dict)
+    unless: dict[int, str] = attrs.field(factory=dict)
     constant: dict[int, bool] = attrs.field(factory=dict)
     clock: Field = ()
     clock_unit: str | None = None
@@ -102,12 +105,17 @@ def choose(table: Table, keys: TraceKeys, converts: bool = False) -> Choice:
         choice.fields = [guesses.with_offset(field) for field in choice.fields]
     if keys.instants and (date := guesses.date_beside(first)) is not None:
         choice.constant[date] = True
-    choice.constant |= {j: False for j in guesses.kinds_of_rows() if j not in choice.where}
-    choice.is_bare = guesses.kind(first) == guessing.NUMBER and len(choice.fields[0]) == 1
+    choice.constant |= {
+        j: False for j in guesses.kinds_of_rows() if j not in choice.where | choice.unless
+    }
+    choice.is_bare = len(choice.fields[0]) == 1 and (
+        guesses.kind(first) == guessing.NUMBER or guesses.may_be_days(first)
+    )
     if choice.is_bare:
         known = guesses.epoch_unit(first) if are_instants else unit if (first,) == length else None
         choice.seeming = known or guesses.named_unit(first)
-    converts = converts or choice.is_guessed or bool(table.kind) or len(choice.fields) == 2
+    converts = converts or choice.is_guessed or bool(table.kind or table.units)
+    converts = converts or len(choice.fields) == 2
     choice.unit = keys.unit or (_inferred(choice, guesses, keys) if converts else None)
     choice.is_guessed |= choice.unit != keys.unit
     if keys.since is not None or keys.until is not None:
@@ -129,8 +137,8 @@ def _known_format(
         choice.kind, converts = "k6 results", converts or bool(choice.where)
         if not is_named:
             choice.where.setdefault(metric, ("http_req_duration",))
-        if table.has("type", "data.value") and metric in choice.where:
-            choice.where.setdefault(table.index_of("type"), ("Point",))
+        if table.has("type", "data.value"):
+            choice.unless[table.index_of("type")] = "Metric"  # such a line only declares one
         metrics = choice.where.get(metric) or set(table.sample[metric])
         is_timed = all(_K6_TIMES.fullmatch(str(name)) for name in metrics)
         return (clock,), (length,), "ms" if is_timed else None, converts
@@ -166,6 +174,12 @@ def _inferred(choice: Choice, guesses: Guesses, keys: TraceKeys) -> str | None:
         raise InputError(
             f"{choice.table.label(first)!r} may be in microseconds, as Apache's %D is, or in "
             'seconds, as its %T is; set unit = "us" or "s"'
+        )
+    are_instants = keys.instants or len(choice.fields) == 2
+    if are_instants and choice.is_bare and not choice.seeming and guesses.may_be_days(first):
+        raise InputError(
+            f"{guesses.cells(first)[0]!r} may be a date-time in days, as a spreadsheet counts "
+            'them, or in seconds; set unit = "d" or "s"'
         )
     if keys.scale == _UNITS.get(choice.seeming or ""):
         raise InputError(

@@ -13,6 +13,9 @@ _CLOCK = re.compile(
 _COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _DIGITS_OF_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
+SERIALS = range(36_526, 73_051)
+"""The days from 2000 to 2100, as a spreadsheet counts them."""
+_SERIAL_ORIGIN = datetime.date(1899, 12, 30).toordinal()
 
 
 class Parts(NamedTuple):
@@ -53,6 +56,8 @@ def day_of(text: str, day_first: bool) -> int | None:
     try:
         if found := _DIGITS_OF_DATE.fullmatch(text):
             return datetime.date(*map(int, found.groups())).toordinal()
+        if len(text) == 5 and text.isdigit() and int(text) in SERIALS:
+            return _SERIAL_ORIGIN + int(text)
         if found := _NUMERIC_DATE.fullmatch(text):
             first, second, third = (int(part) for part in found.group(1, 3, 4))
             if len(found[1]) == 4:

@@ -14,6 +14,7 @@ import pyarrow.csv
 
 from rareq import InputError
 from rareq_plugins.laws.traces import header
+from rareq_plugins.laws.traces.durations import unit_named
 from rareq_plugins.laws.traces.limits import LOOKED_AT
 from rareq_plugins.laws.traces.table import Batch, Table
 from rareq_plugins.laws.traces.threads import in_parallel
@@ -35,14 +36,16 @@ class Delimited(Table):
         self.delimiter = delimiter or header.delimiter_of(text, name, decimal)
         if not (top := list(itertools.islice(self._rows(io.StringIO(text), 0), LOOKED_AT))):
             raise InputError("the file is empty")
-        first = header.first_of_data(top, name)
-        self._skipped, names = top[first - 1] if first else (0, [])
+        first, names, units = header.with_units(top, header.first_of_data(top, name))
+        self._skipped = top[first - 1][0] if first else 0
         rows = [row for _, row in top[first:]]
         self._headed, count = len(names), max(len(names), len(rows[0]))
         sample = [[row[j] if j < len(row) else "" for row in rows] for j in range(count)]
         super().__init__(names + [""] * (count - len(names)), sample)
-        filled = [j for j, cells in enumerate(sample) if any(cells)]
-        self.only = filled[0] if len(filled) == 1 else None
+        self.units = dict(enumerate(map(unit_named, units)))
+        filled = [j for j, cells in enumerate(sample) if cells[0]]
+        if len(filled) == 1 and not any(header.holds_values(c) for c in sample if not c[0]):
+            self.only = filled[0]
 
     def _rows(self, lines: Iterable[str], before: int) -> Iterator[header.Row]:
         """Each row that holds anything, without its empty last fields."""
@@ -66,14 +69,17 @@ class Delimited(Table):
         for block, batch in pairs:
             if batch is None:
                 rows = self._irregular(block, (later for later, _ in pairs))
-                batch, last = _batch_of(rows, indices, width), rows[-1] if rows else last
+                batch, last = (
+                    _batch_of(rows, indices, width, self.place),
+                    rows[-1] if rows else last,
+                )
             elif len(batch.lines):
                 text = _line_of(block, batch.lines[-1])
                 last = next(self._rows([text], batch.lines[-1] - 1), last)
             yield batch
         if last and indices[0] and _SUMMARY.fullmatch(word := last[1][0]):
             raise InputError(
-                f"line {last[0]} ('{word}') is a summary and no measurement; delete it"
+                f"{self.place} {last[0]} ('{word}') is a summary and no measurement; delete it"
             )
 
     def _data(self) -> Iterator[Block]:
@@ -163,10 +169,10 @@ def _filled(cells: pa.Array) -> np.ndarray:
     return pc.binary_length(cells).to_numpy() > 0
 
 
-def _batch_of(rows: list[header.Row], indices: list[int], width: int) -> Batch:
+def _batch_of(rows: list[header.Row], indices: list[int], width: int, place: str) -> Batch:
     for line, row in rows:
         if len(row) > width:
-            raise InputError(f"line {line} has {len(row)} fields, where {width} are expected")
+            raise InputError(f"{place} {line} has {len(row)} fields, where {width} are expected")
     columns = [[row[j] if j < len(row) else "" for _, row in rows] for j in indices]
     lines = np.array([line for line, _ in rows], np.int64)
     return Batch([pa.array(cells, pa.string()) for cells in columns], lines)

@@ -1,6 +1,7 @@
 """Takes the chosen cells from each file's rows. A row with a blank is skipped, and counted."""
 
 import functools
+import json
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ class Gathering:
         table = choice.table
         fields = [*choice.fields, *[choice.clock] * (choice.clock not in [(), *choice.fields])]
         wanted = [j for field in fields for j in field]
-        indices = list(dict.fromkeys([*wanted, *choice.where, *choice.constant]))
+        indices = list(dict.fromkeys([*wanted, *choice.where, *choice.unless, *choice.constant]))
         self._chunks = self._chunks or [[] for _ in fields]
         self._delimiter = table.delimiter
         for arrays, lines in table.batches(indices):
@@ -40,6 +41,9 @@ class Gathering:
             for j, values in choice.where.items():
                 kept = self._matching(table.names[j], columns[j], values)
                 columns, lines = _filtered(columns, lines, kept)
+            for j, value in choice.unless.items():
+                kept = pc.not_equal(as_text(columns[j]), value).fill_null(True)
+                columns, lines = _filtered(columns, lines, kept.to_numpy(zero_copy_only=False))
             filled = functools.reduce(np.logical_and, (_filled(columns[j]) for j in wanted))
             if not filled.all():
                 place = f"{table.place} {lines[np.argmin(filled)]}" + f" of {file}" * bool(file)
@@ -72,10 +76,10 @@ class Gathering:
             if len(values) > 1:
                 raise InputError(
                     f"it mixes kinds of rows: '{name}' is {_listed(values)}. Pick one, as in "
-                    f'where = {{ {name} = "{next(iter(values))}" }}'
+                    f"where = {{ {_quoted(name)} = {_quoted(next(iter(values)))} }}"
                 )
         if not self._places.count and self._offered and not self.blanks:
-            offers = (f"'{name}' is {_listed(own)}" for name, own in self._offered.items() if own)
+            offers = (f"'{name}' is {_listed(own)}" for name, own in self._offered.items())
             raise InputError(f"no row has the values of where; {'; '.join(offers)}")
         if not self._places.count:
             raise InputError("every cell of the column is blank")
@@ -88,8 +92,12 @@ def _note(seen: dict[str, None], cells: pa.Array) -> None:
         seen.update(dict.fromkeys(text[:60] for text in texts if text))
 
 
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
 def _listed(values: dict[str, None]) -> str:
-    return ", ".join(sorted(values)[:_LISTED]) + " and more" * (len(values) > _LISTED)
+    return ", ".join(sorted(values)[:_LISTED] or ["blank"]) + " and more" * (len(values) > _LISTED)
 
 
 def _filled(cells: pa.Array) -> np.ndarray:

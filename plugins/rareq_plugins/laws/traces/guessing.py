@@ -69,11 +69,7 @@ class Guesses:
             counts[SPAN] += counts.pop(CLOCK, 0) + counts.pop(NUMBER, 0)
         kind, count = (counts.most_common(1) or [(OTHER, 0)])[0]
         is_named_date = re.search(r"\b(date|day|datum)\b", self._words[j])
-        if (
-            kind == NUMBER
-            and is_named_date
-            and all(len(c) == 8 and dates.is_instant(c) for c in cells)
-        ):
+        if kind == NUMBER and is_named_date and all(map(dates.is_instant, cells)):
             return DATE
         if (
             kind == STAMP
@@ -112,8 +108,18 @@ class Guesses:
         middle = np.sort(values)[len(values) // 2]
         return next((u for u, n in _EPOCHS.items() if _YEARS[0] <= middle / n <= _YEARS[1]), None)
 
+    def may_be_days(self, j: int) -> bool:
+        """Whether a column's numbers could be a spreadsheet's date-times."""
+        values = self._values(j) if self.kind(j) in (NUMBER, DATE) else ()
+        return len(values) > 0 and all(dates.SERIALS[0] <= v < dates.SERIALS[-1] for v in values)
+
     def named_unit(self, j: int) -> str | None:
-        """The unit with which a column's name ends. A bare "min" may be a minimum."""
+        """The unit with which a column's name ends, or that stands under it.
+
+        A bare "min" may be a minimum.
+        """
+        if stated := self._table.units.get(j):
+            return stated
         *rest, last = self._words[j].split() or [""]
         is_bracketed = re.search(r"[(\[]\w+[)\]]$", self._table.names[j])
         short = ("ms", "ns", "sec", *(("s", "us", "µs", "μs") if rest else ()))

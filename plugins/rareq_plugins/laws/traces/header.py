@@ -5,7 +5,7 @@ import re
 
 from rareq import InputError
 from rareq_plugins.laws.traces.dates import is_instant
-from rareq_plugins.laws.traces.durations import is_duration
+from rareq_plugins.laws.traces.durations import is_duration, unit_named
 from rareq_plugins.laws.traces.limits import LOOKED_AT
 from rareq_plugins.laws.traces.numbers import is_number
 from rareq_plugins.laws.traces.table import matches, plain_name
@@ -13,6 +13,7 @@ from rareq_plugins.laws.traces.table import matches, plain_name
 NO_DELIMITER = "\x1f"
 _COMMA_NUMBER = re.compile(r"[-+]?[\d.]+(,\d+([eE][-+]?\d+)?)?")
 _MISSING = re.compile(r"n/?a|#n/a|nan|null|none|-?inf|-+|\?|[-+.]?\d\S*", re.IGNORECASE)
+_NO_TIME = "", "-", "%", "#", "B", "bytes", "count"
 Row = tuple[int, list[str]]
 """The line on which a row ends, and its cells."""
 
@@ -75,7 +76,7 @@ def first_of_data(top: list[Row], name: str | int | None) -> int:
     starts = (
         number
         for number, (_, row) in enumerate(top)
-        if any(map(_is_value, row)) and (len(row) > 1 or usual == 1)
+        if any(map(_is_value, row)) and (len(row) > 1 or usual == 1 or _is_short_row(top, number))
     )
     if (first := next(starts, None)) is None:
         raise InputError(f"no number or date-time was found, up to line {top[-1][0]}")
@@ -83,6 +84,28 @@ def first_of_data(top: list[Row], name: str | int | None) -> int:
     if len(header) == 1 and _MISSING.fullmatch(header[0]):
         raise InputError(f"line {line}: {header[0]!r} is neither a number nor a column's name")
     return first
+
+
+def _is_short_row(top: list[Row], at: int) -> bool:
+    """Whether a lone value stands between a header and data, and so is no title."""
+    return 0 < at < len(top) - 1 and len(top[at - 1][1]) > 1 and holds_values(top[at + 1][1])
+
+
+def with_units(top: list[Row], first: int) -> tuple[int, list[str], list[str]]:
+    """The first row of data, the header, and any row of units that stands between them."""
+    for at in (first, first - 1):
+        if 0 < at < len(top) - 1 and 1 < len(top[at - 1][1]) >= len(top[at][1]):
+            cells = [cell.strip("()[] ") for cell in top[at][1]]
+            is_fit = all(cell in _NO_TIME or unit_named(cell) for cell in cells)
+            is_sure = any(cell == "-" or len(cell) > 1 for cell in cells)
+            if is_fit and is_sure and not holds_values(top[at - 1][1]):
+                return at + 1, top[at - 1][1], cells
+    return first, top[first - 1][1] if first else [], []
+
+
+def holds_values(cells: list[str]) -> bool:
+    """Whether any cell is a number or a time."""
+    return any(_is_value(cell[:200]) for cell in set(cells))
 
 
 def _under(top: list[Row], name: str) -> int | None:

@@ -33,9 +33,10 @@ def open_table(file: Path | Values, keys: TraceKeys) -> Table:
         return Parquet(source)
     head = next(source.blocks(), (b"",))[0].decode()
     lines = list(itertools.islice(filter(str.strip, io.StringIO(head)), limits.LOOKED_AT))
+    is_object = [line.startswith("{") and line.rstrip().endswith("}") for line in lines]
+    if any(is_object[:1]) or (2 * sum(is_object) > len(lines) and not _JSON.match(head)):
+        return json_lines.JsonLines(source, names)
     if _JSON.match(head):
-        if lines[0].lstrip().startswith("{") and lines[0].rstrip().endswith("}"):
-            return json_lines.JsonLines(source, names)
         table = json_lines.JsonLines(json_lines.as_lines(source), names)
         table.kind, table.place = "JSON", "object"
         return table

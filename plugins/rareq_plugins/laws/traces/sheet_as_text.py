@@ -21,6 +21,11 @@ def _text(cell: Any) -> str:
     return str(cell).translate(_SPACES)
 
 
+def _has_times(sheet: Any) -> bool:
+    """A sheet of notes has no cell that begins with a digit."""
+    return any(_text(cell)[:1].isdigit() for row in sheet.to_python(nrows=200) for cell in row)
+
+
 def _main(wanted: str | None, most_memory: int) -> None:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
@@ -33,6 +38,7 @@ def _main(wanted: str | None, most_memory: int) -> None:
     alike = [name for name in names if name.strip().casefold() == (wanted or "").strip().casefold()]
     sheets = {name: book.get_sheet_by_name(name) for name in alike or names}
     filled = [name for name, sheet in sheets.items() if sheet.height]
+    filled = [name for name in filled if _has_times(sheets[name])] or filled
     sys.stdout.buffer.write(json.dumps(filled).encode() + b"\n")
     if len(filled) == 1 and (alike or wanted is None):
         for row in sheets[filled[0]].to_python(skip_empty_area=False):

@@ -30,7 +30,7 @@ def matches(names: Sequence[str], name: str) -> list[int]:
 class Table(abc.ABC):
     """`names` has "" for a column with no name. `sample` holds each column's first cells as text.
 
-    `only` is the column to take where there is no other.
+    `only` is the column to take where there is no other. `units` are those under the names.
     """
 
     kind, place, delimiter = "", "line", ""
@@ -38,6 +38,7 @@ class Table(abc.ABC):
 
     def __init__(self, names: list[str], sample: list[list[str]]) -> None:
         self.names, self.sample = names, sample
+        self.units: dict[int, str | None] = {}
         self.remarks: list[str] = []
 
     @abc.abstractmethod

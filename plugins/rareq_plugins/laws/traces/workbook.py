@@ -24,9 +24,9 @@ def is_workbook(source: Source) -> bool:
 
 
 class Workbook(Delimited):
-    """The `sheet`, which may be left out if only one holds anything."""
+    """The `sheet`, which may be left out if only one holds numbers or times."""
 
-    kind, place = "a workbook", "row"
+    place = "row"
 
     def __init__(
         self, source: Source, sheet: str | None, name: str | int | None, decimal: str | None
@@ -53,3 +53,4 @@ class Workbook(Delimited):
             choices = f"has several sheets, so set sheet to one of them: {', '.join(sheets)}"
             raise InputError(f"the workbook {choices if sheets else 'is empty'}")
         super().__init__(Source(text), name, decimal, "\t")
+        self.kind = f"sheet {sheets[0]!r} of a workbook"
