@@ -148,6 +148,12 @@ def entries(*rests, agent='"curl [x], \\"y\\""'):
     )
 
 
+IIS = (
+    "#Software: Microsoft Internet Information Services\n#Fields: date time cs(User-Agent) "
+    "time-taken\n2024-03-14 10:00:02 a;+b,c 4\n2024-03-14 10:00:05 a;+b,c 22\n"
+)
+
+
 def test_the_fields_of_an_access_log(write):
     assert values(write(entries(" 0.250", " -", " 0.500"))) == [0.25, 0.5]
     assert values(write(entries(' "-" rt=0.250 size=7', ' "a, b" rt=1.500 size=7'))) == [0.25, 1.5]
@@ -183,6 +189,9 @@ def test_a_unit_in_the_cell(write, cell, seconds):
         ("t\n1.70002E+12\n1.70002E+12\n1.70003E+12\n", INSTANTS, r"exact only to 1e\+07"),
         ("t\n1700020000000\n1700020000000\n1700020000000\n", INSTANTS, "were they rounded"),
         ("id,time\n1,45355.25\n2,45355.5\n", INSTANTS, 'set unit = "d" or "s"'),
+        ('t,req\n0,a\n1,"c\n4,d\n7,e\n', {"column": "t"}, "line 3: .* quote left open"),
+        ("Start,Hold Time (s),service_id,Requests/s,x\n9:00:00,5,6,7,8\n", {}, "set column to one"),
+        (entries(" duration=87.12"), {}, "or in milliseconds"),
         ('{"t": 1}\n{"t": 2\n', {}, "line 2: .* whole JSON object"),
         ('<?xml version="1.0"?>\n<testResults/>', {}, "XML"),
         ("a,b\n15:00:00,15:01:00\n15:02:00,00:00:00\n", {"start": "a", "end": "b"}, "line 3"),
@@ -197,14 +206,51 @@ def test_a_doubt_is_named(write, content, keys, message):
     ("content", "keys", "truth"),
     [
         ("id,t\n-,[ms]\n1,250\n", {"column": "t"}, [0.25]),
-        ("id;t\n;min\n1;2\n", {}, [120]),
+        ("id;x\n;min\n1;2\n", {}, [120]),
         ("t,note\n1.5,\n2,slow\n", {}, [1.5, 2]),
         ("id,took\n1,\n2,7\n", {}, [7]),
+        ("t,x\n1,a\nt,x\n2,b\n", {"column": "t"}, [1, 2]),
+        ("a,1\nb,2\n", {"column": 2, "where": {"1": "b"}}, [2]),
+        ("t\n20240314100159\n20240314100201\n", INSTANTS, [2]),
+        ("date,time\n20240314,95959\n20240314,100001\n", INSTANTS, [2]),
+        ("Start,Wait,Length (Min.)\n9:00:00,5,2\n", {}, [120]),
+        (entries(" - 87.125 ms"), {}, [0.087125]),
+        (IIS * 2, {}, [0.004, 0.022] * 2),
+        (IIS, INSTANTS, [3]),
         ("Date,Time\n45355,09:00:00\n45356,09:00:01\n", INSTANTS, [86_401]),
     ],
 )
 def test_odd_first_rows(write, content, keys, truth):
     assert values(write(content), **keys) == truth
+
+
+RANDOM = np.random.default_rng(1).exponential(5, 99).round(3)
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys", "words"),
+    [
+        ([*RANDOM, RANDOM.sum()], {}, "on line 101 is the sum of all above it"),
+        ([*RANDOM[:20], RANDOM[:20].sum(), *RANDOM[20:]], {}, "on line 22 is the sum"),
+        ([*RANDOM, 9e9], {}, "over a hundred times"),
+        ([0, *(1.7e9 + RANDOM.cumsum())], INSTANTS, "'0' on line 2 lies far"),
+        (range(0, 6000, 60), INSTANTS, "every 60, and 'requests' looks like a count"),
+        (RANDOM, INSTANTS, "look like gaps"),
+        (RANDOM, {}, None),
+        (np.random.default_rng(1).permutation(RANDOM.cumsum()), INSTANTS, None),
+    ],
+)
+def test_values_that_are_probably_not_meant_cost_the_trust(write, cells, keys, words):
+    file = write("t,requests\n" + "".join(f"{cell},7\n" for cell in cells))
+    doubts = [n for n in Empirical(file, "t", **keys).notices() if n.code == "odd-trace"]
+    assert [words in n.message and n.distrust for n in doubts] == [True] * bool(words)
+
+
+def test_files_that_overlap_are_refused(write):
+    parts = RANDOM.cumsum()[:60], RANDOM.cumsum()[30:]
+    files = [write("\n".join(map(str, part)), f"{k}.csv") for k, part in enumerate(parts)]
+    with pytest.raises(rareq.InputError, match="hold the same rows"):
+        Empirical(files, instants=True)
 
 
 def test_times_of_day_may_run_over_midnight(write):
@@ -241,6 +287,7 @@ PACKERS = gzip.compress, bz2.compress, lzma.compress, zipped, lambda b: pa.compr
 def test_rotated_files_in_any_archive(write, tmp_path):
     for number, pack in enumerate(PACKERS):
         write(pack(f"t\n{40 - 10 * number}\n{45 - 10 * number}\n".encode()), f"a.log.{number}")
+    write("", "a.log")
     law = Empirical(tmp_path / "a.log*", instants=True)
     assert (law.trace.values.tolist(), law.notices()) == ([5] * 9, [])
     assert law.trace.stamps.where(1) == ("5", 3, "line 3 of a.log.4")
@@ -324,7 +371,7 @@ def test_one_row_past_the_limit_is_refused(write, monkeypatch):
 
 def test_a_quoted_cell_may_run_over_blocks(write, monkeypatch):
     monkeypatch.setattr(unpacking, "BLOCK_BYTES", 64)
-    notes = ("a", '"b\r\n' + "9,x\r\n" * 30 + '"', '5" disk', "c") * 9
+    notes = ("a", '"b\r\n' + "no, x\r\n" * 30 + '"', '5" disk', "c") * 9
     file = write("t,note\r\n" + "".join(f"{k},{note}\r\n" for k, note in enumerate(notes)))
     assert values(file, column="t") == list(range(36))
 

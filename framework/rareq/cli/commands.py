@@ -7,12 +7,9 @@ import click
 import rareq
 from rareq.cli import options, output
 from rareq.cli.describing import Given
-from rareq.host.loading import load_to_vary
+from rareq.host.loading import ANY_LEVEL, lacks_level, load_to_vary
 from rareq.results import result, words
 from rareq.scaffold import KINDS
-
-_ANY_LEVEL = 100
-"""For `analyze`, where flags describe the model and give no level."""
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -71,7 +68,7 @@ def _estimate(level: list[int] | None, as_json: bool, **settings: Any) -> int:
     if plot is not None and not status:
         results.plot(plot, target)
     if not status:
-        given.write(model, results, settings)
+        given.write(model.at_level(max(level)) if level else model, results, settings)
     return status
 
 
@@ -110,11 +107,11 @@ def _size(target: str, level: int | None, plot: str | None, as_json: bool, **set
 def _analyze(level: int | None, as_json: bool, **settings: Any) -> None:
     """Loads, bottlenecks and the decay rate, by theory alone."""
     given = Given.taken_from(settings)
-    model = given.load(level or (_ANY_LEVEL if isinstance(given.source, dict) else None))
+    model = given.load(level or (ANY_LEVEL if lacks_level(given.source) else None))
     analysis = rareq.analyze(model, **settings)
     output.show(as_json, analysis.figures, analysis, model)
     output.warn(model.notices())
-    given.write(model, analysis, settings)
+    given.write(model if level else given.source, analysis, settings)
 
 
 @group.command("compare")

@@ -10,7 +10,7 @@ import click
 
 import rareq
 from rareq.cli import output
-from rareq.host.loading import ModelLike
+from rareq.host.loading import ModelLike, lacks_level
 
 _FLAGS = ("arrivals", "service", "servers", "resolution")
 _FOR_REPORTS = ("workers", "scheduler", "max_seconds")
@@ -45,7 +45,7 @@ class Given:
 
     def check_level(self, level: int | None) -> None:
         """Flags give no level of their own."""
-        if level is None and isinstance(self.source, dict):
+        if level is None and lacks_level(self.source):
             raise rareq.InputError("give --level, the number in the system that is too many")
 
     def load(self, level: int | None) -> rareq.Model:
@@ -53,7 +53,7 @@ class Given:
         self.check_level(level)
         return rareq.load_model(self.source, level)
 
-    def write(self, model: rareq.Model, answer: Any, settings: dict[str, Any]) -> None:
+    def write(self, model: ModelLike, answer: Any, settings: dict[str, Any]) -> None:
         """The model file and the report, where they were asked for."""
         if self.save is not None:
             rareq.save_model(model, self.save)

@@ -16,6 +16,8 @@ from rareq.recipes.model import Model
 FORMAT_VERSION = 1
 NO_REASON = "it gives no reason"
 MAX_MODEL_BYTES = 50_000_000
+ANY_LEVEL = 100
+"""For `analyze`, where a dict gives no level."""
 ModelLike = Model | Mapping[str, Any] | str | os.PathLike[str]
 _Change = Callable[[dict[str, Any]], dict[str, Any]]
 
@@ -55,6 +57,11 @@ def one_queue(
     """
     network: Any = registry().find("model", "network").factory
     return {"model": "network"} | network._one_queue(arrivals, service, servers, resolution)
+
+
+def lacks_level(source: ModelLike) -> bool:
+    """Whether this is a dict with no level, as `one_queue` gives."""
+    return isinstance(source, Mapping) and not {"level", "deadline"} & set(source)
 
 
 def _load(source: Any, change: _Change) -> Model:

@@ -6,7 +6,7 @@ from typing import Any
 
 from rareq import files
 from rareq.errors import InputError
-from rareq.host.loading import FORMAT_VERSION, ModelLike, load_model
+from rareq.host.loading import ANY_LEVEL, FORMAT_VERSION, ModelLike, lacks_level, load_model
 from rareq.host.schema import plain
 from rareq.recipes.model import Model
 
@@ -51,7 +51,9 @@ def _is_lost(data: Any) -> bool:
 def save_model(model: ModelLike, file: files.File) -> None:
     """Write a model file. It names the files of its traces relative to itself."""
     files.check_destination(file, SUFFIXES)
-    text = as_toml(load_model(model), Path(file).absolute().parent)
+    is_open = lacks_level(model)
+    text = as_toml(load_model(model, ANY_LEVEL if is_open else None), Path(file).absolute().parent)
+    text = text.replace(f"\nlevel = {ANY_LEVEL}\n", "\n", is_open)
     try:
         files.save(file, text.encode())
     except UnicodeError:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rareq.files import File
-from rareq.host.loading import ModelLike, load_model
+from rareq.host.loading import ANY_LEVEL, ModelLike, lacks_level, load_model
 from rareq.host.schema import plain
 from rareq.recipes.abilities import Analysis
 from rareq.recipes.model import Model
@@ -41,7 +41,7 @@ def analyze(
 
     `plot` names a PNG or SVG file for the model's own picture, if it has one.
     """
-    loaded = load_model(model, level)
+    loaded = load_model(model, level or (ANY_LEVEL if lacks_level(model) else None))
     analysis = loaded.analyze()
     figures, lines = dict(analysis.figures), list(analysis.lines)
     for spread in bootstrap(loaded, seed, lambda resampled: resampled.decay_rate()):

@@ -146,7 +146,8 @@ def size(
     unsure = [
         v
         for v, r in deciding.items()
-        if (r.interval[0] or -math.inf) < log10_target < r.interval[1]
+        if (r.runs or r.log10_probability is not None)
+        and (r.interval[0] or -math.inf) < log10_target < r.interval[1]
     ]
     if unsure and isinstance(variable.step, int):
         message = (

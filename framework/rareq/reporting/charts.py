@@ -40,7 +40,8 @@ def curve(subject: Subject, points: dict[float, Result], replayed: Array | None)
         axes.get_legend().remove()
         figure.legend(loc="outside lower center", ncols=2, frameon=False, columnspacing=0.8)
 
-    caption = "Points away from the answer are rough estimates."
+    is_sampled = any(result.runs for result in points.values())
+    caption = "Points away from the answer are rough." if is_sampled else "Each point is exact."
     if len(levels):
         caption += (
             " A cross is the share of the log's arrivals that reach the level when it is played in "

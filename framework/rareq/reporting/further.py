@@ -50,7 +50,7 @@ class Further:
     def what_ifs(self, variants: Sequence[tuple[str, Any, str | None]]) -> list[list[str]]:
         """The rows of a table, with its head; none if the model has no variants."""
         subject, sizing = self.subject, self.subject.sizing
-        rows = [["What if", f"Chance at {subject.vary} {subject.value}"]]
+        rows = [["What if", f"Chance with {subject.vary} = {subject.value}"]]
         rows.append(["As it is", _chance(subject.result)])
         if sizing is not None:
             rows[0].append(f"Smallest {subject.noun}")
@@ -82,4 +82,6 @@ def _chance(result: Result) -> str:
 
 
 def _value(sizing: Sizing) -> str:
-    return f"{'about ' * (not sizing.separated)}{sizing.value}{_DOUBT * (not sizing.trusted)}"
+    if not sizing.trusted:
+        return "no trusted answer"
+    return f"{'about ' * (not sizing.separated)}{sizing.value}"

@@ -21,6 +21,8 @@ _ERRORS, _ROUNDING = 4.0, 1e-3
 def chance_in_words(result: Result) -> str:
     """An estimate with its interval."""
     if result.log10_probability is None:
+        if not result.runs and result.stopped_by != "solved":
+            return "no estimate, as no run was finished"
         return "0" if result.stopped_by == "solved" else f"never seen ({result._interval_text()})"
     interval = f"95% interval {result._interval_text()}" if result.runs else "no sampling error"
     return f"{words.scientific(result.log10_probability)} ({interval})"
@@ -125,7 +127,8 @@ class Subject:
         if self.sizing is None:
             return self.result._remarks()
         doubtful = f"Doubtful estimates cross the target at {self.value}."
-        spread = self.sizing._range_lines() if self.trusted else [doubtful]
+        is_seen = self.result.log10_probability is not None
+        spread = self.sizing._range_lines() if self.trusted else [doubtful] * is_seen
         return [self._estimate(), *spread, *self.result._remarks()]
 
     def table(self) -> list[list[str]]:

@@ -26,10 +26,11 @@ Unit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
 
 @attrs.define
 class Values:
-    """An array in place of a file. A result keeps only its length and its hash."""
+    """An array in place of a file. A result keeps only its length, its hash and any name."""
 
     count: int
     sha256: str
+    name: str = ""
     _cells: Any = attrs.field(init=False, default=None, repr=False, eq=False)
 
     @classmethod
@@ -44,8 +45,9 @@ class Values:
             raise InputError(f"the values must be one column of one type ({error})") from None
         if pa.types.is_nested(cells.type):
             raise InputError("the values are a table; give one of its columns")
+        name = str(getattr(array, "name", None) or "")
         content = pa.record_batch([cells], ["value"]).serialize()
-        values = cls(len(cells), hashlib.sha256(content).hexdigest())
+        values = cls(len(cells), hashlib.sha256(content).hexdigest(), name)
         values._cells = pa.concat_arrays([cells])  # a copy, which the caller cannot change
         return values
 
@@ -126,7 +128,9 @@ class TraceKeys:
 
 
 def _files_of(patterns: tuple[Path, ...]) -> tuple[Path, ...]:
-    """The files that the patterns match, with numbers in their names in order."""
+    """The files that the patterns match, with numbers in their names in order. Empty ones, as
+    a log is just after its rotation, are passed over.
+    """
     files: list[Path] = []
     for pattern in patterns:
         try:
@@ -139,8 +143,8 @@ def _files_of(patterns: tuple[Path, ...]) -> tuple[Path, ...]:
         folder = next(parent for parent in pattern.parents if parent.exists())
         names = glob.iglob(str(pattern.relative_to(folder)), root_dir=folder, recursive=True)
         found = [folder / name for name in itertools.islice(names, MAX_FILES + 1)]
-        if not (found := [file for file in found if file.is_file()]):
-            raise InputError(f"{pattern}: no file matches this pattern")
+        if not (found := [file for file in found if file.is_file() and file.stat().st_size]):
+            raise InputError(f"{pattern}: no file matches this pattern, or each is empty")
         files += sorted(found, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), str(file)))
     if not 1 <= len(files := list(dict.fromkeys(files))) <= MAX_FILES:
         raise InputError(f"file must name from 1 to {MAX_FILES:,} files")

@@ -12,7 +12,7 @@ from rareq import InputError
 from rareq_plugins.laws import TraceKeys
 from rareq_plugins.laws.traces import durations, recognised
 
-_RATE = re.compile(r"([\d.]+(?:e[-+]?\d+)?)\s*(?:/|per )\s*([\d.]*\s*[^\W\d]+)", re.IGNORECASE)
+_RATE = re.compile(r"([\d.,]+(?:e[-+]?\d+)?)\s*(?:/|per )\s*([\d.]*\s*[^\W\d]+)", re.IGNORECASE)
 
 
 def table_of(arrivals: Any, service: Any, servers: int, resolution: float | None) -> dict[str, Any]:
@@ -38,7 +38,7 @@ def _rate(arrivals: Any) -> dict[str, Any] | None:
         raise InputError(
             f"arrivals: {text} may be a rate or a mean gap; write a rate, as in {text}/s"
         )
-    if not (found := _RATE.fullmatch(text)):
+    if not (found := _RATE.fullmatch(re.sub(r" ?[rqt]ps$", "/s", text))):
         return None
     count = durations.seconds_in(found[1])
     span = durations.seconds_in(found[2] if found[2][0].isdigit() else f"1{found[2]}")

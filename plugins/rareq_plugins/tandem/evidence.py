@@ -107,7 +107,9 @@ class Evidence:
         elif level > largest:
             verdict = f"Level {level} lies {level - largest:g} beyond that"
             verdict += (
-                f", at {level / largest:.2g} times the peak" if level > 1.1 * largest > 0 else ""
+                f", at {float(f'{level / largest:.2g}'):g} times the peak"
+                if level > 1.1 * largest > 0
+                else ""
             )
             verdict += ": the log itself shows no such queue." if not share else "."
         else:

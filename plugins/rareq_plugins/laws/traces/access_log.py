@@ -15,8 +15,8 @@ from rareq_plugins.laws.traces.unpacking import Block, Source
 _QUOTED, _STAMP = r'"(?:[^"\\]|\\.)*"', r"\d[^\]]{9,15}\d:\d\d:\d\d[^\]]{0,20}"
 _ENTRY = re.compile(rf'[^\s"\[]+ [^\["]*\[{_STAMP}\] (?:\S+ )?"')
 _REQUEST = rf"^[^\[]*\[{_STAMP}\] (?:\S+ )?"
-_TOKEN = rf"(?:[\w.-]+=)?(?:{_QUOTED}|\S+)"
-_AFTER = rf"{_REQUEST}{_QUOTED} \S+ \S+(?: {_QUOTED} {_QUOTED})?"
+_TOKEN = rf"(?:[\w.-]+=)?(?:{_QUOTED}|(?:\S+, )*\S+(?: [mµu]?s\b)?)"
+_AFTER = rf"{_REQUEST}{_QUOTED} \d+ [\d-]+(?: {_QUOTED} {_QUOTED})?"
 _FIELDS = {
     "time": rf"^[^\[]*\[(?P<cell>{_STAMP})\]",
     "client": r"^(?P<cell>\S+)",
@@ -25,7 +25,7 @@ _FIELDS = {
     "status": rf"{_REQUEST}{_QUOTED} (?P<cell>\d+)",
     "bytes": rf"{_REQUEST}{_QUOTED} \S+ (?P<cell>\d+)",
 }
-_VALUE, _MOST_EXTRAS = r'"?(?:-|(?P<cell>[^\s"]*))"?(?:\s|$)', 20
+_VALUE, _MOST_EXTRAS = r'"?(?:-|(?P<cell>[^\s",]*(?: [mµu]?s\b)?))"?(?:\s|$)', 20
 
 
 def is_access_log(lines: list[str]) -> bool:

@@ -37,6 +37,7 @@ class Choice:
     clock_unit: str | None = None
     unit: str | None = None
     seeming: str | None = None
+    counter: str | None = None
     is_bare: bool = False
     is_guessed: bool = False
 
@@ -46,7 +47,8 @@ class Choice:
         found = {name: _label(self.table, f) for name, f in zip(names, self.fields, strict=True)}
         found = {} if self.table.only is not None and not any(self.table.names) else found
         where = {
-            self.table.names[j]: v[0] if len(v) == 1 else list(v) for j, v in self.where.items()
+            str(self.table.label(j)): v[0] if len(v) == 1 else list(v)
+            for j, v in self.where.items()
         }
         return found | {k: v for k, v in (("where", where), ("unit", self.unit)) if v}
 
@@ -56,7 +58,7 @@ class Choice:
         if any(self.table.names) or self.table.only is None:
             parts.append(_in_words(self.table, self.fields))
         for j, values in self.where.items():
-            parts.append(f"where {self.table.names[j]} is {' or '.join(map(str, values))}")
+            parts.append(f"where {self.table.label(j)} is {' or '.join(map(str, values))}")
         if self.is_bare:
             parts.append(f"in {self.unit}" if self.unit else "in no stated unit")
         return ", ".join(parts)
@@ -86,7 +88,7 @@ def is_wanted(cell: str, values: tuple[Any, ...]) -> bool:
 def choose(table: Table, keys: TraceKeys, converts: bool = False) -> Choice:
     """Bare numbers in a text column that the user names keep their unit, unless `converts`."""
     choice = Choice(table, table.kind)
-    choice.where = {table.index_of(key): listed(own) for key, own in (keys.where or {}).items()}
+    choice.where = {_column_for(table, key): listed(own) for key, own in (keys.where or {}).items()}
     named = [
         _field(table, names) for names in (keys.column, keys.start, keys.end) if names is not None
     ]
@@ -108,6 +110,7 @@ def choose(table: Table, keys: TraceKeys, converts: bool = False) -> Choice:
     choice.constant |= {
         j: False for j in guesses.kinds_of_rows() if j not in choice.where | choice.unless
     }
+    choice.counter = guesses.counter() if keys.instants else None
     choice.is_bare = len(choice.fields[0]) == 1 and (
         guesses.kind(first) == guessing.NUMBER or guesses.may_be_days(first)
     )
@@ -121,6 +124,11 @@ def choose(table: Table, keys: TraceKeys, converts: bool = False) -> Choice:
     if keys.since is not None or keys.until is not None:
         _set_clock(choice, guesses, choice.fields[0] if are_instants else clock)
     return choice
+
+
+def _column_for(table: Table, key: str) -> int:
+    """A key of `where` is text, even if it is a column's number."""
+    return table.index_of(int(key) if key.isdecimal() and not table.has(key) else key)
 
 
 def _field(table: Table, names: Names) -> Field:
@@ -149,8 +157,11 @@ def _known_format(
         clock, length = (0, 1) if is_bare_jtl else map(table.index_of, ("timeStamp", "elapsed"))
         label = 2 if is_bare_jtl else table.index_of("label")
         cells = (cell for column in table.sample for cell in column)
-        if label not in choice.where and any("samples in transaction" in cell for cell in cells):
-            choice.constant[label] = False  # a transaction's row repeats those of its requests
+        labels = set(table.sample[label])
+        has_parts = any(f"{name}-0" in labels for name in labels)
+        has_parts = has_parts or any("samples in transaction" in cell for cell in cells)
+        if has_parts and label not in choice.where:
+            choice.constant[label] = False  # one row is the sum of those of its parts
         return (clock,), (length,), "ms", converts
     return (), (), None, converts
 
@@ -162,18 +173,19 @@ def _the_one(table: Table, readings: list[list[Field]]) -> list[Field]:
         named = ", or ".join(_in_words(table, fields) for fields in readings[:8])
         keys = "column, or start and end" if any(len(r) == 2 for r in readings) else "column"
         raise InputError(f"it has several columns that could be meant: {named}. Set {keys}")
-    choices = ", ".join(filter(None, table.names)) or f"a number from 1 to {len(table.names)}"
+    samples = (f"{j} ({next(filter(None, own), '')[:30]})" for j, own in enumerate(table.sample, 1))
+    choices = ", ".join(filter(None, table.names)) or ", ".join(samples)
     raise InputError(f"it has several columns, so set column to one of them: {choices[:1000]}")
 
 
 def _inferred(choice: Choice, guesses: Guesses, keys: TraceKeys) -> str | None:
     first = choice.fields[0][0]
     if choice.kind == "an access log" and choice.is_bare and not choice.seeming:
-        if any("." in cell for cell in guesses.cells(first)):
-            return "s"
+        if all(re.fullmatch(r"\d+\.\d{3}", cell) for cell in guesses.cells(first)):
+            return "s"  # as nginx writes it
         raise InputError(
             f"{choice.table.label(first)!r} may be in microseconds, as Apache's %D is, or in "
-            'seconds, as its %T is; set unit = "us" or "s"'
+            'seconds, or in milliseconds; set unit = "us", "s" or "ms"'
         )
     are_instants = keys.instants or len(choice.fields) == 2
     if are_instants and choice.is_bare and not choice.seeming and guesses.may_be_days(first):

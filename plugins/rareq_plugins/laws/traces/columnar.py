@@ -22,10 +22,10 @@ class InMemory(Table):
 
     kind, place, only = "an array", "row", 0
 
-    def __init__(self, cells: Any) -> None:
+    def __init__(self, cells: Any, name: str) -> None:
         limits.check_rows(len(cells))
         self._cells = _simple(cells)
-        super().__init__([""], [_sample(self._cells)])
+        super().__init__([name], [_sample(self._cells)])
 
     def batches(self, indices: list[int]) -> Iterator[Batch]:
         yield Batch([self._cells] * len(indices), range(1, len(self._cells) + 1))

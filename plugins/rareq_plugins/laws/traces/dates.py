@@ -10,7 +10,8 @@ _CLOCK = re.compile(
     r"(?:\s*([ap])\.?m\b\.?)?\s*(z\b|utc|gmt|(?-i:[A-Z]{3,4})\b)?\s*(?:([-+])(\d\d?):?(\d\d)?\b)?",
     re.IGNORECASE,
 )
-_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)")
+_BASIC = re.compile(r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)")
+COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?: (\d{5,6})|([012]\d[0-5]\d[0-5]\d))")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _DIGITS_OF_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
 SERIALS = range(36_526, 73_051)
@@ -32,7 +33,9 @@ class Parts(NamedTuple):
 
 def split(cell: str) -> Parts | None:
     """The parts of a cell; None if its clock is impossible."""
-    cell = _COMPACT.sub(r"\1-\2-\3T\4:\5:", cell) if cell[8:9] == "T" else cell
+    if found := COMPACT.fullmatch(cell):
+        cell = f"{found[1]}T{found[2] or found[3]:0>6}"
+    cell = _BASIC.sub(r"\1-\2-\3T\4:\5:", cell) if cell[8:9] == "T" else cell
     if not (found := _CLOCK.search(cell)):
         return Parts(cell)
     hour, minute, second, digits, half, zone, sign, zone_hours, zone_minutes = found.groups()

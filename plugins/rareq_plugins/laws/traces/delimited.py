@@ -21,6 +21,8 @@ from rareq_plugins.laws.traces.threads import in_parallel
 from rareq_plugins.laws.traces.unpacking import Block, Source
 
 _SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|mean|average):?", re.IGNORECASE)
+_FIELDS = re.compile(r"^#Fields:(.*)", re.MULTILINE)
+"""The header of the W3C's format, which IIS writes. Lines that begin with # are no rows there."""
 _HEAD_BLOCKS = 3
 
 
@@ -33,10 +35,17 @@ class Delimited(Table):
         self._source = source
         head = b"".join(block.content for block in itertools.islice(source.blocks(), _HEAD_BLOCKS))
         text = head.decode()
+        self._fields = declared = _FIELDS.search(text, 0, 10_000) if text[:1] == "#" else None
+        if declared:
+            delimiter = "\t" if "\t" in text[declared.end() : declared.end() + 1000] else " "
         self.delimiter = delimiter or header.delimiter_of(text, name, decimal)
         if not (top := list(itertools.islice(self._rows(io.StringIO(text), 0), LOOKED_AT))):
             raise InputError("the file is empty")
-        first, names, units = header.with_units(top, header.first_of_data(top, name))
+        if declared:
+            first, names, is_iis = 0, declared[1].split(), "Microsoft" in text[: declared.start()]
+            units = ["ms" * (is_iis and own == "time-taken") for own in names]
+        else:
+            first, names, units = header.with_units(top, header.first_of_data(top, name))
         self._skipped = top[first - 1][0] if first else 0
         rows = [row for _, row in top[first:]]
         self._headed, count = len(names), max(len(names), len(rows[0]))
@@ -51,16 +60,25 @@ class Delimited(Table):
         """Each row that holds anything, without its empty last fields."""
         is_spaced = self.delimiter == " "
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=is_spaced)
+        start = before + 1
         try:
             for fields in reader:
+                if before + reader.line_num > start and self._swallows_rows(fields):
+                    raise csv.Error("a cell runs on over further rows")
+                start = before + reader.line_num + 1
                 row = [field.strip().strip('"') for field in fields]
                 while row and not row[-1]:
                     row.pop()
-                if row:
+                if row and not (self._fields and row[0].startswith("#")):
                     yield before + reader.line_num, row
         except csv.Error as error:
-            line = before + reader.line_num
-            raise InputError(f"line {line}: {error}; is a quote left open?") from None
+            raise InputError(f"line {start}: {error}; is a quote left open?") from None
+
+    def _swallows_rows(self, fields: list[str]) -> bool:
+        """Whether the further lines of a row's cells look like rows themselves."""
+        lines = [line for field in fields for line in field.split("\n")[1:6] if line]
+        rows = [line.split(self.delimiter) for line in lines]
+        return 2 * sum(len(r) >= len(fields) and header.holds_values(r) for r in rows) > len(rows)
 
     def batches(self, indices: list[int]) -> Iterator[Batch]:
         width = self._headed if max(indices) < self._headed else len(self.names)
@@ -110,6 +128,8 @@ class Delimited(Table):
         first, last = content[: content.find(b"\n")], content[content.rfind(b"\n", 0, -1) :]
         count = re.sub(rb'"[^"]*"', b"", first).count(mark) + 1
         is_padded = mark == b" " and (b"  " in content or b"\n " in content or first[:1] == b" ")
+        if self._fields and (content[:1] == b"#" or b"\n#" in content):
+            return None
         if count <= max(indices) or last.count(b'"') % 2 or is_padded:
             return None
         columns = self._parsed(content, count, sorted({*indices, *range(width, count)}))

@@ -12,7 +12,7 @@ from rareq_plugins.laws.traces.column import Column, Texts
 _RATIOS = {"ns": (1, 10**9), "us": (1, 10**6), "ms": (1, 1000), "s": (1, 1)}
 _RATIOS |= {"min": (60, 1), "h": (3600, 1), "d": (86_400, 1)}
 _WORDS = {
-    "ns": "ns|nsecs?|nanos|nanoseconds?",
+    "ns": "ns|nsecs?|nanos?|nanoseconds?",
     "us": "[uµμ]s|[uµμ]secs?|micros|microseconds?",
     "ms": "ms|msecs?|millis|milliseconds?",
     "s": "s|secs?|seconds?",

@@ -39,11 +39,16 @@ class Gathering:
             self._rows += len(lines)
             columns = dict(zip(indices, arrays, strict=True))
             for j, values in choice.where.items():
-                kept = self._matching(table.names[j], columns[j], values)
+                kept = self._matching(str(table.label(j)), columns[j], values)
                 columns, lines = _filtered(columns, lines, kept)
             for j, value in choice.unless.items():
                 kept = pc.not_equal(as_text(columns[j]), value).fill_null(True)
                 columns, lines = _filtered(columns, lines, kept.to_numpy(zero_copy_only=False))
+            if (name := table.names[wanted[0]]) and columns[wanted[0]].type == pa.string():
+                is_header = pc.equal(columns[wanted[0]], name).fill_null(False)
+                if is_header.true_count:  # where files were joined
+                    kept = ~is_header.to_numpy(zero_copy_only=False)
+                    columns, lines = _filtered(columns, lines, kept)
             filled = functools.reduce(np.logical_and, (_filled(columns[j]) for j in wanted))
             if not filled.all():
                 place = f"{table.place} {lines[np.argmin(filled)]}" + f" of {file}" * bool(file)
@@ -117,7 +122,7 @@ def _joined(parts: list[pa.Array]) -> pa.Array:
     if len(parts) == 1:
         return parts[0]
     first, *rest = map(as_text, parts)
-    if pc.any(pc.match_substring(rest[0][:1], ":")).as_py() and rest[0][0].as_py()[0].isdigit():
+    if rest[0][0].as_py()[0].isdigit():
         first = pc.replace_substring_regex(first, r"[ T]0?0:00(:00(\.0+)?)?$", "")
     return pc.binary_join_element_wise(first, *rest, " ")
 

@@ -23,10 +23,16 @@ _WHEN = re.compile(
     r"\b(time|(time|date)?stamp|datetime|epoch|arriv\w*|instant|ts|t|at|when|start)\b"
 )
 _LASTING = re.compile(
-    r"\b(dur|duration|elapsed|took|taken|latency|service|talk|handle|handling|hold|wait|waiting"
-    r"|stay|runtime|rt|(request|response|processing|run|exec|execution) time)\b"
+    r"\b(dur|duration|elapsed|took|taken|latency|talk|handle|handling|length|billsec|stay|runtime"
+    r"|rt|service$|(service|request|response|processing|run|exec|execution) time)\b"
 )
-_BEGINS = re.compile(r"\b(start|begin|began|pickup|arriv|enter|open|admi)")
+_IDLE = re.compile(r"\b(wait|waiting|hold|queue|queued|ring|idle|delay|gap)\b")
+_NO_TIME = re.compile(r"\b(id|level|rate|per|count|content|bytes|size)\b")
+_COUNTS = re.compile(
+    r"\b(count|requests|calls|arrivals|hits|events|orders|volume|offered|rate|rps|qps|tps|^n$)\b"
+)
+_DIGITS_OF_CLOCK = re.compile(r"[012]?\d[0-5]\d[0-5]\d")
+_BEGINS = re.compile(r"\b(start|begin|began|pickup|arriv|enter|open|admi|incoming)")
 _ENDS = re.compile(r"\b(end|stop|finish|dropoff|depart|exit|clos|complet|leav|discharg)")
 _METRIC = re.compile(r"metric( name)?|measure(ment)?|variable|series|counter|indicator")
 _SORT = re.compile(r"name|key|kind|type|field|unit")
@@ -71,6 +77,9 @@ class Guesses:
         is_named_date = re.search(r"\b(date|day|datum)\b", self._words[j])
         if kind == NUMBER and is_named_date and all(map(dates.is_instant, cells)):
             return DATE
+        is_compact = kind == NUMBER and all(map(dates.COMPACT.fullmatch, cells))
+        if is_compact or (self._words[j] == "time" and self._follows_digits(j)):
+            return STAMP if is_compact else CLOCK
         if (
             kind == STAMP
             and is_named_date
@@ -78,6 +87,11 @@ class Guesses:
         ):
             return DATE
         return kind if count >= _MOSTLY * len(cells) else OTHER
+
+    def _follows_digits(self, j: int) -> bool:
+        """Whether this is the second of two columns such as 20240314 and 100104."""
+        is_dated = j > 0 and self.kind(j - 1) == DATE and self.cells(j - 1)[0].isdigit()
+        return is_dated and all(map(_DIGITS_OF_CLOCK.fullmatch, self.cells(j) or [""]))
 
     def _of_kind(self, *kinds: int) -> list[int]:
         return [j for j in self._all if self.kind(j) in kinds]
@@ -121,8 +135,8 @@ class Guesses:
         if stated := self._table.units.get(j):
             return stated
         *rest, last = self._words[j].split() or [""]
-        is_bracketed = re.search(r"[(\[]\w+[)\]]$", self._table.names[j])
-        short = ("ms", "ns", "sec", *(("s", "us", "µs", "μs") if rest else ()))
+        is_bracketed = re.search(r"[(\[]\w+\.?[)\]]$", self._table.names[j])
+        short = ("ms", "ns", "sec", "hrs", *(("s", "us", "µs", "μs") if rest else ()))
         is_clear = is_bracketed or len(last) > 3 or last in short
         return durations.unit_named(last) if is_clear else None
 
@@ -141,6 +155,7 @@ class Guesses:
     def instants(self) -> list[Field]:
         """The fields that could be the times of arrival: those of the likeliest sort."""
         clocks = [j for j in self._of_kind(CLOCK) if not _LASTING.search(self._words[j])]
+        clocks = [j for j in clocks if not _IDLE.search(self._words[j])]
         clocks = [j for j in clocks if self._is_ordered(j)] or clocks
         paired = [(date, j) for j in clocks if (date := self.date_beside(j)) is not None]
         timely = [j for j in self._of_kind(NUMBER) if _WHEN.search(self._words[j])]
@@ -154,7 +169,11 @@ class Guesses:
         """Each way to read durations: one field, or a start and an end."""
         instants = self.instants()
         free = [j for j in self._all if not any(j in field for field in instants)]
-        spans = [j for j in free if self.kind(j) in (SPAN, CLOCK)]
+        free = [j for j in free if not any(p.search(self._words[j]) for p in (_IDLE, _NO_TIME))]
+        free = [j for j in free if "/" not in self._table.names[j]]
+        spans = [
+            j for j in free if self.kind(j) == SPAN or (self.kind(j) == CLOCK and self._words[j])
+        ]
         counts = [j for j in free if self.kind(j) == NUMBER and not self.epoch_unit(j)]
         named = [j for j in counts if self.named_unit(j) or _LASTING.search(self._words[j])]
         extras = [j for j in counts if self._words[j].startswith("extra ")]
@@ -165,6 +184,11 @@ class Guesses:
         singles: list[list[Field]] = [[(j,)] for j in sorted({*spans, *named} or extras)]
         return singles + pairs
 
+    def counter(self) -> str | None:
+        """The name of a column that seems to count things."""
+        found = (j for j in self._of_kind(NUMBER) if _COUNTS.search(self._words[j]))
+        return next((self._table.names[j] for j in found), None)
+
     def kinds_of_rows(self) -> list[int]:
         """The columns that say what a row measures. Rows that differ there must not mix."""
         has_value = any(re.search(r"\bvalue$", words) for words in self._words)
@@ -172,7 +196,7 @@ class Guesses:
         for j in self._all:
             words = self._words[j]
             is_sort = _METRIC.fullmatch(words) or (has_value and _SORT.fullmatch(words))
-            if re.fullmatch(r"(event|action|phase)( type| name)?", words):
+            if re.fullmatch(r"(event|action|phase|msg|message)( type| name)?", words):
                 events = words_of(" ".join(self.cells(j)))
                 is_sort = _BEGINS.search(events) and _ENDS.search(events)
             if is_sort and self.kind(j) == OTHER:

@@ -21,7 +21,7 @@ _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*(\{|\]|"|[-\d.eE+]+\s*[,\]]))')
 def open_table(file: Path | Values, keys: TraceKeys) -> Table:
     """The table in a file."""
     if isinstance(file, Values):
-        return InMemory(file.cells())
+        return InMemory(file.cells(), file.name)
     first = next(iter(keys.named_columns()), None)
     names = [name for name in keys.named_columns() if isinstance(name, str)]
     source = Source(file, next((text for text in keys.texts() if not text.isascii()), ""))

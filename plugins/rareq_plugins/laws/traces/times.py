@@ -1,5 +1,6 @@
 """From columns to seconds: instants, durations, and which rows lie between `since` and `until`."""
 
+import attrs
 import numpy as np
 import pyarrow as pa
 
@@ -18,6 +19,8 @@ def times_of(column: Column, keys: TraceKeys, unit: str | None) -> tuple[Times, 
     """A column of instants, and the unit of any numbers."""
     first = column.text(0)
     is_dated = pa.types.is_timestamp(column.cells.type)
+    if dates.COMPACT.fullmatch(first) and unit is None and dates.is_instant(first):
+        column, is_dated = attrs.evolve(column, cells=as_text(column.cells)), True
     if is_dated or (not numbers.is_number(first) and dates.is_instant(first)):
         if unit not in (None, "s"):
             raise InputError(f"unit is '{unit}', but it is for numbers, and {first!r} is none")

@@ -50,6 +50,8 @@ class Source:
                 self.magic: bytes = stream.read(8)
         except FileNotFoundError:
             raise InputError("there is no such file") from None
+        except IsADirectoryError:
+            raise InputError("this is a folder; name its files, as in folder/*.csv") from None
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
         limits.check_size(self.size, self.size)
@@ -99,8 +101,8 @@ class Source:
     def _whole_lines(self) -> Iterator[Block]:
         rest, line, after_return = b"", 1, False
         for piece in self._pieces():
-            if b"\0" in piece:
-                raise InputError(_NOT_TEXT)
+            if (at := piece.find(b"\0")) >= 0:
+                raise InputError(_with_zeros(piece, line + piece.count(b"\n", 0, at)))
             piece, after_return = piece.removeprefix(b"\n" * after_return), piece.endswith(b"\r")
             if b"\r" in piece:
                 piece = _with_newlines(piece)
@@ -129,6 +131,12 @@ class Source:
             return content
         self._code_page = self._code_page or encoding
         return content.decode(self._code_page, errors="replace").encode()
+
+
+def _with_zeros(piece: bytes, line: int) -> str:
+    if piece[257:262] == b"ustar":
+        return "this is a tar archive; unpack it, and name its files"
+    return f"{_NOT_TEXT}. If it is text, delete the zero bytes on line {line}"
 
 
 def _with_newlines(piece: bytes) -> bytes:
