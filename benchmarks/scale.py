@@ -1,6 +1,7 @@
 """Whole processes, memory, threads and a cluster."""
 
-import statistics
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from timing import HERE, SCRATCH, whole_process
 import rareq
 
 EXAMPLE = HERE.parent / "examples" / "tandem.toml"
+FIRST_RELEASE = "bfd333c"
 QUEUE = 'model = "tandem"\nlevel = 50\narrivals = {{ {} }}\n[[queues]]\nservice = {{ {} }}\n'
 
 
@@ -21,21 +23,36 @@ def _file(arrivals: str, service: str) -> Path:
     return file
 
 
+def _first_release() -> dict[str, str]:
+    """The environment in which `python -m rareq` is the first release."""
+    source, home = Path(SCRATCH.name, "first"), Path(SCRATCH.name, "first-installed")
+    subprocess.run(["git", "clone", "-q", HERE.parent, source], check=True)
+    subprocess.run(["git", "checkout", "-q", FIRST_RELEASE], cwd=source, check=True)
+    install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", home, source]
+    subprocess.run(install, check=True, capture_output=True)
+    return {"PYTHONPATH": str(home)}
+
+
 def start_up() -> None:
-    """From an empty cache, and then with everything cached."""
-    cache = {"RAREQ_CACHE_DIR": f"{SCRATCH.name}/cache"}
-    print(f"The example, compiling: {whole_process('estimate', EXAMPLE, **cache)[0]:.1f} s")
+    """Whole processes against the first release's, in turns. Each figure is a median."""
+    sides = _first_release(), {}
     other = _file('law = "deterministic", value = 2', 'law = "gamma", shape = 1.5, mean = 1')
-    print(f"Then other laws and queues: {whole_process('estimate', other, **cache)[0]:.1f} s")
-    for name, command in (
-        ("The example, cached", ("estimate", EXAMPLE)),
-        ("list", ("list",)),
-        ("--help", ("--help",)),
+    print("| Command | Cache | first release, s | now | ratio |")
+    for name, command, is_cold in (
+        ("estimate examples/tandem.toml", ("estimate", EXAMPLE), True),
+        ("estimate examples/tandem.toml", ("estimate", EXAMPLE), False),
+        ("size examples/tandem.toml --target 1e-9", ("size", EXAMPLE, "--target", 1e-9), False),
+        ("estimate, with other laws and no file", ("estimate", other), False),
+        ("size, likewise", ("size", other, "--target", 1e-9), False),
+        ("--help", ("--help",), False),
     ):
-        print(
-            f"{name}: "
-            f"{statistics.median(whole_process(*command, **cache)[0] for _ in range(5)):.2f} s"
-        )
+        turns = []
+        for turn in range(3 if is_cold else 9):
+            cache = f"{SCRATCH.name}/cache{turn * is_cold}"
+            turns.append([whole_process(*command, RAREQ_CACHE_DIR=cache, **s)[0] for s in sides])
+        old, new = np.median(turns, axis=0)
+        state = "empty" if is_cold else "warm"
+        print(f"| `{name}` | {state} | {old:.2f} | {new:.2f} | {new / old:.2f} |", flush=True)
 
 
 def memory() -> None:

@@ -1,6 +1,6 @@
 """Runs a component's `run` method compiled, or interpreted where it must.
 
-This package is the only part of rareq that knows numba, and imports it only when it must.
+This package is the only part of rareq that knows numba or LLVM, and imports them only when it must.
 """
 
 import contextlib
@@ -9,7 +9,6 @@ import struct
 import threading
 import time
 import types
-import warnings
 from collections.abc import Iterator
 from typing import Any, Generic
 
@@ -144,24 +143,20 @@ def _kernel_for(layout: Layout, foreign: set[type], root: Component) -> Any:
     """The kernel from memory, from disk or from the compiler; else why there is none."""
     with _lock, _not_counted():
         if layout.key not in _kernels:
-            cache = _cache()
-            name = cache.name_of(layout.key)
-            if (kernel := cache.load(name)) is None:
-                kernel = _compile(layout, name, bool(foreign) and _is_plain(root, foreign))
-                if not isinstance(kernel, str):
-                    cache.store(name, kernel)
+            kernel = None if foreign or os.name != "posix" else _direct_kernel(layout)
+            if kernel is None:
+                from rareq.compiler import with_numba
+
+                kernel = with_numba.kernel_for(layout, bool(foreign) and _is_plain(root, foreign))
             _kernels[layout.key] = kernel
     return _kernels[layout.key]
 
 
-def _compile(layout: Layout, name: str, plain: bool) -> Any:
-    from rareq.compiler.translation import translator
+def _direct_kernel(layout: Layout) -> Any:
+    from rareq.compiler import cache, direct
 
-    for allocates in (False, True):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                return translator(allocates, plain).kernel(layout, name)
-        except Exception as error:  # numba reports unsupported code with many exception types
-            reason = translator(allocates, plain).explain(error).rstrip(". ")
-    return reason
+    if (content := cache.load(name := cache.name_of(layout.key))) is None:
+        if (content := direct.compiled(layout)) is None:
+            return None
+        cache.store(name, content)
+    return direct.Kernel(content)

@@ -8,18 +8,14 @@ import contextlib
 import functools
 import hashlib
 import os
-import pickle
 import sys
 from pathlib import Path
-from typing import Any
 
-import numba
+import llvmlite
 import numpy as np
 import platformdirs
-from numba.core import compiler, serialize
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
 
+from rareq.compiler import direct
 from rareq.compiler.digest import hashed
 from rareq.files import write_atomically
 
@@ -34,18 +30,16 @@ def _folder() -> Path:
 
 @functools.cache
 def _toolchain() -> str:
-    sources = [file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py"))]
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    settings = numba.config.BOUNDSCHECK, numba.config.OPT
-    return hashed(sys.version, numba.__version__, np.__version__, processor, settings, sources)
+    sources = [file.read_bytes() for file in sorted(Path(__file__).parent.rglob("*.py"))]
+    return hashed(sys.version, llvmlite.__version__, np.__version__, direct.processor(), sources)
 
 
-def name_of(key: str) -> str:
+def name_of(*key: object) -> str:
     """The name of the kernel for a layout's key, on this machine and with these libraries."""
     return hashed(key, _toolchain())
 
 
-def load(name: str) -> Any:
+def load(name: str) -> bytes | None:
     """The cached kernel, or None if there is none or it is damaged."""
     file = _folder() / f"{name}.kernel"
     try:
@@ -56,16 +50,11 @@ def load(name: str) -> Any:
         return None
     with contextlib.suppress(OSError):
         file.touch()
-    context = cpu_target.target_context
-    rtsys.initialize(context)
-    return compiler.CompileResult._rebuild(context, *pickle.loads(content[_CHECKSUM:]))
+    return content[_CHECKSUM:]
 
 
-def store(name: str, kernel: Any) -> None:
+def store(name: str, content: bytes) -> None:
     """Keep a kernel, and drop the least recently used. A cache that cannot be written is fine."""
-    if kernel.library.has_dynamic_globals:  # it holds addresses of this process
-        return
-    content = serialize.dumps(kernel._reduce())
     _write(f"{name}.kernel", hashlib.sha256(content).digest() + content, KEPT_KERNELS)
 
 

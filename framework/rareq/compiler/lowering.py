@@ -20,10 +20,9 @@ from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, inf
 from numba.extending import infer_getattr, intrinsic, models, register_model
 from numba.np.arrayobj import populate_array
 
+from rareq.compiler import copiers
 from rareq.compiler.layout import WORD, Layout
 
-COPIER = "<copier>"
-"""The file name of generated code that copies fields, which passes by any hook on them."""
 _I64 = ir.IntType(64)
 _SCALARS = {
     "bool": types.boolean,
@@ -192,7 +191,7 @@ class _CheckAssignments(rewrites.Rewrite):
     """Refuses assignments that would compile to something other than what Python does."""
 
     def match(self, function: Any, block: Any, typemap: Any, calltypes: Any) -> bool:
-        is_copier = function.func_id.filename == COPIER
+        is_copier = function.func_id.filename == copiers.FILE
         for statement in block.find_insts(numba_ir.SetAttr):
             owner, value = typemap[statement.target.name], typemap[statement.value.name]
             if not isinstance(owner, ComponentType):

@@ -6,7 +6,6 @@ import inspect
 import math
 import re
 import types
-from collections.abc import Iterator
 from enum import Enum
 from typing import Any
 
@@ -14,11 +13,11 @@ import numba
 import numpy as np
 from numba.core.errors import NumbaError
 
-from rareq.compiler import linking, lowering, rules, traps
+from rareq.compiler import copiers, linking, lowering, rules, traps
 from rareq.compiler.digest import fingerprint, is_foreign, is_library, members, summarise
 from rareq.compiler.layout import Layout
 from rareq.compiler.substitutes import SUBSTITUTES
-from rareq.interfaces import Component, State, constant, path
+from rareq.interfaces import constant, path
 from rareq.interfaces.component import is_numbers
 
 _INLINED = {
@@ -28,7 +27,6 @@ _INLINED = {
 }
 _GUARDED = {"boundscheck": True, "pipeline_class": linking.GuardedPipeline}
 _SUBSTITUTED = {function.__name__ for function in SUBSTITUTES if function.__module__ == "math"}
-_COPIERS = State.save, State.restore, Component._assign, Component._scrub
 
 
 class Translator:
@@ -59,10 +57,7 @@ class Translator:
     def member(self, layout: Layout, name: str) -> Any:
         """What `component.name` means in a kernel, where it is not a field."""
         if (layout.key, name) not in self.members:
-            found = members(layout.cls)
-            value = found.get(f"{name}_compiled", found.get(name))
-            if any(value is copier for copier in _COPIERS):
-                value = _copier(layout, name)
+            value = copiers.member(layout, name)
             if isinstance(value, property):
                 value = property(self.translate(value.fget))
             elif isinstance(value, staticmethod):
@@ -153,36 +148,3 @@ class Translator:
 
 
 translator = functools.cache(Translator)  # one of each kind, so that kernels share compiled methods
-
-
-def _copier(layout: Layout, method: str) -> Any:
-    """One of the `_COPIERS`, written out field by field for one layout."""
-    lines = [f"def {method}(self, other):", " at = 0", *_copies(layout, method, "", " ")]
-    scope: dict[str, Any] = {"__name__": __name__}
-    exec(compile("\n".join(lines), lowering.COPIER, "exec"), scope)  # its only words are fields
-    return scope[method]
-
-
-def _copies(layout: Layout, method: str, prefix: str, indent: str) -> Iterator[str]:
-    """The lines for each field that can change."""
-    for name, (kind, _, detail) in layout.fields.items():
-        here, there, inner = f"self{prefix}.{name}", f"other{prefix}.{name}", indent
-        if kind == "component":
-            yield from _copies(detail, method, f"{prefix}.{name}", indent)
-            continue
-        if kind == "sequence":
-            item = f"item{len(indent)}"
-            yield from (f"{indent}for {item} in range(len({here})):", f"{indent} pass")
-            yield from _copies(detail, method, f"{prefix}.{name}[{item}]", indent + " ")
-            continue
-        if method == "_scrub" and not is_foreign(layout.cls):
-            continue
-        if kind == "array":
-            if not detail.writeable and not (detail.listed and method == "save"):
-                yield f"{indent}at += {here}.size" if detail.listed else f"{indent}pass"
-                continue
-            yield from (f"{indent}flat = {here}.flat", f"{indent}for k in range({here}.size):")
-            here, there, inner = "flat[k]", f"{there}.flat[k]", indent + " "
-        cast = kind if kind in ("int", "bool") else ""
-        copies = {"save": f"other[at] = {here}", "restore": f"{here} = {cast}(other[at])"}
-        yield from (inner + copies.get(method, f"{here} = {there}"), inner + "at += 1")

@@ -1,0 +1,90 @@
+"""Compiles rareq's own components straight to machine code, through LLVM.
+
+They keep to a small part of Python, and need no guards. Translating that part takes a hundredth of
+the time that numba's general front end does, and spares its import. Whatever lies outside it, and
+any kernel with a user's code, goes to numba. The two give the same digits.
+"""
+
+import ctypes
+import functools
+import pickle
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from rareq.compiler.layout import Layout
+
+_FEW_PASSES = (
+    *("sroa", "simplify_cfg", "always_inliner", "global_dead_code_eliminate"),
+    *("sroa", "simplify_cfg", "instruction_combine", "simplify_cfg"),
+)
+_LARGE = 10_000
+"""Up to so many lines, those few passes give code as fast as the whole optimiser does."""
+
+
+@functools.cache
+def processor() -> tuple[str, str, str]:
+    """What the code is made for: the processor at hand, with its vector instructions."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def _machine() -> Any:
+    triple, name, features = processor()
+    target = llvm.Target.from_triple(triple)
+    return target.create_target_machine(name, features, opt=2, codemodel="jitdefault", jit=True)
+
+
+def optimised(layout: Layout) -> tuple[Any, list[Any]]:
+    """The module of `component.run()`, and the errors that it can raise."""
+    from rareq.compiler.direct.program import Program
+
+    program, machine = Program(layout), _machine()
+    module = llvm.parse_assembly(text := program.text(), llvm.create_context())
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    builder = llvm.create_pass_builder(machine, options)
+    if text.count("\n") > _LARGE:
+        passes = builder.getModulePassManager()
+    else:
+        passes = llvm.create_new_module_pass_manager()
+        for name in _FEW_PASSES:
+            getattr(passes, f"add_{name}_pass")()
+    passes.run(module, builder)
+    return module, program.errors
+
+
+def compiled(layout: Layout) -> bytes | None:
+    """What `Kernel` takes; None if the code needs numba."""
+    from rareq.compiler.direct.kinds import Unsupported
+
+    try:
+        module, errors = optimised(layout)
+    except Unsupported:
+        return None
+    return pickle.dumps((_machine().emit_object(module), errors))
+
+
+class Kernel:
+    """Machine code that is ready to run. It does not hold the interpreter lock."""
+
+    def __init__(self, content: bytes) -> None:
+        code, self._errors = pickle.loads(content)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+        signature = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+        self._function = signature(self._engine.get_function_address("kernel"))
+
+    def entry_point(self, address: int) -> None:
+        """Run on the component at this address."""
+        if error := self._function(address):
+            cls, arguments = self._errors[error - 1]
+            raise cls(*arguments)

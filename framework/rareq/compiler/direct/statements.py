@@ -1,0 +1,169 @@
+"""Translates Python's statements, and so whole functions."""
+
+import ast
+import functools
+import types
+from collections.abc import Callable
+from typing import Any
+
+from rareq.compiler.direct import memory
+from rareq.compiler.direct.arithmetic import binary, compare
+from rareq.compiler.direct.expressions import Expressions
+from rareq.compiler.direct.kinds import (
+    INT,
+    NONE,
+    Unsupported,
+    Value,
+    unified,
+    unpacked,
+)
+from rareq.compiler.direct.writing import Exit, Writer, number
+
+
+class Body:
+    """One pass over a function. A variable has one kind: if that `widens`, another pass is needed.
+
+    `returns` and `raises` gather the ways out. Each of the latter has the number of its error.
+    """
+
+    def __init__(self, writer: Writer, function: Any, kinds: dict[str, Any], program: Any) -> None:
+        self._w, self._kinds, self._program, self.widens = writer, kinds, program, False
+        self.returns: list[Exit] = []
+        self.raises: list[Exit] = []
+        self._slots: dict[str, list[str]] = {}
+        self._loops: list[tuple[str, str]] = []
+        self._locals = function.__code__.co_varnames
+        self._values = Expressions(writer, function.__globals__, self._local, self._call)
+
+    def _local(self, name: str) -> Value | None:
+        if name not in self._locals:
+            return None
+        if name not in self._slots:
+            raise Unsupported(f"{name} is used before it is set")
+        return self._w.load(self._kinds[name], self._slots[name])
+
+    def bind(self, name: str, value: Value) -> None:
+        """`name = value`."""
+        if name == "_":
+            return
+        kind = unified(self._kinds.setdefault(name, value.kind), value.kind)
+        if kind != self._kinds[name] or name not in self._slots:
+            self.widens |= name in self._slots
+            self._kinds[name], self._slots[name] = kind, self._w.slots(kind)
+        self._w.store(self._w.cast(value, kind), self._slots[name])
+
+    def _call(self, function: types.FunctionType, arguments: list[Value]) -> Value:
+        value, error = self._program.call(self._w, function, arguments)
+        if error is not None:
+            self._when(error, lambda: self.raises.append(self._w.leave(error)), lambda: None)
+        return value
+
+    def _when(self, condition: Value, *arms: Callable[[], None]) -> None:
+        w = self._w
+        *labels, end = w.fresh(), w.fresh(), w.fresh()
+        w.branch(condition, *labels)
+        for label, arm in zip(labels, arms, strict=True):
+            if w.begin(label):
+                arm()
+                w.jump(end)
+        w.begin(end)
+
+    def run(self, nodes: list[ast.stmt]) -> None:
+        """A block of statements."""
+        for node in nodes:
+            if self._w.live:
+                try:
+                    self._statement(node)
+                except Unsupported as reason:
+                    reason.add_note(ast.unparse(node).partition("\n")[0])
+                    raise
+
+    def _statement(self, node: ast.stmt) -> None:
+        w, of = self._w, self._values.of
+        match node:
+            case ast.Pass() | ast.Expr(ast.Constant()):
+                pass
+            case ast.Expr(value):
+                of(value)
+            case ast.Assign(targets, value):
+                found = of(value)
+                for target in targets:
+                    self._assign(target, found)
+            case ast.AnnAssign(target, _, value) if value is not None:
+                self._assign(target, of(value))
+            case ast.AugAssign(target, op, value):
+                read, write = self._place(target)
+                write(binary(w, type(op), read(), of(value)))
+            case ast.If(test, yes, no):
+                self._when(of(test), lambda: self.run(yes), lambda: self.run(no))
+            case ast.While(test, body, []):
+                self._loop(lambda: of(test), lambda: self.run(body))
+            case ast.For(target, items, body, []):
+                self._for(target, items, body)
+            case ast.Continue() | ast.Break():
+                w.jump(self._loops[-1][isinstance(node, ast.Break)])
+            case ast.Return(value):
+                self.returns.append(w.leave(NONE if value is None else of(value)))
+            case ast.Raise(ast.Name() as error):
+                self._raise(error)
+            case ast.Raise(ast.Call(error, [ast.Constant(message)], [])):
+                self._raise(error, message)
+            case _:
+                raise Unsupported(type(node).__name__)
+
+    def _raise(self, node: ast.expr, *arguments: object) -> None:
+        error = self._values.of(node).kind.thing, arguments
+        self.raises.append(self._w.leave(number(self._program.number_of(error))))
+
+    def _place(self, node: ast.expr) -> tuple[Callable[[], Value], Callable[[Value], None]]:
+        """How to read a target, and how to write it."""
+        w, of, partial = self._w, self._values.of, functools.partial
+        match node:
+            case ast.Name(name):
+                return partial(of, node), partial(self.bind, name)
+            case ast.Attribute(owner, name):
+                pair = of(owner), name
+                return partial(self._values.attribute, *pair), partial(memory.set_field, w, *pair)
+            case ast.Subscript(owner, index):
+                both = w, of(owner), of(index)
+                return partial(memory.item, *both), partial(memory.set_item, *both)
+        raise Unsupported(f"an assignment to {type(node).__name__}")
+
+    def _assign(self, target: ast.expr, value: Value) -> None:
+        if not isinstance(target, ast.Tuple):
+            return self._place(target)[1](value)
+        for own, item in zip(target.elts, unpacked(value), strict=True):
+            self._assign(own, item)
+        return None
+
+    def _loop(self, test: Callable[[], Value], body: Callable[[], None]) -> None:
+        w = self._w
+        top, inside, end = w.fresh(), w.fresh(), w.fresh()
+        w.jump(top)
+        w.begin(top)
+        w.branch(test(), inside, end)
+        self._loops.append((top, end))
+        if w.begin(inside):
+            body()
+            w.jump(top)
+        self._loops.pop()
+        w.begin(end)
+
+    def _for(self, target: ast.expr, items: ast.expr, body: list[ast.stmt]) -> None:
+        w, of, owner = self._w, self._values.of, None
+        if isinstance(items, ast.Call) and getattr(items.func, "id", "") == "range":
+            bounds = list(map(of, items.args))
+        else:
+            bounds = [memory.length(w, owner := of(items))]
+        start, stop, step = [*[number(0)] * (len(bounds) == 1), *bounds, number(1)][:3]
+        if not step.known or any(unified(own.kind, INT) != INT for own in bounds):
+            raise Unsupported("a range needs whole numbers, and a constant step")
+        w.store(w.cast(start, INT), counter := w.slots(INT))
+
+        def inside() -> None:
+            w.store(binary(w, ast.Add, at := w.load(INT, counter), step), counter)
+            self._assign(target, at if owner is None else memory.item(w, owner, at))
+            self.run(body)
+
+        op = ast.Lt if step.known > 0 else ast.Gt
+        self._loop(lambda: compare(w, op, w.load(INT, counter), stop), inside)

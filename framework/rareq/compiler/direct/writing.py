@@ -1,0 +1,208 @@
+"""The text of one function in LLVM's language: instructions, blocks, casts and memory."""
+
+import functools
+import struct
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rareq.compiler.direct.kinds import (
+    ANY,
+    BOOL,
+    CONSTANT,
+    FLOAT,
+    INT,
+    SCALARS,
+    UNSIGNED,
+    ArrayOf,
+    TupleOf,
+    Unsupported,
+    Value,
+    packed,
+    unified,
+    unpacked,
+    words_of,
+)
+
+_CASTS = {(BOOL, INT): "zext", (BOOL, UNSIGNED): "zext", (BOOL, FLOAT): "uitofp"}
+_CASTS |= {(INT, FLOAT): "sitofp", (UNSIGNED, FLOAT): "uitofp", (FLOAT, INT): "fptosi"}
+Exit = tuple[str, Value]
+"""A block that is yet to be written, and the value that it hands on."""
+
+
+def number(value: bool | int | float) -> Value:
+    """A constant."""
+    if isinstance(value, bool):
+        return Value(BOOL, (str(value).lower(),), value)
+    if isinstance(value, float):
+        return Value(FLOAT, (f"0x{struct.pack('>d', value).hex()}",), value)
+    if not -(2**63) <= value < 2**64:
+        raise Unsupported("a whole number has over 64 bits")
+    return Value(
+        INT if value < 2**63 else UNSIGNED, (str(value - 2**64 * (value >= 2**63)),), value
+    )
+
+
+def typed(value: Value) -> list[str]:
+    """Each word after its type."""
+    return [f"{own} {word}" for own, word in zip(words_of(value.kind), value.words, strict=True)]
+
+
+class Module:
+    """The definitions so far, and the tags that tell the optimiser which memory is apart."""
+
+    def __init__(self) -> None:
+        self.lines: dict[str, None] = {'!0 = !{!"memory"}': None}
+        self._nodes: dict[tuple[str, ...], int] = {(): 0}
+        self._tables: dict[int, tuple[str, Any]] = {}
+
+    def add(self, text: str) -> None:
+        """A definition or a declaration, once."""
+        self.lines[text] = None
+
+    def _node(self, path: tuple[str, ...]) -> int:
+        if path not in self._nodes:
+            parent = self._node(path[:-1])
+            node = self._nodes[path] = 2 * len(self._nodes)
+            self.add(f'!{node} = !{{!"{".".join(path)}", !{parent}, i64 0}}')
+            self.add(f"!{node + 1} = !{{!{node}, !{node}, i64 0}}")
+        return self._nodes[path]
+
+    def tag(self, *path: str) -> str:
+        """Two accesses can overlap only if one's path begins with the other's."""
+        return f", !tbaa !{self._node(tuple(step for step in path if step != ANY)) + 1}"
+
+    def table(self, array: Any) -> Value:
+        """A global array, as a constant in the code."""
+        if id(array) not in self._tables:
+            name, content = f"@table{len(self._tables)}", np.ascontiguousarray(array).tobytes()
+            text = "\\" + content.hex("\\") if content else ""
+            self.add(f'{name} = private constant [{len(content)} x i8] c"{text}", align 16')
+            self._tables[id(array)] = name, array
+        words = self._tables[id(array)][0], *map(str, array.shape)
+        return Value(ArrayOf(array.dtype.str, array.ndim, CONSTANT), words)
+
+
+class Writer:
+    """Code that no jump leads to is not `live`, and is left out."""
+
+    def __init__(self, module: Module) -> None:
+        self.module, self.live = module, True
+        self.entry: list[str] = []
+        self.lines: list[str] = []
+        self._count = 0
+        self._reached: set[str] = set()
+
+    def fresh(self) -> str:
+        """A name for a value or a block."""
+        self._count += 1
+        return f"%n{self._count}"
+
+    def emit(self, kind: Any, instruction: str) -> Value:
+        """An instruction with a result of one word."""
+        self.lines.append(f"{(name := self.fresh())} = {instruction}")
+        return Value(kind, (name,))
+
+    def begin(self, label: str) -> bool:
+        """Start a block, if anything leads to it."""
+        self.live = label in self._reached
+        self.lines += [f"{label[1:]}:"] * self.live
+        return self.live
+
+    def jump(self, label: str) -> None:
+        """End the block."""
+        if self.live:
+            self._reached.add(label)
+            self.lines.append(f"br label {label}")
+        self.live = False
+
+    def branch(self, condition: Value, yes: str, no: str) -> None:
+        """End the block, by the truth of a number."""
+        if (condition := self.cast(condition, BOOL)).known is not None:
+            return self.jump(yes if condition.known else no)
+        self._reached |= {yes, no}
+        self.lines.append(f"br i1 {condition.word}, label {yes}, label {no}")
+        self.live = False
+        return None
+
+    def leave(self, value: Value) -> Exit:
+        """End the block with a value for `join`."""
+        self.jump(label := self.fresh())
+        return label, value
+
+    def join(self, exits: Sequence[Exit]) -> Value:
+        """The value of whichever exit was taken, now that all their kinds are known."""
+        kind, end, found = functools.reduce(unified, (v.kind for _, v in exits)), self.fresh(), []
+        for label, value in exits:
+            self.begin(label)
+            found.append([f"[{word}, {label}]" for word in self.cast(value, kind).words])
+            self.jump(end)
+        self.begin(end)
+        columns = zip(words_of(kind), zip(*found, strict=True), strict=True)
+        return Value(
+            kind, tuple(self.emit(kind, f"phi {t} {', '.join(c)}").word for t, c in columns)
+        )
+
+    def either(self, condition: Value, *arms: Callable[[], Value]) -> Value:
+        """The first arm's value if the condition holds, and else the second's."""
+        labels = self.fresh(), self.fresh()
+        self.branch(condition, *labels)
+        pairs = zip(labels, arms, strict=True)
+        return self.join([self.leave(arm()) for label, arm in pairs if self.begin(label)])
+
+    def select(self, condition: Value, yes: Value, no: Value) -> Value:
+        """The same for values that are at hand."""
+        kind, test = unified(yes.kind, no.kind), self.cast(condition, BOOL).word
+        pairs = zip(typed(self.cast(yes, kind)), typed(self.cast(no, kind)), strict=True)
+        return Value(
+            kind, tuple(self.emit(kind, f"select i1 {test}, {a}, {b}").word for a, b in pairs)
+        )
+
+    def cast(self, value: Value, kind: Any) -> Value:
+        """A value as another kind, as `bool`, `int` and `float` would make it."""
+        if value.kind == kind or {value.kind, kind} == {INT, UNSIGNED}:
+            return value._replace(kind=kind)
+        if isinstance(kind, TupleOf):
+            return packed(list(map(self.cast, unpacked(value), kind.items)))
+        if kind not in SCALARS or value.kind not in SCALARS:
+            return Value(unified(value.kind, kind), value.words)
+        if value.known is not None:
+            plain = {BOOL: bool, FLOAT: float}.get(kind, int)
+            return number(plain(value.known))._replace(kind=kind)
+        if kind == BOOL:
+            test = "fcmp une {}, 0.0" if value.kind == FLOAT else "icmp ne {}, 0"
+            return self.emit(BOOL, test.format(typed(value)[0]))
+        if (value.kind, kind) not in _CASTS:
+            raise Unsupported("a float becomes unsigned")
+        return self.emit(
+            kind, f"{_CASTS[value.kind, kind]} {typed(value)[0]} to {words_of(kind)[0]}"
+        )
+
+    def offset(self, address: str, item: str, count: object) -> str:
+        """The address so many items on."""
+        return self.emit(None, f"getelementptr inbounds {item}, ptr {address}, i64 {count}").word
+
+    def slots(self, kind: Any) -> list[str]:
+        """Room on the stack for a value."""
+        names = [self.fresh() for _ in words_of(kind)]
+        self.entry += [f"{n} = alloca {own}" for n, own in zip(names, words_of(kind), strict=True)]
+        return names
+
+    def load(self, kind: Any, addresses: Sequence[str], tag: str = "") -> Value:
+        """A value, with each word from its own address."""
+        pairs = zip(words_of(kind), addresses, strict=True)
+        return Value(kind, tuple(self.emit(kind, f"load {t}, ptr {a}{tag}").word for t, a in pairs))
+
+    def store(self, value: Value, addresses: Sequence[str], tag: str = "") -> None:
+        """The reverse."""
+        self.lines += [
+            f"store {w}, ptr {a}{tag}" for w, a in zip(typed(value), addresses, strict=True)
+        ]
+
+    def outside(self, name: str, *arguments: Value) -> Value:
+        """A function of floats from the C library, or one of LLVM's own."""
+        floats = [self.cast(argument, FLOAT) for argument in arguments]
+        types = ", ".join(["double"] * len(floats))
+        self.module.add(f"declare double @{name}({types}) nounwind willreturn memory(none)")
+        return self.emit(FLOAT, f"call double @{name}({', '.join(typed(packed(floats)))})")
