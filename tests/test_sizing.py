@@ -67,3 +67,13 @@ def test_users_text_stays_text(tmp_path):
     assert "<b>" not in result._repr_html_()
     result.save(tmp_path / "r.csv")
     assert ",'=1+<b>," in (tmp_path / "r.csv").read_text()
+
+
+def test_what_a_search_remembers_changes_no_digit():
+    sizing = rareq.size(EXAMPLES / "tandem.toml", 1e-14)
+    alone = rareq.estimate(EXAMPLES / "tandem.toml", level=sizing.level)
+    (within,) = [result for result in sizing.results if result.level == sizing.level]
+    assert (within.log10_probability, within.diagnostics) == (
+        alone.log10_probability,
+        alone.diagnostics,
+    )

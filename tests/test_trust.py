@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from own_classes import Walk
 from references import tandem
-from support import agrees, cli_json, codes, fake_plugin, mm1, model_file
+from scipy import stats
+from support import EXAMPLES, agrees, cli_json, codes, fake_plugin, mm1, model_file
 
 import rareq
 from rareq.statistics import choosing, diagnostics
@@ -161,3 +162,10 @@ def test_hazards_act_whether_they_are_typed_or_warning_codes(model):
     assert "heavy-tail-splitting" in codes(rareq.estimate(model, method="restart", runs=100))
     with pytest.raises(rareq.InputError, match="no level is enough: it runs away"):
         rareq.size(model, 1e-6)
+
+
+@pytest.mark.parametrize("runs", [5, 101, 999])
+def test_few_runs_get_students_interval(runs):
+    result = rareq.estimate(EXAMPLES / "markov.toml", method="tail-mixture", runs=runs)
+    width = (result.log10_probability - result.interval[0]) * math.log(10) / result.relative_error
+    assert width == pytest.approx(stats.t.ppf(0.975, runs - 1), rel=1e-7)

@@ -6,6 +6,9 @@
 The names here, and those of `rareq.testing`, are the whole public interface of the core.
 """
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from rareq.errors import Inapplicable, InputError, Notice, suggestion
 from rareq.files import encoding_of, read_text
 from rareq.host.hooks import API_VERSION, Entry, hookimpl
@@ -27,12 +30,15 @@ from rareq.questions.sizing import Sizing, size
 from rareq.recipes.abilities import Analysis, Hazards, MarkovForm, ReportParts, Solution, Variable
 from rareq.recipes.method import Method, Solver, option
 from rareq.recipes.model import Model
-from rareq.reporting import write_report
 from rareq.results.result import Interrupted, Result, Results, load_result
 from rareq.running.pilot import Pilot
 from rareq.scaffold import new_plugin
 from rareq.statistics.tally import Tally
-from rareq.testing import check_plugin
+
+if TYPE_CHECKING:
+    from rareq import testing as testing
+    from rareq.reporting import write_report
+    from rareq.testing import check_plugin
 
 __all__ = [
     "API_VERSION", "FAILED", "GOAL", "RUNNING", "Analysis", "Array", "ChangeOfMeasure",
@@ -44,3 +50,14 @@ __all__ = [
     "list_available", "load_model", "load_result", "new_plugin", "one_queue", "option", "read_text",
     "save_model", "size", "suggestion", "write_report",
 ]  # fmt: skip
+
+_LATE = {"testing": "testing", "check_plugin": "testing", "write_report": "reporting"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """What few programs use is imported when it is asked for."""
+        if name not in _LATE:
+            raise AttributeError(f"module 'rareq' has no attribute '{name}'")
+        module = importlib.import_module(f"rareq.{_LATE[name]}")
+        return getattr(module, name, module)

@@ -10,7 +10,7 @@ from pathlib import Path
 from rareq.errors import InputError
 
 File = str | os.PathLike[str]
-PICTURES = (".png", ".svg")
+PICTURES, PAGES = (".png", ".svg"), (".html", ".htm")
 _MARKS = {BOM_UTF32_LE: "utf-32", BOM_UTF32_BE: "utf-32"}  # first, as they begin like UTF-16
 _MARKS |= {BOM_UTF16_LE: "utf-16", BOM_UTF16_BE: "utf-16", BOM_UTF8: "utf-8-sig"}
 _CODE_PAGES = (

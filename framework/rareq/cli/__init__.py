@@ -1,5 +1,6 @@
 """The command line. Results go to standard output, progress and warnings to standard error."""
 
+import gc
 import os
 import signal
 import sys
@@ -12,10 +13,13 @@ from rareq.cli.commands import group
 from rareq.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
+_RARELY = 100_000
+"""New objects between searches for garbage. Imports make many, and leave none."""
 
 
 def main() -> NoReturn:
     """Run one command, and exit with its status."""
+    gc.set_threshold(_RARELY)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
@@ -34,4 +38,5 @@ def main() -> NoReturn:
         sys.stdout.flush()
         sys.stderr.flush()
         os._exit(status)
+    gc.freeze()  # or the shutdown would search all modules for garbage
     sys.exit(status)

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from rareq import files, reporting
+from rareq import files
 from rareq.errors import InputError, suggestion
 from rareq.host import saving
 from rareq.host.registry import DISABLE, registry
@@ -105,7 +105,7 @@ sampling = _together(
     click.option("--workers", type=int, help="Threads.  [one for each core]"),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
 )
-report = destination("--report", reporting.SUFFIXES, "Write one page to hand on, as HTML.")
+report = destination("--report", files.PAGES, "Write one page to hand on, as HTML.")
 _LOG = "A log, FILE[:COLUMN], or a rate such as 20/s."
 _TIMES = "Times, FILE[:COLUMN], or a mean such as 50ms."
 model = _together(

@@ -16,6 +16,7 @@ from rareq.results.result import Result, Results
 from rareq.running import clock, pilot, request
 
 _SEARCH_ERROR, _CLOSE, _PATIENT_TRIES = 0.05, 0.03, 6
+_CHEAP_EVENTS = 2e6
 
 
 @attrs.define
@@ -53,6 +54,7 @@ class Search:
         coarse = max(error, _SEARCH_ERROR)
         while True:
             self._measure(level, coarse)
+            coarse = error if self._is_cheap(self.tried[level], error) else coarse
             low, high = self._bracket()
             if not self._deadline.left():
                 message = "Time ran out before the answer was confirmed. Raise --max-seconds."
@@ -65,12 +67,17 @@ class Search:
             else:
                 return low + 1
 
+    @staticmethod
+    def _is_cheap(result: Result, error: float) -> bool:
+        """Whether the full precision costs less than the pilots of a second estimate would."""
+        return result.events * ((result.relative_error or math.inf) / error) ** 2 < _CHEAP_EVENTS
+
     def _measure(self, level: int, error: float) -> None:
         asked = self._variable.at(self.value(level))
         model, seconds = self._reading(asked, level), max(min(self._deadline.left() / 5, 1e9), 0.1)
         result = self._estimate(model, relative_error=error, max_seconds=seconds)
         self.tried[level] = attrs.evolve(result, model=plain(asked))
-        self._errors[level] = error if result.runs else 0.0
+        self._errors[level] = min(error, result.relative_error or error) if result.runs else 0.0
 
     def _reading(self, model: Model, level: int) -> Model:
         """The likeliest reading of the model's data. One choice serves the levels close to it."""

@@ -16,7 +16,7 @@ from rareq.recipes.abilities import MAX_LEVEL, Hazards
 from rareq.recipes.model import Model
 from rareq.results import finding, words
 from rareq.results.result import Interrupted, Results
-from rareq.running import clock
+from rareq.running import clock, pilot
 
 DEFAULT_SECONDS = 300.0
 NOUNS = {"servers": "number of servers"}
@@ -137,7 +137,8 @@ def size(
     ask = functools.partial(estimating.estimate, seed=seed, **settings)
     search = Search(name, variable, log10_target, clock.Deadline(max_seconds), seed, ask)
     try:
-        number = search.run(relative_error)
+        with pilot.remembering():
+            number = search.run(relative_error)
     except Interrupted as interrupt:
         raise Interrupted(search.results() + interrupt.results) from None
     deciding = {search.value(n): search.tried[n] for n in (number - 1, number) if n in search.tried}

@@ -14,7 +14,7 @@ from rareq.recipes.model import Model
 from rareq.recipes.settling import doubts
 from rareq.running.attempt import Plan
 from rareq.running.clock import Deadline, StopFlag, wait_for
-from rareq.running.pilot import Pilot
+from rareq.running.pilot import LatePilot, Pilot
 from rareq.statistics.judging import CrossCheck
 
 _SCOUTING_SHARE, _SCOUTING_HITS = 1 / 40, 10
@@ -66,7 +66,9 @@ def _tried(simulation: Simulation, deadline: Deadline, compiled: bool = True) ->
         flag.set()
 
 
-def _cross_check(model: Model, method: Method, events: float, pilot: Pilot) -> CrossCheck | None:
+def _cross_check(
+    model: Model, method: Method, events: float, pilot: LatePilot
+) -> CrossCheck | None:
     """The check on about `events` events; None where no level suits. A failure is run twice."""
     small = _reachable(model, events * _SCOUTING_SHARE, pilot)
     try:
@@ -76,7 +78,7 @@ def _cross_check(model: Model, method: Method, events: float, pilot: Pilot) -> C
     except InputError:
         return None
     for budget in (0.4 * events, 2 * events):
-        tallies = [pilot.run(simulation, budget, hits=_ENOUGH_HITS) for simulation in simulations]
+        tallies = pilot.run_pair(*simulations, budget, _ENOUGH_HITS)
         check = CrossCheck(small.level, *tallies)
         if not check.notices():
             break

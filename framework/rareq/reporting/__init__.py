@@ -18,7 +18,6 @@ from rareq.results import words
 from rareq.results.result import Result, Results
 
 FORMAT_VERSION = 1
-SUFFIXES = (".html", ".htm")
 
 
 def write_report(
@@ -44,7 +43,7 @@ def write_report(
 
     from rareq.reporting import charts
 
-    files.check_destination(file, SUFFIXES)
+    files.check_destination(file, files.PAGES)
     subject = Subject.of(answer, model)
     parts = subject.model.report_parts()
     further = Further(subject, {"seed": subject.result.seed} | settings)

@@ -10,14 +10,14 @@ from rareq.interfaces import Simulation
 from rareq.running.batch import UNLIMITED, Job
 from rareq.running.checkpoint import Setting
 from rareq.running.clock import Deadline
-from rareq.running.pilot import LatePilot, Pilot
+from rareq.running.pilot import LatePilot
 from rareq.running.request import CHECKING, DENOMINATOR, MAIN, Request
 from rareq.running.sampling import Sampling
 from rareq.statistics import diagnostics, judging
 from rareq.statistics.tally import Tally
 
 _CHECK_RESERVE, _CHECK_SHARE, _CHECK_EVENTS = 0.07, 0.05, (1_500_000, 50_000_000)
-"""The cross-check runs on one thread, so it is capped, or it would hold up a large cluster."""
+"""The cross-check runs on two threads at most, so a cap keeps it from holding up a cluster."""
 _DENOMINATOR_ERROR = 0.5
 _SETTLED_HITS, _SETTLED_EVENTS = 1000, 20_000_000
 """Stopping on few skewed runs favours a low variance, so more are taken while they are cheap."""
@@ -31,7 +31,7 @@ class Plan:
 
     simulation: Simulation
     denominator: Simulation | None
-    cross_check: Callable[[float, Pilot], judging.CrossCheck | None]
+    cross_check: Callable[[float, LatePilot], judging.CrossCheck | None]
     interpreted: bool = False
     notices: tuple[Notice, ...] = ()
     """What the preflight found."""
@@ -45,7 +45,7 @@ class Attempt:
         self._main: Sampling | None = None
         self._denominator: Sampling | None = None
         self._check: judging.CrossCheck | None = None
-        self._stopped_by = "interrupt"
+        self._stopped_by, self._checks = "interrupt", 0
 
     def run(self, setting: Setting, deadline: Deadline, last: bool) -> None:
         """Sample. Unless this is the `last` method to try, leave time when it goes badly."""
@@ -108,7 +108,9 @@ class Attempt:
         self._stopped_by = "time" if not finished else "runs" if fixed else "relative_error"
 
     def _cross_check(self, main: Sampling, deadline: Deadline) -> None:
-        pilot = LatePilot((self._request.seed, CHECKING, self._number, main.tally.runs), deadline)
+        self._checks += 1
+        pilot = LatePilot((self._request.seed, CHECKING, self._number, self._checks), deadline)
+        pilot.workers = self._request.workers
         events = min(max(_CHECK_SHARE * main.tally.events, _CHECK_EVENTS[0]), _CHECK_EVENTS[1])
         check = self._plan.cross_check(events, pilot)
         if deadline.left() or self._check is None or not self._check.notices():

@@ -51,15 +51,7 @@ def wait_for(work: Callable[[], T], deadline: Deadline, flag: StopFlag | None = 
     """The result of `work`. At the deadline, set its flag; with none, leave it and raise."""
     if compiler.switched_off():
         return _in_this_thread(work, deadline, flag or StopFlag())
-    future: Future[T] = Future()
-
-    def serve() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=serve, daemon=True).start()
+    future = in_background(work)
     try:
         while not wait([future], POLL_SECONDS).done:
             if not deadline.left():
@@ -71,6 +63,20 @@ def wait_for(work: Callable[[], T], deadline: Deadline, flag: StopFlag | None = 
             flag.set()
         raise
     return future.result()
+
+
+def in_background(work: Callable[[], T]) -> Future[T]:
+    """Start `work` in a thread that will not hold up the end of the process."""
+    future: Future[T] = Future()
+
+    def serve() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=serve, daemon=True).start()
+    return future
 
 
 def _in_this_thread(work: Callable[[], T], deadline: Deadline, flag: StopFlag) -> T:

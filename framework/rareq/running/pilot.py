@@ -1,19 +1,34 @@
 """Short trial runs, for tuning and for checks. Their streams are apart from the estimate's."""
 
-from collections.abc import Callable
+import contextlib
+import copy
+import functools
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar, copy_context
 from typing import Any
 
-from rareq.compiler import Program
+from rareq.compiler import Program, digest, switched_off
 from rareq.compiler.traps import Unfaithful
 from rareq.interfaces import Simulation
 from rareq.interfaces.component import C
 from rareq.interfaces.steady import Batch
 from rareq.running.batch import UNLIMITED, Worker
-from rareq.running.clock import Deadline, StopFlag, T, wait_for
+from rareq.running.clock import Deadline, StopFlag, T, in_background, wait_for
 from rareq.statistics.tally import Tally
 
 _INTERPRETED_SHARE = 1 / 300
 _OVERRUN = 3
+_known: ContextVar[dict[Any, Tally] | None] = ContextVar("known", default=None)
+
+
+@contextlib.contextmanager
+def remembering() -> Iterator[None]:
+    """Within this, no trial is run twice. Neighbouring levels share many, and no digit changes."""
+    token = _known.set({})
+    try:
+        yield
+    finally:
+        _known.reset(token)
 
 
 class Pilot:
@@ -48,7 +63,21 @@ class Pilot:
         A run that would triple the budget is dropped, so there may be no run at all.
         """
         self._calls += 1
-        return self._run(simulation, events, runs, hits)[0] if self.seconds_left() else Tally()
+        if not self.seconds_left():
+            return Tally()
+        if (known := _known.get()) is None or digest.foreign_classes(simulation.parts()):
+            return self._run(simulation, events, runs, hits)[0]
+        parts = list(digest.walk(simulation.parts()))
+        key: Any = (
+            digest.data_fingerprint(simulation.parts()),
+            *map(type, parts),
+            events * self.effort,
+        )
+        key += (runs, hits, *self._stream, self._calls)
+        tally = known.get(key) or self._run(simulation, events, runs, hits)[0]
+        if self.seconds_left():
+            known[key] = tally
+        return tally
 
     def study(self, simulation: Simulation, events: float) -> tuple[Any, Any]:
         """Run for `events`·effort events, and return copies of the measure and the estimator.
@@ -93,3 +122,16 @@ class LatePilot(Pilot):
     """A pilot for after the runs, when no preflight is to come that could share its kernels."""
 
     _lean = True
+    workers = 1
+
+    def run_pair(self, one: Simulation, other: Simulation, events: float, hits: int) -> list[Tally]:
+        """`run` for each in turn; or side by side, with the same digits, if there are threads."""
+        pilots = copy.copy(self), copy.copy(self)
+        pilots[1]._calls, self._calls = self._calls + 1, self._calls + 2
+        pairs = zip(pilots, (one, other), strict=True)
+        first, second = (functools.partial(p.run, own, events, hits=hits) for p, own in pairs)
+        if self.workers == 1 or switched_off() or digest.foreign_classes(other.parts()):
+            return [first(), second()]
+        context = copy_context()
+        beside = in_background(lambda: context.run(first))
+        return [second(), beside.result()][::-1]

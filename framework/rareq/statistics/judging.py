@@ -108,11 +108,19 @@ def _ceiling(sample: Sample) -> float:
     return math.log10(-math.expm1(math.log(0.05) / sample.tally.runs)) if bounded else 0.0
 
 
-def _interval(log_mean: float, error: float, runs: int) -> tuple[float, float]:
-    quantile = 1.959964
-    if runs < 1000:
+def _student(freedom: int) -> float:
+    """The 97.5% quantile. A series spares scipy's import (Abramowitz and Stegun 1964, 26.7.5)."""
+    if freedom < 100:
         from scipy.special import stdtrit
 
-        quantile = float(stdtrit(max(runs - 1, 1), 0.975))
+        return float(stdtrit(freedom, 0.975))
+    z = 1.959963984540054
+    terms = [(z**3 + z) / 4, (5 * z**5 + 16 * z**3 + 3 * z) / 96]
+    terms.append((3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384)
+    return z + sum(term / freedom**power for power, term in enumerate(terms, 1))
+
+
+def _interval(log_mean: float, error: float, runs: int) -> tuple[float, float]:
+    quantile = _student(max(runs - 1, 1)) if runs < 1000 else 1.959964
     low, high = log_mean - quantile * error, log_mean + quantile * error
     return low / LN10, min(high, max(log_mean, 0.0)) / LN10

@@ -130,6 +130,8 @@ class Sampler(Drawing):
 
     def _log_masses(self, tilt: float) -> Array:
         low, width, slope, log_mass = self.cells.T
+        if not (len(self.atoms) or width.any()):
+            return log_mass + tilt * low
         if not len(self.atoms):
             growth = log_integrals(width, slope + tilt) - log_integrals(width, slope)
             return log_mass + tilt * low + growth
@@ -162,6 +164,8 @@ class Sampler(Drawing):
             weights = self.slope * self.atoms
             return float(np.average(self.atoms, weights=np.exp(weights - weights.max())))
         low, width, slope, log_mass = self.cells.T
+        if not width.any():
+            return float(np.exp(log_mass) @ low.copy())
         with np.errstate(all="ignore"):
             rise = width * slope
             share = np.where(abs(rise) < 1e-4, 0.5 + rise / 12, -1 / np.expm1(-rise) - 1 / rise)

@@ -13,6 +13,18 @@ import pyarrow.compute as pc
 from rareq import Array, InputError
 
 
+def as_numbers(cells: Any) -> Array:
+    """Numbers with no blank, for numpy. pyarrow's own way first imports pandas, which is slow."""
+    chunks = [np.from_dlpack(chunk) for chunk in getattr(cells, "chunks", [cells])]
+    return chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
+
+
+def lengths_of(cells: Any) -> Array:
+    """The bytes of each text; 0 for a null."""
+    lengths = pc.binary_length(cells)
+    return as_numbers(lengths.fill_null(0) if lengths.null_count else lengths)
+
+
 def as_text(cells: Any) -> Any:
     """Cells of any type as text that reads back as the same values."""
     if pa.types.is_duration(cells.type):

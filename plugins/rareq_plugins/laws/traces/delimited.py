@@ -14,6 +14,7 @@ import pyarrow.csv
 
 from rareq import InputError
 from rareq_plugins.laws.traces import header
+from rareq_plugins.laws.traces.column import lengths_of
 from rareq_plugins.laws.traces.durations import unit_named
 from rareq_plugins.laws.traces.limits import LOOKED_AT
 from rareq_plugins.laws.traces.table import Batch, Table
@@ -186,7 +187,7 @@ def _line_of(block: Block, number: int) -> str:
 
 
 def _filled(cells: pa.Array) -> np.ndarray:
-    return pc.binary_length(cells).to_numpy() > 0
+    return lengths_of(cells) > 0
 
 
 def _batch_of(rows: list[header.Row], indices: list[int], width: int, place: str) -> Batch:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from rareq import InputError
 from rareq_plugins.laws.traces import limits
 from rareq_plugins.laws.traces.choosing import Choice, is_wanted
-from rareq_plugins.laws.traces.column import Column, Places, as_text
+from rareq_plugins.laws.traces.column import Column, Places, as_text, lengths_of
 
 _LISTED = 30
 
@@ -44,11 +44,12 @@ class Gathering:
             for j, value in choice.unless.items():
                 kept = pc.not_equal(as_text(columns[j]), value).fill_null(True)
                 columns, lines = _filtered(columns, lines, kept.to_numpy(zero_copy_only=False))
-            if (name := table.names[wanted[0]]) and columns[wanted[0]].type == pa.string():
-                is_header = pc.equal(columns[wanted[0]], name).fill_null(False)
-                if is_header.true_count:  # where files were joined
-                    kept = ~is_header.to_numpy(zero_copy_only=False)
-                    columns, lines = _filtered(columns, lines, kept)
+            name, cells = table.names[wanted[0]], columns[wanted[0]]
+            if name and cells.type == pa.string() and pc.any(pc.starts_with(cells, name)).as_py():
+                kept = pc.not_equal(cells, name).fill_null(
+                    True
+                )  # a header, where files were joined
+                columns, lines = _filtered(columns, lines, kept.to_numpy(zero_copy_only=False))
             filled = functools.reduce(np.logical_and, (_filled(columns[j]) for j in wanted))
             if not filled.all():
                 place = f"{table.place} {lines[np.argmin(filled)]}" + f" of {file}" * bool(file)
@@ -107,7 +108,7 @@ def _listed(values: dict[str, None]) -> str:
 
 def _filled(cells: pa.Array) -> np.ndarray:
     if cells.type == pa.string():
-        return pc.binary_length(cells).fill_null(0).to_numpy() > 0
+        return lengths_of(cells) > 0
     return cells.is_valid().to_numpy(zero_copy_only=False)
 
 
@@ -129,7 +130,7 @@ def _joined(parts: list[pa.Array]) -> pa.Array:
 
 def _check_length(cells: pa.Array, lines: Any, place: str) -> None:
     if cells.type == pa.string():
-        lengths = pc.binary_length(cells).to_numpy()
+        lengths = lengths_of(cells)
         if lengths[at := int(np.argmax(lengths))] > limits.MAX_CELL_BYTES:
             raise InputError(
                 f"{place} {lines[at]}: {cells[at].as_py()[:60]!r}… is too long for a time"

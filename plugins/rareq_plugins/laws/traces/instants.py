@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from rareq import Array
 from rareq_plugins.laws.traces import dates
-from rareq_plugins.laws.traces.column import Column, Texts
+from rareq_plugins.laws.traces.column import Column, Texts, as_numbers
 from rareq_plugins.laws.traces.threads import in_parallel
 
 DAY = 86_400
@@ -56,7 +56,7 @@ def parse_instants(column: Column, day_first: bool | None) -> Moments:
     elif cells.type.tz:
         local = pc.local_timestamp(cells[:1]).cast(pa.int64())[0].as_py()
         offset = (local - cells[0].value) // ticks
-    counts = cells.cast(pa.int64()).to_numpy()
+    counts = as_numbers(cells.cast(pa.int64()))
     seconds = counts // ticks
     return Moments(seconds, (counts - seconds * ticks) / ticks, offset=offset)
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rareq import Array
-from rareq_plugins.laws.traces.column import Column, Texts
+from rareq_plugins.laws.traces.column import Column, Texts, as_numbers
 
 
 def _spelling(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -74,7 +74,7 @@ def plain_numbers(column: Column, decimal: str | None) -> Array | None:
         elif decimal == ",":
             return None
     try:
-        values = cells.cast(pa.float64(), safe=False).to_numpy()
+        values = as_numbers(cells.cast(pa.float64(), safe=False))
     except pa.ArrowException:
         return None
     if not np.isfinite(values).all():
@@ -83,7 +83,7 @@ def plain_numbers(column: Column, decimal: str | None) -> Array | None:
         raise column.fault(int(np.argmin(np.isfinite(values))), "is too large")
     if values[0] > _EXACT and not pa.types.is_floating(cells.type):
         with contextlib.suppress(pa.ArrowException):
-            return cells.cast(pa.int64()).to_numpy()
+            return as_numbers(cells.cast(pa.int64()))
     return values
 
 
