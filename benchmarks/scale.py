@@ -111,6 +111,11 @@ def workers() -> None:
     one = 2 * rareq.estimate(EXAMPLE, runs=runs // 2, workers=1).seconds
     two = rareq.estimate(EXAMPLE, runs=runs, workers=2).seconds
     print(f"Two threads: {two:.1f} s, {one / two:.2f} times as fast as one")
+    short = [
+        [rareq.estimate(EXAMPLE, runs=runs // 15, workers=count).seconds for count in (1, 2)]
+        for _ in range(5)
+    ]
+    print(f"On a job of two seconds: {statistics.median(a / b for a, b in short):.2f} times")
     with (
         local_cluster.scheduler() as address,
         local_cluster.worker(address),

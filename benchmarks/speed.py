@@ -11,29 +11,44 @@ from timing import baseline, event_cost, for_seconds, geometric_mean, least_even
 import rareq
 from rareq_plugins.laws import of_one_type
 
+_LONGEST_CALL, _CHECK_SHARE = 4.0, 0.05
+
 
 def against_baseline() -> None:
     """Each tandem of references.py once: at level 100 where it has that, else at its own."""
     rows = [row for row in known.ORDINARY if row.level == 100]
     rows += [row for row in known.ORDINARY + known.HARD if row.laws not in {r.laws for r in rows}]
-    print("| Tandem | C, s to 1% | rareq | ratio | C, ns an event | rareq | its draw alone |")
-    print("|---|---|---|---|---|---|---|")
-    ratios = []
+    print("| Tandem | C, s to 1% | rareq | ratio | with pilots | C, ns an event | rareq | draw |")
+    print("|---|---|---|---|---|---|---|---|")
+    ratios, wholes, costs = [], [], []
     for row in rows:
         # A slow model needs longer for its variance to be known well.
         seconds = min(max(baseline(row.laws, row.level, 0.5)["seconds_to_1_percent"] / 2, 2), 15)
-        theirs, ours = (
-            baseline(row.laws, row.level, seconds),
-            for_seconds(row.model(), "tail-mixture", seconds),
-        )
-        ratios.append((ours.seconds_to_one_percent or 0) / theirs["seconds_to_1_percent"])
+        theirs = baseline(row.laws, row.level, seconds)
+        ours, draw = for_seconds(row.model(), "tail-mixture", seconds), _draw_cost(row)
+        needed, own = theirs["seconds_to_1_percent"], ours.seconds_to_one_percent or 0
+        ratios.append(own / needed)
+        wholes.append(_whole_call(row, own) / needed)
+        costs.append(event_cost(ours) / draw)
         print(
-            f"| {row} | {theirs['seconds_to_1_percent']:.3g} | {ours.seconds_to_one_percent:.3g} "
-            f"| {ratios[-1]:.2f} | {theirs['ns_per_event']:.0f} | {event_cost(ours):.0f} "
-            f"| {_draw_cost(row):.0f} |",
+            f"| {row} | {needed:.3g} | {own:.3g} | {ratios[-1]:.2f} | {wholes[-1]:.2f} "
+            f"| {theirs['ns_per_event']:.0f} | {event_cost(ours):.0f} | {draw:.0f} |",
             flush=True,
         )
     print(f"Geometric mean of the ratios {geometric_mean(ratios):.2f}, largest {max(ratios):.2f}")
+    print(f"With pilots and checks {geometric_mean(wholes):.2f}")
+    print(f"An event over its draw, as a median: {statistics.median(costs):.1f}")
+
+
+def _whole_call(row: known.Reference, run_seconds: float) -> float:
+    """The seconds of an estimate to 1%. A long one is cut short, and its runs are scaled up."""
+    settings = {"method": "tail-mixture", "workers": 1}
+    if run_seconds > _LONGEST_CALL:
+        result = rareq.estimate(row.model(), runs=1, **settings)
+        return result.setup_seconds + (1 + _CHECK_SHARE) * run_seconds
+    started = time.perf_counter()
+    rareq.estimate(row.model(), **settings)
+    return time.perf_counter() - started
 
 
 @attrs.define

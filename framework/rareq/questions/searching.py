@@ -12,11 +12,12 @@ from rareq.host.schema import plain
 from rareq.recipes.abilities import Variable
 from rareq.recipes.model import Model
 from rareq.results import words
+from rareq.results.finding import LN10
 from rareq.results.result import Result, Results
 from rareq.running import clock, pilot, request
 
 _SEARCH_ERROR, _CLOSE, _PATIENT_TRIES = 0.05, 0.03, 6
-_CHEAP_EVENTS = 2e6
+_CHEAP_EVENTS, _ROUGH_EFFORT, _CLEAR_ERRORS = 2e6, 0.1, 3.0
 
 
 @attrs.define
@@ -30,7 +31,8 @@ class Search:
     _seed: int
     _estimate: Callable[..., Any]
     _errors: dict[int, float] = attrs.field(factory=dict)
-    _readings: dict[int, Model] = attrs.field(factory=dict)
+    _readings: dict[int, Model | None] = attrs.field(factory=dict)
+    """By the level at which each was chosen, the latest last; None if the data leave no choice."""
     tried: dict[int, Result] = attrs.field(factory=dict)
     notices: list[Notice] = attrs.field(factory=list)
 
@@ -62,7 +64,9 @@ class Search:
                 return high or self._next(low, high, slope)
             if high != low + 1:
                 level = self._next(low, high, slope)
-            elif vague := [n for n in (low, high) if self._errors.get(n, 0) > error]:
+            elif self._is_misread(low + 1):
+                level = low + 1
+            elif vague := [n for n in (low, high) if self._needs_more(n, error)]:
                 level, coarse = vague[0], error
             else:
                 return low + 1
@@ -72,28 +76,58 @@ class Search:
         """Whether the full precision costs less than the pilots of a second estimate would."""
         return result.events * ((result.relative_error or math.inf) / error) ** 2 < _CHEAP_EVENTS
 
+    def _needs_more(self, level: int, error: float) -> bool:
+        """A level that is clearly on one side stays rough, if the time would not do for more."""
+        if self._errors.get(level, 0) <= error:
+            return False
+        result = self.tried[level]
+        own = result.relative_error or math.inf
+        is_clear = result.trusted and abs(self._excess(level)) * LN10 > _CLEAR_ERRORS * own
+        if not is_clear or result.seconds * (own / error) ** 2 < self._allowance() / 2:
+            return True
+        message = (
+            f"The estimates beside the answer are rougher than {words.percent(error)}, which would "
+            "take too long, but they lie clearly on their sides of the target."
+        )
+        self.notices.append(Notice("rough", message))
+        return False
+
+    def _allowance(self) -> float:
+        return max(min(self._deadline.left() / 5, 1e9), 0.1)
+
     def _measure(self, level: int, error: float) -> None:
         asked = self._variable.at(self.value(level))
-        model, seconds = self._reading(asked, level), max(min(self._deadline.left() / 5, 1e9), 0.1)
+        model, seconds = self._reading(asked), self._allowance()
         result = self._estimate(model, relative_error=error, max_seconds=seconds)
         self.tried[level] = attrs.evolve(result, model=plain(asked))
         self._errors[level] = min(error, result.relative_error or error) if result.runs else 0.0
 
-    def _reading(self, model: Model, level: int) -> Model:
-        """The likeliest reading of the model's data. One choice serves the levels close to it."""
+    def _reading(self, model: Model) -> Model:
+        """The likeliest reading of the model's data. A rough choice serves the search."""
         if self._name != "level":
             return model
-        for other in sorted(self._readings, key=lambda other: abs(other - level))[:1]:
-            if abs(other - level) <= 1 + _CLOSE * level:
-                return self._readings[other].at_level(model.level)
-        trials, form = (
-            pilot.Pilot((self._seed, request.READING), self._deadline.part(1 / 3)),
-            model.equivalents()[0],
+        if not self._readings:
+            self._readings[0] = self._likeliest(model, _ROUGH_EFFORT)
+        latest = list(self._readings.values())[-1]
+        return model if latest is None else latest.at_level(model.level)
+
+    def _likeliest(self, model: Model, effort: float) -> Model | None:
+        trials = pilot.Pilot((self._seed, request.READING), self._deadline.part(1 / 2), effort)
+        form = model.equivalents()[0]
+        return (
+            None if (found := form.likeliest_reading(trials, applicable(form))) is form else found
         )
-        if (reading := form.likeliest_reading(trials, applicable(form))) is form:
-            return model
-        self._readings[level] = reading
-        return reading
+
+    def _is_misread(self, level: int) -> bool:
+        """Choose the reading with care, near the answer. The search then goes on under that one."""
+        if not any(self._readings.values()):
+            return False
+        if any(own and abs(own - level) <= 1 + _CLOSE * level for own in self._readings):
+            return False
+        self._readings[level] = self._likeliest(self._variable.at(self.value(level)), 1.0)
+        self._errors.clear()
+        self.tried.clear()
+        return True
 
     def _excess(self, level: int) -> float:
         log10 = self.tried[level].log10_probability

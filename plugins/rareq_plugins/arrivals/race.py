@@ -4,6 +4,7 @@ The readings race in rounds of pilot runs. One drops out when it is clearly behi
 when theory puts it there. None of these runs enters the estimate, so the choice adds no bias to it.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -11,8 +12,8 @@ import attrs
 
 from rareq import Inapplicable, Method, Model, Notice, Pilot, Simulation, Solver, Tally
 
-_LEAST_HITS = 50
-_FIRST_EVENTS, _GROWTH, _ROUNDS = 2e5, 3, 6
+_LEAST_HITS, _FAST_RANK = 50, 30
+_FIRST_EVENTS, _GROWTH, _SURE_ROUNDS, _ROUNDS = 2e5, 3, 5, 6
 _ERRORS, _PRECISE = 4.0, 0.03
 _HARMLESS = math.log(2)
 
@@ -31,7 +32,9 @@ class _Runner:
 
     def __init__(self, reading: Reading, pilot: Pilot, methods: list[Method]) -> None:
         self.ceiling = reading.log_ceiling
-        self._model, self._pilot, self._methods = reading.model, pilot, methods
+        self._model, self._pilot = reading.model, pilot
+        rank, self._method = _best_sampler(reading.model, methods)
+        self.is_slow = 0 < rank < _FAST_RANK
         self._simulations: tuple[Simulation, Simulation | None] | None = None
         self._tally, self._divisor = Tally(), Tally()
 
@@ -39,7 +42,7 @@ class _Runner:
         if not self._pilot.seconds_left():
             return
         if self._simulations is None:
-            method = _best_sampler(self._model, self._methods).tuned(self._model, self._pilot)
+            method = self._method.tuned(self._model, self._pilot)
             self._simulations = method.simulation(self._model), method.denominator(self._model)
         simulation, denominator = self._simulations
         self._tally += self._pilot.run(simulation, events)
@@ -84,12 +87,12 @@ class _Runner:
         return plain and few and self.log_mean + math.log(_LEAST_HITS) < leader.low
 
 
-def _best_sampler(model: Model, methods: list[Method]) -> Method:
+def _best_sampler(model: Model, methods: list[Method]) -> tuple[float, Method]:
     offers = [offer for method in methods for offer in method.offers(model)]
     samplers = [offer for offer in offers if not isinstance(offer[1], Solver)]
     if not samplers:
         raise Inapplicable("no installed method can compare the readings of the model's data")
-    return max(samplers, key=lambda offer: offer[0])[1]
+    return max(samplers, key=lambda offer: offer[0])
 
 
 def likeliest(
@@ -106,18 +109,26 @@ def likeliest(
     def leader() -> _Runner:
         return max((runners[n] for n in left), key=lambda runner: runner.low)
 
-    for round_ in range(_ROUNDS):
-        for number in list(left):
+    def rivals() -> tuple[int, list[int]]:
+        best = max(left, key=lambda n: runners[n].log_mean)
+        least = runners[best].low + _HARMLESS
+        return best, [n for n in left if n != best and runners[n].high > least]
+
+    # A method that must first learn its way could use up the time, so its readings come last.
+    slow = [n for n in left if runners[n].is_slow]
+    for late, round_ in itertools.product((False, True)[: 1 + bool(slow)], range(_ROUNDS)):
+        if round_ >= _SURE_ROUNDS and not rivals()[1]:
+            break
+        for number in [n for n in left if late or n not in slow]:
             runner = runners[number]
             if len(left) > 1 and runner.high >= leader().low and runner.error > _PRECISE:
                 runner.run(_FIRST_EVENTS * _GROWTH**round_)
             if runner.high < leader().low or runner.is_seen_less_than(leader()):
                 left.remove(number)
-    best = max(left, key=lambda n: runners[n].log_mean)
-    rivals = [n for n in left if n != best and runners[n].high > runners[best].low + _HARMLESS]
-    if not rivals:
+    best, others = rivals()
+    if not others:
         return best, []
-    names = ", ".join(readings[n].name for n in sorted([best, *rivals]))
+    names = ", ".join(readings[n].name for n in sorted([best, *others]))
     message = (
         f"The pilot runs could not tell which of these makes the event likeliest: {names}. So "
         "this may be too low. Allow more time, or set each in the model file and take the worst."

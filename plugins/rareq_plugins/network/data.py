@@ -17,6 +17,7 @@ from rareq_plugins.tandem import Record
 from rareq_plugins.tandem.reporting import parts_of
 
 _AT_ONCE, _MOST_PLAYS = 1_000_000, 101
+_WHOLE, _ALIKE, _LOG_RARE = 64, 0.05, -3.0
 
 
 @attrs.define
@@ -73,6 +74,14 @@ class _Player:
         return first
 
 
+def _is_much_the_same(shorter: Any, longer: Any) -> bool:
+    """Whether the shorter stretch already keeps whole the bursts that the event takes."""
+    if shorter.arrivals.length < _WHOLE * rough.distance(shorter) or not rough.memory_of(shorter):
+        return False
+    bounds = [max(model.derived(rough.log_chances)) for model in (shorter, longer)]
+    return bounds[0] < _LOG_RARE and abs(bounds[1] - bounds[0]) < _ALIKE
+
+
 class Data(Forms):
     """Readings, resamples, the replay, and warnings about the data."""
 
@@ -91,11 +100,12 @@ class Data(Forms):
         if "stretches" not in self.shared:
             logs = self.arrivals.at_each_stretch()
             self.shared["stretches"] = [self.changed(arrivals=log) for log in logs]
-        readings = []
+        readings: list[Reading] = []
         for model in self.shared["stretches"]:
             model = model.changed(level=self.level, deadline=self.deadline, measure=self.measure)
             model.shared["record"] = self._record
-            readings.append(Reading(f"stretch {model.arrivals.length:g}", model))
+            if not (readings and _is_much_the_same(readings[-1].model, model)):
+                readings.append(Reading(f"stretch {model.arrivals.length:g}", model))
         index, notices = likeliest(readings, pilot, installed)
         readings[index].model.shared["undecided"] = notices  # type: ignore[attr-defined]
         return readings[index].model

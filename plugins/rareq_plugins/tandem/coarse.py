@@ -63,8 +63,9 @@ class Clock:
         if abs(batches - spread) <= max(math.log(_FACTOR), -_SHARE_OF_LOG * spread):
             return []
         remedy = (
-            f"If arrivals are spread evenly within a tick, set resolution = {tick:g}; if they "
-            "truly come in batches, set resolution to the clock's real, finer tick."
+            f"If arrivals are spread evenly within a tick, set resolution = {tick:g}, or add "
+            f"--resolution {tick:g} to --arrivals; if they truly come in batches, give the "
+            "clock's real, finer tick."
         )
         if self._stamps.resolution:
             remedy = "It is bursty from tick to tick, so spreading them evenly is no safe guess."
