@@ -1,5 +1,6 @@
 """Whole processes, memory, threads and a cluster."""
 
+import statistics
 import subprocess
 import sys
 import time

@@ -15,7 +15,7 @@ from rareq.results.finding import LN10
 from rareq.results.result import Result
 
 _CURVE_ERROR, _CURVE_SECONDS = 0.1, 5.0
-_WHAT_IF_ERROR, _ESTIMATE_SECONDS, _SIZE_SECONDS = 0.05, 15.0, 60.0
+_WHAT_IF_ERROR, _ESTIMATE_SECONDS, _SIZE_SECONDS = 0.1, 15.0, 60.0
 _SHARES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.15)
 """Where the curve has its points, as shares of the way from the least value to the answer."""
 _DOUBT = ", not to be trusted"
