@@ -133,8 +133,19 @@ def class_fingerprint(cls: type) -> str:
     return hashed([(n, fingerprint(v)) for n, v in found if not inspect.ismemberdescriptor(v)])
 
 
-built_in_fingerprint = functools.cache(class_fingerprint)
-"""For rareq's own classes, which do not change during an estimate. Each estimate clears it."""
+@functools.cache
+def built_in_fingerprint(thing: Any) -> str:
+    """The same for rareq's own classes, which share many methods.
+
+    They do not change during an estimate, so it is kept. Each estimate clears it.
+    """
+    if not inspect.isclass(thing):
+        return fingerprint(thing)
+    found = sorted(
+        pair for pair in members(thing).items() if not inspect.ismemberdescriptor(pair[1])
+    )
+    kept = built_in_fingerprint
+    return hashed([(n, kept(v) if inspect.isfunction(v) else fingerprint(v)) for n, v in found])
 
 
 def reachable(classes: Iterable[type]) -> Iterator[tuple[Any, Any]]:

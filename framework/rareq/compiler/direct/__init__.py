@@ -63,11 +63,9 @@ def optimised(layout: Layout) -> tuple[Any, list[Any]]:
 
 def compiled(layout: Layout) -> bytes | None:
     """What `Kernel` takes; None if the code needs numba."""
-    from rareq.compiler.direct.kinds import Unsupported
-
     try:
         module, errors = optimised(layout)
-    except Unsupported:
+    except Exception:  # whatever the cause, numba either compiles it or says why not
         return None
     return pickle.dumps((_machine().emit_object(module), errors))
 
