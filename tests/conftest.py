@@ -21,8 +21,6 @@ SLOW = (
     "a_fixed_order_and_bounded_service_cannot_overflow",
     "a_poisson_log_raises_no_false_alarm",
     "a_watched_queue_behind_a_steady_one_gets_a_bound",
-    "exact_values_for_longer_logs[source6",
-    "exact_values_for_longer_logs[source7",
     "heavy_tailed_gaps_are_fine",
     "other_laws_against_plain_monte_carlo[model2]",
     "programs_from_a_grammar_agree_with_python[20]",

@@ -193,7 +193,6 @@ def test_the_kit_fails_a_process_with_a_wrong_mean():
 DATA = Path(__file__).parents[2] / "shared"
 AZURE = "data/azure_llm_code.csv", "TIMESTAMP", 0.05
 TYLER = "data/tylers_grill_arrival_times.csv", "arrival_time_s", 15
-PEAKS = "faults/logs/peak_hours.csv", "second", 1
 
 
 @pytest.mark.skipif(not DATA.exists(), reason="the public logs are not in this repository")
@@ -206,11 +205,16 @@ PEAKS = "faults/logs/peak_hours.csv", "second", 1
         (AZURE, 512, 700, 5.0813e-10),
         (TYLER, 64, 100, 6.8406e-4),
         (TYLER, 64, 300, 4.5319e-10),
-        (PEAKS, 512, 60, 1.3849e-4),
-        (PEAKS, 512, 120, 7.9898e-9),
     ],
 )
 def test_exact_values_for_longer_logs(source, stretch, level, truth):
     file, column, mean = source
     log = {"law": "log", "file": str(DATA / file), "column": column, "stretch": stretch}
     meets(fed_by(log, [mean], level), truth)
+
+
+@pytest.mark.parametrize(("level", "truth"), [(60, 1.3849e-4), (120, 7.9898e-9)])
+def test_a_log_with_peak_hours(level, truth):
+    log = {"law": "log", "file": str(Path(__file__).parent / "logs/peak_hours.csv"), "stretch": 512}
+    meets(model := fed_by(log, [1], level), truth)
+    assert rareq.load_model(model).data_figures()["replay"]["largest"] == pytest.approx(33, abs=3)

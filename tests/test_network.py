@@ -2,12 +2,14 @@
 
 import math
 
+import numpy as np
 import pytest
 import references as known
 from references import network, station
 from support import EXAMPLES, agrees, cli, cli_json, codes, exact, model_file
 
 import rareq
+from rareq_plugins.laws.keys import Values
 
 FAST = station("e:2")
 
@@ -160,3 +162,16 @@ def test_on_a_tie_the_departure_goes_first():
 def test_a_level_beyond_the_capacities_is_flagged():
     model = network("e:1", FAST | {"capacity": 4}, measure="stationary", level=5)
     assert codes(rareq.estimate(model, max_seconds=0.2)) == {"cannot-overflow"}
+
+
+def test_a_stretch_that_adds_nothing_is_left_out_of_the_race(monkeypatch):
+    """The bursts hold 12 arrivals, and a stretch of 4,096 keeps them whole."""
+    gaps = np.tile(np.append(np.full(12, 0.02), np.full(108, 3.0)), 40)
+    table = rareq.one_queue("1/s", "50ms", 2)
+    table["arrivals"] = {"law": "log", "file": Values.of(gaps.cumsum())}
+    raced = []
+    monkeypatch.setattr(
+        "rareq_plugins.network.data.likeliest", lambda own, *_: raced.extend(own) or (0, [])
+    )
+    rareq.load_model(table, 14).likeliest_reading(rareq.Pilot(), [])
+    assert [own.model.arrivals.length for own in raced] == [1, 8, 64, 512, 4096]

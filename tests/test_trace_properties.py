@@ -140,7 +140,7 @@ def test_the_fast_way_with_date_times_agrees_with_the_plain_one(times, spelling,
 
 
 SEEDS = [
-    *(own.read_bytes() for own in sorted(LOGS.iterdir())),
+    *(own.read_bytes()[:2000] for own in sorted(LOGS.iterdir())),
     *((JTL + JTL_ROWS).encode(), entries(" 0.2", " rt=0.3").encode(), parquet(t=[1.5, 2.5])),
     *(b"t\n13/03/2026 23:59:59.5\n14/03/2026 0:00:01.25\n", b"t\n1m30s\n1,5 ms\n0:00:01\n"),
 ]

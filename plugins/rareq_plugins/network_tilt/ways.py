@@ -67,19 +67,11 @@ def refusal(model: Network) -> str | None:
     for j in queues:
         if not Route.of(model, j).rate:
             return f"queue {model.names[j]} is overloaded, or its service time has a heavy tail"
-    if not (found := causes(model)) or _is_too_steep(model, found[0]):
+    if not (found := causes(model)) or Route.of(model, found[0]).rate >= 0.999 * STEEPEST:
         return "no single queue can cause the event"
     if model.measure == "response" and np.linalg.matrix_power(model.routing, _MOST_QUEUES).any():
         return "a customer can come back to a queue, which makes long responses in other ways"
     return _of_room(model, found) or _of_servers(model, found) or _of_feeders(model, found)
-
-
-def _is_too_steep(model: Network, j: int) -> bool:
-    """A log in its own order may be that steep in the long run, yet have bursts that count."""
-    is_bursty = (
-        not isinstance(model.arrivals, Law) and model.queues[j].service.support()[1] == math.inf
-    )
-    return Route.of(model, j).rate >= 0.999 * STEEPEST and not is_bursty
 
 
 def _of_room(model: Network, found: list[int]) -> str | None:
