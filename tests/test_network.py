@@ -164,8 +164,9 @@ def test_a_level_beyond_the_capacities_is_flagged():
     assert codes(rareq.estimate(model, max_seconds=0.2)) == {"cannot-overflow"}
 
 
-def test_a_stretch_that_adds_nothing_is_left_out_of_the_race(monkeypatch):
-    """The bursts hold 12 arrivals, and a stretch of 4,096 keeps them whole."""
+@pytest.mark.parametrize(("level", "longest"), [(10, 4096), (14, np.inf)])
+def test_a_stretch_that_adds_nothing_is_left_out_of_the_race(monkeypatch, level, longest):
+    """A burst holds 12 arrivals. Only a higher level needs a jump, and so tells the two apart."""
     gaps = np.tile(np.append(np.full(12, 0.02), np.full(108, 3.0)), 40)
     table = rareq.one_queue("1/s", "50ms", 2)
     table["arrivals"] = {"law": "log", "file": Values.of(gaps.cumsum())}
@@ -173,5 +174,5 @@ def test_a_stretch_that_adds_nothing_is_left_out_of_the_race(monkeypatch):
     monkeypatch.setattr(
         "rareq_plugins.network.data.likeliest", lambda own, *_: raced.extend(own) or (0, [])
     )
-    rareq.load_model(table, 14).likeliest_reading(rareq.Pilot(), [])
-    assert [own.model.arrivals.length for own in raced] == [1, 8, 64, 512, 4096]
+    rareq.load_model(table, level).likeliest_reading(rareq.Pilot(), [])
+    assert raced[-1].model.arrivals.length == longest
