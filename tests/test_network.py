@@ -10,6 +10,7 @@ from support import EXAMPLES, agrees, cli, cli_json, codes, exact, model_file
 
 import rareq
 from rareq_plugins.laws.keys import Values
+from rareq_plugins.network_tilt import NetworkTiltMethod
 
 FAST = station("e:2")
 
@@ -164,9 +165,9 @@ def test_a_level_beyond_the_capacities_is_flagged():
     assert codes(rareq.estimate(model, max_seconds=0.2)) == {"cannot-overflow"}
 
 
-@pytest.mark.parametrize(("level", "longest"), [(10, 4096), (14, np.inf)])
+@pytest.mark.parametrize(("level", "longest"), [(10, 4096), (70, np.inf)])
 def test_a_stretch_that_adds_nothing_is_left_out_of_the_race(monkeypatch, level, longest):
-    """A burst holds 12 arrivals. Only a higher level needs a jump, and so tells the two apart."""
+    """A burst holds 12 arrivals. A stretch of 4,096 is long for level 10, but not for 70."""
     gaps = np.tile(np.append(np.full(12, 0.02), np.full(108, 3.0)), 40)
     table = rareq.one_queue("1/s", "50ms", 2)
     table["arrivals"] = {"law": "log", "file": Values.of(gaps.cumsum())}
@@ -175,4 +176,5 @@ def test_a_stretch_that_adds_nothing_is_left_out_of_the_race(monkeypatch, level,
         "rareq_plugins.network.data.likeliest", lambda own, *_: raced.extend(own) or (0, [])
     )
     rareq.load_model(table, level).likeliest_reading(rareq.Pilot(), [])
+    assert NetworkTiltMethod().refusal(rareq.load_model(table, level)) is None
     assert raced[-1].model.arrivals.length == longest

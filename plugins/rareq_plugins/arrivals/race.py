@@ -12,7 +12,7 @@ import attrs
 
 from rareq import Inapplicable, Method, Model, Notice, Pilot, Simulation, Solver, Tally
 
-_LEAST_HITS, _FAST_RANK = 50, 30
+_LEAST_HITS, _FAST_RANK, _ROUGH_EFFORT = 50, 30, 0.2
 _FIRST_EVENTS, _GROWTH, _SURE_ROUNDS, _ROUNDS = 2e5, 3, 5, 6
 _ERRORS, _PRECISE = 4.0, 0.03
 _HARMLESS = math.log(2)
@@ -88,7 +88,8 @@ class _Runner:
 
 
 def _best_sampler(model: Model, methods: list[Method]) -> tuple[float, Method]:
-    offers = [offer for method in methods for offer in method.offers(model)]
+    fitting = [method for method in methods if method.refusal(model) is None]
+    offers = [offer for method in fitting for offer in method.offers(model)]
     samplers = [offer for offer in offers if not isinstance(offer[1], Solver)]
     if not samplers:
         raise Inapplicable("no installed method can compare the readings of the model's data")
@@ -114,9 +115,12 @@ def likeliest(
         least = runners[best].low + _HARMLESS
         return best, [n for n in left if n != best and runners[n].high > least]
 
-    # A method that must first learn its way could use up the time, so its readings come last.
+    # A method that must first learn its way could use up the time, so its readings come last,
+    # and a rough choice passes them over.
     slow = [n for n in left if runners[n].is_slow]
-    for late, round_ in itertools.product((False, True)[: 1 + bool(slow)], range(_ROUNDS)):
+    is_rough = pilot.effort < _ROUGH_EFFORT and len(slow) < len(left)
+    turns = (False, True) if slow and not is_rough else (False,)
+    for late, round_ in itertools.product(turns, range(_ROUNDS)):
         if round_ >= _SURE_ROUNDS and not rivals()[1]:
             break
         for number in [n for n in left if late or n not in slow]:

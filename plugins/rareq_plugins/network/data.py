@@ -74,12 +74,12 @@ class _Player:
         return first
 
 
-def _is_much_the_same(shorter: Any, longer: Any) -> bool:
+def _adds_nothing(shorter: Any, longer: Any) -> bool:
     """Whether the shorter stretch already keeps whole the bursts that the event takes."""
     if shorter.arrivals.length < _WHOLE * rough.distance(shorter) or not rough.memory_of(shorter):
         return False
     bounds = [max(model.derived(rough.log_chances)) for model in (shorter, longer)]
-    return bounds[0] < _LOG_RARE and abs(bounds[1] - bounds[0]) < _ALIKE
+    return bounds[0] < _LOG_RARE and bounds[1] < bounds[0] + _ALIKE
 
 
 class Data(Forms):
@@ -104,7 +104,7 @@ class Data(Forms):
         for model in self.shared["stretches"]:
             model = model.changed(level=self.level, deadline=self.deadline, measure=self.measure)
             model.shared["record"] = self._record
-            if not (readings and _is_much_the_same(readings[-1].model, model)):
+            if not (readings and _adds_nothing(readings[-1].model, model)):
                 readings.append(Reading(f"stretch {model.arrivals.length:g}", model))
         index, notices = likeliest(readings, pilot, installed)
         readings[index].model.shared["undecided"] = notices  # type: ignore[attr-defined]

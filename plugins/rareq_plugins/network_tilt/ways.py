@@ -67,7 +67,9 @@ def refusal(model: Network) -> str | None:
     for j in queues:
         if not Route.of(model, j).rate:
             return f"queue {model.names[j]} is overloaded, or its service time has a heavy tail"
-    if not (found := causes(model)) or Route.of(model, found[0]).rate >= 0.999 * STEEPEST:
+    is_open = getattr(model.arrivals, "stretch", 1) is None  # each stretch is then asked in turn
+    found = causes(model)
+    if not found or (not is_open and Route.of(model, found[0]).rate >= 0.999 * STEEPEST):
         return "no single queue can cause the event"
     if model.measure == "response" and np.linalg.matrix_power(model.routing, _MOST_QUEUES).any():
         return "a customer can come back to a queue, which makes long responses in other ways"
