@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from rareq_plugins.laws.traces.column import is_filled
 from rareq_plugins.laws.traces.limits import LOOKED_AT
 from rareq_plugins.laws.traces.table import Batch, Table
 from rareq_plugins.laws.traces.threads import in_parallel
@@ -58,7 +59,7 @@ class AccessLog(Table):
         if indices == [0] and (stamps := _stamps(block, len(self.sample[0][0]))) is not None:
             return Batch([stamps], block.lines)
         lines = _lines(block)
-        kept = pc.binary_length(pc.utf8_trim_whitespace(lines)).to_numpy() > 0
+        kept = is_filled(pc.utf8_trim_whitespace(lines))
         columns = [_found(lines.filter(kept), self._patterns[self.names[j]]) for j in indices]
         return Batch(columns, block.lines.start + np.flatnonzero(kept))
 

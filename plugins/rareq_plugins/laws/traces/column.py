@@ -25,6 +25,13 @@ def lengths_of(cells: Any) -> Array:
     return as_numbers(lengths.fill_null(0) if lengths.null_count else lengths)
 
 
+def is_filled(cells: Any) -> Array:
+    """Whether each cell holds anything."""
+    if cells.type == pa.string():
+        return lengths_of(cells) > 0
+    return cells.is_valid().to_numpy(zero_copy_only=False)
+
+
 def as_text(cells: Any) -> Any:
     """Cells of any type as text that reads back as the same values."""
     if pa.types.is_duration(cells.type):

@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from rareq import InputError
 from rareq_plugins.laws.traces import header
-from rareq_plugins.laws.traces.column import lengths_of
+from rareq_plugins.laws.traces.column import is_filled
 from rareq_plugins.laws.traces.durations import unit_named
 from rareq_plugins.laws.traces.limits import LOOKED_AT
 from rareq_plugins.laws.traces.table import Batch, Table
@@ -136,13 +136,13 @@ class Delimited(Table):
         columns = self._parsed(content, count, sorted({*indices, *range(width, count)}))
         if columns is None or len(columns[indices[0]]) != len(block.lines):
             return None
-        if any(_filled(columns[j]).any() for j in range(width, count)):
+        if any(is_filled(columns[j]).any() for j in range(width, count)):
             return None
         wanted = [columns[j] for j in indices]
         if pc.min(pc.binary_length(wanted[0])).as_py():
             return Batch(wanted, block.lines)
         every = self._parsed(content, count, list(range(count))) or {}
-        kept = functools.reduce(np.logical_or, map(_filled, every.values()))
+        kept = functools.reduce(np.logical_or, map(is_filled, every.values()))
         return Batch([c.filter(kept) for c in wanted], block.lines.start + np.flatnonzero(kept))
 
     def _parsed(self, content: bytes, count: int, kept: list[int]) -> dict[int, pa.Array] | None:
@@ -184,10 +184,6 @@ def _line_of(block: Block, number: int) -> str:
     for _ in range(block.lines.stop - number):
         start, end = block.content.rfind(b"\n", 0, start), start
     return block.content[start + 1 : end].decode()
-
-
-def _filled(cells: pa.Array) -> np.ndarray:
-    return lengths_of(cells) > 0
 
 
 def _batch_of(rows: list[header.Row], indices: list[int], width: int, place: str) -> Batch:

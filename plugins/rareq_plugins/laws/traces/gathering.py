@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from rareq import InputError
 from rareq_plugins.laws.traces import limits
 from rareq_plugins.laws.traces.choosing import Choice, is_wanted
-from rareq_plugins.laws.traces.column import Column, Places, as_text, lengths_of
+from rareq_plugins.laws.traces.column import Column, Places, as_text, is_filled, lengths_of
 
 _LISTED = 30
 
@@ -50,7 +50,7 @@ class Gathering:
                     True
                 )  # a header, where files were joined
                 columns, lines = _filtered(columns, lines, kept.to_numpy(zero_copy_only=False))
-            filled = functools.reduce(np.logical_and, (_filled(columns[j]) for j in wanted))
+            filled = functools.reduce(np.logical_and, (is_filled(columns[j]) for j in wanted))
             if not filled.all():
                 place = f"{table.place} {lines[np.argmin(filled)]}" + f" of {file}" * bool(file)
                 self.blanks += int(np.count_nonzero(~filled))
@@ -104,12 +104,6 @@ def _quoted(text: str) -> str:
 
 def _listed(values: dict[str, None]) -> str:
     return ", ".join(sorted(values)[:_LISTED] or ["blank"]) + " and more" * (len(values) > _LISTED)
-
-
-def _filled(cells: pa.Array) -> np.ndarray:
-    if cells.type == pa.string():
-        return lengths_of(cells) > 0
-    return cells.is_valid().to_numpy(zero_copy_only=False)
 
 
 def _filtered(columns: dict[int, Any], lines: Any, kept: np.ndarray) -> tuple[dict[int, Any], Any]:
