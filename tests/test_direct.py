@@ -14,10 +14,12 @@ import rareq
 from rareq import compiler
 from rareq.compiler import direct
 from rareq.compiler.direct import sources
+from rareq.compiler.direct.program import Program
 from rareq.compiler.layout import layout_of, pack
 from rareq.interfaces.component import clone
 
 TABLE = rareq.constant([[1, 2, 3], [4, 5, 6]], np.int32)
+UNSIGNED = rareq.constant([7, 2**32 - 1], np.uint32)
 
 
 def either(one, other=2):
@@ -38,6 +40,12 @@ class Sums(rareq.Component):
     def put(self, value):
         self.out[self.count] = value
         self.count += 1
+
+    def stepped(self, count, value):
+        return value + count if count > 1 else value
+
+    def _halved_seldom(self, value):
+        return value / 2
 
     @property
     def is_low(self):
@@ -61,6 +69,13 @@ class Sums(rareq.Component):
             if total > 5:
                 break
         self.put(total)
+        for k in range(4):
+            if k == i:
+                continue
+            if k == j:
+                break
+            total += self.stepped(k, x) + self.stepped(2, -x if k > y else x * y)
+        self.put(total + self.stepped(i, self._halved_seldom(y)) + UNSIGNED[i % 2])
         if i == j:
             raise rareq.InputError("they are equal")
 
@@ -84,6 +99,11 @@ def test_it_means_what_python_means(kernel, i, j, x, y):
             errors.append(str(error))
     assert twin.out == pytest.approx(plain.out, rel=1e-14)
     assert errors == ["they are equal"] * 2 * (i == j)
+
+
+def test_a_seldom_function_is_compiled_apart():
+    text = Program(layout_of(Sums(1, 1, 1.0, 1.0), {})).text()
+    assert text.count("noinline") == 1
 
 
 def test_a_file_that_changed_after_its_import_is_left_to_numba(tmp_path, monkeypatch):

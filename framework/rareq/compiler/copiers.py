@@ -21,6 +21,11 @@ def member(layout: Layout, name: str) -> Any:
     return _copier(layout, name) if any(value is copier for copier in _COPIERS) else value
 
 
+def is_seldom(function: Any) -> bool:
+    """Whether its name asks for it to be compiled apart, which keeps its callers short."""
+    return bool(function.__name__.endswith("_seldom"))
+
+
 @functools.lru_cache(maxsize=1024)
 def _copier(layout: Layout, method: str) -> Any:
     """One of the `_COPIERS`, written out field by field for one layout."""

@@ -21,7 +21,6 @@ from rareq.interfaces import constant, path
 from rareq.interfaces.component import is_numbers
 
 _INLINED = {
-    "forceinline": True,
     "no_cpython_wrapper": True,
     "pipeline_class": linking.MethodPipeline,
 }
@@ -107,6 +106,7 @@ class Translator:
         twin.__kwdefaults__ = function.__kwdefaults__
         twin.__qualname__ = f"{function.__qualname__}_{key[2]}{len(self.suffix)}"
         options = _INLINED | self.options | (_GUARDED if guarded else {})
+        options["forceinline"] = not copiers.is_seldom(function)
         compiled = self.functions[key] = numba.njit(**options)(twin)
         compiled.compile = self._recording(compiled.compile, function)
         visible = (vars(builtins) if guarded else {}) | function.__globals__

@@ -100,17 +100,21 @@ class Random(Component):
 
     def exponential(self) -> float:
         """Exponential with mean 1."""
+        bits = self._bits()
+        x = (bits >> 11) * _UNIT * float(_EXP_EDGES[bits & 255])
+        return x if x < _EXP_EDGES[(bits & 255) + 1] else self._exponential_seldom(bits & 255, x)
+
+    def _exponential_seldom(self, layer: int, x: float) -> float:
         offset = 0.0
-        while True:
-            bits = self._bits()
-            layer = bits & 255
-            x = (bits >> 11) * _UNIT * float(_EXP_EDGES[layer])
-            if x < _EXP_EDGES[layer + 1]:
-                return offset + x
+        while x >= _EXP_EDGES[layer + 1]:
             if layer == 0:
                 offset += _EXP_BASE  # the tail is the whole law again, shifted
             elif self._height(_EXP_HEIGHTS, layer) < math.exp(-x):
-                return offset + x
+                break
+            bits = self._bits()
+            layer = bits & 255
+            x = (bits >> 11) * _UNIT * float(_EXP_EDGES[layer])
+        return offset + x
 
     def normal(self) -> float:
         """Normal with mean 0 and variance 1."""

@@ -95,6 +95,9 @@ class Drawing(Law):
             return self._start + self._step * (share - self._wraps * np.floor(share))
         if tilt == 0.0 and self._scale < 0.0:
             return self._start + self._step * random.uniform()
+        return self._any_draw(tilt, random)
+
+    def _any_draw(self, tilt: float, random: Random) -> float:
         if self.kind == EXPONENTIAL:
             return self.low - random.exponential() / (self.slope + tilt)
         low, width, slope, shape = self.low, self.width, self.slope, self.shape

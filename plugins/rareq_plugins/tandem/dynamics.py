@@ -68,12 +68,26 @@ class TandemDynamics(Transition):
     tie: float
 
     def step(self, state: TandemState, measure: ChangeOfMeasure, random: Random) -> None:
-        first, last = 0, len(self.laws) - 1
-        if state.last != START:
-            self._ring(state)
-            first, last = state.last, min(state.last + 1, last)
-        else:
+        # A constant count or clock gets code of its own, with no loops and with fixed addresses.
+        queues, first = len(self.laws) - 1, 0
+        last = queues
+        if state.last == START:
             state.last = 0
+        elif queues <= 2:
+            rung = self._wait(state, 1) if queues == 1 else self._wait(state, 2)
+            if rung == 0:
+                self._event(state, 0, measure, random)
+            elif rung == 1:
+                self._event(state, 1, measure, random)
+            else:
+                self._event(state, 2, measure, random)
+            return
+        else:
+            rung = self._wait(state, queues)
+            self._move(state, rung)
+            # Sums of truths need no jump, which among many clocks would often be mispredicted.
+            first = rung + ((rung > 0) & (state.customers[rung] == 0))
+            last = rung + (state.customers[rung + 1] == 1)
         if state.status() == RUNNING:
             self._set_clocks(state, first, last, measure, random)
 
@@ -81,34 +95,49 @@ class TandemDynamics(Transition):
         self, state: TandemState, first: int, last: int, measure: ChangeOfMeasure, random: Random
     ) -> None:
         for clock in range(first, last + 1):
-            if state.clocks[clock] == math.inf and (clock == 0 or state.customers[clock] > 0):
-                state.clocks[clock] = measure.draw(state, clock, self.laws[clock], random)
+            if state.clocks[clock] == math.inf and state.customers[clock] + (clock == 0) > 0:
+                self._set(state, clock, measure, random)
 
-    def _ring(self, state: TandemState) -> None:
-        # With a constant count the compiler drops the loops, whose set-up outweighs their work.
-        queues = len(self.laws) - 1
-        if queues == 1:
-            self._ring_among(state, 1)
-        elif queues == 2:
-            self._ring_among(state, 2)
-        else:
-            self._ring_among(state, queues)
+    def _event(
+        self, state: TandemState, rung: int, measure: ChangeOfMeasure, random: Random
+    ) -> None:
+        self._move(state, rung)
+        if state.status() == RUNNING:
+            if rung == 0 or state.customers[rung] > 0:
+                self._set(state, rung, measure, random)
+            if rung < 2 and state.customers[rung + 1] == 1:
+                self._set(state, rung + 1, measure, random)
 
-    def _ring_among(self, state: TandemState, queues: int) -> None:
+    def _set(
+        self, state: TandemState, clock: int, measure: ChangeOfMeasure, random: Random
+    ) -> None:
+        state.clocks[clock] = measure.draw(state, clock, self.laws[clock], random)
+
+    def _wait(self, state: TandemState, queues: int) -> int:
+        """Let time pass until a clock rings, and return that clock."""
         clocks = state.clocks
         rung, elapsed = queues, clocks[queues]
-        for clock in range(queues - 1, -1, -1):
-            earlier = clocks[clock] + self.tie < elapsed
-            rung = clock if earlier else rung
-            elapsed = clocks[clock] if earlier else elapsed
+        if self.tie > 0.0:
+            for clock in range(queues - 1, -1, -1):
+                rung = clock if clocks[clock] + self.tie < clocks[rung] else rung
+            elapsed = clocks[rung]
+        else:
+            for clock in range(queues - 1, -1, -1):
+                rung = clock if clocks[clock] < elapsed else rung
+                elapsed = min(elapsed, clocks[clock])
         for clock in range(queues + 1):
-            clocks[clock] = math.inf if clock == rung else clocks[clock] - elapsed
-        # The first and last entries of `customers` and `room` stand for the outside, and stay 0.
-        state.customers[rung] -= rung > 0
-        state.customers[rung + 1] += rung < queues
-        state.total += int(rung == 0) - int(rung == queues)
-        state.occupancy += state.room[rung + 1] - state.room[rung]
+            clocks[clock] -= elapsed
         state.time += elapsed
+        return rung
+
+    def _move(self, state: TandemState, rung: int) -> None:
+        # The first and last entries of `customers` and `room` stand for the outside, and stay 0.
+        leaves = rung == len(self.laws) - 1
+        state.clocks[rung] = math.inf
+        state.customers[rung] -= rung > 0
+        state.customers[rung + 1] += not leaves
+        state.total += int(rung == 0) - int(leaves)
+        state.occupancy += state.room[rung + 1] - state.room[rung]
         state.last = rung
 
 
@@ -134,7 +163,7 @@ class SteadyState(TandemDynamics):
             path.count_event()
             self._set_clocks(state, 0, len(self.laws) - 1, self.plain, path.random)
             above, before, arrived = state.occupancy >= state.limit, state.time, state.last == 0
-            self._ring(state)
+            self._move(state, self._wait(state, len(self.laws) - 1))
             if above:
                 arrivals += weight * arrived
                 time += weight * (state.time - before)

@@ -1,7 +1,5 @@
 """The tandem under arrivals with a memory: its state also holds their phase."""
 
-import math
-
 import attrs
 
 from rareq import ChangeOfMeasure, Path, Random
@@ -29,13 +27,15 @@ class PhasedDynamics(SteadyState):
     process: ArrivalProcess
     steady: bool
 
-    def _set_clocks(  # type: ignore[override]
-        self, state: PhasedState, first: int, last: int, measure: ChangeOfMeasure, random: Random
+    def _set(  # type: ignore[override]
+        self, state: PhasedState, clock: int, measure: ChangeOfMeasure, random: Random
     ) -> None:
-        if first == 0 and state.clocks[0] == math.inf:
-            gap, phase = measure.arrive(state, 0, self.process, state.phase, random)
-            state.clocks[0], state.phase = gap, phase
-        SteadyState._set_clocks(self, state, max(first, 1), last, measure, random)
+        if clock == 0:
+            state.clocks[0], state.phase = measure.arrive(
+                state, 0, self.process, state.phase, random
+            )
+        else:
+            SteadyState._set(self, state, clock, measure, random)
 
     def log_payoff(self, path: Path) -> float:
         return SteadyState.log_payoff(self, path) if self.steady else 0.0

@@ -16,7 +16,8 @@ from rareq.compiler.layout import Layout
 
 _FEW_PASSES = (
     *("sroa", "simplify_cfg", "always_inliner", "global_dead_code_eliminate"),
-    *("sroa", "simplify_cfg", "instruction_combine", "simplify_cfg"),
+    *("sroa", "simplify_cfg", "instruction_combine", "jump_threading", "loop_rotate"),
+    *("instruction_combine", "simplify_cfg"),
 )
 _LARGE = 10_000
 """Up to so many lines, those few passes give code as fast as the whole optimiser does."""

@@ -103,6 +103,8 @@ def compare(w: Writer, op: type, left: Value, right: Value) -> Value:
     if op not in _TESTS:
         raise Unsupported(op.__name__)
     (left, right), test = _alike(w, left, right, INT), _TESTS[op]
+    if left.known is not None and right.known is not None:
+        return number(getattr(operator, test)(left.known, right.known))
     if left.kind == FLOAT:
         test = f"fcmp {'u' if op is ast.NotEq else 'o'}{test}"
     else:

@@ -28,6 +28,8 @@ from rareq.interfaces import path
 from rareq.interfaces.component import is_numbers
 
 _FUNCTIONS = FUNCTIONS | {len: memory.length, path.read_flag: memory.read_flag}
+_HARMLESS = ast.Name, ast.Load, ast.Constant, ast.BinOp, ast.UnaryOp
+_HARMLESS += ast.Add, ast.Sub, ast.Mult, ast.USub  # type: ignore[assignment]
 
 
 class Expressions:
@@ -70,10 +72,22 @@ class Expressions:
             case ast.Compare(left, ops, rights):
                 return self._chain(self.of(left), ops, rights)
             case ast.IfExp(test, yes, no):
-                return w.either(self.of(test), lambda: self.of(yes), lambda: self.of(no))
+                return self._either(self.of(test), yes, no)
             case ast.Call():
                 return self._called(node)
         raise Unsupported(type(node).__name__)
+
+    def _either(self, condition: Value, yes: ast.expr, no: ast.expr) -> Value:
+        nodes = *ast.walk(yes), *ast.walk(no)
+        if condition.known is None and all(map(self._is_harmless, nodes)):
+            return self._w.select(condition, self.of(yes), self.of(no))
+        return self._w.either(condition, lambda: self.of(yes), lambda: self.of(no))
+
+    def _is_harmless(self, node: ast.AST) -> bool:
+        """Whether it is cheap and safe to work out, though its value may not be wanted."""
+        if isinstance(node, ast.Attribute):
+            return getattr(node.value, "id", "") == "math"
+        return isinstance(node, _HARMLESS)
 
     def _global(self, name: str) -> Value:
         if name not in self._scope and not hasattr(builtins, name):

@@ -33,6 +33,7 @@ _ITEMS = {
     "f4": (FLOAT, "float"),
 }
 _ITEMS |= {"i4": (INT, "i32"), "i2": (INT, "i16"), "i1": (INT, "i8"), "b1": (BOOL, "i8")}
+_ITEMS |= {"u4": (INT, "i32")}
 
 
 def _header(w: Writer, address: str, kind: Any, count: int) -> Value:
@@ -149,7 +150,8 @@ def item(w: Writer, owner: Value, index: Value) -> Value:
                 return found
             if kind == FLOAT:
                 return w.emit(FLOAT, f"fpext float {found.word} to double")
-            return w.cast(w.emit(INT, f"sext {stored} {found.word} to i64"), kind)
+            widen = "zext" if dtype[1] == "u" else "sext"
+            return w.cast(w.emit(INT, f"{widen} {stored} {found.word} to i64"), kind)
     raise Unsupported("it has no items")
 
 

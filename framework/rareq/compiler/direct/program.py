@@ -1,7 +1,6 @@
 """A component's `run`, with all that it calls, as one module in LLVM's language."""
 
 import collections
-import itertools
 import re
 import types
 from typing import Any, NamedTuple
@@ -9,11 +8,12 @@ from typing import Any, NamedTuple
 from rareq.compiler import copiers
 from rareq.compiler.direct.kinds import INT, NONE, Reference, Unsupported, Value, packed, words_of
 from rareq.compiler.direct.sources import syntax_of
-from rareq.compiler.direct.statements import Body
+from rareq.compiler.direct.statements import Body, assigned_in
 from rareq.compiler.direct.writing import Module, Writer, number, typed
 from rareq.compiler.layout import WORD, Layout
 
-_CALL, _LONG = re.compile(r"@f\d+"), 500
+_CALL, _WORK, _LONG = re.compile(r"@f\d+"), re.compile(r"!tbaa|= f(?:add|sub|mul|div|cmp) "), 160
+"""A function's length is its count of accesses to memory and of sums with floats."""
 Error = tuple[type, tuple[object, ...]]
 """A class, and its arguments."""
 
@@ -31,28 +31,33 @@ class _Defined(NamedTuple):
 
 
 class Program:
-    """Each function is translated once for each list of kinds that it is called with."""
+    """Each function is translated once for each list of kinds and whole constants that it gets."""
 
     def __init__(self, layout: Layout) -> None:
         self.errors: list[Error] = []
         self._module = Module()
         self._defined: dict[Any, _Defined | None] = {}
         self._bodies: dict[str, tuple[str, list[str]]] = {}
+        self._seldom: set[str] = set()
         self._kernel(layout)
 
     def text(self) -> str:
         """The module. Its function `kernel` takes the component's address.
 
-        A long function that is called from several places is compiled once. The rest are inlined.
+        A long function that would be inlined more than once is compiled once. The rest are inlined.
         """
         calls = {name: _CALL.findall("".join(own[1])) for name, own in self._bodies.items()}
-        counts = collections.Counter(itertools.chain(*calls.values()))
+        copies = collections.Counter([next(reversed(calls))])
+        for name in reversed(calls):  # a function is defined after those that it calls
+            for callee in calls[name]:
+                copies[callee] += copies[name]
         parts, sizes = list(self._module.lines), dict[str, int]()
         for name, (head, lines) in self._bodies.items():
-            size = len(lines) + sum(sizes[callee] for callee in calls[name])
-            is_shared = size > _LONG and counts[name] > 1
+            size = len(_WORK.findall("".join(lines))) + sum(sizes[callee] for callee in calls[name])
+            is_shared = name in self._seldom or (size > _LONG and copies[name] > 1)
             sizes[name] = 1 if is_shared else size
-            parts += [f"{head} {'noinline' if is_shared else 'alwaysinline'} {{", *lines, "}"]
+            manner = "noinline" if is_shared else "alwaysinline"
+            parts += [f"{head} {manner} {{", *lines, "}"]
         return "\n".join(parts)
 
     def number_of(self, error: Error) -> int:
@@ -77,9 +82,11 @@ class Program:
         self, w: Writer, function: types.FunctionType, arguments: list[Value]
     ) -> tuple[Value, Value | None]:
         """The result, and the number of an error if there can be one."""
-        if (key := (function, *(own.kind for own in arguments))) not in self._defined:
+        kinds = tuple(own.kind for own in arguments)
+        counts = tuple(own.known if own.kind == INT else None for own in arguments)
+        if (key := (function, kinds, counts)) not in self._defined:
             self._defined[key] = None
-            self._defined[key] = self._define(function, key[1:], f"@f{len(self._defined)}")
+            self._defined[key] = self._define(*key, f"@f{len(self._defined)}")
         if (own := self._defined[key]) is None:
             raise Unsupported("a function calls itself")
         whole = w.emit(
@@ -91,14 +98,21 @@ class Program:
         )
         return Value(own.result, packed(words).words), error if own.raises else None
 
-    def _define(self, function: types.FunctionType, kinds: tuple[Any, ...], name: str) -> _Defined:
+    def _define(self, function: Any, kinds: tuple[Any, ...], counts: Any, name: str) -> _Defined:
         node, widens = syntax_of(function), True
+        self._seldom.update([name] * copiers.is_seldom(function))
+        assigned = assigned_in(node.body)
         known: dict[str, Any] = {}
         while widens:
             body = Body(w := Writer(self._module), function, known, self)
             given = [Value(kind, tuple(w.fresh() for _ in words_of(kind))) for kind in kinds]
-            for parameter, value in zip(function.__code__.co_varnames, given, strict=False):
-                body.bind(parameter, value)
+            for own, value, count in zip(
+                function.__code__.co_varnames, given, counts, strict=False
+            ):
+                if count is None or own in assigned:
+                    body.bind(own, value)
+                else:
+                    body.constants[own] = number(count)
             body.run(node.body)
             widens = body.widens
         if w.live:
@@ -106,13 +120,13 @@ class Program:
         if not body.returns:
             raise Unsupported("a function never returns")
         result = w.join(body.returns)
-        own = _Defined(name, result.kind, bool(body.raises))
-        _return(w, own, packed([number(0), result]))
+        defined = _Defined(name, result.kind, bool(body.raises))
+        _return(w, defined, packed([number(0), result]))
         if body.raises:
-            _return(w, own, w.join(body.raises))
-        head = f"define internal {own.returned} {name}({', '.join(typed(packed(given)))})"
+            _return(w, defined, w.join(body.raises))
+        head = f"define internal {defined.returned} {name}({', '.join(typed(packed(given)))})"
         self._bodies[name] = f"{head} nounwind", [*w.entry, *w.lines]
-        return own
+        return defined
 
 
 def _return(w: Writer, own: _Defined, value: Value) -> None:

@@ -19,6 +19,14 @@ from rareq.compiler.direct.kinds import (
 )
 from rareq.compiler.direct.writing import Exit, Writer, number
 
+_UNROLLED = 4
+
+
+def assigned_in(nodes: list[ast.stmt]) -> set[str]:
+    """The variables that these statements set."""
+    names = (own for node in nodes for own in ast.walk(node) if isinstance(own, ast.Name))
+    return {name.id for name in names if isinstance(name.ctx, ast.Store)}
+
 
 class Body:
     """One pass over a function. A variable has one kind: if that `widens`, another pass is needed.
@@ -30,6 +38,7 @@ class Body:
         self._w, self._kinds, self._program, self.widens = writer, kinds, program, False
         self.returns: list[Exit] = []
         self.raises: list[Exit] = []
+        self.constants: dict[str, Value] = {}
         self._slots: dict[str, list[str]] = {}
         self._loops: list[tuple[str, str]] = []
         self._locals = function.__code__.co_varnames
@@ -38,6 +47,8 @@ class Body:
     def _local(self, name: str) -> Value | None:
         if name not in self._locals:
             return None
+        if name in self.constants:
+            return self.constants[name]
         if name not in self._slots:
             raise Unsupported(f"{name} is used before it is set")
         return self._w.load(self._kinds[name], self._slots[name])
@@ -158,6 +169,10 @@ class Body:
         start, stop, step = [*[number(0)] * (len(bounds) == 1), *bounds, number(1)][:3]
         if not step.known or any(unified(own.kind, INT) != INT for own in bounds):
             raise Unsupported("a range needs whole numbers, and a constant step")
+        if owner is None and None not in (start.known, stop.known):
+            turns = range(start.known, stop.known, step.known)
+            if 0 < len(turns) <= _UNROLLED:
+                return self._unrolled(target, turns, body)
         w.store(w.cast(start, INT), counter := w.slots(INT))
 
         def inside() -> None:
@@ -166,4 +181,18 @@ class Body:
             self.run(body)
 
         op = ast.Lt if step.known > 0 else ast.Gt
-        self._loop(lambda: compare(w, op, w.load(INT, counter), stop), inside)
+        return self._loop(lambda: compare(w, op, w.load(INT, counter), stop), inside)
+
+    def _unrolled(self, target: ast.expr, turns: range, body: list[ast.stmt]) -> None:
+        """A short loop is written out, since counting its turns would outweigh its work."""
+        w, end = self._w, self._w.fresh()
+        for turn in turns:
+            if w.live:
+                self._assign(target, number(turn))
+                self._loops.append((following := w.fresh(), end))
+                self.run(body)
+                self._loops.pop()
+                w.jump(following)
+                w.begin(following)
+        w.jump(end)
+        w.begin(end)

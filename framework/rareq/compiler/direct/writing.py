@@ -152,12 +152,11 @@ class Writer:
         return self.join([self.leave(arm()) for label, arm in pairs if self.begin(label)])
 
     def select(self, condition: Value, yes: Value, no: Value) -> Value:
-        """The same for values that are at hand."""
+        """The same for values that are at hand, with no jump that could be mispredicted."""
         kind, test = unified(yes.kind, no.kind), self.cast(condition, BOOL).word
         pairs = zip(typed(self.cast(yes, kind)), typed(self.cast(no, kind)), strict=True)
-        return Value(
-            kind, tuple(self.emit(kind, f"select i1 {test}, {a}, {b}").word for a, b in pairs)
-        )
+        choices = (f"select i1 {test}, {a}, {b}, !unpredictable !{{}}" for a, b in pairs)
+        return Value(kind, tuple(self.emit(kind, choice).word for choice in choices))
 
     def cast(self, value: Value, kind: Any) -> Value:
         """A value as another kind, as `bool`, `int` and `float` would make it."""
