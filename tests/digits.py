@@ -1,6 +1,7 @@
 """Every method on a fixed number of runs. `python tests/digits.py` prints what the seed gives.
 
-`stored/digits-1.json` is that output at the first release.
+`stored/digits-1.json` is that output at the first release. `tail-mixture` is tuned otherwise now,
+so a stored checkpoint holds its digits.
 """
 
 import json
@@ -10,7 +11,7 @@ import rareq
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 CASES = [
-    *(("tandem", 12, name) for name in ("auto", "subsolution", "static-tilt", "restart")),
+    *(("tandem", 12, name) for name in ("subsolution", "static-tilt", "restart")),
     *(("markov", 8, name) for name in ("markov-subsolution", "splitting", "adaptive-splitting")),
     *(("slowdown", 10, name) for name in ("miretskiy", "dupuis-leder-wang", "monte-carlo")),
     ("chain", 4, "time-independent"),

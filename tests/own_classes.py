@@ -1,5 +1,7 @@
 """A user's own classes. A stored checkpoint holds their fingerprints, so edit nothing."""
 
+import math
+
 import attrs
 
 import rareq
@@ -38,3 +40,17 @@ class Walk(rareq.Model):
 
     def transition(self):
         return Steps()
+
+
+@attrs.define
+class Memoryless(rareq.Law):
+    rate: float
+
+    def draw(self, tilt, random):
+        return random.exponential() / (self.rate - tilt)
+
+    def log_mgf(self, tilt):
+        return math.log(self.rate / (self.rate - tilt)) if tilt < self.rate else math.inf
+
+    def expectation(self):
+        return 1 / self.rate

@@ -1,10 +1,10 @@
 import json
-import math
 import sys
 
 import attrs
 import numpy as np
 import pytest
+from own_classes import Memoryless
 from references import tandem
 from support import EXAMPLES, agrees, codes, mm1, run
 
@@ -84,22 +84,8 @@ def test_a_path_can_be_stepped_and_printed():
     assert "time=2.0" in repr(path).replace("np.float64(", "")
 
 
-@attrs.define
-class OwnExponential(rareq.Law):
-    rate: float
-
-    def draw(self, tilt, random):
-        return random.exponential() / (self.rate - tilt)
-
-    def log_mgf(self, tilt):
-        return math.log(self.rate / (self.rate - tilt)) if tilt < self.rate else math.inf
-
-    def expectation(self):
-        return 1 / self.rate
-
-
 def test_a_law_of_ones_own_beside_a_built_in_one():
-    agrees(rareq.estimate(Tandem(40, Exponential(1), (Queue(OwnExponential(2)),))), mm1(0.5, 40))
+    agrees(rareq.estimate(Tandem(40, Exponential(1), (Queue(Memoryless(2)),))), mm1(0.5, 40))
 
 
 @attrs.define

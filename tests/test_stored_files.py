@@ -6,10 +6,12 @@ import shutil
 import digits
 import public
 import pytest
-from own_classes import Upwards, Walk
+from own_classes import Memoryless, Upwards, Walk
 from support import ROOT, agrees, mm1
 
 import rareq
+from rareq_plugins.laws import Exponential
+from rareq_plugins.tandem import Queue, Tandem
 
 STORED = ROOT / "tests" / "stored"
 
@@ -37,6 +39,17 @@ def test_a_checkpoint_of_version_1_with_the_users_own_classes(tmp_path):
     (job,) = content["jobs"].values()
     seen = []
     result = rareq.estimate(Walk(12), method=Upwards(), checkpoint=file, progress=seen.append)
+    assert seen[0].runs >= job["tally"]["runs"] > 0
+    agrees(result, mm1(0.5, 12))
+
+
+@pytest.mark.parametrize("method", ["tail-mixture", "restart"])
+def test_a_checkpoint_of_version_1_with_the_users_own_law(tmp_path, method):
+    """It resumes only if the saved options still give the saved digits."""
+    file = shutil.copy(STORED / f"checkpoint-1-{method}.json", tmp_path)
+    (job,) = json.loads((STORED / f"checkpoint-1-{method}.json").read_text())["jobs"].values()
+    model, seen = Tandem(12, Exponential(1), (Queue(Memoryless(2)),)), []
+    result = rareq.estimate(model, method=method, checkpoint=file, progress=seen.append)
     assert seen[0].runs >= job["tally"]["runs"] > 0
     agrees(result, mm1(0.5, 12))
 

@@ -8,6 +8,8 @@ from support import agrees, exact, gi_m_1_cycle, mm1
 
 import rareq
 
+STRONG = {"paths": [4, 3, 2, 2], "controls": [1.5, 1.0], "forgets": True}
+
 
 def sample(model, error=0.02, **settings):
     return rareq.estimate(model, method="tail-mixture", relative_error=error, **settings)
@@ -109,3 +111,40 @@ def test_any_constants_are_unbiased():
     model = tandem("e:1 e:2 e:2.5", 15)
     options = {"constant": 7, "links": [4], "paths": [3, 1, 5, 2]}
     agrees(sample(model, 0.005, options=options), exact(model))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        tandem("e:1 e:2 e:2.5", 15),
+        tandem("e:1 e:8", 5),
+        tandem("e:1 e:4 e:2", 8, watch=2),
+        tandem("e:1 e:2 e:3", 9, start=[2, 5]),
+        known.sized("e:1 e:3 e:2", 14, 2, 1),
+    ],
+)
+def test_strong_controls_and_forgetting_are_unbiased(model):
+    agrees(sample(model, 0.003, options=STRONG), exact(model))
+
+
+@pytest.mark.parametrize(("measure", "present"), [("arrival", 8), ("stationary", 9)])
+def test_they_are_in_the_steady_state_too(measure, present):
+    product_form = 2 * 2**-present - 3**-present
+    agrees(sample(tandem("e:1 e:3 e:2", 9, measure=measure), 0.005, options=STRONG), product_form)
+
+
+def test_a_given_residual_is_not_forgotten():
+    model = tandem("e:1 e:4", 4, start=[3], residuals=[0.4, 0.5])
+    plain = rareq.estimate(model, method="monte-carlo", relative_error=0.003)
+    agrees(sample(model, 0.003), plain.probability, plain.relative_error)
+
+
+@pytest.mark.parametrize("without", [{"forgets": False}, {"controls": [0, 0]}])
+def test_forgetting_and_the_control_each_cut_the_variance(without):
+    model = tandem("e:.1 e:.9" if "forgets" in without else "e:.5 e:1", 30)
+    options = sample(model, 0.01).options
+    ours, other = (
+        rareq.estimate(model, method="tail-mixture", options=options | change, runs=5000)
+        for change in ({}, without)
+    )
+    assert ours.relative_variance < 0.8 * other.relative_variance

@@ -7,16 +7,11 @@ import numpy as np
 
 import rareq
 from rareq import Array, InputError, option
+from rareq_plugins.laws import exponential_rate
+from rareq_plugins.tail_mixture.allocation import TRIAL_CONTROLS, allocate, trial_paths
 from rareq_plugins.tail_mixture.fan import Fan
 from rareq_plugins.tail_mixture.measure import LogV, TailMixture
-from rareq_plugins.tail_mixture.stages import (
-    MOST_PATHS,
-    MOST_STAGES,
-    STAGES,
-    Stages,
-    allocate,
-    pilot_paths,
-)
+from rareq_plugins.tail_mixture.stages import MOST_PATHS, MOST_STAGES, RISES, STAGES, Stages
 from rareq_plugins.tail_mixture.table import Table
 from rareq_plugins.tail_mixture.tuning import tune
 from rareq_plugins.tandem import EXAMPLES, MOST_WORTHS, Tandem, refusal_to_tilt
@@ -27,7 +22,7 @@ _DOWNSTREAM = 4.0
 the cycle in a way that V does not see."""
 _PHASED_STAGES, _LATE = 14, 3.0
 _MOST_TABLE = 30_000_000
-_MARGIN, _LINGERING = 2.0, 0.1
+_MARGIN, _LINGERING = 3.0, 0.1
 """C is this many times its best fit, and at least this share of the customers in a cycle. Too
 large a C costs time in proportion; too small a one misses the long cycles."""
 
@@ -41,10 +36,14 @@ class TailMixtureMethod(rareq.Method):
     paths: tuple[int, ...] | None = option(None, "paths in each of a run's stages")
     caution: float = option(1.0, "multiplies the pilot's C")
     hurried: bool = option(False, "set by a pilot that ran out of time on a way with phases")
+    controls: tuple[float, ...] | None = option(None, "β of the control in the first two stages")
+    forgets: bool | None = option(None, "whether exponential residuals leave a weight at the goal")
 
     def __attrs_post_init__(self) -> None:
         if not all(x is None or x > 0 for x in (self.constant, self.caution, *(self.links or ()))):
             raise InputError("constant, links and caution must be above 0")
+        if self.controls and not (len(self.controls) == len(RISES) and min(self.controls) >= 0):
+            raise InputError(f"controls must be {len(RISES)} numbers from 0 up")
         if self.paths and not (
             STAGES <= len(self.paths) <= MOST_STAGES
             and 0 < min(self.paths) <= max(self.paths) <= MOST_PATHS
@@ -85,14 +84,17 @@ class TailMixtureMethod(rareq.Method):
         constant = self.constant or caution * max(_MARGIN * math.exp(log_factors[0]), least)
         factors = self.links or tuple(np.exp(np.diff(log_factors[1:])).tolist())
         method = attrs.evolve(self, constant=constant, links=factors)
+        method = attrs.evolve(method, forgets=self.forgets is not False)
         if self.paths:
             return method
-        trial = pilot_paths(_PHASED_STAGES if _has_phases(model) else STAGES)
-        paths = allocate(
-            attrs.evolve(method, paths=trial).simulation(model), pilot, _has_phases(model)
-        )
-        hurried = _has_phases(model) and not pilot.seconds_left()
-        return attrs.evolve(method, paths=trial if hurried else paths, hurried=hurried)
+        is_phased = _has_phases(model)
+        paths = trial_paths(_PHASED_STAGES if is_phased else STAGES)
+        trial = attrs.evolve(method, paths=paths, controls=TRIAL_CONTROLS)
+        found = allocate(trial.simulation(model), pilot, is_phased)
+        if is_phased and not pilot.seconds_left():
+            return attrs.evolve(method, paths=paths, hurried=True)
+        controls = self.controls or found.controls
+        return attrs.evolve(method, paths=found.paths, controls=controls, hurried=False)
 
     def notices(self, model: rareq.Model) -> list[rareq.Notice]:
         message = (
@@ -109,8 +111,10 @@ class TailMixtureMethod(rareq.Method):
         terms = _table(model).terms(self._log_factors(_links(model)))
         score = LogV(terms)
         depth = terms.log_factors[-1] - score.score(model.initial_state())
-        stages = Stages.of(model, self.paths or (1,) * STAGES, depth)
-        measure = TailMixture.of(terms, len(model.laws))
+        stages = Stages.of(model, self.paths or (1,) * STAGES, self.controls or (), depth)
+        # A given residual is not exponential, and a subclass's clocks may mean something else.
+        forgets = bool(self.forgets) and model.residuals is None and type(model) is Tandem
+        measure = TailMixture.of(terms, [forgets and bool(exponential_rate(x)) for x in model.laws])
         return model.simulation(measure=measure, importance=score, estimator=stages)
 
 

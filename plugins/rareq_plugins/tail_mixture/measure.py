@@ -6,7 +6,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from rareq import Array, ChangeOfMeasure, ImportanceFunction, Law, Random
+from rareq import Array, ChangeOfMeasure, ImportanceFunction, Law, Random, constant
 from rareq_plugins.tail_mixture.terms import NEGLIGIBLE, Terms
 from rareq_plugins.tandem import TandemState
 
@@ -27,6 +27,8 @@ class TailMixture(ChangeOfMeasure):
     counts: Array
     after: Array
     """The shares, each times the density that its term gives the block's draws."""
+    memoryless: Array
+    """Which clocks `forget` takes for exponential."""
     total: float = 0.0
     term: int = 0
     point: int = 0
@@ -34,14 +36,14 @@ class TailMixture(ChangeOfMeasure):
     deadline: float = 0.0
 
     @classmethod
-    def of(cls, terms: Terms, sources: int) -> Self:
+    def of(cls, terms: Terms, memoryless: list[bool]) -> Self:
         """The measure, with room for its work."""
-        return cls(terms, np.zeros(sources), np.zeros(sources), np.zeros(len(terms.shares)))
+        sums, after = np.zeros(len(memoryless)), np.zeros(len(terms.shares))
+        return cls(terms, sums, sums.copy(), after, constant(memoryless, bool))
 
     def draw(self, state: TandemState, source: int, law: Law, random: Random) -> float:
         if self.draws_left == 0 or state.time > self.deadline:
-            self.settle()
-            self._begin_block(state, random)
+            self._begin_block_seldom(state, random)
         self.draws_left -= 1
         index = self.terms.law(self.term, self.point, source)
         value = self.terms.table.laws[index].draw(0.0, random)
@@ -49,7 +51,8 @@ class TailMixture(ChangeOfMeasure):
         self.counts[source] += 1.0
         return value
 
-    def _begin_block(self, state: TandemState, random: Random) -> None:
+    def _begin_block_seldom(self, state: TandemState, random: Random) -> None:
+        self.settle()
         terms = self.terms
         self.total = terms.weigh(state)
         term, passed, point = 0, 0.0, random.uniform() * self.total
@@ -69,8 +72,8 @@ class TailMixture(ChangeOfMeasure):
             return
         terms, after, top = self.terms, self.after, -math.inf
         for j in range(len(after)):
-            after[j] = terms.log_density(j, self.sums, self.counts)
-            top = max(top, after[j] if terms.shares[j] > 0.0 else -math.inf)
+            own = after[j] = terms.log_density(j, self.sums, self.counts)
+            top = max(top, own if terms.shares[j] > 0.0 else -math.inf)
         top = top if abs(top) > _LARGE or self.total == 1.0 else 0.0
         density = 0.0
         for j in range(len(after)):
@@ -80,6 +83,24 @@ class TailMixture(ChangeOfMeasure):
         self.log_ratio -= top
         self.multiply(self.total / density)
         self.total, self.draws_left = 0.0, 0
+
+    def forget(self, state: TandemState) -> None:
+        """Unset the exponential clocks, and take what is left on them out of the likelihood ratio.
+
+        Whatever has happened so far, each such residual is truly like a fresh draw. So the ratio of
+        any density of them to the true one has mean 1, and may multiply a weight. The mixture's
+        cancels the overshoot of V, which is most of the variance at a low load.
+        """
+        before, clocks = self.log_likelihood_ratio(), state.clocks
+        for source in range(len(clocks)):
+            is_forgotten = self.memoryless[source] and clocks[source] < math.inf
+            self.sums[source], self.counts[source] = 0.0, is_forgotten
+            if is_forgotten:
+                self.sums[source], clocks[source] = clocks[source], math.inf
+                self.total = 1.0
+        if self.total > 0.0:
+            self.total = self.terms.weigh(state)
+            self.reset(2 * before - self.log_likelihood_ratio())
 
     def log_likelihood_ratio(self) -> float:
         self.settle()

@@ -50,7 +50,7 @@ class Table(Component):
         level = math.ceil(model.level / max(model.sizes) - 1e-9)
         thetas = _capped(model, queues, level)
         log_tails = np.zeros((queues + 1, level + 1))
-        points = np.zeros((queues + 1, level + 1), np.int32)
+        points = np.zeros((queues + 1, level + 1), np.uint32)
         tilts, laws = [(0.0, 0.0, 0.0)], [model.laws[0].tilted(0.0)] * 2
         below = np.where(np.arange(level + 1), -math.inf, 0.0)
         for j in range(queues, 0, -1):
@@ -66,7 +66,7 @@ class Table(Component):
         log_tails[0] = log_tails[1, level - 1]
         laws += [law.tilted(0.0) for law in reversed(model.laws)]
         idle = np.maximum(1 - np.array(model.theory.loads[:queues]), _LEAST_IDLE)
-        arrays = constant(log_tails), constant(points, np.int32), constant(tilts)
+        arrays = constant(log_tails), constant(points, np.uint32), constant(tilts)
         return cls(
             level,
             *arrays,

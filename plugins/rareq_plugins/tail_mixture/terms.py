@@ -33,7 +33,7 @@ class Terms(Component, abc.ABC):
     def of(cls, table: Any, log_factors: Array) -> Self:
         """Terms with room for their work."""
         count = len(log_factors)
-        work = np.zeros(count), np.zeros(count), np.zeros(count, np.int64)
+        work = np.zeros(count), np.zeros(count), np.zeros(count, np.uint32)
         return cls(table, constant(log_factors), *work)
 
     @abc.abstractmethod
@@ -65,6 +65,7 @@ class Terms(Component, abc.ABC):
         """By how much the log of the largest term exceeds that of the next."""
         second, tops = -math.inf, 0
         for j in range(len(self.logs)):
-            tops += self.logs[j] == self.log_top
-            second = max(second, self.logs[j] if self.logs[j] < self.log_top else -math.inf)
+            own = self.logs[j]
+            tops += own == self.log_top
+            second = max(second, own if own < self.log_top else -math.inf)
         return self.log_top - second if tops == 1 else 0.0
