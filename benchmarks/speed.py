@@ -46,9 +46,12 @@ def _whole_call(row: known.Reference, run_seconds: float) -> float:
     if run_seconds > _LONGEST_CALL:
         result = rareq.estimate(row.model(), runs=1, **settings)
         return result.setup_seconds + (1 + _CHECK_SHARE) * run_seconds
-    started = time.perf_counter()
-    rareq.estimate(row.model(), **settings)
-    return time.perf_counter() - started
+    times = []
+    for seed in range(1, 6 if run_seconds < 0.5 else 2):
+        started = time.perf_counter()
+        rareq.estimate(row.model(), seed=seed, **settings)
+        times.append(time.perf_counter() - started)
+    return statistics.mean(times)
 
 
 @attrs.define

@@ -54,12 +54,15 @@ class Program(Generic[C]):
     Input and output go through the arrays of `component`.
     """
 
-    def __init__(self, component: C, interpreted: bool = False) -> None:
+    def __init__(
+        self, component: C, interpreted: bool = False, foreign: set[type] | None = None
+    ) -> None:
+        """`foreign` spares a search for the user's classes, if the caller has made one."""
         self._original = component
         self._blocks: list[Array] = []
         self.notice: Notice | None = None
         self.compiled = False
-        self._foreign = digest.foreign_classes([component])
+        self._foreign = digest.foreign_classes([component]) if foreign is None else foreign
         with _lock:
             helpers.refresh(self._foreign)
         if not (interpreted or switched_off()):
@@ -82,6 +85,8 @@ class Program(Generic[C]):
         self._pristine, self.compiled = [block.copy() for block in self._blocks], True
 
     def _place(self, array: Array) -> Array:
+        if not array.size:
+            return array
         self._blocks.append(isolated(array))
         return self._blocks[-1]
 

@@ -8,20 +8,28 @@ import dis
 import functools
 import hashlib
 import inspect
+import operator
 import sys
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from enum import Enum
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rareq.interfaces.component import Component, fields_of, is_built_in, is_components
+from rareq.interfaces.component import (
+    SCALAR_TYPES,
+    Component,
+    fields_of,
+    is_built_in,
+    is_components,
+)
 
 _LIBRARIES = {"numpy", "numba", "scipy", "attr", "attrs", *sys.stdlib_module_names}
 _GLOBAL_LOADS = dis.opmap["LOAD_GLOBAL"], dis.opmap["LOAD_NAME"]
 CODES: dict[tuple[str, str], types.CodeType] = {}
 """The user's functions that were last fingerprinted, by name and hash."""
+_seen: list[Any] = []
 
 
 def module_of(thing: Any) -> str:
@@ -127,25 +135,34 @@ def fingerprint(value: Any, names: tuple[str, ...] = (), within: tuple[int, ...]
     return str(getattr(value, "__name__", type(value).__name__))
 
 
-def class_fingerprint(cls: type) -> str:
+def class_fingerprint(cls: type, of_function: Callable[[Any], str] = fingerprint) -> str:
     """A hash of all of a class's methods and constants, and of whatever they refer to."""
-    found = sorted(members(cls).items())
-    return hashed([(n, fingerprint(v)) for n, v in found if not inspect.ismemberdescriptor(v)])
+    found = (
+        pair for pair in sorted(members(cls).items()) if not inspect.ismemberdescriptor(pair[1])
+    )
+    return hashed(
+        [(n, (of_function if inspect.isfunction(v) else fingerprint)(v)) for n, v in found]
+    )
 
 
 @functools.cache
 def built_in_fingerprint(thing: Any) -> str:
-    """The same for rareq's own classes, which share many methods.
+    """The same for rareq's own classes, which share many methods. It is kept until they change."""
+    if inspect.isclass(thing):
+        return class_fingerprint(thing, built_in_fingerprint)
+    return fingerprint(thing)
 
-    They do not change during an estimate, so it is kept. Each estimate clears it.
-    """
-    if not inspect.isclass(thing):
-        return fingerprint(thing)
-    found = sorted(
-        pair for pair in members(thing).items() if not inspect.ismemberdescriptor(pair[1])
-    )
-    kept = built_in_fingerprint
-    return hashed([(n, kept(v) if inspect.isfunction(v) else fingerprint(v)) for n, v in found])
+
+def notice_edits() -> None:
+    """Drop the kept fingerprints if a name in rareq's own modules or classes has a new value."""
+    modules = [module for name, module in sys.modules.copy().items() if name.startswith("rareq")]
+    values = [value for module in modules for value in list(vars(module).values())]
+    classes = {id(value): value for value in values if isinstance(value, type)}
+    values += [value for cls in classes.values() for value in vars(cls).values()]
+    values += [value.__code__ for value in values if type(value) is types.FunctionType]
+    if len(values) != len(_seen) or not all(map(operator.is_, values, _seen)):
+        built_in_fingerprint.cache_clear()
+        _seen[:] = values
 
 
 def reachable(classes: Iterable[type]) -> Iterator[tuple[Any, Any]]:
@@ -179,6 +196,8 @@ def walk(components: Iterable[Component]) -> Iterator[Component]:
     for component in components:
         yield component
         for _, value in fields_of(component):
+            if type(value) in SCALAR_TYPES or type(value) is np.ndarray:
+                continue
             inner = value if is_components(value) else [value]
             yield from walk(item for item in inner if isinstance(item, Component))
 

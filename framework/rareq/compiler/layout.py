@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from rareq.compiler.digest import built_in_fingerprint, class_fingerprint, hashed, is_foreign
-from rareq.interfaces.component import Array, Component, fields_of, is_components
+from rareq.interfaces.component import SCALAR_TYPES, Array, Component, fields_of, is_components
 from rareq.interfaces.listed import Packed
 
 WORD = 8
@@ -53,10 +53,24 @@ def layout_of(component: Component, known: dict[Any, Any]) -> Layout:
 
     A field that a kernel cannot hold is left out, so only code that uses it fails to compile.
     """
-    cls = type(component)
+    values = fields_of(component)
+    traits = type(component), *((name, _trait(value)) for name, value in values)
+    if (layout := known.get(traits)) is None:
+        layout = known[traits] = _new_layout(type(component), values, known)
+    return layout
+
+
+def _trait(value: Any) -> Any:
+    """What decides how a field is laid out. Hundreds of laws in a table are alike in this."""
+    if type(value) is np.ndarray:
+        return value.dtype, value.ndim, value.flags.writeable
+    return type(value) if type(value) in SCALAR_TYPES or isinstance(value, np.generic) else object()
+
+
+def _new_layout(cls: type, values: list[tuple[str, Any]], known: dict[Any, Any]) -> Layout:
     fields: dict[str, Field] = {}
     words = 0
-    for name, value in fields_of(component):
+    for name, value in values:
         if found := _classify(value, name in getattr(cls, "_unsigned", ()), known):
             kind, detail, size = found
             fields[name] = Field(kind, words, detail)
@@ -106,29 +120,34 @@ def _classify(value: Any, unsigned: bool, known: dict[Any, Any]) -> tuple[str, A
 
 def pack(component: Component, layout: Layout, keep: list[Array]) -> Array:
     """The words of a component. `keep` gains every block of words, which must outlive the run."""
-    return _block(_words(component, layout, keep), keep)
+    return _block([component], layout, keep, {})
 
 
-def _block(words: bytes, keep: list[Array]) -> Array:
-    keep.append(isolated(np.frombuffer(words, np.int64)))
+def _block(items: Any, layout: Layout, keep: list[Array], addresses: dict[int, int]) -> Array:
+    formats: list[str] = []
+    words: list[Any] = []
+
+    def add(component: Component, layout: Layout) -> None:
+        for name, (kind, _, detail) in layout.fields.items():
+            value = getattr(component, name)
+            if kind in _FORMATS:
+                formats.append(_FORMATS[kind])
+                words.append(int(value) if kind == "bool" else value)
+            elif kind == "array":
+                if id(value) not in addresses:
+                    addresses[id(value)] = value.__array_interface__["data"][0]
+                formats.append("Q" + "q" * value.ndim)
+                words.extend((addresses[id(value)], *value.shape))
+            elif kind == "component":
+                add(value, detail)
+            else:
+                formats.append("Qq")
+                words.extend((_block(value, detail, keep, addresses).ctypes.data, len(value)))
+
+    for item in items:
+        add(item, layout)
+    keep.append(isolated(np.frombuffer(struct.pack("".join(formats), *words), np.int64)))
     return keep[-1]
-
-
-def _words(component: Component, layout: Layout, keep: list[Array]) -> bytes:
-    parts = []
-    for name, (kind, _, detail) in layout.fields.items():
-        value = getattr(component, name)
-        if kind == "array":
-            address = value.__array_interface__["data"][0]
-            parts.append(struct.pack(f"Q{value.ndim}q", address, *value.shape))
-        elif kind == "component":
-            parts.append(_words(value, detail, keep))
-        elif kind == "sequence":
-            block = _block(b"".join(_words(item, detail, keep) for item in value), keep)
-            parts.append(struct.pack("Qq", block.ctypes.data, len(value)))
-        else:
-            parts.append(struct.pack(_FORMATS[kind], int(value) if kind == "bool" else value))
-    return b"".join(parts)
 
 
 def isolated(array: Array) -> Array:

@@ -4,7 +4,7 @@ import copy
 import functools
 import inspect
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -14,6 +14,8 @@ from rareq.interfaces.listed import List, Packed, Tuple
 
 Array = NDArray[Any]
 C = TypeVar("C", bound="Component")
+SCALAR_TYPES = frozenset({float, int, bool, type(None)})
+"""Most fields have one of these. Telling them first speeds up every walk of a large tree."""
 
 
 class Component:
@@ -73,24 +75,37 @@ def _defaults(cls: type) -> dict[str, Any]:
     return {name: v for name, v in found.items() if isinstance(v, int | float) and name[:2] != "__"}
 
 
-def fields_of(component: Component) -> Iterator[tuple[str, Any]]:
+@functools.cache
+def _fixed_fields(cls: type) -> tuple[tuple[str, Any, bool], ...]:
+    """The name and the default of each field that the class declares, and whether it is real."""
+    defaults = _defaults(cls)
+    # A name may be in both, as in Dask's copy of a class with slots.
+    names = dict.fromkeys((*_slots(cls), *defaults))
+    return tuple((name, defaults.get(name), _is_real(cls, name)) for name in names)
+
+
+def fields_of(component: Component) -> list[tuple[str, Any]]:
     """Each field's name and value. Whole numbers in a field annotated `float` come as floats."""
     cls: type = type(component)
-    loose, defaults = getattr(component, "__dict__", ()), _defaults(cls)
-    # A name may be in several of these, as in Dask's copy of a class with slots.
-    for name in dict.fromkeys((*_slots(cls), *defaults, *loose)):
-        value = getattr(component, name, defaults.get(name))
-        if isinstance(value, int | np.integer) and _is_real(cls, name):
-            value = float(value)
-        elif is_numbers(value) and _is_real(cls, name):
-            value = (list if isinstance(value, list) else tuple)(map(float, value or ()))
-        yield name, value
+    fields, found = _fixed_fields(cls), []
+    if loose := getattr(component, "__dict__", ()):
+        fixed = {name for name, _, _ in fields}
+        fields += tuple((name, None, _is_real(cls, name)) for name in loose if name not in fixed)
+    for name, default, is_real in fields:
+        value: Any = getattr(component, name, default)
+        if is_real and type(value) is not float:
+            if isinstance(value, int | np.integer):
+                value = float(value)
+            elif is_numbers(value):
+                value = (list if isinstance(value, list) else tuple)(map(float, value))
+        found.append((name, value))
+    return found
 
 
 def is_numbers(value: object) -> bool:
     """Whether `value` is a list or tuple that stands for an array."""
     return (
-        isinstance(value, list | tuple)
+        isinstance(value, (list, tuple))
         and len(value) > 0
         and all(isinstance(item, int | float | np.number) for item in value)
     )
@@ -98,7 +113,7 @@ def is_numbers(value: object) -> bool:
 
 def is_components(value: object) -> bool:
     """Whether `value` is a list or tuple of components."""
-    return isinstance(value, list | tuple) and len(value) > 0 and isinstance(value[0], Component)
+    return isinstance(value, (list, tuple)) and len(value) > 0 and isinstance(value[0], Component)
 
 
 def clone(component: C, place: Callable[[Array], Array] = np.copy) -> C:
@@ -107,6 +122,9 @@ def clone(component: C, place: Callable[[Array], Array] = np.copy) -> C:
     is_own = not is_built_in(type(component).__module__)
 
     def duplicate(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            shared = not value.flags.writeable and value.flags.c_contiguous
+            return value if shared else place(np.ascontiguousarray(value))
         if isinstance(value, np.generic) and is_own:
             return value.item()
         if value is None or isinstance(value, int | float | str):
@@ -120,12 +138,9 @@ def clone(component: C, place: Callable[[Array], Array] = np.copy) -> C:
         if is_numbers(value):
             array = place(np.array(value)) if isinstance(value, list) else constant(value, None)
             return array.view(Packed) if is_own else array
-        if isinstance(value, np.ndarray):
-            shared = not value.flags.writeable and value.flags.c_contiguous
-            return value if shared else place(np.ascontiguousarray(value))
         return copy.deepcopy(value)
 
-    twin = object.__new__(type(component))
+    twin, assign = object.__new__(type(component)), object.__setattr__
     for name, value in fields_of(component):
-        object.__setattr__(twin, name, duplicate(value))
+        assign(twin, name, value if type(value) in SCALAR_TYPES else duplicate(value))
     return twin

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, overload
 
-from rareq.compiler.digest import built_in_fingerprint, is_foreign
+from rareq.compiler.digest import is_foreign, notice_edits
 from rareq.errors import Inapplicable, InputError
 from rareq.files import File
 from rareq.host.loading import ModelLike, load_method, load_model, name_of
@@ -66,7 +66,7 @@ def estimate(  # type: ignore[misc]
         Interrupted: On Ctrl-C; it holds the results so far.
     """
     started = time.perf_counter()
-    built_in_fingerprint.cache_clear()
+    notice_edits()
     _check(relative_error, runs, max_seconds, seed, workers, scheduler)
     levels: list[Any] = list(level) if isinstance(level, Iterable) else [level]
     if not levels:

@@ -79,11 +79,12 @@ class Worker:
         """A `lean` one serves no preflight, so it is audited only if that kernel is at hand."""
         path = attrs.evolve(simulation._unstarted(Random()), stop=flag.view)
         kinds = tuple(map(type, simulation.parts()))
-        if (not lean or kinds in _audited) and foreign_classes(simulation.parts()):
+        foreign = foreign_classes(simulation.parts())
+        if foreign and (not lean or kinds in _audited):
             path = AuditedPath.of(path)
             _audited.update([] if interpreted else [kinds])
         self._simulation, self._flag = simulation, flag
-        self.program = Program(_Kernel(path, simulation.estimator), interpreted)
+        self.program = Program(_Kernel(path, simulation.estimator), interpreted, foreign)
 
     def run(self, stream: tuple[int, ...], events: int, runs: int) -> Batch:
         """A batch as Python would give it: where the kernel cannot, the interpreter does."""

@@ -18,6 +18,7 @@ from rareq.statistics.tally import Tally
 
 _INTERPRETED_SHARE = 1 / 300
 _OVERRUN = 3
+_FIRST_SHARE, _FAR_MORE_PRECISE = 0.2, 0.4
 _known: ContextVar[dict[Any, Tally] | None] = ContextVar("known", default=None)
 
 
@@ -125,13 +126,19 @@ class LatePilot(Pilot):
     workers = 1
 
     def run_pair(self, one: Simulation, other: Simulation, events: float, hits: int) -> list[Tally]:
-        """`run` for each in turn; or side by side, with the same digits, if there are threads."""
+        """`run` for both, but the second may stop early once it is far more precise than the first.
+
+        They run side by side if there are threads, with the same digits.
+        """
         pilots = copy.copy(self), copy.copy(self)
         pilots[1]._calls, self._calls = self._calls + 1, self._calls + 2
-        pairs = zip(pilots, (one, other), strict=True)
-        first, second = (functools.partial(p.run, own, events, hits=hits) for p, own in pairs)
+        first = functools.partial(pilots[0].run, one, events, hits=hits)
+        brief = functools.partial(pilots[1].run, other, _FIRST_SHARE * events, hits=hits)
         if self.workers == 1 or switched_off() or digest.foreign_classes(other.parts()):
-            return [first(), second()]
-        context = copy_context()
-        beside = in_background(lambda: context.run(first))
-        return [second(), beside.result()][::-1]
+            reference, second = first(), brief()
+        else:
+            beside = in_background(functools.partial(copy_context().run, first))
+            second, reference = brief(), beside.result()
+        if second.relative_error > _FAR_MORE_PRECISE * reference.relative_error or not second.hits:
+            second += self.run(other, (1 - _FIRST_SHARE) * events, hits=hits)
+        return [reference, second]

@@ -153,6 +153,9 @@ class Sampler(Drawing):
             return self.of_parts(*self.parts.tilted(tilt))
         if self.kind == GAMMA:
             return self.of_gamma(self.shape, -self.slope - tilt)
+        if self.kind != MIXTURE and not len(self.atoms):
+            cell = self.low, self.width, self.slope + float(tilt)
+            return type(self)(self.kind, constant([(*cell, 0.0)]), *cell)
         low, width, slope, _ = self.cells.T
         sampler = self.of_cells(low, width, slope + tilt, self._log_masses(tilt))
         return attrs.evolve(sampler, atoms=self.atoms, starts=self.starts)
