@@ -18,7 +18,7 @@ from rareq.statistics.tally import Tally
 
 _INTERPRETED_SHARE = 1 / 300
 _OVERRUN = 3
-_FIRST_SHARE, _FAR_MORE_PRECISE = 0.2, 0.4
+_FIRST_SHARE, _FAR_MORE_PRECISE, _FEW_HITS = 0.1, 0.4, 100
 _known: ContextVar[dict[Any, Tally] | None] = ContextVar("known", default=None)
 
 
@@ -130,15 +130,18 @@ class LatePilot(Pilot):
 
         They run side by side if there are threads, with the same digits.
         """
-        pilots = copy.copy(self), copy.copy(self)
-        pilots[1]._calls, self._calls = self._calls + 1, self._calls + 2
-        first = functools.partial(pilots[0].run, one, events, hits=hits)
-        brief = functools.partial(pilots[1].run, other, _FIRST_SHARE * events, hits=hits)
+        first = functools.partial(copy.copy(self).run, one, events, hits=hits)
+        self._calls += 1
+        brief = functools.partial(self.run, other, _FIRST_SHARE * events, hits=hits // 10)
         if self.workers == 1 or switched_off() or digest.foreign_classes(other.parts()):
             reference, second = first(), brief()
         else:
             beside = in_background(functools.partial(copy_context().run, first))
             second, reference = brief(), beside.result()
-        if second.relative_error > _FAR_MORE_PRECISE * reference.relative_error or not second.hits:
-            second += self.run(other, (1 - _FIRST_SHARE) * events, hits=hits)
+        rest, wanted = (1 - _FIRST_SHARE) * events, _FAR_MORE_PRECISE * reference.relative_error
+        if second.hits >= _FEW_HITS and wanted > 0:
+            shortfall = (second.relative_error / wanted) ** 2 - 1
+            rest = min(rest, shortfall * (second.events + second.runs))
+        if rest > second.events / 4:
+            second += self.run(other, rest, hits=hits)
         return [reference, second]

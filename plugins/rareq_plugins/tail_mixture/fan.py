@@ -77,6 +77,10 @@ class Fan(Component):
         tilts = self.members[self.firsts[:-1], 1:, TILT]
         return (tilts * self.time_per_nat < -_HURRIED).sum(axis=1)
 
+    def link_spread(self) -> float:
+        """The κ of a phase may be of any size."""
+        return math.inf
+
     def terms(self, log_factors: Array) -> "FanTerms":
         """The terms with these constants."""
         return FanTerms.of(self, log_factors)

@@ -79,6 +79,10 @@ class Table(Component):
         """No term draws a queue down."""
         return np.zeros(len(self.log_tails))
 
+    def link_spread(self) -> float:
+        """How far the log of a κ_j may be expected to lie from its first guess."""
+        return 0.4
+
     def terms(self, log_factors: Array) -> "TailTerms":
         """The terms with these constants: log(C / T_1(N-1)), then each log κ_j."""
         return TailTerms.of(self, log_factors)

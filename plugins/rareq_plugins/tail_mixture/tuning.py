@@ -4,6 +4,9 @@ The constants sought make overflowing paths, weighted by their likelihood ratios
 be. That objective punishes missed mass hard, and rewards no cheap hits. The gradient of a path's
 log density in log κ_j is the sum, over its blocks, of term j's share after the draws less its share
 before. The outer products of those changes give the curvature, for a Newton step.
+
+Among many queues, the paths say little about each κ_j alone. A normal prior on its log keeps noise
+from making one so small that its paths are missed.
 """
 
 import math
@@ -16,7 +19,7 @@ from rareq import GOAL, RUNNING, Array, Estimator, Path, Pilot
 from rareq_plugins.tail_mixture.measure import TailMixture
 from rareq_plugins.tandem import Tandem, TandemState
 
-_EVENTS, _HITS, _MOST_EVENTS = 1e5, 150, 3e6
+_EVENTS, _HITS, _MOST_EVENTS = 5e4, 150, 3e6
 _ROUNDS, _SETTLED, _MEMORY = 8, 0.01, 0.4
 _LARGEST_STEP, _RIDGE = 1.2, 0.02
 
@@ -78,7 +81,9 @@ class _Scorer(Estimator):
 
 def tune(model: Tandem, table: Any, log_factors: Array, free: Array, pilot: Pilot) -> Array:
     """Improved `log_factors`; only those marked `free` move."""
-    count = len(log_factors)
+    count, first = len(log_factors), log_factors
+    links = np.diff(np.eye(count)[1:], axis=0)
+    prior = links.T @ links / table.link_spread() ** 2
     shape, events, earlier = (count + 1, count), _EVENTS, 0.0
     for _ in range(_ROUNDS):
         scoring = _Scoring.of(table.terms(log_factors), [False] * len(model.laws))
@@ -89,11 +94,12 @@ def tune(model: Tandem, table: Any, log_factors: Array, free: Array, pilot: Pilo
         if tally.hits < 5:
             continue
         sums = tally.profile.reshape(shape) / math.exp(tally.log_sum - tally.largest[-1])
-        curvature = sums[:count][np.ix_(free, free)] + _RIDGE * np.eye(free.sum())
         # Earlier rounds still count for something, which steadies the last steps.
         evidence = tally.effective_runs / (tally.effective_runs + _MEMORY * earlier)
         earlier = _MEMORY * earlier + tally.effective_runs
-        step = np.linalg.solve(curvature, sums[count, free])
+        curvature = (sums[:count] + prior / earlier + _RIDGE * np.eye(count))[np.ix_(free, free)]
+        slope = sums[count] - prior @ (log_factors - first) / earlier
+        step = np.linalg.solve(curvature, slope[free])
         log_factors = log_factors.copy()
         log_factors[free] += np.clip(evidence * step, -_LARGEST_STEP, _LARGEST_STEP)
         loss = step @ curvature @ step / 2  # what the old constants cost, in relative entropy
