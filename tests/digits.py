@@ -19,7 +19,9 @@ CASES = [
 
 
 def digits(model, level, method):
-    result = rareq.estimate(EXAMPLES / f"{model}.toml", level=level, method=method, runs=2000)
+    options = {"antithetic": False} if method == "restart" else {}
+    file = EXAMPLES / f"{model}.toml"
+    result = rareq.estimate(file, level=level, method=method, options=options, runs=2000)
     return [result.log10_probability, result.relative_error, result.hits, result.events]
 
 

@@ -61,6 +61,33 @@ def test_one_event_crosses_several_thresholds(method, more):
     agrees(result, mm1(0.05, 8))
 
 
+@pytest.mark.parametrize("factor", [2, 3, 4])
+def test_opposite_numbers_are_unbiased(factor):
+    model, options = tandem("e:1 e:2 e:2.5", 10), {"factor": factor, "importance": "slides"}
+    result = rareq.estimate(model, method="restart", options=options, relative_error=0.005)
+    assert result.options["antithetic"]
+    agrees(result, exact(model))
+
+
+def test_opposite_numbers_cut_the_variance():
+    ours, independent = (
+        rareq.estimate(known.D_U_1[0].model(), method="restart", options=options, runs=400_000)
+        for options in ({}, {"factor": 2, "antithetic": False})
+    )
+    assert ours.relative_variance < 0.8 * independent.relative_variance
+
+
+@pytest.mark.parametrize(
+    ("options", "factor"),
+    [({}, 2), ({"factor": 3}, 3), ({"thresholds": [1, 2]}, 3), ({"antithetic": False}, 3)],
+)
+def test_restart_chooses_its_factor_only_if_that_is_left_open(options, factor):
+    for _ in range(2):  # a result's options repeat it
+        result = rareq.estimate(tandem("e:.5 e:1", 6), method="restart", options=options, runs=9)
+        options = result.options
+        assert options.get("factor", 3) == factor
+
+
 @pytest.mark.parametrize("method", ["splitting", "restart"])
 @pytest.mark.parametrize(
     "row", [known.D_U_1[0], *(known.TABLES[n][0] for n in range(6, 10))], ids=str

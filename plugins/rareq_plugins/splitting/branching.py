@@ -55,28 +55,22 @@ class Branching(Estimator):
         total, level, birth = -math.inf, 0, 0
         last_event, status = path.events + self.max_events, path.state.status()
         score = path.score()
-        low, high = -math.inf, self.thresholds[1]  # nothing needs doing while the score is between
+        self.set_out(path, 0, 0)
         while True:
             while status == RUNNING:
-                if not low < score <= high:
-                    while score > self.thresholds[level + 1]:
-                        level += 1
-                        self._split(path, level, birth)
-                        self.scores[level] = score
-                        birth = level
-                    while level > self.depth and score <= self.thresholds[level - self.depth]:
-                        level -= 1
-                    if level < birth:
-                        break
-                    low, high = (
-                        self.thresholds[max(level - self.depth, 0)],
-                        self.thresholds[level + 1],
-                    )
+                while score > self.thresholds[level + 1]:
+                    level += 1
+                    self._split(path, level, birth)
+                    self.scores[level] = score
+                    birth = level
+                while level > self.depth and score <= self.thresholds[level - self.depth]:
+                    level -= 1
+                if level < birth:
+                    break
                 if path.events >= last_event:
                     path.abandon()
                     return total
-                status = path.step()
-                score = path.score()
+                status, score = self._wander(path, level, last_event)
             if status == GOAL:
                 total = np.logaddexp(total, path.log_weight() - level * math.log(self.factor))
             if birth == 0:
@@ -84,10 +78,22 @@ class Branching(Estimator):
             level, status = birth, RUNNING
             path.state.restore(self.states[level])
             path.measure.reset(self.log_ratios[level])
-            score, high = self.scores[level], -math.inf
+            score = self.scores[level]
+            self.set_out(path, level, self.factor - self.frames[level, _WAITING])
             self.frames[level, _WAITING] -= 1
             if self.frames[level, _WAITING] == 0:
                 birth = self.frames[level, _PARENT_BIRTH]
+
+    def _wander(self, path: Path, level: int, last_event: int) -> tuple[int, float]:
+        """Step until something needs doing. Returns the status and the score."""
+        low, high = self.thresholds[max(level - self.depth, 0)], self.thresholds[level + 1]
+        while True:
+            status = path.step()
+            if status != RUNNING:
+                return status, 0.0
+            score = path.score()
+            if not low < score <= high or path.events >= last_event:
+                return status, score
 
     def _split(self, path: Path, level: int, parent_birth: int) -> None:
         path.state.save(self.states[level])
@@ -95,3 +101,7 @@ class Branching(Estimator):
         self.frames[level, _WAITING] = self.factor - 1
         self.frames[level, _PARENT_BIRTH] = parent_birth
         self.arrivals[level - 1] += 1.0
+        self.set_out(path, level, 0)
+
+    def set_out(self, path: Path, level: int, member: int) -> None:
+        """Called as each of the paths that are born at a threshold begins, numbered from 0."""

@@ -9,11 +9,16 @@ import numpy as np
 import rareq
 from rareq import Array, ImportanceFunction, Inapplicable, InputError, Notice, option
 from rareq_plugins.splitting.adaptive import Adaptive
+from rareq_plugins.splitting.antithetic import opposed
 from rareq_plugins.splitting.branching import NEVER, Branching
 
 MAX_THRESHOLDS, MAX_PARTICLES = 200_000, 100_000
 _PILOT_EVENTS, _SCOUTS, _MOST_SCOUTS = 2e7, 40, 2000
 _BEYOND, _MOST_BELOW = 1e-9, 2
+
+
+class _NotGiven(int):
+    """A default that can be told from the same number, given by the user."""
 
 
 @attrs.frozen
@@ -69,7 +74,7 @@ class _Scored(rareq.Method):
 class Splitting(_Scored):
     """Ordinary multilevel splitting: each path that passes a threshold becomes several."""
 
-    factor: int = option(3, "R, the paths that one becomes")
+    factor: int = option(_NotGiven(3), "R, the paths that one becomes; restart may choose 2")
     thresholds: tuple[float, ...] | None = option(None, "by default every log R, or from a pilot")
 
     def __attrs_post_init__(self) -> None:
@@ -133,6 +138,7 @@ class Restart(Splitting):
     """RESTART: splitting in which retrials end when they fall back, which suits long paths."""
 
     prolong: int = option(1, "retrials live on for this many thresholds below their own")
+    antithetic: bool | None = option(None, "whether retrials draw opposite numbers; by default yes")
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -141,6 +147,18 @@ class Restart(Splitting):
 
     def _depth(self) -> int:
         return self.prolong
+
+    def tuned(self, model: rareq.Model, pilot: rareq.Pilot) -> rareq.Method:
+        """Opposite numbers cancel best in pairs, so the factor is 2 if the user leaves it open."""
+        method = self
+        if self.antithetic is None:
+            is_open = isinstance(self.factor, _NotGiven) and self.thresholds is None
+            method = attrs.evolve(self, antithetic=True, factor=2 if is_open else self.factor)
+        return Splitting.tuned(method, model, pilot)
+
+    def simulation(self, model: rareq.Model) -> rareq.Simulation:
+        simulation = super().simulation(model)
+        return opposed(simulation) if self.antithetic else simulation
 
     def offers(self, model: rareq.Model) -> list[tuple[float, rareq.Method]]:
         return [] if self.score(model).summit() is None else [(20, self)]

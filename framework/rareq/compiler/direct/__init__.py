@@ -14,14 +14,6 @@ import llvmlite.binding as llvm
 
 from rareq.compiler.layout import Layout
 
-_FEW_PASSES = (
-    *("sroa", "simplify_cfg", "always_inliner", "global_dead_code_eliminate"),
-    *("sroa", "simplify_cfg", "instruction_combine", "jump_threading", "loop_rotate"),
-    *("instruction_combine", "simplify_cfg"),
-)
-_LARGE = 10_000
-"""Up to so many lines, those few passes give code as fast as the whole optimiser does."""
-
 
 @functools.cache
 def processor() -> tuple[str, str, str]:
@@ -46,19 +38,13 @@ def optimised(layout: Layout) -> tuple[Any, list[Any]]:
     from rareq.compiler.direct.program import Program
 
     program, machine = Program(layout), _machine()
-    module = llvm.parse_assembly(text := program.text(), llvm.create_context())
+    module = llvm.parse_assembly(program.text(), llvm.create_context())
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=2)
     options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
     builder = llvm.create_pass_builder(machine, options)
-    if text.count("\n") > _LARGE:
-        passes = builder.getModulePassManager()
-    else:
-        passes = llvm.create_new_module_pass_manager()
-        for name in _FEW_PASSES:
-            getattr(passes, f"add_{name}_pass")()
-    passes.run(module, builder)
+    builder.getModulePassManager().run(module, builder)
     return module, program.errors
 
 
