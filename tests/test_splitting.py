@@ -139,6 +139,25 @@ def test_a_few_runs_give_an_honest_result(method, runs):
     assert "NaN" not in json.dumps(result.to_dict())
 
 
+@pytest.mark.parametrize("kind", ["tandem", "network"])
+@pytest.mark.parametrize("method", METHODS)
+def test_a_stall_that_splitting_never_meets_is_not_trusted(method, kind):
+    """Stalls are seven eighths of this chance, and the ordinary route is about as steep."""
+    _, model, truth = known.GUIDED[3]
+    result = rareq.estimate(model | {"model": kind}, method=method, relative_error=0.1)
+    assert result.probability < truth / 4
+    assert "rare-stalls" in codes(result)
+    assert not result.trusted
+
+
+def test_a_stall_that_it_meets_often_is_trusted():
+    model = tandem("e:.7 s:1:1e-4:20", 45)
+    result = rareq.estimate(model, method="restart", relative_error=0.05)
+    tilted = rareq.estimate(model, method="tail-mixture")
+    assert result.trusted
+    agrees(result, tilted.probability, tilted.relative_error, at_most=0.05)
+
+
 def test_a_watched_queue_behind_a_slower_one():
     model = tandem("e:1 e:1.8 e:2.2", 16, watch=2)
     result = rareq.estimate(model, method="adaptive-splitting", runs=600)

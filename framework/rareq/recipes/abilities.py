@@ -210,6 +210,10 @@ class Cautious:
         """Warnings that theory raises about this estimate, unless plain Monte Carlo made it."""
         return []
 
+    def splitting_doubts(self, log_probability: float) -> list[Notice]:
+        """Further ones for a method that only copies paths, and makes no draw likelier."""
+        return []
+
 
 class Measured:
     """Rests on measured data, which another sample would change."""

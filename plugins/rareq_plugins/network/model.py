@@ -106,10 +106,16 @@ class Network(Data, Sizing):
         return rareq.Hazards(heavy_tail=heavy, hidden_work=hidden)
 
     def doubts(self, log_probability: float) -> list[Notice]:
+        return tandem.stalls.doubts(*self._tilted_services(), self._rarity, log_probability)
+
+    def splitting_doubts(self, log_probability: float) -> list[Notice]:
+        return tandem.stalls.unseen(*self._tilted_services(), log_probability)
+
+    def _tilted_services(self) -> tuple[list[Law], list[float]]:
+        """Each queue's service, and its tilt on the way to overflow through that queue."""
         routes = [Route.of(self, j) for j in range(len(self.queues))]
         tilts = [r.tilting(r.rate).services[j] * (j in self.relevant) for j, r in enumerate(routes)]
-        services = [queue.service for queue in self.queues]
-        return tandem.stalls.doubts(services, tilts, self._rarity, log_probability)
+        return [queue.service for queue in self.queues], tilts
 
     def notices(self) -> list[Notice]:
         return [*super().notices(), *self.derived(_short_samples)]

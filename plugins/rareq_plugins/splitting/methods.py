@@ -61,6 +61,9 @@ class _Scored(rareq.Method):
         )
         return [Notice("heavy-tail-splitting", message, distrust=True)]
 
+    def doubts(self, model: rareq.Model, log_probability: float) -> list[Notice]:
+        return model.doubts(log_probability) or model.splitting_doubts(log_probability)
+
     def _scout(
         self, model: rareq.Model, pilot: rareq.Pilot, particles: int, **marks: Any
     ) -> rareq.Tally:

@@ -98,6 +98,10 @@ class Outlook(Layout):
     def doubts(self, log_probability: float) -> list[Notice]:
         return stalls.doubts(self.services, self.theory.thetas, self._rarity, log_probability)
 
+    def splitting_doubts(self, log_probability: float) -> list[Notice]:
+        counted = slice(self.counted_queues)
+        return stalls.unseen(self.services[counted], self.theory.thetas[counted], log_probability)
+
     def notices(self) -> list[Notice]:
         return [*super().notices(), *self.derived(_short_samples)]
 

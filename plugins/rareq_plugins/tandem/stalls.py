@@ -12,12 +12,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rareq import Array, Law, Notice, Random
-from rareq_plugins.laws import Discrete, Empirical, Mixture
+from rareq_plugins.laws import Discrete, Empirical, Mixture, exponential_rate
 from rareq_plugins.tandem.theory import is_heavy
 
 _DRAWS, _DROPPED = 1000, 2
 _STRETCH, _LEANING = 5.0, 0.7
 _STEEPER, _APART, _MARGIN = 2.0, 6.0, 300.0
+_SEEN, _USUAL_RARITY, _MOST_UNSEEN = 1e3, 20.0, 0.1
+"""Splitting to a chance e^-r takes some 10⁴·r² events, so it sees a chance of 1/(`_SEEN`·r²)."""
 
 
 def _may_stall(law: Law, theta: float) -> bool:
@@ -60,6 +62,43 @@ def doubts(
         "to find only one of the two, so this may be far too low. Use guided-splitting."
     )
     return [Notice("rare-stalls", message, distrust=True)]
+
+
+def unseen(services: Sequence[Law], thetas: Sequence[float], log_estimate: float) -> list[Notice]:
+    """A warning if paths to overflow often hold a service that is too rare for splitting to meet.
+
+    Those paths draw from the tilted laws, and each draw uses up its relative entropy of the rarity.
+    Exponential services are passed over: they are split as a Markov chain, which has no long draw.
+    """
+    pairs = [(law, own) for law, own in zip(services, thetas, strict=True) if 0 < own < math.inf]
+    if not pairs:
+        return []
+    rarity = max(-log_estimate, 1.0) if log_estimate > -math.inf else _USUAL_RARITY
+    theta, chance = 0.999 * min(own for _, own in pairs), 1 / (_SEEN * rarity**2)
+    draws = rarity / max(max(_entropy(law, theta) for law, _ in pairs), 1e-9)
+    shares = (_tilted_tail(law, theta, chance) for law, _ in pairs if not exponential_rate(law))
+    if draws * sum(shares) < _MOST_UNSEEN:
+        return []
+    message = (
+        "Overflow often comes from one rare, long service, which splitting cannot make likelier. "
+        "So this may be far too low. Use guided-splitting, or leave the method to rareq."
+    )
+    return [Notice("rare-stalls", message, distrust=True)]
+
+
+def _entropy(law: Law, theta: float) -> float:
+    """That of the tilted law, relative to the true one."""
+    return 1e3 * (law.log_mgf(theta) - law.log_mgf(0.999 * theta)) - law.log_mgf(theta)
+
+
+def _tilted_tail(law: Law, theta: float, chance: float) -> float:
+    """The tilted law's mass, about, where the true law's tail is under `chance`."""
+    times = law.expectation() * np.geomspace(1, 1e7, 4000)
+    if (logs := law.log_survival(times)) is None or not (far := logs < math.log(chance)).any():
+        return 0.0
+    # By parts, E[e^θX - e^θq; X > q] is the integral of θ·e^θx·P(X > x) from q on.
+    terms = (theta * times + logs + np.log(theta * np.gradient(times)))[far]
+    return math.exp(min(np.logaddexp.reduce(terms) - law.log_mgf(theta), 0.0))
 
 
 def short_samples(
