@@ -1,15 +1,19 @@
 import json
+import math
 import runpy
 
 import attrs
 import numpy as np
 import pytest
 import references as known
+from own_classes import Memoryless
 from references import chain, tandem
 from scipy import stats
 from support import EXAMPLES, agrees, codes, exact, mm1
 
 import rareq
+from rareq_plugins.laws import Exponential
+from rareq_plugins.tandem import Queue, Tandem
 
 METHODS = ["splitting", "restart", "adaptive-splitting"]
 GENERAL = tandem("e:.2 e:.45 e:.35", 30, start=[5, 8])
@@ -148,6 +152,29 @@ def test_a_stall_that_splitting_never_meets_is_not_trusted(method, kind):
     assert result.probability < truth / 4
     assert "rare-stalls" in codes(result)
     assert not result.trusted
+
+
+@attrs.define
+class Stalling(rareq.Law):
+    """The law s:1:1e-8:60, with no `log_survival`."""
+
+    def draw(self, tilt, random):
+        is_stall = random.uniform() < 1e-8 * math.exp(60 * tilt - self.log_mgf(tilt))
+        return 60.0 if is_stall else random.exponential() / (1 - tilt)
+
+    def log_mgf(self, tilt):
+        if tilt >= 1:
+            return math.inf
+        return math.log(1e-8 * math.exp(60 * tilt) + (1 - 1e-8) / (1 - tilt))
+
+    def expectation(self):
+        return 1 + 59e-8
+
+
+def test_a_stall_is_seen_in_a_law_of_ones_own():
+    model = Tandem(60, Exponential(0.7), (Queue(Stalling()),))
+    assert [n.code for n in model.splitting_doubts(math.log(2e-10))] == ["rare-stalls"]
+    assert not Tandem(60, Exponential(0.7), (Queue(Memoryless(1)),)).splitting_doubts(-22.0)
 
 
 def test_a_stall_that_it_meets_often_is_trusted():

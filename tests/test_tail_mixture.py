@@ -133,6 +133,18 @@ def test_they_are_in_the_steady_state_too(measure, present):
     agrees(sample(tandem("e:1 e:3 e:2", 9, measure=measure), 0.005, options=STRONG), product_form)
 
 
+@pytest.mark.parametrize("start", [2, 5, 30])
+def test_a_control_is_dropped_where_deaths_are_too_rare_to_draw(start):
+    model = tandem("e:.5 e:1", 60, start=[start])
+    agrees(sample(model, 0.003, options={"controls": [1, 1]}), (2**start - 1) / (2**60 - 1))
+
+
+def test_the_control_has_mean_1_to_four_digits():
+    """Whether a path dies within a stage depends on its clocks, so a death may not forget them."""
+    options = {"paths": [9, 4, 1, 1], "controls": [0.5, 0]}
+    agrees(sample(tandem("e:.1 e:.9", 30), 2e-4, options=options), mm1(1 / 9, 30))
+
+
 def test_a_given_residual_is_not_forgotten():
     model = tandem("e:1 e:4", 4, start=[3], residuals=[0.4, 0.5])
     plain = rareq.estimate(model, method="monte-carlo", relative_error=0.003)

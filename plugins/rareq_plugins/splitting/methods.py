@@ -77,7 +77,9 @@ class _Scored(rareq.Method):
 class Splitting(_Scored):
     """Ordinary multilevel splitting: each path that passes a threshold becomes several."""
 
-    factor: int = option(_NotGiven(3), "R, the paths that one becomes; restart may choose 2")
+    factor: int = option(
+        _NotGiven(3), "R, the paths that one becomes; see `antithetic` for restart"
+    )
     thresholds: tuple[float, ...] | None = option(None, "by default every log R, or from a pilot")
 
     def __attrs_post_init__(self) -> None:
@@ -141,7 +143,7 @@ class Restart(Splitting):
     """RESTART: splitting in which retrials end when they fall back, which suits long paths."""
 
     prolong: int = option(1, "retrials live on for this many thresholds below their own")
-    antithetic: bool | None = option(None, "whether retrials draw opposite numbers; by default yes")
+    antithetic: bool | None = option(None, "opposite numbers for retrials; unset, yes, at factor 2")
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

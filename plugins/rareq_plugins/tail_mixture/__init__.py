@@ -21,6 +21,9 @@ _DOWNSTREAM = 4.0
 """More C for a watched queue with others behind it: a failed attempt fills them, which lengthens
 the cycle in a way that V does not see."""
 _PHASED_STAGES, _LATE = 14, 3.0
+_NEAR_EMPTY = 3.0
+"""The control needs log(V/C) under this at the start. Further up, the paths that die are too seldom
+drawn for W to average 1 in any sample."""
 _MOST_TABLE = 30_000_000
 _MARGIN, _LINGERING = 3.0, 0.1
 """C is this many times its best fit, and at least this share of the customers in a cycle. Too
@@ -110,8 +113,11 @@ class TailMixtureMethod(rareq.Method):
     def simulation(self, model: Tandem) -> rareq.Simulation:  # type: ignore[override]
         terms = _table(model).terms(self._log_factors(_links(model)))
         score = LogV(terms)
-        depth = terms.log_factors[-1] - score.score(model.initial_state())
-        stages = Stages.of(model, self.paths or (1,) * STAGES, self.controls or (), depth)
+        start = score.score(model.initial_state())
+        is_near_empty = not _has_phases(model) and start - terms.logs[0] < _NEAR_EMPTY
+        controls = (self.controls or ()) if is_near_empty else ()
+        depth = terms.log_factors[-1] - start
+        stages = Stages.of(model, self.paths or (1,) * STAGES, controls, depth)
         # A given residual is not exponential, and a subclass's clocks may mean something else.
         forgets = bool(self.forgets) and model.residuals is None and type(model) is Tandem
         measure = TailMixture.of(terms, [forgets and bool(exponential_rate(x)) for x in model.laws])

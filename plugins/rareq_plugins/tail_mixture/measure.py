@@ -89,7 +89,8 @@ class TailMixture(ChangeOfMeasure):
 
         Whatever has happened so far, each such residual is truly like a fresh draw. So the ratio of
         any density of them to the true one has mean 1, and may multiply a weight. The mixture's
-        cancels the overshoot of V, which is most of the variance at a low load.
+        cancels the overshoot of V, which is most of the variance at a low load. It is for the goal
+        alone: how a stage ends depends on the residuals, so they are not fresh given that.
         """
         before, clocks = self.log_likelihood_ratio(), state.clocks
         for source in range(len(clocks)):

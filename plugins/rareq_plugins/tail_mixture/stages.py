@@ -16,7 +16,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareq import FAILED, GOAL, RUNNING, Array, Estimator, Path, constant
+from rareq import GOAL, RUNNING, Array, Estimator, Path, constant
 from rareq_plugins.tandem import Tandem
 
 RISES = (1.5, 4.0)
@@ -84,14 +84,12 @@ class Stages(Estimator):
                 measure.reset(start)
                 status = self._cross(path, old[parent, _SCORE], top, home)
                 gain = excess = 0.0
-                is_controlled = self.controls[stage] > 0.0
-                if status == GOAL or (is_controlled and status == FAILED):
-                    measure.forget(path.state)
-                if is_controlled:
+                if self.controls[stage] > 0.0:
                     excess = math.exp(min(measure.log_likelihood_ratio() - start, 50.0)) - 1.0
                 factor = 1.0 + self.controls[stage] * excess
                 factors *= factor
                 if status == GOAL:
+                    measure.forget(path.state)
                     weight = path.log_weight()
                     total = np.logaddexp(total, weight)
                     gain = math.exp(min(weight - origin - log_mass, 50.0))

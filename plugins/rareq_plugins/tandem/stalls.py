@@ -15,9 +15,9 @@ from rareq import Array, Law, Notice, Random
 from rareq_plugins.laws import Discrete, Empirical, Mixture, exponential_rate
 from rareq_plugins.tandem.theory import is_heavy
 
-_DRAWS, _DROPPED = 1000, 2
+_DRAWS, _DROPPED, _TILTED_DRAWS = 1000, 2, 20_000
 _STRETCH, _LEANING = 5.0, 0.7
-_STEEPER, _APART, _MARGIN = 2.0, 6.0, 300.0
+_STEEPER, _APART, _MARGIN = 2.0, 6.0, 1000.0
 _SEEN, _USUAL_RARITY, _MOST_UNSEEN = 1e3, 20.0, 0.1
 """Splitting to a chance e^-r takes some 10⁴·r² events, so it sees a chance of 1/(`_SEEN`·r²)."""
 
@@ -94,11 +94,21 @@ def _entropy(law: Law, theta: float) -> float:
 def _tilted_tail(law: Law, theta: float, chance: float) -> float:
     """The tilted law's mass, about, where the true law's tail is under `chance`."""
     times = law.expectation() * np.geomspace(1, 1e7, 4000)
-    if (logs := law.log_survival(times)) is None or not (far := logs < math.log(chance)).any():
+    if (logs := law.log_survival(times)) is None:
+        return _drawn_tail(law, theta, chance)
+    if not (far := logs < math.log(chance)).any():
         return 0.0
     # By parts, E[e^θX - e^θq; X > q] is the integral of θ·e^θx·P(X > x) from q on.
     terms = (theta * times + logs + np.log(theta * np.gradient(times)))[far]
     return math.exp(min(np.logaddexp.reduce(terms) - law.log_mgf(theta), 0.0))
+
+
+def _drawn_tail(law: Law, theta: float, chance: float) -> float:
+    """The same from tilted draws, whose likelihood ratios add up to the true tail."""
+    random, sampler = Random(1), law.tilted(theta)
+    values = np.sort([sampler.draw(0.0, random) for _ in range(_TILTED_DRAWS)])[::-1]
+    tails = np.logaddexp.accumulate(law.log_mgf(theta) - theta * values) - math.log(len(values))
+    return float(np.mean(tails < math.log(chance)))
 
 
 def short_samples(
