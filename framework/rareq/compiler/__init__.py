@@ -73,7 +73,8 @@ class Program(Generic[C]):
     def _compile(self) -> None:
         try:
             self.component = clone(self._original, self._place)
-            layout = layout_of(self.component, {})
+            with _lock:
+                layout = layout_of(self.component, {} if self._foreign else digest.kept_layouts())
             self._address = pack(self.component, layout, self._blocks).ctypes.data
         except struct.error:
             self.notice = traps.interpreted("A field holds a whole number of over 64 bits.")

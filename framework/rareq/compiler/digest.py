@@ -153,6 +153,12 @@ def built_in_fingerprint(thing: Any) -> str:
     return fingerprint(thing)
 
 
+@functools.cache
+def kept_layouts() -> dict[Any, Any]:
+    """What is worked out for trees of rareq's own classes. It lasts as their fingerprints do."""
+    return {}
+
+
 def notice_edits() -> None:
     """Drop the kept fingerprints if a name in rareq's own modules or classes has a new value."""
     modules = [module for name, module in sys.modules.copy().items() if name.startswith("rareq")]
@@ -162,6 +168,7 @@ def notice_edits() -> None:
     values += [value.__code__ for value in values if type(value) is types.FunctionType]
     if len(values) != len(_seen) or not all(map(operator.is_, values, _seen)):
         built_in_fingerprint.cache_clear()
+        kept_layouts.cache_clear()
         _seen[:] = values
 
 

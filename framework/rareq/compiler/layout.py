@@ -54,17 +54,20 @@ def layout_of(component: Component, known: dict[Any, Any]) -> Layout:
     A field that a kernel cannot hold is left out, so only code that uses it fails to compile.
     """
     values = fields_of(component)
-    traits = type(component), *((name, _trait(value)) for name, value in values)
-    if (layout := known.get(traits)) is None:
-        layout = known[traits] = _new_layout(type(component), values, known)
+    traits = [float if type(value) is float else _trait(value) for _, value in values]
+    if any(trait is None for trait in traits):
+        return _new_layout(type(component), values, known)
+    key = type(component), *[name for name, _ in values], *traits
+    if (layout := known.get(key)) is None:
+        layout = known[key] = _new_layout(type(component), values, known)
     return layout
 
 
 def _trait(value: Any) -> Any:
-    """What decides how a field is laid out. Hundreds of laws in a table are alike in this."""
+    """What decides how a field is laid out; None for a part. A table's laws are alike in this."""
     if type(value) is np.ndarray:
         return value.dtype, value.ndim, value.flags.writeable
-    return type(value) if type(value) in SCALAR_TYPES or isinstance(value, np.generic) else object()
+    return type(value) if type(value) in SCALAR_TYPES or isinstance(value, np.generic) else None
 
 
 def _new_layout(cls: type, values: list[tuple[str, Any]], known: dict[Any, Any]) -> Layout:
@@ -124,30 +127,36 @@ def pack(component: Component, layout: Layout, keep: list[Array]) -> Array:
 
 
 def _block(items: Any, layout: Layout, keep: list[Array], addresses: dict[int, int]) -> Array:
-    formats: list[str] = []
     words: list[Any] = []
 
     def add(component: Component, layout: Layout) -> None:
         for name, (kind, _, detail) in layout.fields.items():
             value = getattr(component, name)
             if kind in _FORMATS:
-                formats.append(_FORMATS[kind])
                 words.append(int(value) if kind == "bool" else value)
             elif kind == "array":
                 if id(value) not in addresses:
                     addresses[id(value)] = value.__array_interface__["data"][0]
-                formats.append("Q" + "q" * value.ndim)
                 words.extend((addresses[id(value)], *value.shape))
             elif kind == "component":
                 add(value, detail)
             else:
-                formats.append("Qq")
                 words.extend((_block(value, detail, keep, addresses).ctypes.data, len(value)))
 
     for item in items:
         add(item, layout)
-    keep.append(isolated(np.frombuffer(struct.pack("".join(formats), *words), np.int64)))
+    packed = struct.pack(_format(layout) * len(items), *words)
+    keep.append(isolated(np.frombuffer(packed, np.int64)))
     return keep[-1]
+
+
+def _format(layout: Layout) -> str:
+    """That of its words, for `struct`."""
+    return "".join(
+        _FORMATS.get(kind)
+        or (_format(own) if kind == "component" else "Q" + "q" * getattr(own, "ndim", 1))
+        for kind, _, own in layout.fields.values()
+    )
 
 
 def isolated(array: Array) -> Array:

@@ -24,7 +24,9 @@ class Sampling:
         self._name, self._job, self._request = name, job, request
         self._whole = progress
         self._partial = Batch(Tally())
-        program = wait_for(lambda: job.worker(StopFlag()), Deadline()).program
+        flag = StopFlag()
+        worker = wait_for(lambda: job.worker(flag), Deadline())
+        program, self._spare = worker.program, [(worker, flag)]
         self.compiled, self._notice = program.compiled, program.notice
         self.seconds = progress.seconds
 
@@ -80,7 +82,8 @@ class Sampling:
         if request.cluster is not None:
             return cluster.ClusterPool(self._job, first, request.cluster)
         if self.compiled:
-            return threads.ThreadPool(self._job, first, request.workers)
+            ready = self._spare.pop() if self._spare else (None, StopFlag())
+            return threads.ThreadPool(self._job, first, request.workers, *ready)
         return threads.SerialPool(self._job, first, deadline)
 
     def _merge(self, batch: Batch, deadline: Deadline) -> None:

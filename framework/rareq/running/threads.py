@@ -23,20 +23,26 @@ def in_order(done: dict[int, Batch], first: int) -> list[Batch]:
 class ThreadPool:
     """Runs a job's batches from some number on, and hands them over in order."""
 
-    def __init__(self, job: Job, first: int, workers: int) -> None:
-        self._job, self._flag = job, StopFlag()
+    def __init__(
+        self, job: Job, first: int, workers: int, ready: Worker | None, flag: StopFlag
+    ) -> None:
+        """The first thread takes the `ready` worker, if there is one. It must poll `flag`."""
+        self._job, self._flag = job, flag
         self._next = self._issued = first
         self._window = _LOOKAHEAD * workers
         self._done: dict[int, Batch] = {}
         self._error: BaseException | None = None
         self._change = threading.Condition()
-        self._threads = [threading.Thread(target=self._serve, daemon=True) for _ in range(workers)]
+        self._threads = [
+            threading.Thread(target=self._serve, args=[given], daemon=True)
+            for given in [ready, *[None] * (workers - 1)]
+        ]
         for thread in self._threads:
             thread.start()
 
-    def _serve(self) -> None:
+    def _serve(self, ready: Worker | None) -> None:
         try:
-            worker = self._job.worker(self._flag)
+            worker = ready or self._job.worker(self._flag)
             while (number := self._claim()) is not None:
                 batch = self._job.batch(worker, number)
                 with self._change:

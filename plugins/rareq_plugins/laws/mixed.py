@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from rareq import Component, Law, Random
-from rareq_plugins.laws.sampler import Parts
+from rareq_plugins.laws.sampler import Parts, Sampler
 
 
 @attrs.define
@@ -41,6 +41,9 @@ def _type(value: Any) -> Any:
 
 def of_one_type(laws: Iterable[Law]) -> tuple[Law, ...]:
     """These laws as a tuple that compiles. Pass each through `tilted` first, if only by 0."""
+    laws = tuple(laws)
+    if all(type(law) is Sampler for law in laws):
+        return laws
     typed = [(_type(law), law) for law in laws]
     samples = list(dict(typed).items())
 

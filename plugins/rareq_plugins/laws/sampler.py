@@ -168,6 +168,8 @@ class Sampler(Drawing):
         if len(self.atoms):
             weights = self.slope * self.atoms
             return float(np.average(self.atoms, weights=np.exp(weights - weights.max())))
+        if self.kind == CELL and self.slope == 0:
+            return float(self.low + self.width * 0.5)
         low, width, slope, log_mass = self.cells.T
         if not width.any():
             return float(np.exp(log_mass) @ low.copy())

@@ -20,7 +20,7 @@ from rareq_plugins.tail_mixture.measure import TailMixture
 from rareq_plugins.tandem import Tandem, TandemState
 
 _EVENTS, _HITS, _MOST_EVENTS = 5e4, 150, 3e6
-_ROUNDS, _SETTLED, _MEMORY = 8, 0.01, 0.4
+_ROUNDS, _SETTLED, _MEMORY = 8, 0.03, 0.4
 _LARGEST_STEP, _RIDGE = 1.2, 0.02
 
 
