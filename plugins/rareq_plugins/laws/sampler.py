@@ -163,11 +163,11 @@ class Sampler(Drawing):
     def expectation(self) -> float:
         if self.parts is not None:
             return self.parts.expectation()
-        if self.kind in (EXPONENTIAL, GAMMA) and not len(self.atoms):
-            return float(self.low - self.shape / self.slope)
         if len(self.atoms):
             weights = self.slope * self.atoms
             return float(np.average(self.atoms, weights=np.exp(weights - weights.max())))
+        if self.kind in (EXPONENTIAL, GAMMA):
+            return float(self.low - self.shape / self.slope)
         if self.kind == CELL and self.slope == 0:
             return float(self.low + self.width * 0.5)
         low, width, slope, log_mass = self.cells.T

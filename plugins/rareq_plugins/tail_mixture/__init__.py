@@ -86,8 +86,8 @@ class TailMixtureMethod(rareq.Method):
         caution = self.caution * (_DOWNSTREAM if model.counted_queues < len(model.queues) else 1.0)
         constant = self.constant or caution * max(_MARGIN * math.exp(log_factors[0]), least)
         factors = self.links or tuple(np.exp(np.diff(log_factors[1:])).tolist())
-        method = attrs.evolve(self, constant=constant, links=factors)
-        method = attrs.evolve(method, forgets=self.forgets is not False)
+        forgets = self.forgets is not False
+        method = attrs.evolve(self, constant=constant, links=factors, forgets=forgets)
         if self.paths:
             return method
         is_phased = _has_phases(model)

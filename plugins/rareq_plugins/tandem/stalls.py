@@ -22,12 +22,14 @@ _SEEN, _USUAL_RARITY, _MOST_UNSEEN = 1e3, 20.0, 0.1
 """Splitting to a chance e^-r takes some 10⁴·r² events, so it sees a chance of 1/(`_SEEN`·r²)."""
 
 
+def _tilted_mean(law: Law, theta: float) -> float:
+    """The slope of Λ just under θ."""
+    return (law.log_mgf(theta) - law.log_mgf(0.999 * theta)) / (0.001 * theta)
+
+
 def _may_stall(law: Law, theta: float) -> bool:
-    """Whether its tilt stretches a service far, as the slope of Λ just under θ shows."""
-    if not 0 < theta < math.inf:
-        return False
-    slope = (law.log_mgf(theta) - law.log_mgf(0.999 * theta)) / (0.001 * theta)
-    return slope > _STRETCH * law.expectation()
+    """Whether its tilt stretches a service far."""
+    return 0 < theta < math.inf and _tilted_mean(law, theta) > _STRETCH * law.expectation()
 
 
 def _ordinary(law: Law) -> Law:
@@ -68,7 +70,7 @@ def unseen(services: Sequence[Law], thetas: Sequence[float], log_estimate: float
     """A warning if paths to overflow often hold a service that is too rare for splitting to meet.
 
     Those paths draw from the tilted laws, and each draw uses up its relative entropy of the rarity.
-    Exponential services are passed over: they are split as a Markov chain, which has no long draw.
+    Exponential services are passed over: they have no stall, and a Markov form has no long draw.
     """
     pairs = [(law, own) for law, own in zip(services, thetas, strict=True) if 0 < own < math.inf]
     if not pairs:
@@ -88,7 +90,7 @@ def unseen(services: Sequence[Law], thetas: Sequence[float], log_estimate: float
 
 def _entropy(law: Law, theta: float) -> float:
     """That of the tilted law, relative to the true one."""
-    return 1e3 * (law.log_mgf(theta) - law.log_mgf(0.999 * theta)) - law.log_mgf(theta)
+    return theta * _tilted_mean(law, theta) - law.log_mgf(theta)
 
 
 def _tilted_tail(law: Law, theta: float, chance: float) -> float:

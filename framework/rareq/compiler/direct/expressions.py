@@ -28,8 +28,8 @@ from rareq.interfaces import path
 from rareq.interfaces.component import is_numbers
 
 _FUNCTIONS = FUNCTIONS | {len: memory.length, path.read_flag: memory.read_flag}
-_HARMLESS = ast.Name, ast.Load, ast.Constant, ast.BinOp, ast.UnaryOp
-_HARMLESS += ast.Add, ast.Sub, ast.Mult, ast.USub  # type: ignore[assignment]
+_OPERATIONS = ast.BinOp, ast.UnaryOp, ast.Add, ast.Sub, ast.Mult, ast.USub
+_HARMLESS = ast.Name, ast.Load, ast.Constant, *_OPERATIONS
 
 
 class Expressions:

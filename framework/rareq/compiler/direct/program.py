@@ -100,7 +100,8 @@ class Program:
 
     def _define(self, function: Any, kinds: tuple[Any, ...], counts: Any, name: str) -> _Defined:
         node, widens = syntax_of(function), True
-        self._seldom.update([name] * copiers.is_seldom(function))
+        if copiers.is_seldom(function):
+            self._seldom.add(name)
         assigned = assigned_in(node.body)
         known: dict[str, Any] = {}
         while widens:
