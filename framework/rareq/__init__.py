@@ -17,6 +17,7 @@ from rareq.host.saving import save_model
 from rareq.interfaces import FAILED, GOAL, RUNNING, Array, Component, Law, Path, Random, constant
 from rareq.interfaces.estimator import Estimator
 from rareq.interfaces.importance import ImportanceFunction
+from rareq.interfaces.lanes import LaneEstimator
 from rareq.interfaces.measure import ChangeOfMeasure, Identity
 from rareq.interfaces.simulation import Simulation
 from rareq.interfaces.state import State
@@ -43,12 +44,13 @@ if TYPE_CHECKING:
 __all__ = [
     "API_VERSION", "FAILED", "GOAL", "RUNNING", "Analysis", "Array", "ChangeOfMeasure",
     "Comparison", "Component", "Entry", "Estimator", "Hazards", "Identity", "ImportanceFunction",
-    "Inapplicable", "InputError", "Interrupted", "Law", "MarkovForm", "MarkovTransition", "Method",
-    "Model", "Notice", "Path", "Pilot", "Random", "ReportParts", "Result", "Results", "Simulation",
-    "Sizing", "Solution", "Solver", "State", "SteadyState", "Tally", "Transition", "Variable",
-    "analyze", "check_plugin", "compare", "constant", "encoding_of", "estimate", "hookimpl",
-    "list_available", "load_model", "load_result", "new_plugin", "one_queue", "option", "read_text",
-    "save_model", "size", "suggestion", "write_report",
+    "Inapplicable", "InputError", "Interrupted", "LaneEstimator", "Law", "MarkovForm",
+    "MarkovTransition", "Method", "Model", "Notice", "Path", "Pilot", "Random", "ReportParts",
+    "Result", "Results", "Simulation", "Sizing", "Solution", "Solver", "State", "SteadyState",
+    "Tally", "Transition", "Variable", "analyze", "check_plugin", "compare", "constant",
+    "encoding_of", "estimate", "hookimpl", "list_available", "load_model", "load_result",
+    "new_plugin", "one_queue", "option", "read_text", "save_model", "size", "suggestion",
+    "write_report",
 ]  # fmt: skip
 
 _LATE = {"testing": "testing", "check_plugin": "testing", "write_report": "reporting"}

@@ -75,11 +75,12 @@ class Program(Generic[C]):
             self.component = clone(self._original, self._place)
             with _lock:
                 layout = layout_of(self.component, {} if self._foreign else digest.kept_layouts())
-            self._address = pack(self.component, layout, self._blocks).ctypes.data
+            self._key, self._kernel = layout.key, _kernel_for(layout, self._foreign, self.component)
+            woven = getattr(self._kernel, "weaves_lanes", False)
+            self._address = pack(self.component, layout, self._blocks, woven).ctypes.data
         except struct.error:
             self.notice = traps.interpreted("A field holds a whole number of over 64 bits.")
             return
-        self._key, self._kernel = layout.key, _kernel_for(layout, self._foreign, self.component)
         if isinstance(self._kernel, str):
             self.notice = traps.interpreted(f"{self._kernel}. {traps.ALLOWED}")
             return

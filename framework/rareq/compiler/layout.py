@@ -2,16 +2,24 @@
 
 import inspect
 import struct
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from rareq.compiler.digest import built_in_fingerprint, class_fingerprint, hashed, is_foreign
-from rareq.interfaces.component import SCALAR_TYPES, Array, Component, fields_of, is_components
+from rareq.interfaces.component import (
+    SCALAR_TYPES,
+    Array,
+    Component,
+    Lanes,
+    fields_of,
+    is_components,
+)
 from rareq.interfaces.listed import Packed
 
-WORD = 8
+WORD, _LINE = 8, 128
 _FORMATS = {"bool": "q", "int": "q", "unsigned": "Q", "float": "d"}
 _HOOKED = (
     "attrs converts or validates it at each assignment; to do that only at the start, give the "
@@ -46,6 +54,8 @@ class Layout:
     key: str
     hooked: dict[str, str]
     """The fields whose assignment Python does not simply carry out, each with the reason."""
+    lanes: str | None
+    """The field that holds `Lanes`, if any."""
 
 
 def layout_of(component: Component, known: dict[Any, Any]) -> Layout:
@@ -83,8 +93,9 @@ def _new_layout(cls: type, values: list[tuple[str, Any]], known: dict[Any, Any])
         if cls not in known:
             known[cls] = (class_fingerprint if is_foreign(cls) else built_in_fingerprint)(cls)
         hooked = {name: why for name in fields if (why := _hook(cls, name, fields[name].kind))}
-        key = hashed(cls.__name__, known[cls], shape, hooked)
-        known[cls, shape] = Layout(cls, fields, words, key, hooked)
+        lanes = next((name for name, value in values if isinstance(value, Lanes)), None)
+        key = hashed(cls.__name__, known[cls], shape, hooked, lanes)
+        known[cls, shape] = Layout(cls, fields, words, key, hooked, lanes)
     return known[cls, shape]
 
 
@@ -116,17 +127,39 @@ def _classify(value: Any, unsigned: bool, known: dict[Any, Any]) -> tuple[str, A
         inner = layout_of(value, known)
         return "component", inner, inner.words
     if is_components(value):
-        layouts = {layout_of(item, known) for item in value}
+        items = value[:1] if isinstance(value, Lanes) else value
+        layouts = {layout_of(item, known) for item in items}
         return ("sequence", layouts.pop(), 2) if len(layouts) == 1 else None
     return None
 
 
-def pack(component: Component, layout: Layout, keep: list[Array]) -> Array:
-    """The words of a component. `keep` gains every block of words, which must outlive the run."""
-    return _block([component], layout, keep, {})
+def pack(component: Component, layout: Layout, keep: list[Array], woven: bool = False) -> Array:
+    """The words of a component. `keep` gains every block of words, which must outlive the run.
+
+    Lanes that are `woven` have their copies of each word, and of each item, next to each other.
+    """
+    if woven and layout.lanes:
+        replaced = set(_weave(getattr(component, layout.lanes), keep))
+        keep[:] = [block for block in keep if id(block) not in replaced]
+    return _block([component], layout, keep, {}, woven)
 
 
-def _block(items: Any, layout: Layout, keep: list[Array], addresses: dict[int, int]) -> Array:
+def _weave(lanes: Sequence[Component], keep: list[Array]) -> Iterator[int]:
+    """Make the lanes' arrays views of one array for each field. Yields the id of each old one."""
+    for name, value in fields_of(lanes[0]):
+        copies = [getattr(lane, name, None) for lane in lanes]
+        if isinstance(value, Component):
+            yield from _weave(copies, keep)  # type: ignore[arg-type]
+        elif isinstance(value, np.ndarray) and value.flags.writeable:
+            keep.append(isolated(np.stack(copies, axis=-1)))  # type: ignore[arg-type]
+            for k, lane in enumerate(lanes):
+                object.__setattr__(lane, name, keep[-1][..., k])
+            yield from map(id, copies)
+
+
+def _block(
+    items: Any, layout: Layout, keep: list[Array], addresses: dict[int, int], woven: bool
+) -> Array:
     words: list[Any] = []
 
     def add(component: Component, layout: Layout) -> None:
@@ -141,12 +174,16 @@ def _block(items: Any, layout: Layout, keep: list[Array], addresses: dict[int, i
             elif kind == "component":
                 add(value, detail)
             else:
-                words.extend((_block(value, detail, keep, addresses).ctypes.data, len(value)))
+                if id(value) not in addresses:
+                    addresses[id(value)] = _block(value, detail, keep, addresses, woven).ctypes.data
+                words.extend((addresses[id(value)], len(value)))
 
     for item in items:
         add(item, layout)
-    packed = struct.pack(_format(layout) * len(items), *words)
-    keep.append(isolated(np.frombuffer(packed, np.int64)))
+    packed = np.frombuffer(struct.pack(_format(layout) * len(items), *words), np.int64)
+    if woven and isinstance(items, Lanes):
+        packed = packed.reshape(len(items), -1).T
+    keep.append(isolated(packed))
     return keep[-1]
 
 
@@ -161,8 +198,8 @@ def _format(layout: Layout) -> str:
 
 def isolated(array: Array) -> Array:
     """A copy on cache lines of its own, so that threads do not slow each other by writing."""
-    margin = 128 // array.itemsize
-    room = np.empty(array.size + 2 * margin, array.dtype)
-    copy = room[margin : margin + array.size].reshape(array.shape)
+    room = np.empty(array.nbytes + 2 * _LINE, np.uint8)
+    start = -room.__array_interface__["data"][0] % _LINE
+    copy = np.ndarray(array.shape, array.dtype, room, start)
     copy[...] = array
     return copy

@@ -18,6 +18,12 @@ SCALAR_TYPES = frozenset({float, int, bool, type(None)})
 """Most fields have one of these. Telling them first speeds up every walk of a large tree."""
 
 
+class Lanes(tuple[Any, ...]):
+    """Copies of one component, for `advance_together`. They share their tuples of components."""
+
+    __slots__ = ()
+
+
 class Component:
     """The base of everything that rareq compiles.
 
@@ -116,8 +122,8 @@ def is_components(value: object) -> bool:
     return isinstance(value, (list, tuple)) and len(value) > 0 and isinstance(value[0], Component)
 
 
-def clone(component: C, place: Callable[[Array], Array] = np.copy) -> C:
-    """A copy that shares only read-only arrays. `place` makes the copy of each other array."""
+def clone(component: C, place: Callable[[Array], Array] = np.copy, is_lane: bool = False) -> C:
+    """A copy that shares only read-only arrays, or what lanes share. `place` copies the others."""
 
     is_own = not is_built_in(type(component).__module__)
 
@@ -130,9 +136,12 @@ def clone(component: C, place: Callable[[Array], Array] = np.copy) -> C:
         if value is None or isinstance(value, int | float | str):
             return value
         if isinstance(value, Component):
-            return clone(value, place)
+            return clone(value, place, is_lane)
+        if isinstance(value, Lanes):
+            first = clone(value[0], place)
+            return Lanes([first, *(clone(first, place, True) for _ in value[1:])])
         if is_components(value):
-            return tuple(duplicate(item) for item in value)
+            return value if is_lane else tuple(duplicate(item) for item in value)
         if is_numbers(value) and is_own and place is np.copy:
             return (List if isinstance(value, list) else Tuple)(value)
         if is_numbers(value):

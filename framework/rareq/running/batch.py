@@ -4,7 +4,6 @@ A batch ends with the first run that brings its events up to a quota. That needs
 how long a run is, and batches laid end to end are still one sequence of independent runs.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -15,49 +14,23 @@ from rareq.compiler import Program
 from rareq.compiler.digest import foreign_classes
 from rareq.compiler.traps import Unfaithful
 from rareq.errors import InputError, Notice
-from rareq.interfaces import Array, Component, Estimator, Path, Simulation
+from rareq.interfaces import Simulation
+from rareq.interfaces.lanes import LANES, LaneEstimator
 from rareq.interfaces.path import Stopped
 from rareq.interfaces.random import Random, stream_words
 from rareq.running.audit import AuditedPath
 from rareq.running.clock import StopFlag
+from rareq.running.kernels import MOST_HITS, OneByOne, SideBySide
 from rareq.statistics.tally import Tally
 
 UNLIMITED = 2**62
-_MOST_HITS = 2**15
+_LEAST_RUNS_IN_LANES = 12 * LANES
 _audited: set[tuple[type, ...]] = set()
 
 
 def quota(number: int) -> int:
     """The events in a batch: few at first, so that small jobs stay small, then about a million."""
     return 1 << min(12 + number // 2, 20)
-
-
-@attrs.define
-class _Kernel(Component):
-    path: Path
-    estimator: Estimator
-    stream: Array = attrs.field(factory=lambda: np.zeros(4, np.uint64))
-    limits: Array = attrs.field(factory=lambda: np.zeros(4, np.int64))
-    report: Array = attrs.field(factory=lambda: np.zeros(4, np.int64))
-    values: Array = attrs.field(factory=lambda: np.zeros(_MOST_HITS))
-
-    def run(self) -> None:
-        path = self.path
-        path.random._load(self.stream)
-        most_runs, most_hits, events = self.limits[0], self.limits[1], self.limits[2]
-        path._event_limit = self.limits[3]
-        runs = hits = 0
-        while runs < most_runs and hits < most_hits and path.events + runs < events:
-            path.restart()
-            value = self.estimator.replicate(path)
-            if not path.measure.log_ratio < math.inf:
-                value = math.nan
-            runs += 1
-            if value != -math.inf:
-                self.values[hits] = value
-                hits += 1
-            self.report[0], self.report[1] = runs, hits
-            self.report[2], self.report[3] = path.events, path._abandoned
 
 
 @attrs.frozen
@@ -74,7 +47,12 @@ class Worker:
     """A private, compiled copy of a simulation, for one thread."""
 
     def __init__(
-        self, simulation: Simulation, flag: StopFlag, interpreted: bool = False, lean: bool = False
+        self,
+        simulation: Simulation,
+        flag: StopFlag,
+        interpreted: bool = False,
+        lean: bool = False,
+        lanes: bool = True,
     ) -> None:
         """A `lean` one serves no preflight, so it is audited only if that kernel is at hand."""
         path = attrs.evolve(simulation._unstarted(Random()), stop=flag.view)
@@ -84,12 +62,16 @@ class Worker:
             path = AuditedPath.of(path)
             _audited.update([] if interpreted else [kinds])
         self._simulation, self._flag = simulation, flag
-        self.program = Program(_Kernel(path, simulation.estimator), interpreted, foreign)
+        estimator = simulation.estimator
+        kernel: Any = OneByOne(path, estimator)
+        if lanes and isinstance(estimator, LaneEstimator) and not foreign:
+            kernel = SideBySide.of(path, estimator)
+        self.program = Program(kernel, interpreted, foreign)
 
     def run(self, stream: tuple[int, ...], events: int, runs: int) -> Batch:
         """A batch as Python would give it: where the kernel cannot, the interpreter does."""
         try:
-            return self.run_as_is(stream, events, runs)
+            return self.run_as_is(stream, events, runs, least_runs=_LEAST_RUNS_IN_LANES)
         except Unfaithful as trap:
             batch = Worker(self._simulation, self._flag, True).run_as_is(stream, events, runs)
             return attrs.evolve(batch, notice=trap.notice)
@@ -99,32 +81,31 @@ class Worker:
         stream: tuple[int, ...],
         events: int,
         runs: int = UNLIMITED,
-        hits: int = _MOST_HITS,
+        hits: int = MOST_HITS,
         cutoff: int = UNLIMITED,
-        prepare: Callable[[Any], None] = lambda path: None,
+        prepare: Callable[[Any], None] | None = None,
+        least_runs: int = 0,
     ) -> Batch:
         """Run until one of the limits is met. Only `cutoff` and the flag act inside a run."""
         self.program.reset()
         kernel = self.program.component
-        prepare(kernel.path)
+        if prepare is not None:
+            prepare(kernel.path)
         kernel.stream[:] = stream_words(*stream)
-        kernel.limits[:] = runs, min(hits, _MOST_HITS), events, cutoff
-        cut = None
+        kernel.limits[:] = runs, min(hits, MOST_HITS), events, cutoff, least_runs
+        is_cut = False
         try:
             self.program.run()
         except Stopped:
-            cut = max(int(kernel.path._spent[0] - kernel.report[2]), 0)
-        runs, hits, events, abandoned = kernel.report.tolist()
-        values = kernel.values[:hits]
+            is_cut = True
+        values, runs, events, abandoned, unfinished, profile = kernel.outcome()
         if not np.isfinite(values).all():
             raise InputError(
                 "a run's weight was infinite or not a number: a tilt is outside the domain of a "
                 "moment generating function, a rate is negative, or a likelihood ratio is wrong"
             )
-        name = kernel.estimator.profiled
-        profile = np.array(getattr(kernel.estimator, name) if name else (), float).ravel()
         tally = Tally.of(values, runs=runs, events=events, abandoned=abandoned, profile=profile)
-        return Batch(tally, cut)
+        return Batch(tally, max(unfinished, 0) if is_cut else None)
 
 
 @attrs.frozen

@@ -86,21 +86,25 @@ class Pilot:
         Their arrays hold what the runs wrote, even in a run that was cut short.
         """
         self._calls += 1
-        kernel = self._run(simulation, events, UNLIMITED, UNLIMITED)[1].program.component
+        kernel = self._run(simulation, events, UNLIMITED, UNLIMITED, lanes=False)[
+            1
+        ].program.component
         estimator = kernel.estimator
         return kernel.path.measure, estimator.each if isinstance(estimator, Batch) else estimator
 
-    def _run(self, simulation: Simulation, events: float, *most: int) -> tuple[Tally, Worker]:
+    def _run(
+        self, simulation: Simulation, events: float, *most: int, lanes: bool = True
+    ) -> tuple[Tally, Worker]:
         try:
-            return self._run_on(simulation, False, events, *most)
+            return self._run_on(simulation, False, lanes, events, *most)
         except Unfaithful:
-            return self._run_on(simulation, True, events, *most)
+            return self._run_on(simulation, True, lanes, events, *most)
 
     def _run_on(
-        self, simulation: Simulation, slow: bool, events: float, *most: int
+        self, simulation: Simulation, slow: bool, lanes: bool, events: float, *most: int
     ) -> tuple[Tally, Worker]:
         flag = StopFlag()
-        worker = wait_for(lambda: Worker(simulation, flag, slow, self._lean), Deadline())
+        worker = wait_for(lambda: Worker(simulation, flag, slow, self._lean, lanes), Deadline())
         budget = int(events * self.effort * (1 if worker.program.compiled else _INTERPRETED_SHARE))
         limits: Any = (*self._stream, self._calls), budget + 1, *most, _OVERRUN * budget
         return wait_for(lambda: worker.run_as_is(*limits).tally, self._deadline, flag), worker

@@ -21,6 +21,8 @@ from rareq_plugins.laws.cells import (
 )
 
 EXPONENTIAL, CELL, GAMMA, MIXTURE = range(4)
+_MOST_PHASES, _FLAT = 12, 2.0**-26
+"""Below that rise, an exponential's remainder would lose more digits than a flat density does."""
 _NONE, _NO_INDICES = constant([]), constant([], np.int64)
 
 
@@ -110,6 +112,36 @@ class Drawing(Law):
         if shape != 1.0:
             return -standard_gamma(shape, random) / (slope + tilt)
         return low + in_cell(width, slope + tilt, random)
+
+    def is_simple(self) -> bool:
+        """Whether it is one cell, or a sum of a few exponentials, as `fill` needs."""
+        is_few = self.shape <= _MOST_PHASES and self.shape == int(self.shape)
+        return self.kind != MIXTURE and is_few
+
+    def fill(self, values: Array, tilt: float, standard: Array, random: Random) -> None:
+        """Many draws of a simple law, with no jump that depends on the tilt, which suits lanes.
+
+        Each takes one of two rows of `standard`, uniform and exponential, so those may be linked.
+        """
+        slope, uniforms, exponentials = self.slope + tilt, standard[0], standard[1]
+        if self.kind == CELL:
+            rise = abs(self.width * slope)
+            scale, is_flat = 1.0 / max(rise, _FLAT), rise < _FLAT
+            start = self.low + self.width * (slope > 0.0)
+            step = self.width * (-1.0 if slope > 0.0 else 1.0)
+            for k in range(len(values)):
+                share, uniform = exponentials[k] * scale, uniforms[k]
+                share -= np.floor(share)
+                values[k] = start + step * (uniform if is_flat else share)
+            return
+        scale = -1.0 / slope
+        for k in range(len(values)):
+            total, product = exponentials[k], 1.0
+            if self.kind == GAMMA:
+                for _ in range(1, int(self.shape)):
+                    product *= random.uniform()
+                total -= math.log(product)
+            values[k] = self.low + total * scale
 
     def _shape(self, cell: int) -> float:
         return self.shapes[cell] if len(self.shapes) else self.shape

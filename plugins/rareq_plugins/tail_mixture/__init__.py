@@ -10,8 +10,15 @@ from rareq import Array, InputError, option
 from rareq_plugins.laws import exponential_rate
 from rareq_plugins.tail_mixture.allocation import TRIAL_CONTROLS, allocate, trial_paths
 from rareq_plugins.tail_mixture.fan import Fan
+from rareq_plugins.tail_mixture.lanes import LaneMixture, LaneStages, fits_lanes
 from rareq_plugins.tail_mixture.measure import LogV, TailMixture
-from rareq_plugins.tail_mixture.stages import MOST_PATHS, MOST_STAGES, RISES, STAGES, Stages
+from rareq_plugins.tail_mixture.stages import (
+    MOST_PATHS,
+    MOST_STAGES,
+    RISES,
+    STAGES,
+    Stages,
+)
 from rareq_plugins.tail_mixture.table import Table
 from rareq_plugins.tail_mixture.tuning import tune
 from rareq_plugins.tandem import EXAMPLES, MOST_WORTHS, Tandem, refusal_to_tilt
@@ -41,6 +48,7 @@ class TailMixtureMethod(rareq.Method):
     hurried: bool = option(False, "set by a pilot that ran out of time on a way with phases")
     controls: tuple[float, ...] | None = option(None, "β of the control in the first two stages")
     forgets: bool | None = option(None, "whether exponential residuals leave a weight at the goal")
+    lanes: bool | None = option(None, "whether runs go side by side; unset, yes, for built-in laws")
 
     def __attrs_post_init__(self) -> None:
         if not all(x is None or x > 0 for x in (self.constant, self.caution, *(self.links or ()))):
@@ -65,6 +73,8 @@ class TailMixtureMethod(rareq.Method):
                 return "the way to overflow could not be solved for"
         elif model.counted_queues * model.level / max(model.sizes) > _MOST_TABLE:
             return f"queues times level is above the limit of {_MOST_TABLE:,}"
+        if self.lanes and not fits_lanes(model):
+            return "lanes are for the tandem itself, with built-in laws"
         if self.links is not None and len(self.links) != _links(model):
             return f"links has {len(self.links)} entries, and this tandem needs {_links(model)}"
         return None
@@ -73,7 +83,7 @@ class TailMixtureMethod(rareq.Method):
         return [(50, self), (40, attrs.evolve(self, caution=10.0))]
 
     def tuned(self, model: Tandem, pilot: rareq.Pilot) -> "TailMixtureMethod":  # type: ignore[override]
-        links = _links(model)
+        links, lanes = _links(model), fits_lanes(model) if self.lanes is None else self.lanes
         free = np.array([self.constant is None, False, *[self.links is None] * links])
         small = _for_tuning(model)
         least = self.constant or _LINGERING * _customers_per_cycle(small, pilot)
@@ -87,7 +97,7 @@ class TailMixtureMethod(rareq.Method):
         constant = self.constant or caution * max(_MARGIN * math.exp(log_factors[0]), least)
         factors = self.links or tuple(np.exp(np.diff(log_factors[1:])).tolist())
         forgets = self.forgets is not False
-        method = attrs.evolve(self, constant=constant, links=factors, forgets=forgets)
+        method = attrs.evolve(self, constant=constant, links=factors, forgets=forgets, lanes=lanes)
         if self.paths:
             return method
         is_phased = _has_phases(model)
@@ -117,10 +127,13 @@ class TailMixtureMethod(rareq.Method):
         is_near_empty = not _has_phases(model) and start - terms.logs[0] < _NEAR_EMPTY
         controls = (self.controls or ()) if is_near_empty else ()
         depth = terms.log_factors[-1] - start
-        stages = Stages.of(model, self.paths or (1,) * STAGES, controls, depth)
+        stages = (LaneStages if self.lanes else Stages).of(
+            model, self.paths or (1,) * STAGES, controls, depth
+        )
         # A given residual is not exponential, and a subclass's clocks may mean something else.
         forgets = bool(self.forgets) and model.residuals is None and type(model) is Tandem
-        measure = TailMixture.of(terms, [forgets and bool(exponential_rate(x)) for x in model.laws])
+        memoryless = [forgets and bool(exponential_rate(law)) for law in model.laws]
+        measure = (LaneMixture if self.lanes else TailMixture).of(model, terms, memoryless)
         return model.simulation(measure=measure, importance=score, estimator=stages)
 
 

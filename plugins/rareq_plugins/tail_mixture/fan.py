@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from rareq import Array, Component, Law, constant
-from rareq_plugins.laws import of_one_type
+from rareq_plugins.tail_mixture.blocks import TiltedLaws
 from rareq_plugins.tail_mixture.terms import LONGEST_BLOCK, Terms
 from rareq_plugins.tandem import Tandem, TandemState, Worths
 
@@ -28,7 +28,7 @@ _BLOCK_NATS, _HURRIED = 2.0, 0.02
 class Fan(Component):
     """Phase S has the members from `firsts[S]` up to `firsts[S + 1]`.
 
-    `members[k, j]` holds α, t and Λ(t) of clock j, whose tilted law is `laws[indices[k, j]]`.
+    `members[k, j]` holds α, t and Λ(t) of clock j, whose tilted law is number `indices[k, j]`.
     """
 
     level: float
@@ -36,7 +36,7 @@ class Fan(Component):
     rates: Array
     members: Array
     indices: Array
-    laws: tuple[Law, ...]
+    tilted: TiltedLaws
     time_per_nat: float
     block_time: float
 
@@ -67,7 +67,7 @@ class Fan(Component):
             constant(rates),
             constant(members),
             constant(indices, np.int64),
-            of_one_type(laws[j].tilted(tilt) for j, tilt in prepared),
+            TiltedLaws(laws, tuple(prepared)),
             1 / steepest,
             _BLOCK_NATS / steepest,
         )
@@ -156,6 +156,9 @@ class FanTerms(Terms):
 
     def law(self, term: int, point: int, source: int) -> int:
         return self.table.indices[point, source]
+
+    def tilt(self, term: int, point: int, source: int) -> float:
+        return self.table.members[point, source, TILT]
 
     def log_density(self, term: int, sums: Array, counts: Array) -> float:
         members, k, total = self.table.members, self.points[term], 0.0

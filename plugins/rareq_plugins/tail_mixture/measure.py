@@ -1,14 +1,15 @@
 """Draws weighted by V, which makes each a finite mixture of exponential tilts."""
 
 import math
-from typing import Self
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
 
 from rareq import Array, ChangeOfMeasure, ImportanceFunction, Law, Random, constant
+from rareq_plugins.tail_mixture.blocks import Block
 from rareq_plugins.tail_mixture.terms import NEGLIGIBLE, Terms
-from rareq_plugins.tandem import TandemState
+from rareq_plugins.tandem import Tandem, TandemState
 
 _LARGE = 200.0
 
@@ -19,52 +20,54 @@ class TailMixture(ChangeOfMeasure):
 
     A block lasts while the shares cannot have moved much in ways that the draws do not explain, and
     longer if one term is far ahead. Its end depends on the path alone, never on the term picked.
-    Within it a draw costs no more than a plain one: it only adds to `sums` and `counts`.
+    Within it a draw costs little more than a plain one.
     """
 
+    kind_of_block: ClassVar[type[Block]] = Block
     terms: Terms
-    sums: Array
-    counts: Array
+    block: Block
     after: Array
     """The shares, each times the density that its term gives the block's draws."""
     memoryless: Array
     """Which clocks `forget` takes for exponential."""
     total: float = 0.0
-    term: int = 0
-    point: int = 0
     draws_left: int = 0
     deadline: float = 0.0
 
     @classmethod
-    def of(cls, terms: Terms, memoryless: list[bool]) -> Self:
+    def of(cls, model: Tandem, terms: Terms, memoryless: list[bool]) -> Self:
         """The measure, with room for its work."""
-        sums, after = np.zeros(len(memoryless)), np.zeros(len(terms.shares))
-        return cls(terms, sums, sums.copy(), after, constant(memoryless, bool))
+        block = cls.kind_of_block.of(model, terms.table)
+        return cls(terms, block, np.zeros(len(terms.shares)), constant(memoryless, bool))
 
     def draw(self, state: TandemState, source: int, law: Law, random: Random) -> float:
         if self.draws_left == 0 or state.time > self.deadline:
-            self._begin_block_seldom(state, random)
+            self._renew_seldom(state, random)
         self.draws_left -= 1
-        index = self.terms.law(self.term, self.point, source)
-        value = self.terms.table.laws[index].draw(0.0, random)
-        self.sums[source] += value
-        self.counts[source] += 1.0
-        return value
+        return self.block.noted(source, self.block.value(source, law, random))
 
-    def _begin_block_seldom(self, state: TandemState, random: Random) -> None:
+    def _renew_seldom(self, state: TandemState, random: Random) -> None:
         self.settle()
-        terms = self.terms
+        self.pick(state, random)
+
+    def pick(self, state: TandemState, random: Random) -> None:
+        """Begin a block. The last one must be settled."""
+        terms, block = self.terms, self.block
         self.total = terms.weigh(state)
-        term, passed, point = 0, 0.0, random.uniform() * self.total
-        for j in range(len(terms.shares) - 1):
-            passed += terms.shares[j]
-            term += passed < point
-        self.term, self.point, self.draws_left = term, terms.points[term], terms.longest_block()
+        term, point, passed, mark = 0, terms.points[0], 0.0, random.uniform() * self.total
+        for j in range(1, len(terms.shares)):
+            passed += terms.shares[j - 1]
+            following = terms.points[j]
+            term, point = (j, following) if passed < mark else (term, point)
+        self.draws_left = terms.longest_block()
         self.deadline = state.time + terms.table.block_time
-        if self.total == 1.0:
-            self.deadline += max(terms.lead() - NEGLIGIBLE, 0.0) * terms.table.time_per_nat
-        for source in range(len(self.sums)):
-            self.sums[source] = self.counts[source] = 0.0
+        self.deadline += self.spare_nats() * terms.table.time_per_nat
+        for source in range(len(block.sums)):
+            block.aim(source, terms, term, point)
+
+    def spare_nats(self) -> float:
+        """How much more than usual the other terms may gain on the largest within a block."""
+        return max(self.terms.lead() - NEGLIGIBLE, 0.0) if self.total == 1.0 else 0.0
 
     def settle(self) -> None:
         """End the block: multiply the likelihood ratio by V before its draws over V after them."""
@@ -72,12 +75,13 @@ class TailMixture(ChangeOfMeasure):
             return
         terms, after, top = self.terms, self.after, -math.inf
         for j in range(len(after)):
-            own = after[j] = terms.log_density(j, self.sums, self.counts)
+            own = after[j] = terms.log_density(j, self.block.sums, self.block.counts)
             top = max(top, own if terms.shares[j] > 0.0 else -math.inf)
-        top = top if abs(top) > _LARGE or self.total == 1.0 else 0.0
+        top = top if (abs(top) > _LARGE) | (self.total == 1.0) else 0.0
         density = 0.0
         for j in range(len(after)):
-            factor = math.exp(after[j] - top) if terms.shares[j] > 0.0 and after[j] != top else 1.0
+            differs = (terms.shares[j] > 0.0) & (after[j] != top)
+            factor = math.exp(after[j] - top) if differs else 1.0
             after[j] = terms.shares[j] * factor
             density += after[j]
         self.log_ratio -= top
@@ -92,12 +96,12 @@ class TailMixture(ChangeOfMeasure):
         cancels the overshoot of V, which is most of the variance at a low load. It is for the goal
         alone: how a stage ends depends on the residuals, so they are not fresh given that.
         """
-        before, clocks = self.log_likelihood_ratio(), state.clocks
+        before, clocks, block = self.log_likelihood_ratio(), state.clocks, self.block
         for source in range(len(clocks)):
             is_forgotten = self.memoryless[source] and clocks[source] < math.inf
-            self.sums[source], self.counts[source] = 0.0, is_forgotten
+            block.sums[source], block.counts[source] = 0.0, is_forgotten
             if is_forgotten:
-                self.sums[source], clocks[source] = clocks[source], math.inf
+                block.sums[source], clocks[source] = clocks[source], math.inf
                 self.total = 1.0
         if self.total > 0.0:
             self.total = self.terms.weigh(state)

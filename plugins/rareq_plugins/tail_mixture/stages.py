@@ -16,8 +16,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareq import GOAL, RUNNING, Array, Estimator, Path, constant
-from rareq_plugins.tandem import Tandem
+from rareq import GOAL, RUNNING, Array, Estimator, LaneEstimator, Path, constant
+from rareq_plugins.tandem import Tandem, TandemState
 
 RISES = (1.5, 4.0)
 """The early stages end where log V has risen by these amounts."""
@@ -40,6 +40,22 @@ class Stages(Estimator):
     rises: Array
     sums: Array
     profiled: str | None = None
+    origin: float = 0.0
+    total: float = 0.0
+    log_mass: float = 0.0
+    stage: int = 0
+    top: float = 0.0
+    end: int = 0
+    waiting: int = 0
+    count: int = 0
+    factors: float = 1.0
+    point: float = 0.0
+    spacing: float = 0.0
+    parent: int = 0
+    parents: int = 0
+    passed: float = 0.0
+    start: float = 0.0
+    events: int = 0
 
     @classmethod
     def of(
@@ -59,64 +75,100 @@ class Stages(Estimator):
             np.zeros((len(paths), len(COLUMNS))),
         )
 
-    def replicate(self, path: Path) -> float:
-        measure: Any = path.measure
-        origin, total, count, log_mass = path.score(), -math.inf, 1, 0.0
-        self._keep(path, self.survivors[0, 0], origin, origin)
-        for stage in range(len(self.paths)):
-            old, new = self.survivors[stage & 1], self.survivors[1 - (stage & 1)]
-            paths, mass, sums = self.paths[stage], 0.0, self.sums[stage]
-            for k in range(count):
-                mass += old[k, _WEIGHT]
-            # Each path starts with ratio times V equal to exp(origin + log_mass).
-            log_mass += math.log(mass / paths)
-            top = origin + self.rises[stage]
-            home = self.home if stage < len(self.paths) - 1 else 2**62
-            point, parent, passed = path.random.uniform() * mass / paths, 0, old[0, _WEIGHT]
-            parents, count, events, factors = count, 0, path.events, 1.0
-            for _ in range(paths):
-                while passed < point and parent < parents - 1:
-                    parent += 1
-                    passed += old[parent, _WEIGHT]
-                point += mass / paths
-                path.state.restore(old[parent])
-                start = origin + log_mass - old[parent, _SCORE]
-                measure.reset(start)
-                status = self._cross(path, old[parent, _SCORE], top, home)
-                gain = excess = 0.0
-                if self.controls[stage] > 0.0:
-                    excess = math.exp(min(measure.log_likelihood_ratio() - start, 50.0)) - 1.0
-                factor = 1.0 + self.controls[stage] * excess
-                factors *= factor
-                if status == GOAL:
-                    measure.forget(path.state)
-                    weight = path.log_weight()
-                    total = np.logaddexp(total, weight)
-                    gain = math.exp(min(weight - origin - log_mass, 50.0))
-                elif status == RUNNING:
-                    gain = self._keep(path, new[count], path.score(), origin + log_mass)
-                    new[count, _WEIGHT] /= factor
-                    count += 1
-                sums[_GAIN] += gain
-                sums[_SQUARED_GAIN] += gain * gain
-                sums[_EXCESS] += excess
-                sums[_SQUARED_EXCESS] += excess * excess
-                sums[_PRODUCT] += gain * excess
-            sums[_PATHS] += paths
-            sums[_EVENTS] += path.events - events
-            log_mass += math.log(factors)
-            if count == 0:
-                break
-        return total
+    replicate = LaneEstimator.replicate
 
-    def _cross(self, path: Path, score: float, top: float, home: int) -> int:
+    def begin(self, path: Path) -> None:
+        """Start a run, with the start as the only survivor."""
+        self.origin, self.total, self.log_mass = path.score(), -math.inf, 0.0
+        self.stage, self.waiting, self.count, self.factors = -1, 0, 1, 1.0
+        self._keep(path, self.survivors[0, 0], self.origin, self.origin)
+
+    def attend(self, path: Path) -> bool:
+        """Account for the path that has stopped, and set out the next that has some way to go."""
+        while True:
+            if self.stage >= 0:
+                self._arrive(path)
+            if self.waiting == 0 and not self._open_stage(path):
+                return False
+            score = self._set_out(path)
+            if self._goes_on(path.state, score):
+                return True
+
+    def advance(self, path: Path) -> bool:
         """The largest term at the last draw is near enough to V to mark the end of a stage."""
         measure: Any = path.measure
-        status = path.state.status()
-        while status == RUNNING and score < top and path.state.occupancy < home:
-            status = path.step()
-            score = measure.terms.log_top
-        return status
+        path.step()
+        return self._goes_on(path.state, measure.terms.log_top)
+
+    def log_value(self) -> float:
+        """The sum over the paths that reached the goal."""
+        return self.total
+
+    def _goes_on(self, state: TandemState, score: float) -> bool:
+        return (state.status() == RUNNING) & (score < self.top) & (state.occupancy < self.end)
+
+    def _open_stage(self, path: Path) -> bool:
+        self.stage += 1
+        if self.count == 0 or self.stage == len(self.paths):
+            return False
+        old, paths, mass = self.survivors[self.stage & 1], self.paths[self.stage], 0.0
+        for k in range(self.count):
+            mass += old[k, _WEIGHT]
+        # Each path starts with ratio times V equal to exp(origin + log_mass).
+        self.log_mass += math.log(self.factors)
+        self.log_mass += math.log(mass / paths)
+        self.top = self.origin + self.rises[self.stage]
+        self.end = self.home if self.stage < len(self.paths) - 1 else 2**62
+        self.point, self.spacing = path.random.uniform() * mass / paths, mass / paths
+        self.parent, self.parents, self.passed = 0, self.count, old[0, _WEIGHT]
+        self.waiting, self.count, self.factors = paths, 0, 1.0
+        return True
+
+    def _set_out(self, path: Path) -> float:
+        """Systematic resampling picks the next path's parent. Returns that parent's score."""
+        old = self.survivors[self.stage & 1]
+        while self.passed < self.point and self.parent < self.parents - 1:
+            self.parent += 1
+            self.passed += old[self.parent, _WEIGHT]
+        self.point += self.spacing
+        self.waiting -= 1
+        path.state.restore(old[self.parent])
+        self.start, self.events = (
+            self.origin + self.log_mass - old[self.parent, _SCORE],
+            path.events,
+        )
+        path.measure.reset(self.start)
+        return old[self.parent, _SCORE]
+
+    def _arrive(self, path: Path) -> None:
+        measure: Any = path.measure
+        control, sums, status = (
+            self.controls[self.stage],
+            self.sums[self.stage],
+            path.state.status(),
+        )
+        log_unit, gain, excess = self.origin + self.log_mass, 0.0, 0.0
+        if control > 0.0:
+            excess = math.exp(min(measure.log_likelihood_ratio() - self.start, 50.0)) - 1.0
+        factor = 1.0 + control * excess
+        self.factors *= factor
+        if status == GOAL:
+            measure.forget(path.state)
+            weight = path.log_weight()
+            self.total = np.logaddexp(self.total, weight)
+            gain = math.exp(min(weight - log_unit, 50.0))
+        elif status == RUNNING:
+            row = self.survivors[1 - (self.stage & 1), self.count]
+            gain = self._keep(path, row, path.score(), log_unit)
+            row[_WEIGHT] /= factor
+            self.count += 1
+        sums[_PATHS] += 1.0
+        sums[_EVENTS] += path.events - self.events
+        sums[_GAIN] += gain
+        sums[_SQUARED_GAIN] += gain * gain
+        sums[_EXCESS] += excess
+        sums[_SQUARED_EXCESS] += excess * excess
+        sums[_PRODUCT] += gain * excess
 
     def _keep(self, path: Path, row: Array, score: float, log_unit: float) -> float:
         path.state.save(row)

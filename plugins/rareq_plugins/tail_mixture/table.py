@@ -12,8 +12,8 @@ from typing import Self
 import attrs
 import numpy as np
 
-from rareq import Array, Component, Law, constant
-from rareq_plugins.laws import of_one_type
+from rareq import Array, Component, constant
+from rareq_plugins.tail_mixture.blocks import TiltedLaws
 from rareq_plugins.tail_mixture.terms import Terms
 from rareq_plugins.tandem import Tandem, TandemState
 
@@ -29,15 +29,15 @@ class Table(Component):
     """Term j at distance m has `log_tails[j, m]` and the grid point `points[j, m]`.
 
     Row 0 is the constant term, and point 0 is no tilt. At point k, `tilts[k]` holds t, Λ_A(-t) and
-    Λ_B(t), and `laws[2k]` and `laws[2k + 1]` are the tilted gap and service time. The
-    untilted law of clock j is `laws[-1 - j]`.
+    Λ_B(t), and laws 2k and 2k + 1 of `tilted` are the gap and the service time. The
+    untilted law of clock j is number -1 - j.
     """
 
     level: int
     log_tails: Array
     points: Array
     tilts: Array
-    laws: tuple[Law, ...]
+    tilted: TiltedLaws
     time_per_nat: float
     """The least time in which an idle server's term can change by a factor e."""
     block_time: float
@@ -51,7 +51,7 @@ class Table(Component):
         thetas = _capped(model, queues, level)
         log_tails = np.zeros((queues + 1, level + 1))
         points = np.zeros((queues + 1, level + 1), np.uint32)
-        tilts, laws = [(0.0, 0.0, 0.0)], [model.laws[0].tilted(0.0)] * 2
+        tilts, laws = [(0.0, 0.0, 0.0)], [(0, 0.0)] * 2
         below = np.where(np.arange(level + 1), -math.inf, 0.0)
         for j in range(queues, 0, -1):
             grid = thetas[j - 1] * _SHARES
@@ -62,15 +62,15 @@ class Table(Component):
             for k in np.unique(nearest[grid[nearest] > 0]):
                 points[j, nearest == k] = len(tilts)
                 tilts.append((grid[k], log_ratios[k], model.laws[j].log_mgf(grid[k])))
-                laws += [model.laws[0].tilted(-grid[k]), model.laws[j].tilted(grid[k])]
+                laws += [(0, -grid[k]), (j, grid[k])]
         log_tails[0] = log_tails[1, level - 1]
-        laws += [law.tilted(0.0) for law in reversed(model.laws)]
+        laws += [(j, 0.0) for j in reversed(range(len(model.laws)))]
         idle = np.maximum(1 - np.array(model.theory.loads[:queues]), _LEAST_IDLE)
         arrays = constant(log_tails), constant(points, np.uint32), constant(tilts)
         return cls(
             level,
             *arrays,
-            of_one_type(laws),
+            TiltedLaws(model.laws, tuple(laws)),
             1 / thetas.max(),
             1 / (thetas * idle).max() * _BLOCK_NATS,
         )
@@ -88,10 +88,14 @@ class Table(Component):
         return TailTerms.of(self, log_factors)
 
 
+@attrs.define
 class TailTerms(Terms):
-    """Each term's point is that of its distance."""
+    """Each term's point is that of its distance, and `tilts` has that point's row for each."""
 
-    __slots__ = ()
+    tilts: Array = attrs.field(init=False)
+
+    def __attrs_post_init__(self) -> None:
+        self.tilts = np.zeros((len(self.logs), self.table.tilts.shape[1]))
 
     def weigh(self, state: TandemState) -> float:
         table, logs = self.table, self.logs
@@ -99,13 +103,13 @@ class TailTerms(Terms):
         distance, gap = table.level, state.clocks[0]
         for j in range(1, len(logs)):
             distance = max(distance - state.customers[j], 0)
-            point = self.points[j] = table.points[j, distance]
-            tilt, service = table.tilts[point, TILT], state.clocks[j]
+            point, own, service = table.points[j, distance], self.tilts[j], state.clocks[j]
+            if point != self.points[j]:
+                self.points[j] = point
+                for column in range(3):
+                    own[column] = table.tilts[point, column]
+            tilt, of_gap, of_service = own[TILT], own[ARRIVAL_LOG_MGF], own[SERVICE_LOG_MGF]
             # A clock that is not set counts by its expectation.
-            of_gap, of_service = (
-                table.tilts[point, ARRIVAL_LOG_MGF],
-                table.tilts[point, SERVICE_LOG_MGF],
-            )
             term = logs[j] = (
                 (self.log_factors[j] + table.log_tails[j, distance])
                 + (-tilt * gap if gap < math.inf else of_gap)
@@ -119,8 +123,17 @@ class TailTerms(Terms):
         tilted = (point > 0) & ((source == 0) | (source == term))
         return 2 * point + (source > 0) if tilted else -1 - source
 
+    def tilt(self, term: int, point: int, source: int) -> float:
+        own = self.tilts[source, TILT] if source < len(self.tilts) else 0.0
+        if source > 0:
+            return own if source == term else 0.0
+        for j in range(1, len(self.tilts)):
+            tilt = self.tilts[j, TILT]
+            own = -tilt if j == term else own
+        return own
+
     def log_density(self, term: int, sums: Array, counts: Array) -> float:
-        tilts = self.table.tilts[self.points[term]]
+        tilts = self.tilts[term]
         return (
             tilts[TILT] * (sums[term] - sums[0])
             - tilts[ARRIVAL_LOG_MGF] * counts[0]

@@ -19,7 +19,7 @@ _SHARES = constant([*_FALLING, 0.0])
 
 @attrs.define
 class Terms(Component, abc.ABC):
-    """Term 0 is the constant. `table` has the tilted `laws`, `block_time` and `time_per_nat`."""
+    """Term 0 is the constant. `table` has `tilted`, `block_time` and `time_per_nat`."""
 
     table: Any
     log_factors: Array
@@ -43,6 +43,10 @@ class Terms(Component, abc.ABC):
     @abc.abstractmethod
     def law(self, term: int, point: int, source: int) -> int:
         """The index of the law that a term draws this source from."""
+
+    @abc.abstractmethod
+    def tilt(self, term: int, point: int, source: int) -> float:
+        """The tilt of that law."""
 
     @abc.abstractmethod
     def log_density(self, term: int, sums: Array, counts: Array) -> float:

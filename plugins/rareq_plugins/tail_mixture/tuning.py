@@ -86,7 +86,7 @@ def tune(model: Tandem, table: Any, log_factors: Array, free: Array, pilot: Pilo
     prior = links.T @ links / table.link_spread() ** 2
     shape, events, earlier = (count + 1, count), _EVENTS, 0.0
     for _ in range(_ROUNDS):
-        scoring = _Scoring.of(table.terms(log_factors), [False] * len(model.laws))
+        scoring = _Scoring.of(model, table.terms(log_factors), [False] * len(model.laws))
         simulation = model.simulation(measure=scoring, estimator=_Scorer(np.zeros(shape)))
         tally = pilot.run(simulation, events)
         # An overflowing run must be seen often enough, however long it is.

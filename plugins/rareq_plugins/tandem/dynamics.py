@@ -5,6 +5,7 @@ the numbers of the sources of randomness that a change of measure sees.
 """
 
 import math
+from typing import Any
 
 import attrs
 
@@ -43,9 +44,8 @@ class TandemState(State):
     """The clock that rang last."""
 
     def status(self) -> int:
-        if self.occupancy >= self.limit:
-            return GOAL
-        return FAILED if self.has_ended() else RUNNING
+        below = FAILED if self.has_ended() else RUNNING
+        return GOAL if self.occupancy >= self.limit else below
 
     def has_ended(self) -> bool:
         """Whether the cycle is over."""
@@ -84,24 +84,40 @@ class TandemDynamics(Transition):
             return
         else:
             rung = self._wait(state, queues)
-            self._move(state, rung)
+            self._move(state, rung, rung == queues)
             # Sums of truths need no jump, which among many clocks would often be mispredicted.
             first = rung + ((rung > 0) & (state.customers[rung] == 0))
             last = rung + (state.customers[rung + 1] == 1)
         if state.status() == RUNNING:
             self._set_clocks(state, first, last, measure, random)
 
+    def turn(self, state: TandemState, measure: Any, random: Any) -> None:
+        """A step for lanes: first the draws that are due, then an event, with no jump on which."""
+        queues = len(self.laws) - 1
+        if queues == 1:
+            self._turn(state, 1, measure, random)
+        elif queues == 2:
+            self._turn(state, 2, measure, random)
+        else:
+            self._turn(state, queues, measure, random)
+
+    def _turn(self, state: TandemState, queues: int, measure: Any, random: Any) -> None:
+        self._set_clocks(state, 0, queues, measure, random)
+        rung = self._wait(state, queues)
+        for clock in range(queues + 1):
+            self._move(state, clock, clock == queues, rung == clock)
+
     def _set_clocks(
         self, state: TandemState, first: int, last: int, measure: ChangeOfMeasure, random: Random
     ) -> None:
         for clock in range(first, last + 1):
-            if state.clocks[clock] == math.inf and state.customers[clock] + (clock == 0) > 0:
+            if (state.clocks[clock] == math.inf) & (state.customers[clock] + (clock == 0) > 0):
                 self._set(state, clock, measure, random)
 
     def _event(
         self, state: TandemState, rung: int, measure: ChangeOfMeasure, random: Random
     ) -> None:
-        self._move(state, rung)
+        self._move(state, rung, rung == len(self.laws) - 1)
         if state.status() == RUNNING:
             if rung == 0 or state.customers[rung] > 0:
                 self._set(state, rung, measure, random)
@@ -130,15 +146,15 @@ class TandemDynamics(Transition):
         state.time += elapsed
         return rung
 
-    def _move(self, state: TandemState, rung: int) -> None:
+    def _move(self, state: TandemState, rung: int, leaves: bool, rings: bool = True) -> None:
         # The first and last entries of `customers` and `room` stand for the outside, and stay 0.
-        leaves = rung == len(self.laws) - 1
-        state.clocks[rung] = math.inf
-        state.customers[rung] -= rung > 0
-        state.customers[rung + 1] += not leaves
-        state.total += int(rung == 0) - int(leaves)
-        state.occupancy += state.room[rung + 1] - state.room[rung]
-        state.last = rung
+        left, last = state.clocks[rung], state.last
+        state.clocks[rung] = math.inf if rings else left
+        state.customers[rung] -= rings & (rung > 0)
+        state.customers[rung + 1] += rings & (not leaves)
+        state.total += rings * (int(rung == 0) - int(leaves))
+        state.occupancy += rings * (state.room[rung + 1] - state.room[rung])
+        state.last = rung if rings else last
 
 
 @attrs.define
@@ -156,14 +172,15 @@ class SteadyState(TandemDynamics):
     plain: Identity = attrs.field(factory=Identity)
 
     def log_payoff(self, path: Path) -> float:
-        state, arrivals, time = path.state, 0.0, 0.0
+        state, queues, arrivals, time = path.state, len(self.laws) - 1, 0.0, 0.0
         weight, floor = 1.0, state.limit - 2 * self.thinning
         state.last = max(state.last, 0)
         while not state.has_ended():
             path.count_event()
-            self._set_clocks(state, 0, len(self.laws) - 1, self.plain, path.random)
+            self._set_clocks(state, 0, queues, self.plain, path.random)
             above, before, arrived = state.occupancy >= state.limit, state.time, state.last == 0
-            self._move(state, self._wait(state, len(self.laws) - 1))
+            rung = self._wait(state, queues)
+            self._move(state, rung, rung == queues)
             if above:
                 arrivals += weight * arrived
                 time += weight * (state.time - before)

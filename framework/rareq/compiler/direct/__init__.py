@@ -60,6 +60,8 @@ def compiled(layout: Layout) -> bytes | None:
 class Kernel:
     """Machine code that is ready to run. It does not hold the interpreter lock."""
 
+    weaves_lanes = True
+
     def __init__(self, content: bytes) -> None:
         code, self._errors = pickle.loads(content)
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())

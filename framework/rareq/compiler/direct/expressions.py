@@ -13,7 +13,7 @@ import numpy as np
 from rareq.compiler import copiers
 from rareq.compiler.digest import is_library
 from rareq.compiler.direct import memory
-from rareq.compiler.direct.arithmetic import FUNCTIONS, binary, compare, unary
+from rareq.compiler.direct.functions import FUNCTIONS
 from rareq.compiler.direct.kinds import (
     SCALARS,
     ArrayOf,
@@ -23,13 +23,14 @@ from rareq.compiler.direct.kinds import (
     Value,
     packed,
 )
+from rareq.compiler.direct.operators import binary, compare, unary
 from rareq.compiler.direct.writing import Writer, number
 from rareq.interfaces import path
 from rareq.interfaces.component import is_numbers
 
 _FUNCTIONS = FUNCTIONS | {len: memory.length, path.read_flag: memory.read_flag}
 _OPERATIONS = ast.BinOp, ast.UnaryOp, ast.Add, ast.Sub, ast.Mult, ast.USub
-_HARMLESS = ast.Name, ast.Load, ast.Constant, *_OPERATIONS
+_HARMLESS = ast.Name, ast.Load, ast.Constant, ast.Tuple, *_OPERATIONS
 
 
 class Expressions:

@@ -1,14 +1,21 @@
-"""The types of a kernel's values. Each is a fixed list of machine words."""
+"""The types of a kernel's values. Each is a fixed list of machine words.
+
+A word is wide if it is a vector, with a number for each lane. Its name shows that.
+"""
 
 from typing import Any, NamedTuple
 
 import attrs
 
 from rareq.compiler.layout import Layout
+from rareq.interfaces.lanes import LANES
 
 BOOL, INT, UNSIGNED, FLOAT = SCALARS = "bool", "int", "unsigned", "float"
 """In the order in which they widen."""
 CONSTANT, ANY = "constant", "any"
+ALONE, ONE_LANE, ALL_LANES = range(3)
+"""Memory is ordinary, or it has each word once for every lane, of which one or all are meant."""
+WIDE, VECTOR = "%v", f"<{LANES} x "
 _WORDS = {BOOL: "i1", INT: "i64", UNSIGNED: "i64", FLOAT: "double"}
 
 
@@ -23,14 +30,16 @@ class ArrayOf:
     dtype: str
     ndim: int
     origin: str
+    lanes: int = ALONE
 
 
 @attrs.frozen
 class Reference:
-    """The address of a component, or of the two words of a tuple of them."""
+    """The address of a component; or that of a tuple's first one, and their count."""
 
     layout: Layout
     is_sequence: bool = False
+    lanes: int = ALONE
 
 
 @attrs.frozen
@@ -59,8 +68,28 @@ class Value(NamedTuple):
         """The first word."""
         return self.words[0]
 
+    @property
+    def widths(self) -> tuple[bool, ...]:
+        """Which words are wide."""
+        return tuple(word.startswith(WIDE) for word in self.words)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it may differ from lane to lane."""
+        return any(self.widths)
+
 
 NONE = Value(Static(None))
+
+
+def spread(item: str, is_wide: bool = True) -> str:
+    """The LLVM type of a vector of such items, or else of one."""
+    return f"{VECTOR}{item}>" if is_wide else item
+
+
+def types_of(value: Value) -> list[str]:
+    """The LLVM type of each word, wide or not."""
+    return list(map(spread, words_of(value.kind), value.widths))
 
 
 def words_of(kind: Any) -> list[str]:
@@ -71,7 +100,7 @@ def words_of(kind: Any) -> list[str]:
         case ArrayOf():
             return ["ptr", *["i64"] * kind.ndim]
         case Reference():
-            return ["ptr"]
+            return ["ptr", *["i64"] * kind.is_sequence]
         case TupleOf():
             return [word for item in kind.items for word in words_of(item)]
     return []
@@ -84,7 +113,7 @@ def unified(one: Any, other: Any) -> Any:
             return one
         case str(), str():
             return max(one, other, key=SCALARS.index)
-        case ArrayOf(), ArrayOf() if (one.dtype, one.ndim) == (other.dtype, other.ndim):
+        case ArrayOf(), ArrayOf() if attrs.evolve(one, origin=other.origin) == other:
             return attrs.evolve(one, origin=ANY)
         case TupleOf(), TupleOf() if len(one.items) == len(other.items):
             return TupleOf(tuple(map(unified, one.items, other.items)))

@@ -1,30 +1,44 @@
-"""Reads and writes the fields of components, and the items of arrays and tuples."""
+"""Reads and writes the fields of components, and the items of arrays and tuples.
+
+The lanes' copies of a field or an item lie next to each other, so that together they are a vector.
+"""
 
 import ast
 import functools
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
-from rareq.compiler.direct.arithmetic import FUNCTIONS, binary, compare
+from rareq.compiler.direct.functions import FUNCTIONS
 from rareq.compiler.direct.kinds import (
+    ALL_LANES,
+    ALONE,
+    ANY,
     BOOL,
     CONSTANT,
     FLOAT,
     INT,
+    ONE_LANE,
     SCALARS,
     UNSIGNED,
+    WIDE,
     ArrayOf,
     Reference,
     TupleOf,
     Unsupported,
     Value,
     packed,
+    spread,
+    types_of,
     unified,
     unpacked,
+    words_of,
 )
-from rareq.compiler.direct.writing import Writer, number
+from rareq.compiler.direct.operators import binary, compare
+from rareq.compiler.direct.writing import Writer, number, typed
+from rareq.interfaces.lanes import LANES
 
 _ITEMS = {
     "f8": (FLOAT, "double"),
@@ -34,25 +48,99 @@ _ITEMS = {
 }
 _ITEMS |= {"i4": (INT, "i32"), "i2": (INT, "i16"), "i1": (INT, "i8"), "b1": (BOOL, "i8")}
 _ITEMS |= {"u4": (INT, "i32")}
+_NOWHERE, _PLACES = np.zeros(1), spread("ptr")
+_EACH_LANE = f"<{', '.join(f'i64 {lane}' for lane in range(LANES))}>"
 
 
-def _header(w: Writer, address: str, kind: Any, count: int) -> Value:
-    """An address and lengths, which never change."""
-    places = [w.offset(address, "i64", k) for k in range(count)]
+def item_type(array: ArrayOf) -> str:
+    """The LLVM type of an item in memory."""
+    return _ITEMS[array.dtype[1:]][1]
+
+
+def _stride(lanes: int) -> int:
+    return 1 if lanes == ALONE else LANES
+
+
+def _word(w: Writer, owner: Value, offset: int) -> str:
+    if owner.is_wide:
+        raise Unsupported("lanes take different components")
+    return w.offset(owner.word, "i64", offset * _stride(owner.kind.lanes))
+
+
+def _header(w: Writer, owner: Value, offset: int, kind: Any) -> Value:
+    """An address and lengths, which never change. The first lane's serve for all."""
+    places = [_word(w, owner, offset + k) for k in range(len(words_of(kind)))]
     return w.load(kind, places, w.module.tag("header"))
+
+
+def _read(w: Writer, kind: str, stored: str, address: str, lanes: int, tag: str) -> Value:
+    if not address.startswith(WIDE):
+        return w.emit(kind, f"load {spread(stored, lanes == ALL_LANES)}, ptr {address}{tag}")
+    # Many processors gather faster with no mask, so idle lanes read a harmless place.
+    nowhere = Value(ArrayOf("", 0, ANY), (w.module.table(_NOWHERE).word,))
+    own_places = nowhere._replace(words=(_scattered(w, stored, address, lanes),))
+    (places,) = typed(w.select(_mask(w), own_places, nowhere))
+    own, every = spread(stored), f"{spread('i1')} splat (i1 true)"
+    w.module.add(f"declare {own} {_intrinsic('gather', stored)}({_PLACES}, {spread('i1')}, {own})")
+    return w.emit(
+        kind, f"call {own} {_intrinsic('gather', stored)}({places}, {every}, {own} poison){tag}"
+    )
+
+
+def _write(w: Writer, value: Value, stored: str, address: str, lanes: int, tag: str) -> None:
+    """`value` has the width of `stored`, whatever its kind says."""
+    if w.mask is None:
+        w.lines.append(f"store {stored} {value.word}, ptr {address}{tag}")
+        return
+    if lanes != ALL_LANES:
+        raise Unsupported("lanes write to what they share")
+    own, (mask,) = spread(stored), typed(w.mask)
+    if address.startswith(WIDE):
+        name, address = _intrinsic("scatter", stored), _scattered(w, stored, address, lanes)
+        w.module.add(f"declare void {name}({own}, {_PLACES}, {spread('i1')})")
+        w.lines.append(f"call void {name}({own} {value.word}, {_PLACES} {address}, {mask}){tag}")
+    else:
+        old = w.emit(None, f"load {own}, ptr {address}{tag}").word
+        new = w.emit(None, f"select {mask}, {own} {value.word}, {own} {old}").word
+        w.lines.append(f"store volatile {own} {new}, ptr {address}{tag}")
+
+
+def _scattered(w: Writer, stored: str, address: str, lanes: int) -> str:
+    """A wide address is of the first lane's copies. This is of each lane's own."""
+    if lanes == ALONE:
+        return address
+    return w.offset(address, stored, w.emit(INT, f"freeze {spread('i64')} {_EACH_LANE}").word)
+
+
+def _mask(w: Writer) -> Value:
+    assert w.mask is not None
+    return w.mask
+
+
+def _intrinsic(name: str, stored: str) -> str:
+    item = {"double": "f64", "float": "f32"}.get(stored, stored)
+    return f"@llvm.masked.{name}.v{LANES}{item}.v{LANES}p0"
+
+
+def _storable(w: Writer, value: Value, kind: str) -> Value:
+    value = w.cast(value, kind)
+    return value if w.mask is None else w.widened(value)
 
 
 def field(w: Writer, owner: Value, name: str) -> Value:
     """`owner.name`."""
-    kind, offset, detail = owner.kind.layout.fields[name]
-    address = w.offset(owner.word, "i64", offset)
-    if kind in ("component", "sequence"):
-        return Value(Reference(detail, kind == "sequence"), (address,))
+    layout, lanes = owner.kind.layout, owner.kind.lanes
+    kind, offset, detail = layout.fields[name]
+    if kind == "component":
+        return Value(Reference(detail, lanes=lanes), (_word(w, owner, offset),))
+    if kind == "sequence":
+        lanes = ONE_LANE if name == layout.lanes else ALONE
+        return _header(w, owner, offset, Reference(detail, True, lanes))
     if kind == "array":
-        array = ArrayOf(detail.dtype, detail.ndim, name if detail.writeable else CONSTANT)
-        return _header(w, address, array, 1 + detail.ndim)
-    stored = w.load(INT if kind == BOOL else kind, [address], w.module.tag("field", name))
-    return w.cast(stored, kind)
+        origin, lanes = (name, lanes) if detail.writeable else (CONSTANT, ALONE)
+        return _header(w, owner, offset, ArrayOf(detail.dtype, detail.ndim, origin, lanes))
+    own, tag = INT if kind == BOOL else kind, w.module.tag("field", name)
+    return w.cast(_read(w, own, words_of(own)[0], _word(w, owner, offset), lanes, tag), kind)
 
 
 def set_field(w: Writer, owner: Value, name: str, value: Value) -> None:
@@ -64,12 +152,9 @@ def set_field(w: Writer, owner: Value, name: str, value: Value) -> None:
         or unified(found.kind, value.kind) not in (found.kind, UNSIGNED)
     ):
         raise Unsupported(f"the field {name} cannot hold its value")
-    stored = w.cast(value, INT if found.kind == BOOL else found.kind)
-    w.store(stored, [w.offset(owner.word, "i64", found.offset)], w.module.tag("field", name))
-
-
-def _items(w: Writer, sequence: Value) -> Value:
-    return _header(w, sequence.word, ArrayOf("", 1, CONSTANT), 2)
+    value = _storable(w, value, INT if found.kind == BOOL else found.kind)
+    address, tag = _word(w, owner, found.offset), w.module.tag("field", name)
+    _write(w, value, words_of(value.kind)[0], address, owner.kind.lanes, tag)
 
 
 def _lengths(array: Value) -> list[Value]:
@@ -85,10 +170,8 @@ def length(w: Writer, value: Value) -> Value:
     match value.kind:
         case TupleOf(items):
             return number(len(items))
-        case ArrayOf():
+        case ArrayOf() | Reference(is_sequence=True):
             return _lengths(value)[0]
-        case Reference(is_sequence=True):
-            return _lengths(_items(w, value))[0]
     raise Unsupported("it has no length")
 
 
@@ -99,7 +182,7 @@ def of_array(w: Writer, array: Value, name: str) -> Value:
     if name not in ("size", "flat"):
         raise Unsupported(f"an array's {name}")
     size = _product(w, _lengths(array))
-    flat = ArrayOf(array.kind.dtype, 1, array.kind.origin)
+    flat = attrs.evolve(array.kind, ndim=1)
     return size if name == "size" else Value(flat, (array.word, size.word))
 
 
@@ -124,7 +207,8 @@ def _place(w: Writer, array: Value, index: Value) -> tuple[str, list[Value], str
     for own, count in zip(indices, lengths, strict=False):
         at = binary(w, ast.Add, binary(w, ast.Mult, at, count), _from_start(w, own, count))
     rest, (kind, stored) = lengths[len(indices) :], _ITEMS[array.kind.dtype[1:]]
-    return w.offset(array.word, stored, _product(w, [at, *rest]).word), rest, kind, stored
+    at = _product(w, [at, *rest, number(_stride(array.kind.lanes))])
+    return w.offset(array.word, stored, at.word), rest, kind, stored
 
 
 def item(w: Writer, owner: Value, index: Value) -> Value:
@@ -137,21 +221,22 @@ def item(w: Writer, owner: Value, index: Value) -> Value:
             for place, other in enumerate(others, 1):
                 chosen = w.select(compare(w, ast.Eq, at, number(place)), other, chosen)
             return chosen
-        case Reference(layout, True):
+        case Reference(layout, True, lanes) if not index.is_wide:
             at = _from_start(w, index, length(w, owner))
-            words = binary(w, ast.Mult, at, number(layout.words))
-            return Value(Reference(layout), (w.offset(_items(w, owner).word, "i64", words.word),))
-        case ArrayOf(dtype, _, origin):
+            words = binary(w, ast.Mult, at, number(layout.words if lanes == ALONE else 1))
+            return Value(Reference(layout, lanes=lanes), (w.offset(owner.word, "i64", words.word),))
+        case ArrayOf(dtype, _, origin, lanes):
             address, rest, kind, stored = _place(w, owner, index)
             if rest:
-                return Value(ArrayOf(dtype, len(rest), origin), (address, *packed(rest).words))
-            found = w.emit(kind, f"load {stored}, ptr {address}{w.module.tag('array', origin)}")
+                row = attrs.evolve(owner.kind, ndim=len(rest))
+                return Value(row, (address, *packed(rest).words))
+            found = _read(w, kind, stored, address, lanes, w.module.tag("array", origin))
             if stored in ("double", "i64"):
                 return found
-            if kind == FLOAT:
-                return w.emit(FLOAT, f"fpext float {found.word} to double")
-            widen = "zext" if dtype[1] == "u" else "sext"
-            return w.cast(w.emit(INT, f"{widen} {stored} {found.word} to i64"), kind)
+            how = "fpext" if kind == FLOAT else "zext" if dtype[1] == "u" else "sext"
+            whole = found._replace(kind=FLOAT if kind == FLOAT else INT)
+            narrow = f"{spread(stored, found.is_wide)} {found.word}"
+            return w.cast(w.emit(whole.kind, f"{how} {narrow} to {types_of(whole)[0]}"), kind)
     raise Unsupported("it has no items")
 
 
@@ -172,13 +257,11 @@ def set_item(w: Writer, owner: Value, index: Value, value: Value) -> None:
     address, rest, kind, stored = _place(w, owner, index)
     if rest or value.kind not in SCALARS:
         raise Unsupported("a whole row is assigned")
-    value = w.cast(value, kind)
-    if stored == "float":
-        value = w.emit(FLOAT, f"fptrunc double {value.word} to float")
-    elif stored not in ("double", "i64"):
-        value = w.emit(INT, f"trunc i64 {w.cast(value, INT).word} to {stored}")
-    tag = w.module.tag("array", owner.kind.origin)
-    w.lines.append(f"store {stored} {value.word}, ptr {address}{tag}")
+    value = _storable(w, w.cast(value, kind), INT if kind == BOOL else kind)
+    if stored not in ("double", "i64"):
+        how, target = "fptrunc" if kind == FLOAT else "trunc", spread(stored, value.is_wide)
+        value = w.emit(kind, f"{how} {typed(value)[0]} to {target}")
+    _write(w, value, stored, address, owner.kind.lanes, w.module.tag("array", owner.kind.origin))
 
 
 def read_flag(w: Writer, flag: Value) -> Value:

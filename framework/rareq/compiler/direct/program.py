@@ -6,11 +6,15 @@ import types
 from typing import Any, NamedTuple
 
 from rareq.compiler import copiers
-from rareq.compiler.direct.kinds import INT, NONE, Reference, Unsupported, Value, packed, words_of
+from rareq.compiler.direct import lanes
+from rareq.compiler.direct.kinds import BOOL, INT, Reference, Unsupported, Value, packed, types_of
+from rareq.compiler.direct.masked_writing import MaskedWriter
+from rareq.compiler.direct.masks import MaskedBody
 from rareq.compiler.direct.sources import syntax_of
 from rareq.compiler.direct.statements import Body, assigned_in
 from rareq.compiler.direct.writing import Module, Writer, number, typed
 from rareq.compiler.layout import WORD, Layout
+from rareq.interfaces.lanes import advance_together
 
 _CALL, _WORK, _LONG = re.compile(r"@f\d+"), re.compile(r"!tbaa|= f(?:add|sub|mul|div|cmp) "), 160
 """A function's length is its count of accesses to memory and of sums with floats."""
@@ -22,21 +26,25 @@ class _Defined(NamedTuple):
     """It returns the number of an error, which is 0 for none, and then its result's words."""
 
     name: str
-    result: Any
+    result: Value
     raises: bool
 
     @property
     def returned(self) -> str:
-        return f"{{{', '.join(['i64', *words_of(self.result)])}}}"
+        return f"{{{', '.join(['i64', *types_of(self.result)])}}}"
 
 
 class Program:
-    """Each function is translated once for each list of kinds and whole constants that it gets."""
+    """Each function is translated once for each list of kinds and whole constants that it gets.
+
+    `one_by_one` names the functions that lanes call in turn, as they have no vector form, with why.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.errors: list[Error] = []
+        self.one_by_one: dict[str, str] = {}
         self._module = Module()
-        self._defined: dict[Any, _Defined | None] = {}
+        self._defined: dict[Any, _Defined | str] = {}
         self._bodies: dict[str, tuple[str, list[str]]] = {}
         self._seldom: set[str] = set()
         self._kernel(layout)
@@ -82,31 +90,47 @@ class Program:
         self, w: Writer, function: types.FunctionType, arguments: list[Value]
     ) -> tuple[Value, Value | None]:
         """The result, and the number of an error if there can be one."""
-        kinds = tuple(own.kind for own in arguments)
+        if function is advance_together:
+            return lanes.all_at_once(w, self.call, *arguments)
+        kinds = tuple((own.kind, own.widths) for own in arguments)
         counts = tuple(own.known if own.kind == INT else None for own in arguments)
-        if (key := (function, kinds, counts)) not in self._defined:
-            self._defined[key] = None
-            self._defined[key] = self._define(*key, f"@f{len(self._defined)}")
-        if (own := self._defined[key]) is None:
-            raise Unsupported("a function calls itself")
-        whole = w.emit(
-            None, f"call {own.returned} {own.name}({', '.join(typed(packed(arguments)))})"
-        )
-        places = range(1 + len(words_of(own.result)))
+        if (key := (function, kinds, counts, w.mask is not None)) not in self._defined:
+            self._defined[key] = "a function calls itself"
+            try:
+                self._defined[key] = self._define(*key, f"@f{len(self._defined)}")
+            except Unsupported as reason:
+                # Its traceback would keep LLVM's objects, which crash if freed in another order.
+                self._defined[key] = "; ".join([str(reason), *getattr(reason, "__notes__", ())])
+        if isinstance(own := self._defined[key], str):
+            if w.mask is None:
+                raise Unsupported(own)
+            self.one_by_one[function.__qualname__] = own
+            return lanes.one_by_one(w, self.call, function, arguments)
+        given = packed([*arguments, *filter(None, [w.mask])])
+        whole = w.emit(None, f"call {own.returned} {own.name}({', '.join(typed(given))})", False)
         error, *words = (
-            w.emit(INT, f"extractvalue {own.returned} {whole.word}, {k}") for k in places
+            w.emit(INT, f"extractvalue {own.returned} {whole.word}, {k}", is_wide)
+            for k, is_wide in enumerate((False, *own.result.widths))
         )
-        return Value(own.result, packed(words).words), error if own.raises else None
+        return Value(own.result.kind, packed(words).words), error if own.raises else None
 
-    def _define(self, function: Any, kinds: tuple[Any, ...], counts: Any, name: str) -> _Defined:
+    def _define(
+        self, function: Any, kinds: Any, counts: Any, is_masked: bool, name: str
+    ) -> _Defined:
         node, widens = syntax_of(function), True
         if copiers.is_seldom(function):
+            if is_masked:
+                raise Unsupported("it is seldom called")
             self._seldom.add(name)
         assigned = assigned_in(node.body)
-        known: dict[str, Any] = {}
+        known: dict[Any, Any] = {}
         while widens:
-            body = Body(w := Writer(self._module), function, known, self)
-            given = [Value(kind, tuple(w.fresh() for _ in words_of(kind))) for kind in kinds]
+            w: Any = (MaskedWriter if is_masked else Writer)(self._module)
+            body = (MaskedBody if is_masked else Body)(w, function, known, self)
+            given = [Value(kind, tuple(map(w.fresh, widths))) for kind, widths in kinds]
+            if is_masked:
+                w.mask = Value(BOOL, (w.fresh(True),))
+                given.append(w.mask)
             for own, value, count in zip(
                 function.__code__.co_varnames, given, counts, strict=False
             ):
@@ -114,14 +138,12 @@ class Program:
                     body.bind(own, value)
                 else:
                     body.constants[own] = number(count)
-            body.run(node.body)
+            body.translate(node.body)
             widens = body.widens
-        if w.live:
-            body.returns.append(w.leave(NONE))
         if not body.returns:
             raise Unsupported("a function never returns")
         result = w.join(body.returns)
-        defined = _Defined(name, result.kind, bool(body.raises))
+        defined = _Defined(name, result, bool(body.raises))
         _return(w, defined, packed([number(0), result]))
         if body.raises:
             _return(w, defined, w.join(body.raises))
@@ -133,5 +155,5 @@ class Program:
 def _return(w: Writer, own: _Defined, value: Value) -> None:
     whole = "undef"
     for place, word in enumerate(typed(value)):
-        whole = w.emit(None, f"insertvalue {own.returned} {whole}, {word}, {place}").word
+        whole = w.emit(None, f"insertvalue {own.returned} {whole}, {word}, {place}", False).word
     w.lines.append(f"ret {own.returned} {whole}")

@@ -3,11 +3,10 @@
 import ast
 import functools
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rareq.compiler.direct import memory
-from rareq.compiler.direct.arithmetic import binary, compare
 from rareq.compiler.direct.expressions import Expressions
 from rareq.compiler.direct.kinds import (
     INT,
@@ -17,6 +16,7 @@ from rareq.compiler.direct.kinds import (
     unified,
     unpacked,
 )
+from rareq.compiler.direct.operators import binary, compare
 from rareq.compiler.direct.writing import Exit, Writer, number
 
 _UNROLLED = 4
@@ -34,7 +34,7 @@ class Body:
     `returns` and `raises` gather the ways out. Each of the latter has the number of its error.
     """
 
-    def __init__(self, writer: Writer, function: Any, kinds: dict[str, Any], program: Any) -> None:
+    def __init__(self, writer: Writer, function: Any, kinds: dict[Any, Any], program: Any) -> None:
         self._w, self._kinds, self._program, self.widens = writer, kinds, program, False
         self.returns: list[Exit] = []
         self.raises: list[Exit] = []
@@ -51,33 +51,46 @@ class Body:
             return self.constants[name]
         if name not in self._slots:
             raise Unsupported(f"{name} is used before it is set")
-        return self._w.load(self._kinds[name], self._slots[name])
+        kind, widths = self._kinds[name]
+        return self._w.load(kind, self._slots[name], widths=widths)
 
     def bind(self, name: str, value: Value) -> None:
         """`name = value`."""
         if name == "_":
             return
-        kind = unified(self._kinds.setdefault(name, value.kind), value.kind)
-        if kind != self._kinds[name] or name not in self._slots:
+        self._widen(name, value.kind, value.widths)
+        kind, widths = self._kinds[name]
+        self._w.store(self._w.widened(self._w.cast(value, kind), widths), self._slots[name])
+
+    def _widen(self, name: str, kind: Any, widths: Sequence[bool]) -> None:
+        """Give a variable room for such a value."""
+        old, old_widths = self._kinds.setdefault(name, (kind, tuple(widths)))
+        needed = unified(old, kind), tuple(map(max, old_widths, widths))
+        if needed != self._kinds[name] or name not in self._slots:
             self.widens |= name in self._slots
-            self._kinds[name], self._slots[name] = kind, self._w.slots(kind)
-        self._w.store(self._w.cast(value, kind), self._slots[name])
+            self._kinds[name], self._slots[name] = needed, self._w.slots(*needed)
 
     def _call(self, function: types.FunctionType, arguments: list[Value]) -> Value:
         value, error = self._program.call(self._w, function, arguments)
         if error is not None:
-            self._when(error, lambda: self.raises.append(self._w.leave(error)), lambda: None)
+            self._when(error, lambda: self.raises.append(self._w.leave(error)))
         return value
 
     def _when(self, condition: Value, *arms: Callable[[], None]) -> None:
         w = self._w
-        *labels, end = w.fresh(), w.fresh(), w.fresh()
-        w.branch(condition, *labels)
+        *labels, end = (w.fresh() for _ in range(len(arms) + 1))
+        w.branch(condition, *(*labels, end)[:2])
         for label, arm in zip(labels, arms, strict=True):
             if w.begin(label):
                 arm()
                 w.jump(end)
         w.begin(end)
+
+    def translate(self, nodes: list[ast.stmt]) -> None:
+        """The whole function."""
+        self.run(nodes)
+        if self._w.live:
+            self.returns.append(self._w.leave(NONE))
 
     def run(self, nodes: list[ast.stmt]) -> None:
         """A block of statements."""
@@ -86,7 +99,7 @@ class Body:
                 try:
                     self._statement(node)
                 except Unsupported as reason:
-                    reason.add_note(ast.unparse(node).partition("\n")[0])
+                    reason.add_note(ast.unparse(ast.fix_missing_locations(node)).partition("\n")[0])
                     raise
 
     def _statement(self, node: ast.stmt) -> None:
@@ -106,7 +119,8 @@ class Body:
                 read, write = self._place(target)
                 write(binary(w, type(op), read(), of(value)))
             case ast.If(test, yes, no):
-                self._when(of(test), lambda: self.run(yes), lambda: self.run(no))
+                arms = [functools.partial(self.run, arm) for arm in (yes, no) if arm]
+                self._when(of(test), *arms)
             case ast.While(test, body, []):
                 self._loop(lambda: of(test), lambda: self.run(body))
             case ast.For(target, items, body, []):
@@ -167,8 +181,8 @@ class Body:
         else:
             bounds = [memory.length(w, owner := of(items))]
         start, stop, step = [*[number(0)] * (len(bounds) == 1), *bounds, number(1)][:3]
-        if not step.known or any(unified(own.kind, INT) != INT for own in bounds):
-            raise Unsupported("a range needs whole numbers, and a constant step")
+        if not step.known or start.is_wide or any(unified(own.kind, INT) != INT for own in bounds):
+            raise Unsupported("a range needs whole numbers, one start, and a constant step")
         if owner is None and None not in (start.known, stop.known):
             turns = range(start.known, stop.known, step.known)
             if 0 < len(turns) <= _UNROLLED:

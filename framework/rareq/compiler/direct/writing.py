@@ -1,6 +1,7 @@
 """The text of one function in LLVM's language: instructions, blocks, casts and memory."""
 
 import functools
+import itertools
 import struct
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -15,18 +16,24 @@ from rareq.compiler.direct.kinds import (
     INT,
     SCALARS,
     UNSIGNED,
+    VECTOR,
+    WIDE,
     ArrayOf,
     TupleOf,
     Unsupported,
     Value,
     packed,
+    spread,
+    types_of,
     unified,
     unpacked,
     words_of,
 )
+from rareq.interfaces.lanes import LANES
 
 _CASTS = {(BOOL, INT): "zext", (BOOL, UNSIGNED): "zext", (BOOL, FLOAT): "uitofp"}
 _CASTS |= {(INT, FLOAT): "sitofp", (UNSIGNED, FLOAT): "uitofp", (FLOAT, INT): "fptosi"}
+_IN_VECTORS = {f"llvm.{name}.f64" for name in ("ceil", "fabs", "floor", "fmuladd", "rint", "sqrt")}
 Exit = tuple[str, Value]
 """A block that is yet to be written, and the value that it hands on."""
 
@@ -46,7 +53,7 @@ def number(value: bool | int | float) -> Value:
 
 def typed(value: Value) -> list[str]:
     """Each word after its type."""
-    return [f"{own} {word}" for own, word in zip(words_of(value.kind), value.words, strict=True)]
+    return [f"{own} {word}" for own, word in zip(types_of(value), value.words, strict=True)]
 
 
 class Module:
@@ -85,24 +92,45 @@ class Module:
 
 
 class Writer:
-    """Code that no jump leads to is not `live`, and is left out."""
+    """Code that no jump leads to is not `live`, and is left out.
+
+    In a function for all lanes, `mask` tells the lanes that are at work. There is at least one.
+    """
 
     def __init__(self, module: Module) -> None:
         self.module, self.live = module, True
+        self.mask: Value | None = None
         self.entry: list[str] = []
         self.lines: list[str] = []
         self._count = 0
         self._reached: set[str] = set()
 
-    def fresh(self) -> str:
+    def fresh(self, is_wide: bool = False) -> str:
         """A name for a value or a block."""
         self._count += 1
-        return f"%n{self._count}"
+        return f"{WIDE if is_wide else '%n'}{self._count}"
 
-    def emit(self, kind: Any, instruction: str) -> Value:
-        """An instruction with a result of one word."""
-        self.lines.append(f"{(name := self.fresh())} = {instruction}")
+    def emit(self, kind: Any, instruction: str, is_wide: bool | None = None) -> Value:
+        """An instruction with a result of one word. By default, one on vectors gives a vector."""
+        name = self.fresh(VECTOR in instruction if is_wide is None else is_wide)
+        self.lines.append(f"{name} = {instruction}")
         return Value(kind, (name,))
+
+    def widened(self, value: Value, widths: Sequence[bool] | None = None) -> Value:
+        """The same number in every lane, for all words or those marked."""
+        words = list(value.words)
+        for k, (item, is_wide) in enumerate(zip(words_of(value.kind), value.widths, strict=True)):
+            if not is_wide and (widths is None or widths[k]):
+                own = spread(item)
+                first = self.emit(None, f"insertelement {own} poison, {item} {words[k]}, i64 0")
+                copies = f"{own} {first.word}, {own} poison, {spread('i32')} zeroinitializer"
+                words[k] = self.emit(None, f"shufflevector {copies}").word
+        return value if tuple(words) == value.words else Value(value.kind, tuple(words))
+
+    def matched(self, *values: Value) -> list[Value]:
+        """These values, all wide if one is."""
+        is_wide = any(value.is_wide for value in values)
+        return [self.widened(value) if is_wide else value for value in values]
 
     def begin(self, label: str) -> bool:
         """Start a block, if anything leads to it."""
@@ -121,6 +149,8 @@ class Writer:
         """End the block, by the truth of a number."""
         if (condition := self.cast(condition, BOOL)).known is not None:
             return self.jump(yes if condition.known else no)
+        if condition.is_wide:
+            raise Unsupported("lanes would part ways")
         self._reached |= {yes, no}
         self.lines.append(f"br i1 {condition.word}, label {yes}, label {no}")
         self.live = False
@@ -134,12 +164,14 @@ class Writer:
     def join(self, exits: Sequence[Exit]) -> Value:
         """The value of whichever exit was taken, now that all their kinds are known."""
         kind, end, found = functools.reduce(unified, (v.kind for _, v in exits)), self.fresh(), []
+        widths = list(map(any, zip(*(value.widths for _, value in exits), strict=True)))
         for label, value in exits:
             self.begin(label)
-            found.append([f"[{word}, {label}]" for word in self.cast(value, kind).words])
+            value = self.widened(self.cast(value, kind), widths)
+            found.append([f"[{word}, {label}]" for word in value.words])
             self.jump(end)
         self.begin(end)
-        columns = zip(words_of(kind), zip(*found, strict=True), strict=True)
+        columns = zip(types_of(value), zip(*found, strict=True), strict=True)
         return Value(
             kind, tuple(self.emit(kind, f"phi {t} {', '.join(c)}").word for t, c in columns)
         )
@@ -153,9 +185,11 @@ class Writer:
 
     def select(self, condition: Value, yes: Value, no: Value) -> Value:
         """The same for values that are at hand, with no jump that could be mispredicted."""
-        kind, test = unified(yes.kind, no.kind), self.cast(condition, BOOL).word
-        pairs = zip(typed(self.cast(yes, kind)), typed(self.cast(no, kind)), strict=True)
-        choices = (f"select i1 {test}, {a}, {b}, !unpredictable !{{}}" for a, b in pairs)
+        kind = unified(yes.kind, no.kind)
+        values = self.cast(condition, BOOL), self.cast(yes, kind), self.cast(no, kind)
+        (test,), *arms = map(typed, self.matched(*values))
+        pairs = zip(*arms, strict=True)
+        choices = (f"select {test}, {a}, {b}, !unpredictable !{{}}" for a, b in pairs)
         return Value(kind, tuple(self.emit(kind, choice).word for choice in choices))
 
     def cast(self, value: Value, kind: Any) -> Value:
@@ -170,27 +204,35 @@ class Writer:
             plain = {BOOL: bool, FLOAT: float}.get(kind, int)
             return number(plain(value.known))._replace(kind=kind)
         if kind == BOOL:
-            test = "fcmp une {}, 0.0" if value.kind == FLOAT else "icmp ne {}, 0"
-            return self.emit(BOOL, test.format(typed(value)[0]))
+            test = "fcmp une" if value.kind == FLOAT else "icmp ne"
+            return self.emit(BOOL, f"{test} {typed(value)[0]}, zeroinitializer")
         if (value.kind, kind) not in _CASTS:
             raise Unsupported("a float becomes unsigned")
-        return self.emit(
-            kind, f"{_CASTS[value.kind, kind]} {typed(value)[0]} to {words_of(kind)[0]}"
-        )
+        target = spread(words_of(kind)[0], value.is_wide)
+        return self.emit(kind, f"{_CASTS[value.kind, kind]} {typed(value)[0]} to {target}")
 
     def offset(self, address: str, item: str, count: object) -> str:
         """The address so many items on."""
-        return self.emit(None, f"getelementptr inbounds {item}, ptr {address}, i64 {count}").word
+        base, step = (
+            f"{spread(own, str(word).startswith(WIDE))} {word}"
+            for own, word in (("ptr", address), ("i64", count))
+        )
+        return self.emit(None, f"getelementptr inbounds {item}, {base}, {step}").word
 
-    def slots(self, kind: Any) -> list[str]:
-        """Room on the stack for a value."""
+    def slots(self, kind: Any, widths: Sequence[bool] = ()) -> list[str]:
+        """Room on the stack for a value. A wide word starts as 0 in every lane."""
         names = [self.fresh() for _ in words_of(kind)]
-        self.entry += [f"{n} = alloca {own}" for n, own in zip(names, words_of(kind), strict=True)]
+        for name, item, is_wide in itertools.zip_longest(names, words_of(kind), widths):
+            self.entry.append(f"{name} = alloca {spread(item, is_wide)}")
+            self.entry += [f"store {spread(item)} zeroinitializer, ptr {name}"] * bool(is_wide)
         return names
 
-    def load(self, kind: Any, addresses: Sequence[str], tag: str = "") -> Value:
+    def load(
+        self, kind: Any, addresses: Sequence[str], tag: str = "", widths: Sequence[bool] = ()
+    ) -> Value:
         """A value, with each word from its own address."""
-        pairs = zip(words_of(kind), addresses, strict=True)
+        items = map(spread, words_of(kind), widths) if widths else words_of(kind)
+        pairs = zip(items, addresses, strict=True)
         return Value(kind, tuple(self.emit(kind, f"load {t}, ptr {a}{tag}").word for t, a in pairs))
 
     def store(self, value: Value, addresses: Sequence[str], tag: str = "") -> None:
@@ -201,7 +243,11 @@ class Writer:
 
     def outside(self, name: str, *arguments: Value) -> Value:
         """A function of floats from the C library, or one of LLVM's own."""
-        floats = [self.cast(argument, FLOAT) for argument in arguments]
-        types = ", ".join(["double"] * len(floats))
-        self.module.add(f"declare double @{name}({types}) nounwind willreturn memory(none)")
-        return self.emit(FLOAT, f"call double @{name}({', '.join(typed(packed(floats)))})")
+        floats = packed(self.matched(*(self.cast(argument, FLOAT) for argument in arguments)))
+        if floats.is_wide:
+            if name not in _IN_VECTORS:
+                raise Unsupported(f"{name} has no vector form")
+            name = name.replace(".f64", f".v{LANES}f64")
+        own, types = types_of(floats)[0], ", ".join(types_of(floats))
+        self.module.add(f"declare {own} @{name}({types}) nounwind willreturn memory(none)")
+        return self.emit(FLOAT, f"call {own} @{name}({', '.join(typed(floats))})")

@@ -1,13 +1,9 @@
-"""Operators and the functions of `math`, with the results that numba gives."""
+"""Python's operators, with the results that numba gives."""
 
 import ast
 import functools
-import math
 import operator
-from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 from rareq.compiler.direct.kinds import (
     BOOL,
@@ -35,7 +31,8 @@ def _alike(w: Writer, left: Value, right: Value, least: str = BOOL) -> tuple[Val
     if left.kind not in SCALARS or right.kind not in SCALARS:
         raise Unsupported("arithmetic is for numbers")
     kind = unified(unified(left.kind, right.kind), least)
-    return w.cast(left, kind), w.cast(right, kind)
+    left, right = w.matched(w.cast(left, kind), w.cast(right, kind))
+    return left, right
 
 
 def binary(w: Writer, op: type, left: Value, right: Value) -> Value:
@@ -62,8 +59,8 @@ def binary(w: Writer, op: type, left: Value, right: Value) -> Value:
 
 def _divided(w: Writer, left: Value, right: Value) -> tuple[Value, Value]:
     """Python rounds the quotient down. A division by 0 gives nonsense, but does not trap."""
-    if left.kind == UNSIGNED:
-        raise Unsupported("an unsigned number is divided")
+    if left.kind == UNSIGNED or left.is_wide:
+        raise Unsupported("an unsigned number or a vector is divided")
     if left.kind == INT:
         right = w.select(right, right, _ONE)
     word = "frem" if left.kind == FLOAT else "srem"
@@ -124,54 +121,3 @@ def unary(w: Writer, op: type, value: Value) -> Value:
     if value.kind == FLOAT:
         return w.emit(FLOAT, f"fneg {typed(value)[0]}")
     return binary(w, ast.Sub, _ZERO, value)
-
-
-def _extreme(op: type) -> Callable[..., Value]:
-    def of(w: Writer, *values: Value) -> Value:
-        if len(values) < 2:
-            raise Unsupported("the least or the largest of an array")
-        return functools.reduce(lambda a, b: w.select(compare(w, op, b, a), b, a), values)
-
-    return of
-
-
-def _abs(w: Writer, value: Value) -> Value:
-    if value.kind == FLOAT:
-        return w.outside("llvm.fabs.f64", value)
-    return w.select(compare(w, ast.Lt, value, _ZERO), unary(w, ast.USub, value), value)
-
-
-def _logaddexp(w: Writer, one: Value, other: Value) -> Value:
-    def apart() -> Value:
-        distance = unary(w, ast.USub, _abs(w, binary(w, ast.Sub, one, other)))
-        rest = w.outside("log1p", w.outside("llvm.exp.f64", distance))
-        return binary(w, ast.Add, FUNCTIONS[max](w, one, other), rest)
-
-    is_same = compare(w, ast.Eq, one, other)
-    return w.either(is_same, lambda: binary(w, ast.Add, one, number(math.log(2))), apart)
-
-
-def _outside(name: str, kind: str = FLOAT) -> Callable[..., Value]:
-    def call(w: Writer, value: Value) -> Value:
-        return w.cast(w.outside(name, value), kind)
-
-    return call
-
-
-FUNCTIONS: dict[Any, Callable[..., Value]] = {
-    min: _extreme(ast.Lt),
-    max: _extreme(ast.Gt),
-    abs: _abs,
-    bool: lambda w, value: w.cast(value, BOOL),
-    int: lambda w, value: w.cast(value, INT),
-    float: lambda w, value: w.cast(value, FLOAT),
-    round: _outside("llvm.rint.f64", INT),
-    math.floor: _outside("llvm.floor.f64", INT),
-    math.ceil: _outside("llvm.ceil.f64", INT),
-    math.isinf: lambda w, value: compare(w, ast.Eq, _abs(w, value), number(math.inf)),
-    math.isfinite: lambda w, value: compare(w, ast.Lt, _abs(w, value), number(math.inf)),
-    np.floor: _outside("llvm.floor.f64"),
-    np.logaddexp: _logaddexp,
-    **{f: _outside(f"llvm.{f.__name__}.f64") for f in (math.exp, math.log, math.log2, math.sqrt)},
-    **{f: _outside(f.__name__) for f in (math.log1p, math.expm1, math.erfc, math.lgamma)},
-}
