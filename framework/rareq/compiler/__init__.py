@@ -9,14 +9,17 @@ import struct
 import threading
 import time
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Generic
+
+import numpy as np
 
 from rareq.compiler import digest, helpers, traps
 from rareq.compiler.layout import Layout, isolated, layout_of, pack
 from rareq.errors import InputError, Notice
 from rareq.interfaces import ChangeOfMeasure, ImportanceFunction, State, Transition
-from rareq.interfaces.component import Array, C, Component, clone, fields_of
+from rareq.interfaces.component import Array, C, Component, Lanes, clone, fields_of
+from rareq.interfaces.lanes import LANES
 from rareq.interfaces.path import Stopped
 
 _lock = threading.Lock()
@@ -68,7 +71,7 @@ class Program(Generic[C]):
         if not (interpreted or switched_off()):
             self._compile()
         if not self.compiled:
-            self.component = clone(component)
+            self.component = _with_all_lanes(clone(component))
 
     def _compile(self) -> None:
         try:
@@ -76,8 +79,9 @@ class Program(Generic[C]):
             with _lock:
                 layout = layout_of(self.component, {} if self._foreign else digest.kept_layouts())
             self._key, self._kernel = layout.key, _kernel_for(layout, self._foreign, self.component)
-            woven = getattr(self._kernel, "weaves_lanes", False)
-            self._address = pack(self.component, layout, self._blocks, woven).ctypes.data
+            if not getattr(self._kernel, "weaves_lanes", False):
+                _with_all_lanes(self.component, self._place)
+            self._address = pack(self.component, layout, self._blocks).ctypes.data
         except struct.error:
             self.notice = traps.interpreted("A field holds a whole number of over 64 bits.")
             return
@@ -95,7 +99,7 @@ class Program(Generic[C]):
     def reset(self) -> None:
         """Undo whatever earlier runs changed."""
         if not self.compiled:
-            self.component = clone(self._original)
+            self.component = _with_all_lanes(clone(self._original))
         else:
             for block, pristine in zip(self._blocks, self._pristine, strict=True):
                 block[...] = pristine
@@ -127,6 +131,15 @@ class Program(Generic[C]):
 
     def _mark(self) -> str:
         return _cache().name_of(self._key + digest.data_fingerprint([self._original]))
+
+
+def _with_all_lanes(component: C, place: Callable[[Array], Array] = np.copy) -> C:
+    """The component itself. Where no vector holds them, its lanes are copies of their own."""
+    for name, value in fields_of(component):
+        if isinstance(value, Lanes):
+            others = (clone(value[0], place, is_lane=True) for _ in range(LANES - 1))
+            setattr(component, name, Lanes([value[0], *others]))
+    return component
 
 
 def _cache() -> Any:

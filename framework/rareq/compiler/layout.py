@@ -2,7 +2,6 @@
 
 import inspect
 import struct
-from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -17,6 +16,7 @@ from rareq.interfaces.component import (
     fields_of,
     is_components,
 )
+from rareq.interfaces.lanes import LANES
 from rareq.interfaces.listed import Packed
 
 WORD, _LINE = 8, 128
@@ -133,40 +133,29 @@ def _classify(value: Any, unsigned: bool, known: dict[Any, Any]) -> tuple[str, A
     return None
 
 
-def pack(component: Component, layout: Layout, keep: list[Array], woven: bool = False) -> Array:
+def pack(component: Component, layout: Layout, keep: list[Array]) -> Array:
     """The words of a component. `keep` gains every block of words, which must outlive the run.
 
-    Lanes that are `woven` have their copies of each word, and of each item, next to each other.
+    `Lanes` of one component are woven: each word comes `LANES` times in a row, and each array that
+    can change gains a last axis of that length.
     """
-    if woven and layout.lanes:
-        replaced = set(_weave(getattr(component, layout.lanes), keep))
-        keep[:] = [block for block in keep if id(block) not in replaced]
-    return _block([component], layout, keep, {}, woven)
+    return _block([component], layout, keep, {})
 
 
-def _weave(lanes: Sequence[Component], keep: list[Array]) -> Iterator[int]:
-    """Make the lanes' arrays views of one array for each field. Yields the id of each old one."""
-    for name, value in fields_of(lanes[0]):
-        copies = [getattr(lane, name, None) for lane in lanes]
-        if isinstance(value, Component):
-            yield from _weave(copies, keep)  # type: ignore[arg-type]
-        elif isinstance(value, np.ndarray) and value.flags.writeable:
-            keep.append(isolated(np.stack(copies, axis=-1)))  # type: ignore[arg-type]
-            for k, lane in enumerate(lanes):
-                object.__setattr__(lane, name, keep[-1][..., k])
-            yield from map(id, copies)
-
-
-def _block(
-    items: Any, layout: Layout, keep: list[Array], addresses: dict[int, int], woven: bool
-) -> Array:
+def _block(items: Any, layout: Layout, keep: list[Array], addresses: dict[int, int]) -> Array:
     words: list[Any] = []
+    is_woven, steps = isinstance(items, Lanes) and len(items) == 1, {}
 
     def add(component: Component, layout: Layout) -> None:
         for name, (kind, _, detail) in layout.fields.items():
             value = getattr(component, name)
             if kind in _FORMATS:
                 words.append(int(value) if kind == "bool" else value)
+            elif kind == "array" and is_woven and detail.writeable:
+                keep.append(isolated(np.broadcast_to(value[..., None], (*value.shape, LANES))))
+                object.__setattr__(component, name, keep[-1])
+                steps[len(words)] = value.itemsize
+                words.extend((keep[-1].ctypes.data, *value.shape))
             elif kind == "array":
                 if id(value) not in addresses:
                     addresses[id(value)] = value.__array_interface__["data"][0]
@@ -175,14 +164,15 @@ def _block(
                 add(value, detail)
             else:
                 if id(value) not in addresses:
-                    addresses[id(value)] = _block(value, detail, keep, addresses, woven).ctypes.data
-                words.extend((addresses[id(value)], len(value)))
+                    addresses[id(value)] = _block(value, detail, keep, addresses).ctypes.data
+                words.extend((addresses[id(value)], LANES if name == layout.lanes else len(value)))
 
     for item in items:
         add(item, layout)
     packed = np.frombuffer(struct.pack(_format(layout) * len(items), *words), np.int64)
-    if woven and isinstance(items, Lanes):
-        packed = packed.reshape(len(items), -1).T
+    if is_woven:
+        packed = np.repeat(packed[:, None], LANES, axis=1)
+        packed[list(steps)] += np.outer(list(steps.values()), np.arange(LANES))
     keep.append(isolated(packed))
     return keep[-1]
 

@@ -19,7 +19,7 @@ SCALAR_TYPES = frozenset({float, int, bool, type(None)})
 
 
 class Lanes(tuple[Any, ...]):
-    """Copies of one component, for `advance_together`. They share their tuples of components."""
+    """A component for `advance_together`, which a `Program` copies into each lane."""
 
     __slots__ = ()
 
@@ -137,11 +137,14 @@ def clone(component: C, place: Callable[[Array], Array] = np.copy, is_lane: bool
             return value
         if isinstance(value, Component):
             return clone(value, place, is_lane)
-        if isinstance(value, Lanes):
-            first = clone(value[0], place)
-            return Lanes([first, *(clone(first, place, True) for _ in value[1:])])
         if is_components(value):
-            return value if is_lane else tuple(duplicate(item) for item in value)
+            return (
+                value
+                if is_lane
+                else (Lanes if isinstance(value, Lanes) else tuple)(
+                    duplicate(item) for item in value
+                )
+            )
         if is_numbers(value) and is_own and place is np.copy:
             return (List if isinstance(value, list) else Tuple)(value)
         if is_numbers(value):

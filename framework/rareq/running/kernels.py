@@ -1,6 +1,7 @@
 """The loops over a batch's runs: one after another, or side by side in lanes."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import attrs
@@ -8,7 +9,7 @@ import numpy as np
 
 from rareq.interfaces import Array, Component, Estimator, Path
 from rareq.interfaces.component import Lanes
-from rareq.interfaces.lanes import LANES, LaneEstimator, advance_together
+from rareq.interfaces.lanes import LaneEstimator, advance_together
 from rareq.interfaces.random import Random
 
 MOST_HITS = 2**15
@@ -26,11 +27,6 @@ class Outcome(NamedTuple):
     abandoned: int
     unfinished: int
     profile: Array
-
-
-def _profile(estimator: Estimator) -> Array:
-    name = estimator.profiled
-    return np.array(getattr(estimator, name) if name else (), float).ravel()
 
 
 @attrs.define(kw_only=True)
@@ -72,7 +68,8 @@ class OneByOne(Kernel):
         """What `run` has left, also if it was stopped."""
         runs, hits, events, abandoned = self.report.tolist()
         unfinished = int(self.path._spent[0]) - events
-        profile = _profile(self.estimator)
+        name = self.estimator.profiled
+        profile = np.array(getattr(self.estimator, name) if name else (), float).ravel()
         return Outcome(self.values[:hits], runs, events, abandoned, unfinished, profile)
 
 
@@ -107,7 +104,7 @@ class SideBySide(Kernel):
     @classmethod
     def of(cls, path: Path, estimator: LaneEstimator) -> Self:
         """The kernel with this path and estimator in each lane."""
-        return cls(Lanes([_Lane(path, estimator)] * LANES), values=np.zeros(MOST_HITS // 8))
+        return cls(Lanes([_Lane(path, estimator)]), values=np.zeros(MOST_HITS // 8))
 
     def run(self) -> None:
         self.random._load(self.stream)
@@ -155,10 +152,16 @@ class SideBySide(Kernel):
         """The runs before the first that has not ended."""
         runs = int(np.argmin(np.append(self.tallies[:, 0], 0) > 0))
         work, abandoned = self.tallies[:runs].sum(axis=0).tolist()
-        first = (lane for lane in self.lanes if lane.marks[_RUN] == runs)
-        unfinished = sum(int(lane.path._spent[0] - lane.marks[_FIRST_EVENT]) for lane in first)
-        profile = np.sum([_profile(lane.estimator) for lane in self.lanes], axis=0)
-        values = self.values[:runs]
-        return Outcome(
-            values[values != -math.inf], runs, work - runs, abandoned, unfinished, profile
-        )
+        marks = self._across(lambda lane: lane.marks)
+        spent = self._across(lambda lane: lane.path._spent)[0] - marks[_FIRST_EVENT]
+        profile, values = np.zeros(0), self.values[:runs]
+        if name := self.lanes[0].estimator.profiled:
+            profile = self._across(lambda lane: getattr(lane.estimator, name)).sum(axis=-1).ravel()
+        unfinished = int(spent[marks[_RUN] == runs].sum())
+        hits = values[values != -math.inf]
+        return Outcome(hits, runs, work - runs, abandoned, unfinished, profile)
+
+    def _across(self, array_of: Callable[[Any], Array]) -> Array:
+        """An array of the lanes', with a last axis for them. If they are woven, it has that."""
+        arrays = list(map(array_of, self.lanes))
+        return arrays[0] if len(arrays) == 1 else np.stack(arrays, axis=-1)

@@ -9,20 +9,16 @@ import rareq
 from rareq import Array, InputError, option
 from rareq_plugins.laws import exponential_rate
 from rareq_plugins.tail_mixture.allocation import TRIAL_CONTROLS, allocate, trial_paths
+from rareq_plugins.tail_mixture.blocks import Block
 from rareq_plugins.tail_mixture.fan import Fan
-from rareq_plugins.tail_mixture.lanes import LaneMixture, LaneStages, fits_lanes
+from rareq_plugins.tail_mixture.lanes import LaneBlock, LaneMixture, LaneStages, fits_lanes
 from rareq_plugins.tail_mixture.measure import LogV, TailMixture
-from rareq_plugins.tail_mixture.stages import (
-    MOST_PATHS,
-    MOST_STAGES,
-    RISES,
-    STAGES,
-    Stages,
-)
+from rareq_plugins.tail_mixture.stages import MOST_PATHS, MOST_STAGES, RISES, STAGES, Stages
 from rareq_plugins.tail_mixture.table import Table
 from rareq_plugins.tail_mixture.tuning import tune
 from rareq_plugins.tandem import EXAMPLES, MOST_WORTHS, Tandem, refusal_to_tilt
 
+_ONE_BY_ONE, _IN_LANES = (TailMixture, Block, Stages), (LaneMixture, LaneBlock, LaneStages)
 _TUNING_DEPTH, _LEAST_TUNING_LEVEL = 25.0, 40
 _DOWNSTREAM = 4.0
 """More C for a watched queue with others behind it: a failed attempt fills them, which lengthens
@@ -90,8 +86,9 @@ class TailMixtureMethod(rareq.Method):
         log_factors = attrs.evolve(self, constant=self.constant or 3 * least)._log_factors(links)
         if free.any():
             # A phase that begins too soon misses the paths that store enough, unseen by the pilot.
-            stores = _table(small).stores() * free
-            log_factors = tune(small, _table(small), log_factors - _LATE * stores, free, pilot)
+            stores = (table := _table(small)).stores() * free
+            block = (LaneBlock if lanes else Block).of(small, table)
+            log_factors = tune(small, table, block, log_factors - _LATE * stores, free, pilot)
             log_factors -= stores * math.log(model.level / small.level)
         caution = self.caution * (_DOWNSTREAM if model.counted_queues < len(model.queues) else 1.0)
         constant = self.constant or caution * max(_MARGIN * math.exp(log_factors[0]), least)
@@ -127,13 +124,12 @@ class TailMixtureMethod(rareq.Method):
         is_near_empty = not _has_phases(model) and start - terms.logs[0] < _NEAR_EMPTY
         controls = (self.controls or ()) if is_near_empty else ()
         depth = terms.log_factors[-1] - start
-        stages = (LaneStages if self.lanes else Stages).of(
-            model, self.paths or (1,) * STAGES, controls, depth
-        )
+        mixture, block, staged = _IN_LANES if self.lanes else _ONE_BY_ONE
+        stages = staged.of(model, self.paths or (1,) * STAGES, controls, depth)
         # A given residual is not exponential, and a subclass's clocks may mean something else.
         forgets = bool(self.forgets) and model.residuals is None and type(model) is Tandem
         memoryless = [forgets and bool(exponential_rate(law)) for law in model.laws]
-        measure = (LaneMixture if self.lanes else TailMixture).of(model, terms, memoryless)
+        measure = mixture.of(terms, block.of(model, terms.table), memoryless)
         return model.simulation(measure=measure, importance=score, estimator=stages)
 
 

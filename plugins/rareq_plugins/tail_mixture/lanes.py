@@ -115,7 +115,6 @@ class LaneMixture(TailMixture):
     """The tail mixture, with blocks that fewer lanes cut short."""
 
     __slots__ = ()
-    kind_of_block = LaneBlock
 
     def spare_nats(self) -> float:
         """A term that goes from a share of s to one of t adds about t²/s to the variance."""

@@ -1,7 +1,7 @@
 """Draws weighted by V, which makes each a finite mixture of exponential tilts."""
 
 import math
-from typing import ClassVar, Self
+from typing import Self
 
 import attrs
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from rareq import Array, ChangeOfMeasure, ImportanceFunction, Law, Random, constant
 from rareq_plugins.tail_mixture.blocks import Block
 from rareq_plugins.tail_mixture.terms import NEGLIGIBLE, Terms
-from rareq_plugins.tandem import Tandem, TandemState
+from rareq_plugins.tandem import TandemState
 
 _LARGE = 200.0
 
@@ -23,7 +23,6 @@ class TailMixture(ChangeOfMeasure):
     Within it a draw costs little more than a plain one.
     """
 
-    kind_of_block: ClassVar[type[Block]] = Block
     terms: Terms
     block: Block
     after: Array
@@ -35,9 +34,8 @@ class TailMixture(ChangeOfMeasure):
     deadline: float = 0.0
 
     @classmethod
-    def of(cls, model: Tandem, terms: Terms, memoryless: list[bool]) -> Self:
+    def of(cls, terms: Terms, block: Block, memoryless: list[bool]) -> Self:
         """The measure, with room for its work."""
-        block = cls.kind_of_block.of(model, terms.table)
         return cls(terms, block, np.zeros(len(terms.shares)), constant(memoryless, bool))
 
     def draw(self, state: TandemState, source: int, law: Law, random: Random) -> float:

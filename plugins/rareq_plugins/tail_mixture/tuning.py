@@ -16,6 +16,7 @@ import attrs
 import numpy as np
 
 from rareq import GOAL, RUNNING, Array, Estimator, Path, Pilot
+from rareq_plugins.tail_mixture.blocks import Block
 from rareq_plugins.tail_mixture.measure import TailMixture
 from rareq_plugins.tandem import Tandem, TandemState
 
@@ -79,14 +80,16 @@ class _Scorer(Estimator):
         return weight
 
 
-def tune(model: Tandem, table: Any, log_factors: Array, free: Array, pilot: Pilot) -> Array:
+def tune(
+    model: Tandem, table: Any, block: Block, log_factors: Array, free: Array, pilot: Pilot
+) -> Array:
     """Improved `log_factors`; only those marked `free` move."""
     count, first = len(log_factors), log_factors
     links = np.diff(np.eye(count)[1:], axis=0)
     prior = links.T @ links / table.link_spread() ** 2
     shape, events, earlier = (count + 1, count), _EVENTS, 0.0
     for _ in range(_ROUNDS):
-        scoring = _Scoring.of(model, table.terms(log_factors), [False] * len(model.laws))
+        scoring = _Scoring.of(table.terms(log_factors), block, [False] * len(model.laws))
         simulation = model.simulation(measure=scoring, estimator=_Scorer(np.zeros(shape)))
         tally = pilot.run(simulation, events)
         # An overflowing run must be seen often enough, however long it is.
