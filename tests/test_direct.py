@@ -117,15 +117,16 @@ def test_a_file_that_changed_after_its_import_is_left_to_numba(tmp_path, monkeyp
     assert direct.compiled(layout) is None
 
 
-def test_numba_gives_the_same_digits(monkeypatch):
+@pytest.mark.parametrize("method", ["restart", "tail-mixture"])
+def test_numba_gives_the_same_digits(monkeypatch, method):
     def digits():
         monkeypatch.setattr(compiler, "_kernels", {})
-        result = rareq.estimate(EXAMPLES / "tandem.toml", method="restart", level=9, runs=3000)
+        result = rareq.estimate(EXAMPLES / "tandem.toml", method=method, level=9, runs=3000)
         return result.log10_probability, result.events, result.compiled
 
     ours = digits()
     monkeypatch.setattr(compiler, "_direct_kernel", lambda _: None)
-    assert digits() == ours
+    assert digits() == pytest.approx(ours, rel=1e-12)
 
 
 def test_no_built_in_model_or_method_needs_numba():

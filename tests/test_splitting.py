@@ -12,7 +12,8 @@ from scipy import stats
 from support import EXAMPLES, agrees, codes, exact, mm1
 
 import rareq
-from rareq_plugins.laws import Exponential
+from rareq_plugins.laws import Exponential, Uniform
+from rareq_plugins.splitting import antithetic
 from rareq_plugins.tandem import Queue, Tandem
 
 METHODS = ["splitting", "restart", "adaptive-splitting"]
@@ -78,7 +79,17 @@ def test_opposite_numbers_cut_the_variance():
         rareq.estimate(known.D_U_1[0].model(), method="restart", options=options, runs=400_000)
         for options in ({}, {"factor": 2, "antithetic": False})
     )
-    assert ours.relative_variance < 0.8 * independent.relative_variance
+    assert ours.relative_variance < 0.6 * independent.relative_variance
+
+
+def test_a_pairs_draws_are_opposite_for_each_source_in_any_order():
+    measure, law, drawn = antithetic._Opposed(), Uniform(0, 1), []
+    for is_flipped, order in ((False, [0, 1, 1, 2, 0]), (True, [1, 2, 0, 0, 1])):
+        measure.stream.start(2**63 + 5, is_flipped)
+        pairs = [(k, measure.draw(None, k, law, measure.stream)) for k in order]
+        drawn.append([value for _, value in sorted(pairs, key=lambda pair: pair[0])])
+    assert np.add(*drawn) == pytest.approx(1, abs=1e-12)
+    assert len(set(drawn[0])) == 5
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,10 @@
 """Splitting in which copies draw opposite numbers, so that their luck evens out.
 
 They go in pairs, and each pair has a fresh seed. The second of a pair gets every bit of the first's
-stream flipped, which turns a uniform u into 1 - u. Either path alone still has the true law.
+numbers flipped, which turns a uniform u into 1 - u. Either path alone still has the true law.
+
+Each source has numbers of its own. So a pair's k-th service times are opposite, even once their
+events come in another order.
 """
 
 from typing import Any, ClassVar
@@ -9,30 +12,51 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from rareq import Array, Identity, Path, Random, Simulation
+from rareq import Array, Identity, Law, Path, Random, Simulation
 from rareq_plugins.splitting.branching import Branching
 
-_WORD = 2**64 - 1
+_WORD, _SOURCES = 2**64 - 1, 4
+_STEP, _FIRST, _SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
+_BACK = -_SOURCES * _STEP & _WORD
+"""It is subtracted, since compiled code takes a constant under 2^63 for a signed number."""
 
 
 @attrs.define(init=False)
 class _Flipped(Random):
+    """SplitMix64 (Steele, Lea and Flood 2014), which can jump to any place in its stream.
+
+    The sources take its numbers in rotation, and `places` has where each stands. Its next number
+    is `ready` beforehand, so that no event waits for the mixing.
+    """
+
     _unsigned: ClassVar[tuple[str, ...]] = (*Random._unsigned, "_mask")
-    _mask: int = 0
+    places: Array = attrs.field(init=False)
+    ready: Array = attrs.field(init=False)
+    source: int = attrs.field(init=False)
+    _mask: int = attrs.field(init=False)
+
+    def __init__(self) -> None:
+        Random.__init__(self)
+        self.places, self.ready = np.zeros((2, _SOURCES), np.uint64)
+        self.source = self._mask = 0
 
     def _bits(self) -> int:
-        return Random._bits(self) ^ self._mask
+        bits = self.ready[self.source].item()
+        self._prepare(self.source, (self.places[self.source].item() - _BACK) & _WORD)
+        return bits
 
-    def lead(self, master: Random, seed: Array) -> None:
-        """Start a fresh stream, and keep its seed."""
-        self.seed_from(master)
-        seed[0], seed[1], seed[2], seed[3] = self._a, self._b, self._c, self._count
-        self._mask = 0
+    def _prepare(self, source: int, bits: int) -> None:
+        self.places[source] = bits
+        bits = ((bits ^ (bits >> 30)) * _FIRST) & _WORD
+        bits = ((bits ^ (bits >> 27)) * _SECOND) & _WORD
+        self.ready[source] = bits ^ (bits >> 31) ^ self._mask
 
-    def oppose(self, seed: Array) -> None:
-        """Start the stream of that seed again, with its bits flipped."""
-        self._load(seed)
-        self._mask = _WORD
+    def start(self, seed: int, is_flipped: bool) -> None:
+        """Go to the start of that seed's numbers."""
+        self._mask, self.source = _WORD * is_flipped, 0
+        for source in range(_SOURCES):
+            self._prepare(source, seed)
+            seed = (seed + _STEP) & _WORD
 
 
 @attrs.define
@@ -42,20 +66,23 @@ class _Opposed(Identity):
     def stream_for_step(self, random: Random) -> Any:
         return self.stream
 
+    def draw(self, state: Any, source: int, law: Law, random: Random) -> float:
+        self.stream.source = int(source) & (_SOURCES - 1)
+        return law.draw(0.0, random)
+
 
 @attrs.define
 class _Antithetic(Branching):
     seeds: Array = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
-        self.seeds = np.zeros((len(self.thresholds), 4), np.uint64)
+        self.seeds = np.zeros(len(self.thresholds), np.uint64)
 
     def set_out(self, path: Path, level: int, member: int) -> None:
         measure: Any = path.measure
-        if member & 1:
-            measure.stream.oppose(self.seeds[level])
-        else:
-            measure.stream.lead(path.random, self.seeds[level])
+        if not member & 1:
+            self.seeds[level] = path.random._bits()
+        measure.stream.start(self.seeds[level].item(), member & 1 == 1)
 
 
 def opposed(simulation: Simulation) -> Simulation:
