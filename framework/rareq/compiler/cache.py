@@ -18,6 +18,7 @@ import platformdirs
 from rareq.compiler import direct
 from rareq.compiler.digest import hashed
 from rareq.files import write_atomically
+from rareq.interfaces.lanes import LANES
 
 KEPT_KERNELS, KEPT_MARKS = 400, 2000
 _CHECKSUM = 32
@@ -31,7 +32,8 @@ def _folder() -> Path:
 @functools.cache
 def _toolchain() -> str:
     sources = [file.read_bytes() for file in sorted(Path(__file__).parent.rglob("*.py"))]
-    return hashed(sys.version, llvmlite.__version__, np.__version__, direct.processor(), sources)
+    versions = sys.version, llvmlite.__version__, np.__version__
+    return hashed(versions, direct.processor(), LANES, sources)
 
 
 def name_of(*key: object) -> str:

@@ -1,0 +1,289 @@
+"""Code for all lanes at once against plain Python, and batches whose runs go side by side."""
+
+import importlib
+import math
+import random
+import re
+import sys
+
+import attrs
+import numpy as np
+import pytest
+from references import tandem
+from support import agrees, mm1, run
+
+import rareq
+from rareq.compiler import direct
+from rareq.compiler.direct.program import Program
+from rareq.compiler.layout import layout_of, pack
+from rareq.interfaces.component import Lanes, clone
+from rareq.interfaces.lanes import LANES, advance_together
+from rareq.running.batch import Worker
+from rareq.running.clock import StopFlag
+from rareq.running.kernels import SideBySide
+from rareq_plugins.tail_mixture import TailMixtureMethod
+
+TABLE = rareq.constant([[3, 1, 4], [1, 5, 9], [2, 6, 5], [3, 5, 8]], np.int32)
+
+
+@attrs.define
+class Together(rareq.Component):
+    lanes: Lanes
+    inputs: rareq.Array
+
+    def run(self):
+        for k in range(len(self.lanes)):
+            self.lanes[k].x = self.inputs[k]
+        advance_together(self.lanes)
+
+
+def in_vectors(lane, inputs):
+    """Each lane's `out`, and the functions that had no vector form."""
+    root, blocks = clone(Together(Lanes([lane]), np.array(inputs, float))), []
+    layout = layout_of(root, {})
+    apart = set(Program(layout).one_by_one)
+    direct.Kernel(direct.compiled(layout)).entry_point(pack(root, layout, blocks).ctypes.data)
+    return root.lanes[0].out.T, apart
+
+
+def in_python(lane, inputs):
+    root = Together(Lanes(clone(lane) for _ in inputs), inputs)
+    root.run()
+    return np.array([own.out for own in root.lanes])
+
+
+@attrs.define
+class Lane(rareq.Component):
+    x: float = 0.0
+    count: int = 0
+    out: rareq.Array = attrs.field(factory=lambda: np.zeros(8))
+
+
+@attrs.define
+class Mixed(Lane):
+    """What the programs from the grammar below leave out."""
+
+    steps: tuple[Lane, ...] = (Lane(2.0), Lane(-3.0))
+    small: rareq.Array = attrs.field(factory=lambda: np.zeros((2, 2), np.int32))
+
+    def advance(self):
+        whole, out = int(self.x), self.out
+        row = self.small[whole & 1]
+        row[int(whole > 0)] = whole
+        out[0] = self.small[1, 1] + 10 * self.small[0, 0] + TABLE[whole & 3][-1 - (whole & 1)]
+        if self.x > -3:
+            out[1] = self._step_of(whole & 1) + self._sum_of(row)
+            out[2] = self._is_odd(whole) and self.x > 2
+        low, high = (self.x, 1) if self.x < 1 else (1, self.x)
+        out[3] = math.sqrt(high) * math.floor(low) + abs(self.x) + round(self.x)
+        if self.x > 50:
+            raise rareq.InputError("too high")
+        self._check_seldom()
+
+    def _step_of(self, k):
+        return self.steps[k].x
+
+    def _sum_of(self, row):
+        return math.log1p(abs(row[0] + row[1]))
+
+    def _is_odd(self, whole):
+        return whole % 2 == 1
+
+    def _check_seldom(self):
+        if self.x < -50:
+            raise rareq.InputError("too low")
+
+
+def test_what_has_no_vector_form_goes_lane_by_lane():
+    inputs = np.linspace(-7.3, 8.2, LANES)
+    found, apart = in_vectors(Mixed(), inputs)
+    assert found == pytest.approx(in_python(Mixed(), inputs), rel=1e-14)
+    assert apart == {f"Mixed._{name}" for name in ("step_of", "sum_of", "is_odd", "check_seldom")}
+
+
+@pytest.mark.parametrize(("odd", "message"), [(51, "too high"), (-51, "too low")])
+def test_one_lane_can_raise(odd, message):
+    with pytest.raises(rareq.InputError, match=message):
+        in_vectors(Mixed(), [0, 1, odd, *[2] * (LANES - 3)])
+
+
+class Functions(Lane):
+    def advance(self):
+        self.out[0], self.out[1] = math.exp(self.x), math.log(self.x)
+
+
+def test_exp_and_log_agree_with_the_c_library():
+    root, blocks = clone(Together(Lanes([Functions()]), np.zeros(LANES))), []
+    layout, generator = layout_of(root, {}), np.random.default_rng(1)
+    kernel, words = direct.Kernel(direct.compiled(layout)), pack(root, layout, blocks)
+    ends = [0, 1, -1, 5e-324, 2.2e-308, 1.7e308, 699.9, 709.7, 710, -708, -745, -746, 2**-0.5]
+    for inputs in (
+        [*ends, math.inf, -math.inf, math.nan],
+        *generator.uniform(-720, 720, (200, LANES)),
+        *generator.uniform(0, 2, (400, LANES)),
+        *np.exp(generator.uniform(-740, 700, (200, LANES))),
+    ):
+        root.inputs[:] = inputs
+        kernel.entry_point(words.ctypes.data)
+        with np.errstate(all="ignore"):
+            truth = np.exp(inputs), np.log(inputs)
+        np.testing.assert_allclose(root.lanes[0].out[:2], truth, rtol=7e-16, atol=5e-324)
+
+
+class Grammar:
+    """Methods of whole numbers, with tests and loops that lanes do and do not agree on."""
+
+    def __init__(self, seed):
+        self.pick, self.methods = random.Random(seed).choice, []
+
+    def value(self, names, depth=2):
+        leaves = [*names, *names, "1", "3", "len(self.out)", "int(self.x)", "self.count"]
+        if not depth:
+            return self.pick(leaves)
+        a, b, c = (self.value(names, depth - 1) for _ in range(3))
+        calls = [f"self.{name}({a})" for name in self.methods]
+        sums = [f"({a} + {b})", f"({a} - {b})", f"min({a}, {b})", f"({a} if {b} > {c} else {b})"]
+        items = [f"int(self.out[{a} & 7])", f"int(TABLE[{a} & 3, 1])", f"({a} and {b})"]
+        return self.pick([*leaves, *sums, *items, *calls])
+
+    def block(self, names, depth):
+        lines, names = [], list(names)
+        for _ in range(self.pick([2, 3])):
+            a, b, name = self.value(names), self.value(names, 1), self.pick("abc")
+            heads = [f"if {a} > {b}:", f"if {a} & 1:", f"for k{depth} in range({b} & 3):"]
+            heads += [f"for k{depth} in range(2):", f"if {a} > {b}: return {self.value(names)}"]
+            simple = [f"{name} = {a} & 63", f"self.out[{b} & 7] += {a} & 15", "self.count += 1"]
+            lines.append(line := self.pick(simple + heads * (depth > 0)))
+            if line.endswith(":"):
+                inner = names + [f"k{depth}"] * line.startswith("for")
+                lines += self.block(inner, depth - 1)
+                if line.startswith("if") and self.pick([0, 1]):
+                    lines += ["else:", *self.block(names, depth - 1)]
+            elif line.startswith(f"{name} ="):
+                names.append(name)
+        return [f" {line}" for line in lines]
+
+    def source(self):
+        lines = []
+        for name in ("first", "second"):
+            body = [" a = 2", *self.block(["a", "n"], 3), " return a"]
+            lines += [f"def {name}(self, n):", *body]
+            self.methods.append(name)
+        lines += ["def advance(self):", " self.out[0] += self.second(int(self.x)) + self.first(1)"]
+        head = ["from test_lanes import TABLE, Lane", "class Own(Lane):"]
+        return "\n".join([*head, *(f" {line}" for line in lines)])
+
+
+def differs(seed, folder):
+    """Whether a random program gives another result in vectors than in Python."""
+    (folder / f"in_lanes_{seed}.py").write_text(Grammar(seed).source())
+    importlib.invalidate_caches()
+    lane, inputs = importlib.import_module(f"in_lanes_{seed}").Own(), np.arange(LANES) - 5.0
+    found, apart = in_vectors(lane, inputs)
+    return bool(apart) or (found != in_python(lane, inputs)).any()
+
+
+def test_programs_from_a_grammar_mean_what_python_means(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    assert [seed for seed in range(30) if differs(seed, tmp_path)] == []
+
+
+class Remembering(Lane):
+    def advance(self):
+        for k in range(4):
+            if (int(self.x) >> k) & 1 or k == 0:
+                if k == 0:
+                    seen = 0
+                seen += 1
+                self.out[k] = seen
+
+
+def test_a_variable_that_only_some_lanes_carry_round_a_loop():
+    found, apart = in_vectors(Remembering(), range(LANES))
+    assert (found == in_python(Remembering(), range(LANES))).all()
+    assert not apart
+
+
+def simulation(laws="e:1 e:2 u:0:1.2", level=12):
+    model = rareq.load_model(tandem(laws, level))
+    return TailMixtureMethod(paths=(4, 2, 1, 2), lanes=True).simulation(model)
+
+
+@pytest.mark.parametrize(("processor", "register"), [("skylake-avx512", "zmm"), ("znver3", "ymm")])
+def test_the_machine_code_has_the_processors_vectors(monkeypatch, processor, register):
+    triple = direct.processor()[0]
+    if not triple.startswith("x86_64"):
+        pytest.skip("the names of the instructions are x86's")
+    monkeypatch.setattr(direct, "processor", lambda: (triple, processor, ""))
+    own = simulation()
+    layout = layout_of(clone(SideBySide.of(own.path(), own.estimator)), {})
+    assert set(Program(layout).one_by_one) == {"LaneBlock._prepared_seldom"}
+    code = direct._machine().emit_assembly(direct.optimised(layout)[0])
+    # The stream of random numbers, the series of exp and log, and the race of the clocks.
+    for instruction in ("vpsrlq", r"vfmadd\d+pd", "vcmpltpd"):
+        assert re.search(rf"{instruction}\s.*%{register}", code), instruction
+
+
+def test_a_kernel_with_a_call_lane_by_lane_leaves_llvm_nothing_to_collect(tmp_path):
+    script = f"""
+import gc, rareq
+gc.disable()
+rareq.estimate({tandem("e:1 e:2", 9)}, method="tail-mixture", runs=1)
+gc.set_debug(gc.DEBUG_SAVEALL)
+gc.collect()
+print([own for own in gc.garbage if type(own).__module__.startswith("llvmlite")])
+"""
+    assert run([sys.executable, "-c", script], RAREQ_CACHE_DIR=tmp_path).stdout == "[]\n"
+
+
+@pytest.mark.parametrize("laws", ["e:1 e:2 u:0:1.2", "g:2:2 h:.8:4:.8 d:.5 g:1.5:3"])
+def test_the_interpreter_gives_the_same_digits(laws):
+    workers = [Worker(simulation(laws), StopFlag(), slow) for slow in (False, True)]
+    fast, slow = (worker.run_as_is((1,), 5000).tally for worker in workers)
+    assert workers[0].program.compiled
+    assert (fast.runs, fast.hits, fast.events) == (slow.runs, slow.hits, slow.events)
+    assert fast.runs > LANES
+    assert fast.largest == pytest.approx(slow.largest, rel=1e-9)
+
+
+def test_a_batch_that_is_cut_keeps_the_first_runs_and_not_the_shortest():
+    worker = Worker(simulation("e:1 e:1.2 e:1.25", 40), StopFlag())
+    cut = worker.run_as_is((1,), 10**9, cutoff=20_000)
+    first = worker.run_as_is((1,), 10**9, runs=cut.tally.runs).tally
+    assert cut.cut > 0
+    assert cut.tally.runs > LANES
+    assert (cut.tally.events, cut.tally.log_sum) == (first.events, first.log_sum)
+
+
+@pytest.mark.parametrize("runs", [1, 17, 500])
+def test_a_number_of_runs_is_met_exactly_on_any_number_of_workers(runs):
+    one, three = (
+        rareq.estimate(tandem("e:1 e:2 e:3", 20), method="tail-mixture", runs=runs, workers=count)
+        for count in (1, 3)
+    )
+    assert one.options["lanes"]
+    assert one.runs == runs
+    assert (one.log10_probability, one.events) == (three.log10_probability, three.events)
+
+
+@attrs.define
+class Strolling(rareq.LaneEstimator):
+    value: float = 0.0
+
+    def begin(self, path):
+        self.value = -math.inf
+
+    def attend(self, path):
+        if path.state.status() == rareq.GOAL:
+            self.value = path.log_weight()
+        return path.state.status() == rareq.RUNNING
+
+    def advance(self, path):
+        return path.step() == rareq.RUNNING
+
+    def log_value(self):
+        return self.value
+
+
+def test_a_users_lane_estimator_runs_one_by_one():
+    agrees(rareq.estimate(tandem("e:.5 e:1", 6), method=Strolling()), mm1(0.5, 6))
