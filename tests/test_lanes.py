@@ -1,6 +1,7 @@
 """Code for all lanes at once against plain Python, and batches whose runs go side by side."""
 
 import importlib
+import itertools
 import math
 import random
 import re
@@ -204,8 +205,8 @@ def test_a_variable_that_only_some_lanes_carry_round_a_loop():
     assert not apart
 
 
-def simulation(laws="e:1 e:2 u:0:1.2", level=12):
-    model = rareq.load_model(tandem(laws, level))
+def simulation(laws="e:1 e:2 u:0:1.2", level=12, **keys):
+    model = rareq.load_model(tandem(laws, level, **keys))
     return TailMixtureMethod(paths=(4, 2, 1, 2), lanes=True).simulation(model)
 
 
@@ -236,9 +237,40 @@ print([own for own in gc.garbage if type(own).__module__.startswith("llvmlite")]
     assert run([sys.executable, "-c", script], RAREQ_CACHE_DIR=tmp_path).stdout == "[]\n"
 
 
-@pytest.mark.parametrize("laws", ["e:1 e:2 u:0:1.2", "g:2:2 h:.8:4:.8 d:.5 g:1.5:3"])
-def test_the_interpreter_gives_the_same_digits(laws):
-    workers = [Worker(simulation(laws), StopFlag(), slow) for slow in (False, True)]
+KINDS = [
+    ("e:1 e:2 u:0:1.2", {}),
+    ("g:2:2 h:.8:4:.8 d:.5 g:1.5:3", {}),
+    ("e:1 d:.285 e:4.17 g:3:12.5", {"watch": 2}),
+    ("e:1 e:4 e:2 u:0:1", {"watch": 2}),
+    ("u:0:2 e:3 e:2 u:0:1", {"start": [2, 1, 3]}),
+    ("e:1 u:0:1 e:2", {"measure": "arrival"}),
+]
+
+
+@pytest.mark.parametrize(("laws", "keys"), KINDS)
+def test_each_term_tilts_each_clock_as_its_prepared_law_is(laws, keys):
+    path = simulation(laws, **keys).path()
+    terms = path.measure.terms
+    terms.weigh(path.state)
+    for (term, point), source in itertools.product(
+        enumerate(terms.points.tolist()), range(len(laws.split()))
+    ):
+        pair = terms.table.tilted.pairs[terms.law(term, point, source)]
+        assert pair == (source, terms.tilt(term, point, source))
+
+
+def test_clocks_share_random_numbers_only_if_no_turn_draws_both():
+    def fresh(**keys):
+        return simulation("e:1 e:3 e:2 d:.5 e:4", **keys).measure.block.plan.tolist()
+
+    assert fresh() == [[0, True], [2, False], [4, False], [1, True]]
+    assert fresh(start=[1, 1, 0, 1]) == [[clock, True] for clock in (0, 1, 2, 4)]
+
+
+@pytest.mark.parametrize(("laws", "keys"), KINDS)
+def test_the_interpreter_gives_the_same_digits(laws, keys):
+    """It also checks every index, which a kernel of rareq's own does not."""
+    workers = [Worker(simulation(laws, **keys), StopFlag(), slow) for slow in (False, True)]
     fast, slow = (worker.run_as_is((1,), 5000).tally for worker in workers)
     assert workers[0].program.compiled
     assert (fast.runs, fast.hits, fast.events) == (slow.runs, slow.hits, slow.events)

@@ -67,6 +67,7 @@ def test_starts_and_watched_queues_against_exact(laws, keys):
     [
         *known.UNEQUAL_MARKOV[:5],
         tandem("e:1 e:1.5 e:2.5", 75, watch=2),
+        tandem("e:1 e:1.5 e:2.5 e:2", 12, watch=2),
         tandem("e:1 e:1.5 e:2.5", 30, watch=2, start=[25, 3]),
     ],
 )

@@ -158,7 +158,8 @@ class FanTerms(Terms):
         return self.table.indices[point, source]
 
     def tilt(self, term: int, point: int, source: int) -> float:
-        return self.table.members[point, source, TILT]
+        members = self.table.members  # they leave out the queues behind a watched one
+        return members[point, source, TILT] if source < members.shape[1] else 0.0
 
     def log_density(self, term: int, sums: Array, counts: Array) -> float:
         members, k, total = self.table.members, self.points[term], 0.0
