@@ -16,6 +16,7 @@ import speed
 
 PARTS = {
     "baseline": speed.against_baseline,
+    "lanes": speed.lanes,
     "samplers": speed.samplers,
     "growth": speed.growth,
     "splitting": speed.splitting,

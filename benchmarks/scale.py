@@ -48,7 +48,7 @@ def start_up() -> None:
         ("--help", ("--help",), False),
     ):
         turns = []
-        for turn in range(3 if is_cold else 9):
+        for turn in range(5 if is_cold else 15):
             cache = f"{SCRATCH.name}/cache{turn * is_cold}"
             turns.append([whole_process(*command, RAREQ_CACHE_DIR=cache, **s)[0] for s in sides])
         old, new = np.median(turns, axis=0)

@@ -1,7 +1,10 @@
 """One thread: time to a 1% error against the C baseline, and the cost of an event."""
 
+import multiprocessing
 import statistics
 import time
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
 
 import attrs
 import references as known
@@ -9,6 +12,7 @@ from references import tandem
 from timing import baseline, event_cost, for_seconds, geometric_mean, least_event_costs
 
 import rareq
+from rareq.compiler import direct
 from rareq_plugins.laws import of_one_type
 
 _LONGEST_CALL, _CHECK_SHARE = 4.0, 0.05
@@ -18,26 +22,37 @@ def against_baseline() -> None:
     """Each tandem of references.py once: at level 100 where it has that, else at its own."""
     rows = [row for row in known.ORDINARY if row.level == 100]
     rows += [row for row in known.ORDINARY + known.HARD if row.laws not in {r.laws for r in rows}]
-    print("| Tandem | C, s to 1% | rareq | ratio | with pilots | C, ns an event | rareq | draw |")
+    print("| Tandem | C, s to 1% | rareq | ratio | with pilots | ns an event | a draw | ratio |")
     print("|---|---|---|---|---|---|---|---|")
     ratios, wholes, costs = [], [], []
     for row in rows:
         # A slow model needs longer for its variance to be known well.
         seconds = min(max(baseline(row.laws, row.level, 0.5)["seconds_to_1_percent"] / 2, 2), 15)
         theirs = baseline(row.laws, row.level, seconds)
-        ours, draw = for_seconds(row.model(), "tail-mixture", seconds), _draw_cost(row)
+        ours = for_seconds(row.model(), "tail-mixture", seconds)
         needed, own = theirs["seconds_to_1_percent"], ours.seconds_to_one_percent or 0
         ratios.append(own / needed)
         wholes.append(_whole_call(row, own) / needed)
-        costs.append(event_cost(ours) / draw)
+        event, draw = _event_and_draw(row, ours.options)
+        costs.append(event / draw)
         print(
             f"| {row} | {needed:.3g} | {own:.3g} | {ratios[-1]:.2f} | {wholes[-1]:.2f} "
-            f"| {theirs['ns_per_event']:.0f} | {event_cost(ours):.0f} | {draw:.0f} |",
+            f"| {event:.1f} | {draw:.1f} | {costs[-1]:.1f} |",
             flush=True,
         )
-    print(f"Geometric mean of the ratios {geometric_mean(ratios):.2f}, largest {max(ratios):.2f}")
+    print(f"Geometric mean of the ratios {geometric_mean(ratios):.3f}, largest {max(ratios):.2f}")
     print(f"With pilots and checks {geometric_mean(wholes):.2f}")
     print(f"An event over its draw, as a median: {statistics.median(costs):.1f}")
+
+
+def _event_and_draw(row: known.Reference, options: dict[str, Any]) -> tuple[float, float]:
+    """Their nanoseconds in the middle one of five turns, by ratio. A draw is timed on each side."""
+    turns = []
+    for _ in range(5):
+        before = _draw_cost(row)
+        event = event_cost(for_seconds(row.model(), "tail-mixture", 0.8, options=options))
+        turns.append((event, (before + _draw_cost(row)) / 2))
+    return sorted(turns, key=lambda turn: turn[0] / turn[1])[2]
 
 
 def _whole_call(row: known.Reference, run_seconds: float) -> float:
@@ -124,6 +139,34 @@ def samplers() -> None:
                 f"{name}: {costs[name]:.1f} ns an event, "
                 f"{costs[name] / costs['tail-mixture']:.2f} times tail-mixture"
             )
+
+
+def lanes() -> None:
+    """An event in lanes over one of a single run, with the vectors here and with narrower ones."""
+    rows = [known.SINGLE[0], known.TABLES[8][2], *known.LONG[:2]]
+    for name in ("this processor", "znver3", "x86-64-v2"):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            found = pool.submit(_in_lanes_over_alone, name, rows).result()
+        print(
+            name, *(f"{row}: {ratio:.2f}" for row, ratio in zip(rows, found, strict=True)), sep="; "
+        )
+
+
+def _in_lanes_over_alone(processor: str, rows: list[known.Reference]) -> list[float]:
+    if processor != "this processor":
+        triple = direct.processor()[0]
+        direct.processor = lambda: (triple, processor, "")
+    ratios = []
+    for row in rows:
+        turns = [
+            [
+                event_cost(for_seconds(row.model(), "tail-mixture", 0.8, options={"lanes": own}))
+                for own in (True, False)
+            ]
+            for _ in range(5)
+        ]
+        ratios.append(statistics.median(ours / alone for ours, alone in turns))
+    return ratios
 
 
 def growth() -> None:

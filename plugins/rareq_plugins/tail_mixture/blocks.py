@@ -22,6 +22,10 @@ class TiltedLaws:
     def __deepcopy__(self, _: object) -> Self:
         return self
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A cluster's workers get finished blocks, and need none of the laws' data."""
+        return TiltedLaws, ((), self.pairs)
+
     def law(self, index: int) -> Law:
         """The law with this number, which is prepared once."""
         if index not in self._made:
