@@ -36,6 +36,7 @@ nav:
       - Networks: background/networks.md
       - Guided splitting: background/guided-splitting.md
       - Architecture: background/architecture.md
+      - Runs side by side: background/lanes.md
       - Benchmarks: background/benchmarks.md
       - The papers: background/papers.md
 markdown_extensions:

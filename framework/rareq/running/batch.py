@@ -2,6 +2,7 @@
 
 A batch ends with the first run that brings its events up to a quota. That needs no knowledge of
 how long a run is, and batches laid end to end are still one sequence of independent runs.
+Runs in lanes also finish those that are under way, and a batch of them has a least number.
 """
 
 from collections.abc import Callable
@@ -54,7 +55,10 @@ class Worker:
         lean: bool = False,
         lanes: bool = True,
     ) -> None:
-        """A `lean` one serves no preflight, so it is audited only if that kernel is at hand."""
+        """A `lean` one serves no preflight, so it is audited only if that kernel is at hand.
+
+        Without `lanes`, even the runs of a `LaneEstimator` go one by one.
+        """
         path = attrs.evolve(simulation._unstarted(Random()), stop=flag.view)
         kinds = tuple(map(type, simulation.parts()))
         foreign = foreign_classes(simulation.parts())

@@ -20,6 +20,7 @@ from rareq_plugins.tandem import Tandem
 
 _SOURCE, _IS_FRESH = range(2)
 _HARMLESS = 6.0
+"""A longer block may add exp(-this) to the variance. Far more gives the weights a heavy tail."""
 _FEWEST_TURNS, _MOST_TURNS, _TURNS_SHARE = 4, 12, 0.7
 
 
@@ -46,31 +47,22 @@ class LaneBlock(Block):
 
     @classmethod
     def of(cls, model: Tandem, table: Any) -> Self:
-        """The block. Another start than a cycle's may draw any clocks in its first turn."""
-        tilted, events = (
-            table.tilted,
-            table.block_time * len(model.laws) / model.laws[0].expectation(),
-        )
+        """The block, with about as many turns as a block of the table's usual time has events."""
+        events = table.block_time * len(model.laws) / model.laws[0].expectation()
         turns = round(min(max(_TURNS_SHARE * events, _FEWEST_TURNS), _MOST_TURNS))
-        plain: list[Any] = [law.tilted(0.0) for law in tilted.laws]
+        plain: list[Any] = [law.tilted(0.0) for law in model.laws]
         simple, sums = [law.is_simple() for law in plain], np.zeros(len(plain))
-        needed = np.array([not simple[clock] for clock, _ in tilted.pairs])
-        laws = of_one_type([plain[0], *map(tilted.law, np.flatnonzero(needed).tolist())])
-        groups: list[list[int]] = []
-        for clock, law in enumerate(plain):
-            if simple[clock] and law.width:
-                free = [own for own in groups if model.starts_a_cycle and own[-1] < clock - 1]
-                groups += [] if free else [[]]
-                (free or groups[-1:])[0].append(clock)
-        plan = [(clock, clock == own[0]) for own in groups for clock in own]
+        needed = np.array([not simple[clock] for clock, _ in table.tilted.pairs])
+        laws = of_one_type([plain[0], *map(table.tilted.law, np.flatnonzero(needed).tolist())])
+        varying = [clock for clock, law in enumerate(plain) if simple[clock] and law.width]
         return cls(
             *(laws, sums.astype(np.int64), sums, sums.copy()),
-            constant(np.cumsum(needed) * needed, np.int64),
-            sums.copy(),
-            constant(simple, bool),
-            constant(np.reshape(plan, (-1, 2)), np.int64),
-            np.zeros((2, turns)),
-            np.tile([[float(law.low)] for law in plain], turns),
+            places=constant(np.cumsum(needed) * needed, np.int64),
+            tilts=sums.copy(),
+            is_stocked=constant(simple, bool),
+            plan=_plan(varying, model.starts_a_cycle),
+            standard=np.zeros((2, turns)),
+            stock=np.tile([[float(law.low)] for law in plain], turns),
         )
 
     def aim(self, source: int, terms: Terms, term: int, point: int) -> None:
@@ -81,6 +73,7 @@ class LaneBlock(Block):
             Block.aim(self, source, terms, term, point)
 
     def value(self, source: int, law: Any, random: Random) -> float:
+        """For an estimator that steps the path itself, and so has no stock."""
         if self.is_stocked[source]:
             return law.draw(self.tilts[source], random)
         return self._prepared_seldom(source, random)
@@ -109,6 +102,18 @@ class LaneBlock(Block):
         if self.is_stocked[source]:
             return self.noted(source, self.stock[source, turn])
         return self.noted(source, self._prepared_seldom(source, random))
+
+
+def _plan(clocks: list[int], may_share: bool) -> Array:
+    """Groups without neighbours. A start other than a cycle's may draw any clocks at once."""
+    groups: list[list[int]] = []
+    for clock in clocks:
+        if free := [group for group in groups if may_share and group[-1] < clock - 1]:
+            free[0].append(clock)
+        else:
+            groups.append([clock])
+    rows = [(clock, clock == group[0]) for group in groups for clock in group]
+    return constant(np.reshape(rows, (-1, 2)), np.int64)
 
 
 class LaneMixture(TailMixture):

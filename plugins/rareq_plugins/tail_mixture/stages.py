@@ -30,7 +30,10 @@ _STRONGEST = 0.5
 
 @attrs.define
 class Stages(Estimator):
-    """`paths[s]` paths cross stage s. The last stage starts at an occupancy of `home`."""
+    """`paths[s]` paths cross stage s. The last stage starts at an occupancy of `home`.
+
+    It has the methods of a `LaneEstimator`, but its runs go one by one.
+    """
 
     paths: Array
     controls: Array
@@ -40,20 +43,24 @@ class Stages(Estimator):
     rises: Array
     sums: Array
     profiled: str | None = None
+    # The run: log V at its start, the log of its value so far, and that of each path's weight.
     origin: float = 0.0
     total: float = 0.0
     log_mass: float = 0.0
+    # The stage: the score and the occupancy that end it, the paths to go, and those that lived.
     stage: int = 0
     top: float = 0.0
     end: int = 0
     waiting: int = 0
     count: int = 0
     factors: float = 1.0
+    # Its resampling: a point that moves through the weights of the parents.
     point: float = 0.0
     spacing: float = 0.0
     parent: int = 0
     parents: int = 0
     passed: float = 0.0
+    # The path: its log ratio and the count of events when it set out.
     start: float = 0.0
     events: int = 0
 
@@ -133,21 +140,15 @@ class Stages(Estimator):
         self.point += self.spacing
         self.waiting -= 1
         path.state.restore(old[self.parent])
-        self.start, self.events = (
-            self.origin + self.log_mass - old[self.parent, _SCORE],
-            path.events,
-        )
+        score = old[self.parent, _SCORE]
+        self.start, self.events = self.origin + self.log_mass - score, path.events
         path.measure.reset(self.start)
-        return old[self.parent, _SCORE]
+        return score
 
     def _arrive(self, path: Path) -> None:
         measure: Any = path.measure
-        control, sums, status = (
-            self.controls[self.stage],
-            self.sums[self.stage],
-            path.state.status(),
-        )
-        log_unit, gain, excess = self.origin + self.log_mass, 0.0, 0.0
+        control, sums = self.controls[self.stage], self.sums[self.stage]
+        status, log_unit, gain, excess = path.state.status(), self.origin + self.log_mass, 0.0, 0.0
         if control > 0.0:
             excess = math.exp(min(measure.log_likelihood_ratio() - self.start, 50.0)) - 1.0
         factor = 1.0 + control * excess

@@ -237,7 +237,7 @@ def item(w: Writer, owner: Value, index: Value) -> Value:
             whole = found._replace(kind=FLOAT if kind == FLOAT else INT)
             narrow = f"{spread(stored, found.is_wide)} {found.word}"
             return w.cast(w.emit(whole.kind, f"{how} {narrow} to {types_of(whole)[0]}"), kind)
-    raise Unsupported("it has no items")
+    raise Unsupported("it has no items, or lanes want different components")
 
 
 def sliced(w: Writer, array: Value, low: Value | None, high: Value | None) -> Value:
