@@ -138,13 +138,8 @@ def clone(component: C, place: Callable[[Array], Array] = np.copy, is_lane: bool
         if isinstance(value, Component):
             return clone(value, place, is_lane)
         if is_components(value):
-            return (
-                value
-                if is_lane
-                else (Lanes if isinstance(value, Lanes) else tuple)(
-                    duplicate(item) for item in value
-                )
-            )
+            kind = Lanes if isinstance(value, Lanes) else tuple
+            return value if is_lane else kind(map(duplicate, value))
         if is_numbers(value) and is_own and place is np.copy:
             return (List if isinstance(value, list) else Tuple)(value)
         if is_numbers(value):

@@ -86,9 +86,8 @@ class Pilot:
         Their arrays hold what the runs wrote, even in a run that was cut short.
         """
         self._calls += 1
-        kernel = self._run(simulation, events, UNLIMITED, UNLIMITED, lanes=False)[
-            1
-        ].program.component
+        _, worker = self._run(simulation, events, UNLIMITED, UNLIMITED, lanes=False)
+        kernel = worker.program.component
         estimator = kernel.estimator
         return kernel.path.measure, estimator.each if isinstance(estimator, Batch) else estimator
 

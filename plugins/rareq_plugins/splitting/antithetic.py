@@ -82,7 +82,7 @@ class _Antithetic(Branching):
         measure: Any = path.measure
         if not member & 1:
             self.seeds[level] = path.random._bits()
-        measure.stream.start(self.seeds[level].item(), member & 1 == 1)
+        measure.stream.start(self.seeds[level].item(), bool(member & 1))
 
 
 def opposed(simulation: Simulation) -> Simulation:

@@ -11,11 +11,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from rareq.compiler.direct import access
 from rareq.compiler.direct.functions import FUNCTIONS
 from rareq.compiler.direct.kinds import (
-    ALL_LANES,
     ALONE,
-    ANY,
     BOOL,
     CONSTANT,
     FLOAT,
@@ -23,7 +22,6 @@ from rareq.compiler.direct.kinds import (
     ONE_LANE,
     SCALARS,
     UNSIGNED,
-    WIDE,
     ArrayOf,
     Reference,
     TupleOf,
@@ -48,8 +46,6 @@ _ITEMS = {
 }
 _ITEMS |= {"i4": (INT, "i32"), "i2": (INT, "i16"), "i1": (INT, "i8"), "b1": (BOOL, "i8")}
 _ITEMS |= {"u4": (INT, "i32")}
-_NOWHERE, _PLACES = np.zeros(1), spread("ptr")
-_EACH_LANE = f"<{', '.join(f'i64 {lane}' for lane in range(LANES))}>"
 
 
 def item_type(array: ArrayOf) -> str:
@@ -73,55 +69,6 @@ def _header(w: Writer, owner: Value, offset: int, kind: Any) -> Value:
     return w.load(kind, places, w.module.tag("header"))
 
 
-def _read(w: Writer, kind: str, stored: str, address: str, lanes: int, tag: str) -> Value:
-    if not address.startswith(WIDE):
-        return w.emit(kind, f"load {spread(stored, lanes == ALL_LANES)}, ptr {address}{tag}")
-    # Many processors gather faster with no mask, so idle lanes read a harmless place.
-    nowhere = Value(ArrayOf("", 0, ANY), (w.module.table(_NOWHERE).word,))
-    own_places = nowhere._replace(words=(_scattered(w, stored, address, lanes),))
-    (places,) = typed(w.select(_mask(w), own_places, nowhere))
-    own, every = spread(stored), f"{spread('i1')} splat (i1 true)"
-    w.module.add(f"declare {own} {_intrinsic('gather', stored)}({_PLACES}, {spread('i1')}, {own})")
-    return w.emit(
-        kind, f"call {own} {_intrinsic('gather', stored)}({places}, {every}, {own} poison){tag}"
-    )
-
-
-def _write(w: Writer, value: Value, stored: str, address: str, lanes: int, tag: str) -> None:
-    """`value` has the width of `stored`, whatever its kind says."""
-    if w.mask is None:
-        w.lines.append(f"store {stored} {value.word}, ptr {address}{tag}")
-        return
-    if lanes != ALL_LANES:
-        raise Unsupported("lanes write to what they share")
-    own, (mask,) = spread(stored), typed(w.mask)
-    if address.startswith(WIDE):
-        name, address = _intrinsic("scatter", stored), _scattered(w, stored, address, lanes)
-        w.module.add(f"declare void {name}({own}, {_PLACES}, {spread('i1')})")
-        w.lines.append(f"call void {name}({own} {value.word}, {_PLACES} {address}, {mask}){tag}")
-    else:
-        old = w.emit(None, f"load {own}, ptr {address}{tag}").word
-        new = w.emit(None, f"select {mask}, {own} {value.word}, {own} {old}").word
-        w.lines.append(f"store volatile {own} {new}, ptr {address}{tag}")
-
-
-def _scattered(w: Writer, stored: str, address: str, lanes: int) -> str:
-    """A wide address is of the first lane's copies. This is of each lane's own."""
-    if lanes == ALONE:
-        return address
-    return w.offset(address, stored, w.emit(INT, f"freeze {spread('i64')} {_EACH_LANE}").word)
-
-
-def _mask(w: Writer) -> Value:
-    assert w.mask is not None
-    return w.mask
-
-
-def _intrinsic(name: str, stored: str) -> str:
-    item = {"double": "f64", "float": "f32"}.get(stored, stored)
-    return f"@llvm.masked.{name}.v{LANES}{item}.v{LANES}p0"
-
-
 def _storable(w: Writer, value: Value, kind: str) -> Value:
     value = w.cast(value, kind)
     return value if w.mask is None else w.widened(value)
@@ -140,7 +87,7 @@ def field(w: Writer, owner: Value, name: str) -> Value:
         origin, lanes = (name, lanes) if detail.writeable else (CONSTANT, ALONE)
         return _header(w, owner, offset, ArrayOf(detail.dtype, detail.ndim, origin, lanes))
     own, tag = INT if kind == BOOL else kind, w.module.tag("field", name)
-    return w.cast(_read(w, own, words_of(own)[0], _word(w, owner, offset), lanes, tag), kind)
+    return w.cast(access.read(w, own, words_of(own)[0], _word(w, owner, offset), lanes, tag), kind)
 
 
 def set_field(w: Writer, owner: Value, name: str, value: Value) -> None:
@@ -154,7 +101,7 @@ def set_field(w: Writer, owner: Value, name: str, value: Value) -> None:
         raise Unsupported(f"the field {name} cannot hold its value")
     value = _storable(w, value, INT if found.kind == BOOL else found.kind)
     address, tag = _word(w, owner, found.offset), w.module.tag("field", name)
-    _write(w, value, words_of(value.kind)[0], address, owner.kind.lanes, tag)
+    access.write(w, value, words_of(value.kind)[0], address, owner.kind.lanes, tag)
 
 
 def _lengths(array: Value) -> list[Value]:
@@ -230,7 +177,7 @@ def item(w: Writer, owner: Value, index: Value) -> Value:
             if rest:
                 row = attrs.evolve(owner.kind, ndim=len(rest))
                 return Value(row, (address, *packed(rest).words))
-            found = _read(w, kind, stored, address, lanes, w.module.tag("array", origin))
+            found = access.read(w, kind, stored, address, lanes, w.module.tag("array", origin))
             if stored in ("double", "i64"):
                 return found
             how = "fpext" if kind == FLOAT else "zext" if dtype[1] == "u" else "sext"
@@ -261,7 +208,9 @@ def set_item(w: Writer, owner: Value, index: Value, value: Value) -> None:
     if stored not in ("double", "i64"):
         how, target = "fptrunc" if kind == FLOAT else "trunc", spread(stored, value.is_wide)
         value = w.emit(kind, f"{how} {typed(value)[0]} to {target}")
-    _write(w, value, stored, address, owner.kind.lanes, w.module.tag("array", owner.kind.origin))
+    access.write(
+        w, value, stored, address, owner.kind.lanes, w.module.tag("array", owner.kind.origin)
+    )
 
 
 def read_flag(w: Writer, flag: Value) -> Value:
