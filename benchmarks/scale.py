@@ -1,6 +1,5 @@
 """Whole processes, memory, threads and a cluster."""
 
-import statistics
 import subprocess
 import sys
 import time
@@ -114,9 +113,13 @@ def workers() -> None:
     print(f"Two threads: {two:.1f} s, {one / two:.2f} times as fast as one")
     short = [
         [rareq.estimate(EXAMPLE, runs=runs // 15, workers=count).seconds for count in (1, 2)]
-        for _ in range(5)
+        for _ in range(41)
     ]
-    print(f"On a job of two seconds: {statistics.median(a / b for a, b in short):.2f} times")
+    low, middle, high = np.percentile([a / b for a, b in short], [25, 50, 75])
+    print(
+        f"On a job of two seconds: {middle:.2f} times, with quartiles {low:.2f} and {high:.2f}; "
+        f"{np.divide(*np.min(short, axis=0)):.2f} for the best turn of each"
+    )
     with (
         local_cluster.scheduler() as address,
         local_cluster.worker(address),
