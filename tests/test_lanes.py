@@ -131,6 +131,20 @@ def test_exp_and_log_agree_with_the_c_library():
         np.testing.assert_allclose(root.lanes[0].out[:2], truth, rtol=7e-16, atol=5e-324)
 
 
+class Converting(Lane):
+    def advance(self):
+        self.out[0], self.out[1] = int(self.x) + 1025, (int(self.x) - 1) & (2**63 - 1)
+
+
+def test_whole_numbers_become_the_nearest_floats():
+    inputs = [
+        sign * size for size in (0, 7, 2**31, 2**32, 2**52, 2**53, 2**54, 2**62) for sign in (1, -1)
+    ]
+    found, apart = in_vectors(Converting(), inputs)
+    assert (found == in_python(Converting(), inputs)).all()
+    assert not apart
+
+
 class Grammar:
     """Methods of whole numbers, with tests and loops that lanes do and do not agree on."""
 
@@ -210,12 +224,14 @@ def simulation(laws="e:1 e:2 u:0:1.2", level=12, **keys):
     return TailMixtureMethod(paths=(4, 2, 1, 2), lanes=True).simulation(model)
 
 
-@pytest.mark.parametrize(("processor", "register"), [("skylake-avx512", "zmm"), ("znver3", "ymm")])
+@pytest.mark.parametrize(
+    ("processor", "register"), [(("skylake-avx512", "+avx512dq"), "zmm"), (("znver3", ""), "ymm")]
+)
 def test_the_machine_code_has_the_processors_vectors(monkeypatch, processor, register):
     triple = direct.processor()[0]
     if not triple.startswith("x86_64"):
         pytest.skip("the names of the instructions are x86's")
-    monkeypatch.setattr(direct, "processor", lambda: (triple, processor, ""))
+    monkeypatch.setattr(direct, "processor", lambda: (triple, *processor))
     own = simulation()
     layout = layout_of(clone(SideBySide.of(own.path(), own.estimator)), {})
     assert set(Program(layout).one_by_one) == {"LaneBlock._prepared_seldom"}
@@ -223,6 +239,21 @@ def test_the_machine_code_has_the_processors_vectors(monkeypatch, processor, reg
     # The stream of random numbers, the series of exp and log, and the race of the clocks.
     for instruction in ("vpsrlq", r"vfmadd\d+pd", "vcmpltpd"):
         assert re.search(rf"{instruction}\s.*%{register}", code), instruction
+
+
+def test_code_for_either_kind_of_processor_gives_the_same_digits(tmp_path):
+    script = f"""
+import sys, rareq, rareq.compiler.direct as direct
+direct.has_plain_vectors = lambda: sys.argv[1] == "plain"
+found = rareq.estimate({tandem("e:1 g:2:4 u:0:1.2", 20)}, method="tail-mixture", runs=3000)
+print(direct.kinds.WIDTH, found.log10_probability, found.events)
+"""
+    plain, masked = (
+        run([sys.executable, "-c", script, kind], RAREQ_CACHE_DIR=tmp_path / kind).stdout.split()
+        for kind in ("plain", "masked")
+    )
+    assert (plain[0], masked[0]) == ("8", "16")
+    assert plain[1:] == masked[1:]
 
 
 def test_a_kernel_with_a_call_lane_by_lane_leaves_llvm_nothing_to_collect(tmp_path):

@@ -27,6 +27,12 @@ def processor() -> tuple[str, str, str]:
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 
+def has_plain_vectors() -> bool:
+    """Whether this is an x86 processor without AVX-512."""
+    triple, _, features = processor()
+    return triple.startswith("x86") and "+avx512dq" not in features
+
+
 def _machine() -> Any:
     triple, name, features = processor()
     target = llvm.Target.from_triple(triple)
@@ -35,6 +41,7 @@ def _machine() -> Any:
 
 def optimised(layout: Layout) -> tuple[Any, list[Any]]:
     """The module of `component.run()`, and the errors that it can raise."""
+    from rareq.compiler.direct import plain_vectors
     from rareq.compiler.direct.program import Program
 
     program, machine = Program(layout), _machine()
@@ -45,6 +52,9 @@ def optimised(layout: Layout) -> tuple[Any, list[Any]]:
     options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
+    if has_plain_vectors() and plain_vectors.has_masks(text := str(module)):
+        module = llvm.parse_assembly(plain_vectors.rewritten(text), llvm.create_context())
+        module.verify()
     return module, program.errors
 
 

@@ -8,16 +8,16 @@ from rareq.compiler.direct.kinds import (
     ANY,
     INT,
     WIDE,
+    WIDTH,
     ArrayOf,
     Unsupported,
     Value,
     spread,
 )
 from rareq.compiler.direct.writing import Writer, typed
-from rareq.interfaces.lanes import LANES
 
 _NOWHERE, _PLACES, _MASK = np.zeros(1), spread("ptr"), spread("i1")
-_EACH_LANE = f"<{', '.join(f'i64 {lane}' for lane in range(LANES))}>"
+_EACH_LANE = f"<{', '.join(f'i64 {lane}' for lane in range(WIDTH))}>"
 
 
 def read(w: Writer, kind: str, stored: str, address: str, lanes: int, tag: str) -> Value:
@@ -61,4 +61,4 @@ def _scattered(w: Writer, stored: str, address: str, lanes: int) -> str:
 
 def _intrinsic(name: str, stored: str) -> str:
     item = {"double": "f64", "float": "f32"}.get(stored, stored)
-    return f"@llvm.masked.{name}.v{LANES}{item}.v{LANES}p0"
+    return f"@llvm.masked.{name}.v{WIDTH}{item}.v{WIDTH}p0"

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
+from rareq.compiler import direct
 from rareq.compiler.layout import Layout
 from rareq.interfaces.lanes import LANES
 
@@ -15,7 +16,9 @@ BOOL, INT, UNSIGNED, FLOAT = SCALARS = "bool", "int", "unsigned", "float"
 CONSTANT, ANY = "constant", "any"
 ALONE, ONE_LANE, ALL_LANES = range(3)
 """Memory is ordinary, or it has each word once for every lane, of which one or all are meant."""
-WIDE, VECTOR = "%v", f"<{LANES} x "
+WIDTH = LANES // 2 if direct.has_plain_vectors() else LANES
+"""The lanes that one vector holds. More would not fit into the processor's registers."""
+WIDE, VECTOR = "%v", f"<{WIDTH} x "
 _WORDS = {BOOL: "i1", INT: "i64", UNSIGNED: "i64", FLOAT: "double"}
 
 

@@ -12,6 +12,7 @@ from rareq.compiler.direct.kinds import (
     INT,
     ONE_LANE,
     SCALARS,
+    WIDTH,
     ArrayOf,
     Reference,
     TupleOf,
@@ -32,20 +33,29 @@ Call = Callable[[Writer, Any, list[Value]], Outcome]
 
 
 def all_at_once(w: Writer, call: Call, lanes: Value) -> Outcome:
-    """`advance_together(lanes)`."""
+    """`advance_together(lanes)`, for as many at a time as a vector holds."""
     if w.mask is not None or getattr(lanes.kind, "lanes", None) != ONE_LANE:
         raise Unsupported("only a kernel's own lanes advance together")
-    layout, w.mask = lanes.kind.layout, w.widened(number(True))
-    every = Value(Reference(layout, lanes=ALL_LANES), (lanes.word,))
-    outcome, w.mask = call(w, copiers.member(layout, "advance"), [every]), None
-    return outcome
+    layout = lanes.kind.layout
+    w.store(number(0), counter := w.slots(INT))
+    w.jump(top := w.fresh())
+    w.begin(top)
+    first = w.load(INT, counter)
+    w.mask = w.widened(number(True))
+    group = Value(Reference(layout, lanes=ALL_LANES), (w.offset(lanes.word, "i64", first.word),))
+    (result, error), w.mask = call(w, copiers.member(layout, "advance"), [group]), None
+    w.store(following := w.emit(INT, f"add i64 {first.word}, {WIDTH}"), counter)
+    more = w.emit(BOOL, f"icmp ult i64 {following.word}, {LANES}")
+    w.branch(w.select(error, number(False), more) if error else more, top, end := w.fresh())
+    w.begin(end)
+    return result, error
 
 
 def one_by_one(w: Writer, call: Call, function: Any, arguments: list[Value]) -> Outcome:
     """The function's scalar form for each lane at work, up to the first that raises."""
     mask = w.mask
     assert mask is not None
-    w.store(w.emit(INT, f"zext i{LANES} {bits_of(w, mask)} to i64"), waiting := w.slots(INT))
+    w.store(w.emit(INT, f"zext i{WIDTH} {bits_of(w, mask)} to i64"), waiting := w.slots(INT))
     w.jump(top := w.fresh())
     w.begin(top)
     w.module.add("declare i64 @llvm.cttz.i64(i64, i1)")

@@ -3,20 +3,19 @@
 import ast
 from collections.abc import Callable
 
-from rareq.compiler.direct.kinds import BOOL, Value, spread, words_of
+from rareq.compiler.direct.kinds import BOOL, WIDTH, Value, spread, words_of
 from rareq.compiler.direct.operators import unary
 from rareq.compiler.direct.writing import Writer, number
-from rareq.interfaces.lanes import LANES
 
 
 def bits_of(w: Writer, mask: Value) -> str:
-    """The mask as a whole number of `LANES` bits."""
-    return w.emit(None, f"bitcast {spread('i1')} {mask.word} to i{LANES}", False).word
+    """The mask as a whole number of `WIDTH` bits."""
+    return w.emit(None, f"bitcast {spread('i1')} {mask.word} to i{WIDTH}", False).word
 
 
 def any_of(w: Writer, mask: Value) -> Value:
     """Whether the mask has a lane."""
-    return w.emit(BOOL, f"icmp ne i{LANES} {bits_of(w, mask)}, 0")
+    return w.emit(BOOL, f"icmp ne i{WIDTH} {bits_of(w, mask)}, 0")
 
 
 class MaskedWriter(Writer):

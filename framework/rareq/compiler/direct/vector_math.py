@@ -7,11 +7,10 @@ It takes only the arguments at the ends of the range, such as 0, infinity and su
 import ast
 import math
 
-from rareq.compiler.direct.kinds import FLOAT, UNSIGNED, Value, spread, words_of
+from rareq.compiler.direct.kinds import FLOAT, UNSIGNED, WIDTH, Value, spread, words_of
 from rareq.compiler.direct.masked_writing import MaskedWriter
 from rareq.compiler.direct.operators import binary, compare, unary
 from rareq.compiler.direct.writing import number, typed
-from rareq.interfaces.lanes import LANES
 
 _LN2, _LN2_REST = float.fromhex("0x1.62e42ffp-1"), -4.2009150726810846e-11
 """The first part of log 2 is short, so that its product with an exponent is exact."""
@@ -50,7 +49,7 @@ def log(w: MaskedWriter, x: Value) -> Value:
 
 def _mended(w: MaskedWriter, name: str, x: Value, is_usual: Value, result: Value) -> Value:
     """The result, with the C library's in its place where a lane's argument is not usual."""
-    own, scalar = spread("double"), f"llvm.{name}.v{LANES}f64"
+    own, scalar = spread("double"), f"llvm.{name}.v{WIDTH}f64"
     w.module.add(f"declare {own} @{scalar}({own}) nounwind willreturn memory(none)")
     w.module.add(
         f"define internal {own} @{name}.apart({own} %x) cold noinline nounwind {{\n"

@@ -18,6 +18,7 @@ from rareq.compiler.direct.kinds import (
     UNSIGNED,
     VECTOR,
     WIDE,
+    WIDTH,
     ArrayOf,
     TupleOf,
     Unsupported,
@@ -29,7 +30,6 @@ from rareq.compiler.direct.kinds import (
     unpacked,
     words_of,
 )
-from rareq.interfaces.lanes import LANES
 
 _CASTS = {(BOOL, INT): "zext", (BOOL, UNSIGNED): "zext", (BOOL, FLOAT): "uitofp"}
 _CASTS |= {(INT, FLOAT): "sitofp", (UNSIGNED, FLOAT): "uitofp", (FLOAT, INT): "fptosi"}
@@ -247,7 +247,7 @@ class Writer:
         if floats.is_wide:
             if name not in _IN_VECTORS:
                 raise Unsupported(f"{name} has no vector form")
-            name = name.replace(".f64", f".v{LANES}f64")
+            name = name.replace(".f64", f".v{WIDTH}f64")
         own, types = types_of(floats)[0], ", ".join(types_of(floats))
         self.module.add(f"declare {own} @{name}({types}) nounwind willreturn memory(none)")
         return self.emit(FLOAT, f"call {own} @{name}({', '.join(typed(floats))})")
