@@ -79,6 +79,13 @@ def test_a_patience_that_is_very_seldom_short():
 
 
 @networks
+def test_a_steep_tilt_leaves_room_for_ordinary_draws():
+    """A loss needs one short patience, but the others who wait may have any."""
+    model, truth = known.NETWORKS[4]
+    is_right(rareq.estimate(model, method=GUIDED, relative_error=0.04, seed=3), truth)
+
+
+@networks
 @pytest.mark.parametrize("law", ["l:1:1", "d:1"])
 def test_a_crowd_of_servers_is_not_trusted(law):
     model = known.NETWORKS[3][0] | {"queues": [station(law, 170)]}

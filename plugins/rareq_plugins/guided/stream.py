@@ -37,6 +37,8 @@ _TAIL = math.exp(-SHALLOW)
 _LOW_END = -math.log1p(-_TAIL)
 _RARE, _AGAIN = 0.003, 0.2
 """A move is rare under this chance. After a deep draw, the odds of another are scaled by this."""
+_STEEP, _PLAIN = 2.0, 0.1
+"""A steeper rate would give the ratio an infinite variance, so this share of its draws is plain."""
 _BELOW_ONE, _LARGEST = 1.0 - 2.0**-53, 100.0
 
 
@@ -98,11 +100,14 @@ class Stream(Component):
         if far > 0.0:
             depth = -math.log1p(-math.exp(-far)) if is_low else far
         else:
-            depth = self.random.exponential() / rate
+            is_plain = rate > _STEEP and self.random.uniform() < _PLAIN
+            depth = self.random.exponential() / (1.0 if is_plain else rate)
             if not _LOW_END < depth < SHALLOW:
                 is_low = depth < SHALLOW
                 far = -math.log(max(-math.expm1(-depth), 1e-300)) if is_low else depth
         log_tilt = self.log_rates[self.region, column] + (1.0 - rate) * depth
+        if rate > _STEEP:
+            log_tilt = math.log(_PLAIN + (1.0 - _PLAIN) * math.exp(log_tilt))
         self.log_tilt += log_tilt
         self._count(column, is_low, far, log_tilt, depth)
         return depth
