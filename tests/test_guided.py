@@ -12,6 +12,7 @@ from support import agrees, codes, exact, mm1
 
 import rareq
 from rareq_plugins.guided import GuidedSplitting
+from rareq_plugins.guided.windows import MASS
 
 GUIDED = "guided-splitting"
 tandems, networks = map(pytest.mark.xdist_group, ("guided tandems", "networks"))
@@ -51,6 +52,17 @@ def test_a_resume_learns_the_same_guide(tmp_path):
 
 
 @tandems
+def test_bins_whose_mass_the_pilot_missed_do_not_hold_up_a_run():
+    model = rareq.load_model(tandem("e:.5 e:1", 30))
+    method = GuidedSplitting().tuned(model, rareq.Pilot())
+    usual = rareq.estimate(model, method=method, relative_error=0.03)
+    masses = method._learner(model).guide.bins[:, MASS]
+    masses[np.argsort(masses)[-3:]] *= 1e-20
+    misled = rareq.estimate(model, method=method, relative_error=0.03, max_seconds=60)
+    assert usual.events < misled.events < 100 * usual.events
+    is_right(misled, mm1(0.5, 30))
+
+
 def test_a_pilot_that_never_reaches_the_level_says_so():
     short = GuidedSplitting(stages=1)
     result = rareq.estimate(tandem("e:.1 e:.9", 200), method=short, runs=50)

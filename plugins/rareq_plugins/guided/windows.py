@@ -172,10 +172,12 @@ class Windows(Estimator):
         if self.bin != UNKNOWN:
             if self.is_learning:
                 own[MASS] += self.weight * (_STAYING if self.bin == source else 1.0)
+            else:  # where the pilot saw only far lighter paths, this one would split without end
+                own[MASS] = max(own[MASS], self.weight)
             runs = self.totals[RUNS]
             target = own[MASS] / min(own[WORTH] * own[MASS] + self.flat * runs, self.crowd * runs)
             target = thrift * (target if own[EXITS] >= _KNOWN else min(target, self.weight))
-        target = max(target, self.floor)
+        target = max(target, thrift * self.floor)
         copies, ratio = 1, self.weight / target
         if ratio * _WIDTH < 1.0:
             self.weight, self.share = target, 1.0
