@@ -6,9 +6,9 @@ give and their blends take. They would also turn whole numbers into floats lane 
 """
 
 import re
-import struct
 
 from rareq.compiler.direct.kinds import spread
+from rareq.compiler.direct.writing import number
 
 _MASK, _WORDS, _FLOATS = spread("i1"), spread("i64"), spread("double")
 _NAME = r"%[-\w.]+"
@@ -37,8 +37,8 @@ def _twin(mask: str) -> str:
     return re.sub("false|poison|undef", "0", words) if "i1" in mask else "zeroinitializer"
 
 
-def _bits(number: float) -> int:
-    return int(struct.unpack("q", struct.pack("d", number))[0])
+def _bits(value: float) -> int:
+    return int(number(value).word, 16)
 
 
 class _Function:
@@ -107,6 +107,6 @@ class _Function:
         low = self._emit(f"and {_WORDS} {whole}, splat (i64 {2**32 - 1})")
         low = self._emit(f"or {_WORDS} {low}, splat (i64 {_bits(2.0**52)})")
         high, low = (self._emit(f"bitcast {_WORDS} {own} to {_FLOATS}") for own in (high, low))
-        extra = _bits(2.0**84 + 2.0**63 + 2.0**52)
-        high = self._emit(f"fsub {_FLOATS} {high}, splat (double {extra:#x})")
+        extra = number(2.0**84 + 2.0**63 + 2.0**52).word
+        high = self._emit(f"fsub {_FLOATS} {high}, splat (double {extra})")
         return f"fadd {_FLOATS} {high}, {low}"
