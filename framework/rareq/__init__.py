@@ -31,6 +31,7 @@ from rareq.questions.sizing import Sizing, size
 from rareq.recipes.abilities import Analysis, Hazards, MarkovForm, ReportParts, Solution, Variable
 from rareq.recipes.method import Method, Solver, option
 from rareq.recipes.model import Model
+from rareq.results.curve import Curve
 from rareq.results.result import Interrupted, Result, Results, load_result
 from rareq.running.pilot import Pilot
 from rareq.scaffold import new_plugin
@@ -43,14 +44,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "API_VERSION", "FAILED", "GOAL", "RUNNING", "Analysis", "Array", "ChangeOfMeasure",
-    "Comparison", "Component", "Entry", "Estimator", "Hazards", "Identity", "ImportanceFunction",
-    "Inapplicable", "InputError", "Interrupted", "LaneEstimator", "Law", "MarkovForm",
-    "MarkovTransition", "Method", "Model", "Notice", "Path", "Pilot", "Random", "ReportParts",
-    "Result", "Results", "Simulation", "Sizing", "Solution", "Solver", "State", "SteadyState",
-    "Tally", "Transition", "Variable", "analyze", "check_plugin", "compare", "constant",
-    "encoding_of", "estimate", "hookimpl", "list_available", "load_model", "load_result",
-    "new_plugin", "one_queue", "option", "read_text", "save_model", "size", "suggestion",
-    "write_report",
+    "Comparison", "Component", "Curve", "Entry", "Estimator", "Hazards", "Identity",
+    "ImportanceFunction", "Inapplicable", "InputError", "Interrupted", "LaneEstimator", "Law",
+    "MarkovForm", "MarkovTransition", "Method", "Model", "Notice", "Path", "Pilot", "Random",
+    "ReportParts", "Result", "Results", "Simulation", "Sizing", "Solution", "Solver", "State",
+    "SteadyState", "Tally", "Transition", "Variable", "analyze", "check_plugin", "compare",
+    "constant", "encoding_of", "estimate", "hookimpl", "list_available", "load_model",
+    "load_result", "new_plugin", "one_queue", "option", "read_text", "save_model", "size",
+    "suggestion", "write_report",
 ]  # fmt: skip
 
 _LATE = {"testing": "testing", "check_plugin": "testing", "write_report": "reporting"}

@@ -47,6 +47,8 @@ class Auto(Method):
                 ranked[at] = _DOUBTED_RANK, method
         ranked.sort(key=lambda offer: -offer[0])
         (rank, best), methods = ranked[0], [method for _, method in ranked]
+        if best.curves(model, Tally()) is not None:
+            return methods  # its runs are plain ones too, where the event is common
         if best.denominator(model) is None and model.denominator() is not None:
             return methods  # plain runs must span whole cycles, which can be far longer
         if rank >= _FAST_RANK:

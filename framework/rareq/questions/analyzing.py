@@ -12,7 +12,7 @@ from rareq.recipes.abilities import Analysis
 from rareq.recipes.model import Model
 from rareq.running.clock import Deadline
 
-RESAMPLES, _LEAST_RESAMPLES, _BOOTSTRAP_SECONDS = 400, 40, 5.0
+_LEAST_RESAMPLES, _BOOTSTRAP_SECONDS = 40, 5.0
 
 
 def bootstrap(
@@ -24,7 +24,7 @@ def bootstrap(
     """
     generator, deadline = np.random.default_rng(seed), Deadline(_BOOTSTRAP_SECONDS)
     rows: list[list[Any]] = []
-    while len(rows) < (RESAMPLES if deadline.left() else _LEAST_RESAMPLES):
+    while len(rows) < (model.resamples() if deadline.left() else _LEAST_RESAMPLES):
         if (resampled := model.resample(generator)) is None:
             return []
         rows.append([figure(resampled) for figure in figures])

@@ -115,6 +115,8 @@ class Answering:
     def _judged(self, sample: judging.Sample) -> Trial:
         """What the runs show, with what the model and the method know against it."""
         model, finding = self._model, judging.judge(sample)
+        if sample.tally.runs and (curves := self._method.curves(model, sample.tally)):
+            finding = judging.with_curve(finding, curves[0], sample.divisor)
         notices = [*model.notices(), *self._method.notices(model), *finding.warnings]
         if finding.log10_probability is not None and not sample.is_plain:
             notices += self._method.doubts(model, finding.log10_probability * LN10)

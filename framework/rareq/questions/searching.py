@@ -7,17 +7,20 @@ from typing import Any
 import attrs
 
 from rareq.errors import InputError, Notice
-from rareq.host.loading import applicable
 from rareq.host.schema import plain
+from rareq.questions import curves
+from rareq.questions.estimating import DEFAULT_ERROR
+from rareq.questions.readings import Readings
 from rareq.recipes.abilities import Variable
-from rareq.recipes.model import Model
 from rareq.results import words
 from rareq.results.finding import LN10
 from rareq.results.result import Result, Results
-from rareq.running import clock, pilot, request
+from rareq.running import clock
 
-_SEARCH_ERROR, _CLOSE, _PATIENT_TRIES = 0.05, 0.03, 6
-_CHEAP_EVENTS, _ROUGH_EFFORT, _CLEAR_ERRORS = 2e6, 0.1, 3.0
+_SEARCH_ERROR, _PATIENT_TRIES = 0.05, 6
+_CHEAP_EVENTS, _CLEAR_ERRORS, _WORTH_REPEATING = 2e6, 3.0, 1.6
+_NEAR = math.log10(3)
+"""The checks on some runs hold for the estimates on their curve that lie this near their own."""
 
 
 @attrs.define
@@ -28,11 +31,12 @@ class Search:
     _variable: Variable
     _target: float
     _deadline: clock.Deadline
-    _seed: int
+    readings: Readings
     _estimate: Callable[..., Any]
+    _has_curves: bool
+    """Whether a result's curve is one of this variable."""
+    _hint: int | None = None
     _errors: dict[int, float] = attrs.field(factory=dict)
-    _readings: dict[int, Model | None] = attrs.field(factory=dict)
-    """By the level at which each was chosen, the latest last; None if the data leave no choice."""
     tried: dict[int, Result] = attrs.field(factory=dict)
     notices: list[Notice] = attrs.field(factory=list)
 
@@ -53,7 +57,7 @@ class Search:
         rough = max(self._number(guess), 1e-9) if guess and math.isfinite(guess) else None
         slope = -self._target / rough if rough else None
         level = self._within_limit(-self._target / slope if slope else 4)
-        coarse = max(error, _SEARCH_ERROR)
+        level, coarse = max(level, self._floor), max(error, _SEARCH_ERROR)
         while True:
             self._measure(level, coarse)
             coarse = error if self._is_cheap(self.tried[level], error) else coarse
@@ -65,11 +69,39 @@ class Search:
             if high != low + 1:
                 level = self._next(low, high, slope)
             elif self._is_misread(low + 1):
-                level = low + 1
-            elif vague := [n for n in (low, high) if self._needs_more(n, error)]:
-                level, coarse = vague[0], error
+                level, coarse = low + 1, self._finest(low + 1, error)
+                self._forget_those_that_meet()
+            elif vague := [n for n in (high, low) if self._needs_more(n, error)]:
+                level, coarse = vague[0], self._finest(vague[0], error)
             else:
+                self._explain_floor(low)
                 return low + 1
+
+    @property
+    def _floor(self) -> int:
+        return 1 if self._variable.floor is None else round(self._number(self._variable.floor))
+
+    def _explain_floor(self, low: int) -> None:
+        if low and low not in self.tried:
+            message = (
+                f"With {self._name} = {self.value(low)}, the log itself misses the target when it "
+                "is played in its own order. So no less was tried."
+            )
+            self.notices.append(Notice("replay-decides", message))
+
+    def _finest(self, level: int, error: float) -> float:
+        """The error to ask for here. A finer one than the usual is the user's wish, and is met."""
+        result = self.tried[level]
+        if error < DEFAULT_ERROR or result.relative_error is None or not result.runs:
+            return error
+        afforded = result.relative_error * math.sqrt(result.events / self._variable.effort)
+        needless = self._is_clear(level) and afforded > error
+        return max(error, _SEARCH_ERROR if needless else min(afforded, _SEARCH_ERROR))
+
+    def _is_clear(self, level: int) -> bool:
+        result = self.tried[level]
+        own = result.relative_error or math.inf
+        return result.trusted and abs(self._excess(level)) * LN10 > _CLEAR_ERRORS * own
 
     @staticmethod
     def _is_cheap(result: Result, error: float) -> bool:
@@ -78,12 +110,13 @@ class Search:
 
     def _needs_more(self, level: int, error: float) -> bool:
         """A level that is clearly on one side stays rough, if the time would not do for more."""
-        if self._errors.get(level, 0) <= error:
+        if level not in self.tried or self._errors[level] <= error:
             return False
         result = self.tried[level]
         own = result.relative_error or math.inf
-        is_clear = result.trusted and abs(self._excess(level)) * LN10 > _CLEAR_ERRORS * own
-        if not is_clear or result.seconds * (own / error) ** 2 < self._allowance() / 2:
+        if (finest := self._finest(level, error)) > error:
+            return self._errors[level] > _WORTH_REPEATING * finest
+        if not self._is_clear(level) or result.seconds * (own / error) ** 2 < self._allowance() / 2:
             return True
         message = (
             f"The estimates beside the answer are rougher than {words.percent(error)}, which would "
@@ -97,37 +130,40 @@ class Search:
 
     def _measure(self, level: int, error: float) -> None:
         asked = self._variable.at(self.value(level))
-        model, seconds = self._reading(asked), self._allowance()
+        model, seconds = self.readings.of(asked, self.value(level)), self._allowance()
         result = self._estimate(model, relative_error=error, max_seconds=seconds)
         self.tried[level] = attrs.evolve(result, model=plain(asked))
         self._errors[level] = min(error, result.relative_error or error) if result.runs else 0.0
+        crossing = curves.crossing(result, self._target) if self._has_curves else None
+        self._hint = None if crossing is None else math.ceil(self._number(crossing) - 1e-6)
+        if self._hint is not None and result.trusted:
+            self._read_off(result, level, max(self._hint, self._floor))
 
-    def _reading(self, model: Model) -> Model:
-        """The likeliest reading of the model's data. A rough choice serves the search."""
-        if self._name != "level":
-            return model
-        if not self._readings:
-            self._readings[0] = self._likeliest(model, _ROUGH_EFFORT)
-        latest = list(self._readings.values())[-1]
-        return model if latest is None else latest.at_level(model.level)
-
-    def _likeliest(self, model: Model, effort: float) -> Model | None:
-        trials = pilot.Pilot((self._seed, request.READING), self._deadline.part(1 / 2), effort)
-        form = model.equivalents()[0]
-        return (
-            None if (found := form.likeliest_reading(trials, applicable(form))) is form else found
-        )
+    def _read_off(self, result: Result, level: int, high: int) -> None:
+        """Take the estimates on both sides of the target from the curve of the runs at `level`."""
+        found = {}
+        for number in {high - 1, high} - {0, level}:
+            log10 = curves.log10_at(result, self.value(number))
+            own = result.log10_probability or 0.0
+            if log10 is None or (abs(log10 - own) > _NEAR and number != level - 1):
+                return
+            asked = self._variable.at(self.value(number))
+            model = self.readings.of(asked, self.value(number))
+            if (read := curves.read_off(result, self.value(number), model)) is not None:
+                found[number] = attrs.evolve(read, model=plain(asked))
+        for number in [n for n in self.tried if n != level]:
+            if (self._excess(number) > 0) != (number < high):
+                del self.tried[number]
+        self.tried |= found
+        self._errors |= dict.fromkeys(found, self._errors[level])
 
     def _is_misread(self, level: int) -> bool:
-        """Choose the reading with care, near the answer. The search then goes on under that one."""
-        if not any(self._readings.values()):
-            return False
-        if any(own and abs(own - level) <= 1 + _CLOSE * level for own in self._readings):
-            return False
-        self._readings[level] = self._likeliest(self._variable.at(self.value(level)), 1.0)
-        self._errors.clear()
-        self.tried.clear()
-        return True
+        return self.readings.choose_near(self._variable.at(self.value(level)), self.value(level))
+
+    def _forget_those_that_meet(self) -> None:
+        """What misses the target under one reading misses it under the likeliest."""
+        for level in [n for n in self.tried if self._excess(n) <= 0]:
+            del self.tried[level], self._errors[level]
 
     def _excess(self, level: int) -> float:
         log10 = self.tried[level].log10_probability
@@ -136,9 +172,12 @@ class Search:
     def _bracket(self) -> tuple[int, int | None]:
         """The highest level that misses the target, and the lowest above it that meets it."""
         low = max((level for level in self.tried if self._excess(level) > 0), default=0)
+        low = max(low, self._floor - 1)
         return low, min((level for level in self.tried if level > low), default=None)
 
     def _next(self, low: int, high: int | None, slope: float | None) -> int:
+        if self._hint is not None and low < self._hint < (high or math.inf):
+            return self._within_limit(self._hint, low)
         near = sorted(self.tried, key=lambda level: abs(self._excess(level)))
         near = [level for level in near if math.isfinite(self._excess(level))]
         for other in near[1:]:

@@ -11,6 +11,7 @@ from rareq.errors import InputError, Notice, suggestion
 from rareq.files import File
 from rareq.host.loading import ModelLike, load_to_vary
 from rareq.questions import analyzing, estimating
+from rareq.questions.readings import Readings
 from rareq.questions.searching import Search
 from rareq.recipes.abilities import MAX_LEVEL, Hazards
 from rareq.recipes.model import Model
@@ -47,6 +48,8 @@ class Sizing:
     )
     value_range: tuple[float | None, float | None] | None = None
     model: Model | None = attrs.field(default=None, repr=False, eq=False)
+    reading: Model | None = attrs.field(default=None, repr=False, eq=False)
+    """The same with the choices made that its data leave open, such as a log's stretch."""
 
     @property
     def trusted(self) -> bool:
@@ -55,7 +58,7 @@ class Sizing:
 
     def to_dict(self) -> dict[str, Any]:
         """The sizing as JSON data."""
-        data = attrs.asdict(self, filter=attrs.filters.exclude("results", "model"))
+        data = attrs.asdict(self, filter=attrs.filters.exclude("results", "model", "reading"))
         own = {"format_version": 1, "trusted": self.trusted, "results": self.results.to_dict()}
         return data | own | {"warnings": list(data["warnings"])}
 
@@ -135,7 +138,9 @@ def size(
     if variable.guess == math.inf and (reason := Hazards.of(loaded).unstable) is not None:
         raise InputError(f"no {name} is enough: {reason}")
     ask = functools.partial(estimating.estimate, seed=seed, **settings)
-    search = Search(name, variable, log10_target, clock.Deadline(max_seconds), seed, ask)
+    deadline, has_curves = clock.Deadline(max_seconds), name == loaded.variables()[0]
+    readings = Readings(name, log10_target * finding.LN10, seed, deadline)
+    search = Search(name, variable, log10_target, deadline, readings, ask, has_curves)
     try:
         with pilot.remembering():
             number = search.run(relative_error)
@@ -164,8 +169,9 @@ def size(
         value=value,
         values=tuple(map(search.value, sorted(search.tried))),
         model=sized,
+        reading=(reading := readings.of(sized, value)),
     )
-    return _with_ranges(sizing, sized, variable.step, seed)
+    return _with_ranges(sizing, reading if variable.effort < math.inf else sized, variable.step, seed)
 
 
 def _with_ranges(sizing: Sizing, model: Model, step: float, seed: int) -> Sizing:

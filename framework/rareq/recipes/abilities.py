@@ -53,6 +53,8 @@ class Variable:
     """What `size` varies: `at` gives the model at a value, and the probability falls as it grows.
 
     The values are the multiples of `step` from `least` to `most`. Theory expects about `guess`.
+    The model's data rule out any value under `floor`. At the usual precision, an estimate beside
+    the answer stays rougher if it would take more events than `effort`.
     """
 
     at: Callable[[Any], Any]
@@ -60,6 +62,8 @@ class Variable:
     least: float = 1
     most: float = MAX_LEVEL
     step: float = 1
+    floor: float | None = None
+    effort: float = math.inf
 
 
 @attrs.frozen
@@ -221,6 +225,10 @@ class Measured:
     def resample(self, generator: np.random.Generator) -> Self | None:
         """The model on one bootstrap resample of its measured data; None if it has none."""
         return None
+
+    def resamples(self) -> int:
+        """How many of those make a range."""
+        return 400
 
     def data_figures(self) -> dict[str, Any]:
         """Figures that need no estimate. Of one that is a dict, the entry `text` is printed."""

@@ -10,7 +10,9 @@ from rareq.errors import Inapplicable, InputError, Notice
 from rareq.interfaces import ChangeOfMeasure, Estimator, ImportanceFunction, Simulation
 from rareq.recipes.abilities import Solution
 from rareq.recipes.model import Model
+from rareq.results.curve import Curve
 from rareq.running.pilot import Pilot
+from rareq.statistics.tally import Tally
 
 
 def option(default: Any = attrs.NOTHING, help: str = "") -> Any:
@@ -38,6 +40,12 @@ class Method:
     def denominator(self, model: Model) -> Simulation | None:
         """What divides the estimate: the model's own denominator, unless the runs need none."""
         return model.denominator()
+
+    def curves(self, model: Model, tally: Tally) -> tuple[Curve, Curve] | None:
+        """If the profile of the runs holds estimates at other levels or deadlines: those, and the
+        same from a plain path beside each run. `size` reads the first, and the second checks it.
+        """
+        return None
 
     def notices(self, model: Model) -> list[Notice]:
         """Warnings about using the method on `model`."""

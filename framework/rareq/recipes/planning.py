@@ -4,9 +4,12 @@ No statistic of a sampler's own runs can show paths that it never takes. Plain M
 them all, so at a level low enough for both, missed mass or a wrong ratio shows as a difference.
 """
 
+import functools
+
 from rareq.compiler.digest import data_fingerprint, is_foreign
 from rareq.errors import InputError, Notice, OutOfTime
 from rareq.interfaces import Simulation
+from rareq.interfaces.steady import Batch, PlainBatch
 from rareq.preflight import reading
 from rareq.preflight.flight import Verdict, preflight
 from rareq.recipes.method import Method
@@ -16,6 +19,7 @@ from rareq.running.attempt import Plan
 from rareq.running.clock import Deadline, StopFlag, wait_for
 from rareq.running.pilot import LatePilot, Pilot
 from rareq.statistics.judging import CrossCheck
+from rareq.statistics.tally import Tally
 
 _SCOUTING_SHARE, _SCOUTING_HITS = 1 / 40, 10
 _ENOUGH_HITS = 30_000
@@ -26,12 +30,14 @@ def plan(model: Model, method: Method, deadline: Deadline) -> Plan:
     """What to run for this method on this model, once the user's code in it has been tried."""
     simulation, denominator = method.simulation(model), method.denominator(model)
     verdicts = [_tried(each, deadline) for each in (simulation, denominator) if each is not None]
+    parts = (each.estimator for each in (simulation, denominator) if each is not None)
+    settling = model.settling() if any(isinstance(e, Batch | PlainBatch) for e in parts) else None
     return Plan(
         simulation,
         denominator,
-        lambda events, pilot: _cross_check(model, method, events, pilot),
+        functools.partial(_cross_check, model, method),
         any(verdict.interpreted for verdict in verdicts),
-        (*(n for verdict in verdicts for n in verdict.notices), *doubts(model.settling())),
+        (*(n for verdict in verdicts for n in verdict.notices), *doubts(settling)),
     )
 
 
@@ -67,9 +73,11 @@ def _tried(simulation: Simulation, deadline: Deadline, compiled: bool = True) ->
 
 
 def _cross_check(
-    model: Model, method: Method, events: float, pilot: LatePilot
+    model: Model, method: Method, tally: Tally, events: float, pilot: LatePilot
 ) -> CrossCheck | None:
     """The check on about `events` events; None where no level suits. A failure is run twice."""
+    if (curves := method.curves(model, tally)) is not None:
+        return CrossCheck.of_curves(*curves, has_levels=model.level is not None)
     small = _reachable(model, events * _SCOUTING_SHARE, pilot)
     try:
         if small is None or not pilot.seconds_left() or method.refusal(small) is not None:

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from rareq.errors import Notice
+from rareq.results.curve import Curve
 
 LN10 = math.log(10)
 
@@ -29,6 +30,8 @@ class Finding:
     figures: dict[str, Any] = attrs.field(factory=dict)
     diagnostics: dict[str, Any] = attrs.field(factory=dict)
     profile: tuple[float, ...] = ()
+    curve: Curve | None = attrs.field(default=None, repr=False, eq=False)
+    """The estimates at other values that the same runs give. It is not saved."""
 
     @property
     def trusted(self) -> bool:

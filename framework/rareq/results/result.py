@@ -58,7 +58,8 @@ class Result(Finding):
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data."""
         derived = ("probability", "trusted", "seconds_to_one_percent")
-        data = attrs.asdict(self) | {name: getattr(self, name) for name in derived}
+        data = attrs.asdict(self, filter=attrs.filters.exclude("curve"))
+        data |= {name: getattr(self, name) for name in derived}
         head = {"format_version": FORMAT_VERSION, "question": self.question, "level": self.level}
         return json.loads(json.dumps(head | data, allow_nan=False))
 
@@ -207,7 +208,7 @@ def load_result(file: File) -> Result | Results:
 def _from_dict(data: dict[str, Any]) -> Result:
     if data["format_version"] != FORMAT_VERSION:
         raise InputError(f"its format version, {data['format_version']}, needs a newer rareq")
-    fields = {name: data[name] for name in attrs.fields_dict(Result)}
+    fields = {name: data[name] for name in attrs.fields_dict(Result) if name != "curve"}
     fields["warnings"] = tuple(Notice(**notice) for notice in data["warnings"])
     fields.update({key: tuple(data[key]) for key in ("interval", "profile")})
     return Result(**fields)

@@ -31,7 +31,7 @@ class Plan:
 
     simulation: Simulation
     denominator: Simulation | None
-    cross_check: Callable[[float, LatePilot], judging.CrossCheck | None]
+    cross_check: Callable[[Tally, float, LatePilot], judging.CrossCheck | None]
     interpreted: bool = False
     notices: tuple[Notice, ...] = ()
     """What the preflight found."""
@@ -112,6 +112,6 @@ class Attempt:
         pilot = LatePilot((self._request.seed, CHECKING, self._number, self._checks), deadline)
         pilot.workers = self._request.workers
         events = min(max(_CHECK_SHARE * main.tally.events, _CHECK_EVENTS[0]), _CHECK_EVENTS[1])
-        check = self._plan.cross_check(events, pilot)
+        check = self._plan.cross_check(main.tally, events, pilot)
         if deadline.left() or self._check is None or not self._check.notices():
             self._check = check  # one that time cut short clears no earlier failure

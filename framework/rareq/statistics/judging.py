@@ -1,10 +1,13 @@
 """From the runs that were made to a finding."""
 
 import math
+from typing import Self
 
 import attrs
+import numpy as np
 
 from rareq.errors import Notice
+from rareq.results.curve import Curve
 from rareq.results.finding import LN10, Finding
 from rareq.statistics import diagnostics
 from rareq.statistics.tally import Tally
@@ -19,6 +22,20 @@ class CrossCheck:
     level: int | None
     plain: Tally
     method: Tally
+
+    @classmethod
+    def of_curves(cls, own: Curve, plain: Curve, has_levels: bool) -> Self | None:
+        """At the rarest value that the plain runs know well; None if they know none."""
+        if not len(known := np.flatnonzero(plain.effective_runs >= diagnostics.LEAST_EFFECTIVE)):
+            return None
+        at = int(known[-1])
+
+        def tally(curve: Curve) -> Tally:
+            with np.errstate(divide="ignore"):
+                log_sum, log_squares = np.log([curve.sums[at], curve.squares[at]]).tolist()
+            return Tally(curve.runs, int(curve.hits[at]), 0, 0, log_sum, log_squares)
+
+        return cls(int(plain.values[at]) if has_levels else None, tally(plain), tally(own))
 
     @property
     def errors(self) -> float:
@@ -80,7 +97,7 @@ def judge(sample: Sample) -> Finding:
     return Finding(
         log10_probability=log_mean / LN10 if hit else None,
         relative_error=error if hit else None,
-        interval=_interval(log_mean, error, tally.runs) if hit else (None, _ceiling(sample)),
+        interval=interval_of(log_mean, error, tally.runs) if hit else (None, _ceiling(sample)),
         warnings=tuple(notices),
         stopped_by=sample.stopped_by,
         runs=tally.runs,
@@ -102,6 +119,14 @@ def judge(sample: Sample) -> Finding:
     )
 
 
+def with_curve(finding: Finding, curve: Curve, divisor: Tally | None) -> Finding:
+    """The finding with the curve that its profile stood for."""
+    if divisor is not None and divisor.hits:
+        size, error = math.exp(divisor.log_mean), divisor.relative_error
+        curve = attrs.evolve(curve, divisor=size, divisor_error=error)
+    return attrs.evolve(finding, profile=(), curve=curve)
+
+
 def _ceiling(sample: Sample) -> float:
     """Without a hit, only plain Monte Carlo bounds the probability: (1 - p)^runs ≥ 0.05."""
     bounded = sample.is_plain and sample.tally.runs and sample.divisor is None
@@ -120,7 +145,8 @@ def _student(freedom: int) -> float:
     return z + sum(term / freedom**power for power, term in enumerate(terms, 1))
 
 
-def _interval(log_mean: float, error: float, runs: int) -> tuple[float, float]:
+def interval_of(log_mean: float, error: float, runs: int) -> tuple[float, float]:
+    """The 95% interval, as logs to base 10."""
     quantile = _student(max(runs - 1, 1)) if runs < 1000 else 1.959964
     low, high = log_mean - quantile * error, log_mean + quantile * error
     return low / LN10, min(high, max(log_mean, 0.0)) / LN10

@@ -5,14 +5,16 @@ from pathlib import Path
 import rareq
 from rareq_plugins.arrivals.log import Log
 from rareq_plugins.arrivals.modulated import Modulated, Phased
+from rareq_plugins.arrivals.paired import NEEDS_LOG, Paired, pair_up
 from rareq_plugins.arrivals.process import ArrivalProcess
-from rareq_plugins.arrivals.race import Reading, likeliest
+from rareq_plugins.arrivals.race import Reading, Scouting, likeliest
 from rareq_plugins.arrivals.ring import Ring
 from rareq_plugins.arrivals.tiltable import Tiltable, Twist, Weighting, accumulate, locate, log_mean
 
 __all__ = [
-    "EXAMPLES", "ArrivalProcess", "Log", "Modulated", "Phased", "Reading", "Ring", "Tiltable",
-    "Twist", "Weighting", "accumulate", "likeliest", "locate", "log_mean",
+    "EXAMPLES", "NEEDS_LOG", "ArrivalProcess", "Log", "Modulated", "Paired", "Phased", "Reading",
+    "Ring", "Scouting", "Tiltable", "Twist", "Weighting", "accumulate", "likeliest", "locate",
+    "log_mean", "pair_up",
 ]  # fmt: skip
 
 EXAMPLES = {
@@ -26,5 +28,6 @@ EXAMPLES = {
 def register_laws() -> list[rareq.Entry]:
     return [
         rareq.Entry("log", Log, "Politis and Romano (1994)", [EXAMPLES["log"]]),
+        rareq.Entry("paired", Paired),
         rareq.Entry("modulated", Modulated, examples=[EXAMPLES["modulated"]]),
     ]

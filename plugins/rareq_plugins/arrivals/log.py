@@ -2,7 +2,8 @@
 
 import copy
 import math
-from typing import Literal, Self
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, Self
 
 import attrs
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from rareq import InputError, Notice, Random, option
 from rareq_plugins.arrivals.process import ArrivalProcess
 from rareq_plugins.arrivals.ring import Ring
-from rareq_plugins.laws import TraceKeys
+from rareq_plugins.laws import Stamps, Trace, TraceKeys
 
 LEAST_INSTANTS = 100
 _LONGER = 8
@@ -31,22 +32,46 @@ class Log(TraceKeys, ArrivalProcess):
     )
     instants: bool = option(True, "always true: the column holds times of arrival")
     _ring: Ring = attrs.field(init=False, repr=False, eq=False)
+    _as_stamped: Trace = attrs.field(init=False, repr=False, eq=False)
+    _unplaced: str = attrs.field(init=False, default="", repr=False, eq=False)
+    """Why stamps of ends cannot be moved to the starts, unless paired durations are to come."""
 
     def __attrs_post_init__(self) -> None:
-        from rareq_plugins.laws.traces import read_trace
+        from rareq_plugins.laws.traces import marks_ends, read_as_stamped
 
         self.stretch = _as_data(self.stretch)
         if not self.length >= 1:
             raise InputError(f"stretch is {self.length:g}, and must be at least 1, or inf")
         if not self.instants:
             raise InputError("a log's column holds instants; for gaps, use the law 'empirical'")
-        self.trace = read_trace(self)
+        self.trace = self._as_stamped = read_as_stamped(self)
         if (count := len(self.trace.values) + 1) < LEAST_INSTANTS:
             raise InputError(
                 f"{self.trace.name}: it has {count} instants, and a log needs {LEAST_INSTANTS} to "
                 "show its bursts; record for longer"
             )
         self._ring = Ring(self.trace.values, 1 / self.length)
+        if marks_ends(self, self.trace):
+            try:
+                self._move_to_starts(())
+            except InputError as error:
+                self._unplaced = str(error)
+
+    def _move_to_starts(self, paired: Sequence[Any]) -> None:
+        from rareq_plugins.laws.traces import at_starts
+
+        self.trace, self._unplaced = at_starts(self, self._as_stamped, paired), ""
+        self._ring = Ring(self.trace.values, 1 / self.length)
+
+    def started_by(self, durations: Callable[[Stamps], Sequence[Any]]) -> Self:
+        """The log at its requests' starts, where only their paired `durations` tell those."""
+        stamps = self._as_stamped.stamps
+        assert stamps is not None
+        if self.stamped != "end" or self.elapsed is not None or stamps.origin.elapsed:
+            return self
+        log = copy.copy(self)
+        log._move_to_starts(durations(stamps))
+        return log
 
     @property
     def length(self) -> float:
@@ -69,7 +94,7 @@ class Log(TraceKeys, ArrivalProcess):
         return self._ring.step(phase, random)
 
     def expectation(self) -> float:
-        return self._ring.expectation()
+        return self.prepared().expectation()
 
     def support(self) -> tuple[float, float]:
         return self._ring.support()
@@ -78,6 +103,8 @@ class Log(TraceKeys, ArrivalProcess):
         return self._ring.renewal(work)
 
     def prepared(self) -> Ring:
+        if self._unplaced:
+            raise InputError(self._unplaced)
         return self._ring
 
     def describe(self) -> str:

@@ -7,6 +7,7 @@ when theory puts it there. None of these runs enters the estimate, so the choice
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
 
 import attrs
 
@@ -14,6 +15,7 @@ from rareq import Inapplicable, Method, Model, Notice, Pilot, Simulation, Solver
 
 _LEAST_HITS, _FAST_RANK, _ROUGH_EFFORT = 50, 30, 0.2
 _FIRST_EVENTS, _GROWTH, _SURE_ROUNDS, _ROUNDS = 2e5, 3, 5, 6
+_SCOUTED_EVENTS, _SCOUTED_ROUNDS = 4e6, 8
 _ERRORS, _PRECISE = 4.0, 0.03
 _HARMLESS = math.log(2)
 
@@ -27,6 +29,14 @@ class Reading:
     log_ceiling: float = 0.0
 
 
+@runtime_checkable
+class Scouting(Protocol):
+    """A method whose pilot goes ever deeper, and so can tell early that a reading is far behind."""
+
+    def scout(self, model: Model, pilot: Pilot, log_floor: float) -> tuple[float, float]:
+        """Bounds on the log of the probability. It may stop once they lie under `log_floor`."""
+
+
 class _Runner:
     """One reading's runs so far."""
 
@@ -37,6 +47,15 @@ class _Runner:
         self.is_slow = 0 < rank < _FAST_RANK
         self._simulations: tuple[Simulation, Simulation | None] | None = None
         self._tally, self._divisor = Tally(), Tally()
+        self.is_scouting = isinstance(self._method, Scouting)
+        self._floor = -math.inf
+        formula = reading.model.closed_form() if self.is_scouting else None
+        self._solved = None if formula is None else formula.log_probability
+
+    def scout(self, log_floor: float) -> None:
+        """Narrow the bounds before any run, if the method can."""
+        if isinstance(self._method, Scouting) and self._solved is None:
+            self._floor, self.ceiling = self._method.scout(self._model, self._pilot, log_floor)
 
     def run(self, events: float) -> None:
         if not self._pilot.seconds_left():
@@ -52,6 +71,8 @@ class _Runner:
     @property
     def error(self) -> float:
         """The relative error; inf while there are too few hits to tell."""
+        if self._solved is not None:
+            return 0.0
         if self._tally.hits < _LEAST_HITS or (self._divided and not self._divisor.hits):
             return math.inf
         return math.hypot(
@@ -64,6 +85,10 @@ class _Runner:
 
     @property
     def log_mean(self) -> float:
+        if self._solved is not None:
+            return self._solved
+        if self.is_scouting and self.error == math.inf:
+            return (self._floor + self.ceiling) / 2
         if self._divided:
             return (
                 self._tally.log_mean - self._divisor.log_mean if self._divisor.hits else -math.inf
@@ -72,7 +97,7 @@ class _Runner:
 
     @property
     def low(self) -> float:
-        return self.log_mean - _ERRORS * self.error
+        return self.log_mean - _ERRORS * self.error if self.error < math.inf else self._floor
 
     @property
     def high(self) -> float:
@@ -115,6 +140,13 @@ def likeliest(
         least = runners[best].low + _HARMLESS
         return best, [n for n in left if n != best and runners[n].high > least]
 
+    if all(runner.is_scouting for runner in runners.values()):
+        for number in left:
+            runners[number].scout(leader().low)
+        left = [n for n in left if runners[n].high >= leader().low]
+        _settle([runners[n] for n in left], pilot)
+        return _verdict(readings, *rivals())
+
     # A method that must first learn its way could use up the time, so its readings come last,
     # and a rough choice passes them over.
     slow = [n for n in left if runners[n].is_slow]
@@ -129,7 +161,25 @@ def likeliest(
                 runner.run(_FIRST_EVENTS * _GROWTH**round_)
             if runner.high < leader().low or runner.is_seen_less_than(leader()):
                 left.remove(number)
-    best, others = rivals()
+    return _verdict(readings, *rivals())
+
+
+def _settle(runners: list[_Runner], pilot: Pilot) -> None:
+    """Runs for all that may be the likeliest, and then more for those that may be far likelier.
+
+    A rough choice rests on the scouting alone.
+    """
+    for round_ in range(_SCOUTED_ROUNDS * (pilot.effort >= _ROUGH_EFFORT)):
+        best = max(runners, key=lambda runner: runner.log_mean)
+        least = best.low + _HARMLESS * (round_ > 0)
+        if not (others := [own for own in runners if own is not best and own.high > least]):
+            return
+        for runner in (best, *others):
+            if runner.error > _PRECISE:
+                runner.run(_SCOUTED_EVENTS * 2**round_)
+
+
+def _verdict(readings: Sequence[Reading], best: int, others: list[int]) -> tuple[int, list[Notice]]:
     if not others:
         return best, []
     names = ", ".join(readings[n].name for n in sorted([best, *others]))

@@ -85,13 +85,16 @@ class Ring(Tiltable):
 
     def resample(self, generator: np.random.Generator) -> Self:
         """Another ring made of blocks of this one, long enough to keep what a stretch plays."""
+        return attrs.evolve(self, gaps=constant(self.gaps[self.resampled_rows(generator)]))
+
+    def resampled_rows(self, generator: np.random.Generator) -> Array:
+        """The places here of that ring's gaps."""
         count = len(self.gaps)
         stretch = 1 / self.jump if self.jump else math.inf
         block = min(max(2 * stretch, math.sqrt(count)), count / _LEAST_BLOCKS)
         blocks = np.cumsum(generator.random(count) * block < 1)
         shifts = generator.integers(count, size=blocks[-1] + 1)
-        gaps = self.gaps[(np.arange(count) + shifts[blocks]) % count]
-        return attrs.evolve(self, gaps=constant(gaps))
+        return (np.arange(count) + shifts[blocks]) % count
 
     def shares(self) -> Array:
         return np.append(0.0, np.full(len(self.gaps), 1 / len(self.gaps)))

@@ -5,6 +5,7 @@ import glob
 import hashlib
 import itertools
 import math
+import numbers
 import os
 import re
 from collections.abc import Mapping
@@ -26,7 +27,7 @@ Unit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
 
 @attrs.define
 class Values:
-    """An array in place of a file. A result keeps only its length, its hash and any name."""
+    """An array or a data frame in place of a file. A result keeps its length, hash and name."""
 
     count: int
     sha256: str
@@ -35,7 +36,7 @@ class Values:
 
     @classmethod
     def of(cls, array: Any) -> Self:
-        """From a list, a numpy array, or a column of pandas, polars or pyarrow."""
+        """From a list, a numpy array, or a column or a frame of pandas, polars or pyarrow."""
         import pyarrow as pa
 
         try:
@@ -43,13 +44,18 @@ class Values:
             cells = pa.chunked_array(array).combine_chunks() if is_streamed else pa.array(array)
         except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
             raise InputError(f"the values must be one column of one type ({error})") from None
-        if pa.types.is_nested(cells.type):
+        if pa.types.is_nested(cells.type) and not pa.types.is_struct(cells.type):
             raise InputError("the values are a table; give one of its columns")
-        name = str(getattr(array, "name", None) or "")
+        name = "" if pa.types.is_struct(cells.type) else str(getattr(array, "name", None) or "")
         content = pa.record_batch([cells], ["value"]).serialize()
         values = cls(len(cells), hashlib.sha256(content).hexdigest(), name)
         values._cells = pa.concat_arrays([cells])  # a copy, which the caller cannot change
         return values
+
+    @property
+    def is_table(self) -> bool:
+        """Whether it is a data frame."""
+        return self._cells is not None and self._cells.type.num_fields > 0
 
     def cells(self) -> Any:
         """The values, as an array of pyarrow's."""
@@ -70,7 +76,7 @@ def listed(names: Any) -> tuple[Any, ...]:
 class TraceKeys:
     """A subclass sets `trace` by `traces.read_trace`, which it imports late, as that is heavy."""
 
-    file: Path | tuple[Path, ...] | Values = option(
+    file: Path | tuple[Path, ...] | Values | Any = option(
         help="relative to the model file; a pattern or a list names several"
     )
     column: Names = option(None, "its name, or its number from 1; or a date's and a time's")
@@ -86,6 +92,12 @@ class TraceKeys:
     sheet: str | None = option(None, "of a workbook that has several")
     since: Bound = option(None, "only the instants from this one on")
     until: Bound = option(None, "only the instants before this one")
+    stamped: Literal["start", "end"] | None = attrs.field(
+        default=None, kw_only=True, metadata={"help": "the moment of a request that a stamp marks"}
+    )
+    elapsed: Name | None = attrs.field(
+        default=None, kw_only=True, metadata={"help": "the column to take off a stamp of the end"}
+    )
     trace: Trace = attrs.field(init=False, repr=False, eq=False)
 
     def check(self) -> None:
@@ -93,6 +105,10 @@ class TraceKeys:
         positive("scale", self.scale)
         if self.resolution < 0 or (self.resolution and not self.instants):
             raise InputError("resolution must not be negative, and needs instants = true")
+        if self.stamped not in (None, "start", "end") or (self.stamped and not self.instants):
+            raise InputError('stamped must be "start" or "end", and is for instants')
+        if self.elapsed is not None and self.stamped != "end":
+            raise InputError('elapsed goes with stamped = "end"')
         if (self.start is None) != (self.end is None):
             raise InputError("start and end go together: a duration lies between them")
         if self.start is not None and (self.column is not None or self.instants):
@@ -109,6 +125,8 @@ class TraceKeys:
         if all(isinstance(file, str | os.PathLike) for file in listed(self.file)):
             files = _files_of(tuple(map(Path, listed(self.file))))
             self.file = files if len(files) > 1 else files[0]
+        elif isinstance(self.file, numbers.Number):
+            raise InputError(f"file must be text in quotes, not {self.file!r}")
         elif not isinstance(self.file, Values):
             self.file = Values.of(self.file)
 

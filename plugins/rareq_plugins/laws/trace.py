@@ -8,11 +8,35 @@ import numpy as np
 from rareq import Array, Notice
 
 
-def gaps_between(instants: Array, tick: float) -> Array:
-    """The gaps of sorted instants, once each has moved within its tick, the same at every call."""
+def spread(instants: Array, tick: float) -> Array:
+    """Sorted instants, once each has moved within its tick, the same at every call."""
     if not tick:
-        return np.diff(instants)
-    return np.diff(np.sort(instants + tick * np.random.default_rng(0).random(len(instants))))
+        return instants
+    return np.sort(instants + tick * np.random.default_rng(0).random(len(instants)))
+
+
+def gaps_between(instants: Array, tick: float) -> Array:
+    """The gaps of those."""
+    return np.diff(spread(instants, tick))
+
+
+@attrs.frozen
+class Origin:
+    """How instants were taken from their table, for a second reading of the same rows.
+
+    Attributes:
+        labels: Their columns.
+        where: The rows, as the key of that name would pick them.
+        seeming: The unit that bare numbers seem to have.
+        elapsed: The keys of a request's whole time, in a format whose stamps mark the end.
+        durations: The keys of all that could be that time, in another.
+    """
+
+    labels: tuple[str | int, ...]
+    where: dict[str, Any]
+    seeming: str | None
+    elapsed: dict[str, Any] | None
+    durations: tuple[dict[str, Any], ...]
 
 
 @attrs.frozen(eq=False)
@@ -20,7 +44,8 @@ class Stamps:
     """The sorted `instants`. `order` gives each one's row in the `column`, if they were not sorted.
 
     `in_seconds` tells whether their unit is known. `unconverted` is the unit that they seem to be
-    in, where they were left as they stand.
+    in, where they were left as they stand. If the stamps were moved to the starts, `ends` has them
+    as they stood.
     """
 
     instants: Array
@@ -30,6 +55,18 @@ class Stamps:
     scale: float
     in_seconds: bool
     unconverted: str | None
+    origin: Origin
+    ends: Array | None = None
+
+    @property
+    def as_written(self) -> Array:
+        """The sorted stamps, which show the tick of the clock."""
+        return self.instants if self.ends is None else self.ends
+
+    def row_keys(self) -> Array:
+        """For each instant, a number that tells its file and its line."""
+        keys = self.column.places.keys()
+        return keys if self.order is None else keys[self.order]
 
     def gaps(self, tick: float) -> Array:
         """The gaps in the model's unit, with the instants spread over this tick of the file's."""

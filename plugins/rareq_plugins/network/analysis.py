@@ -38,11 +38,9 @@ def report(model: Layout) -> Analysis:
         "bottlenecks": busiest,
         "decay_rate": (rate := model.decay_rate()),
     }
-    rates = [Route.of(model, j).rate for j in range(len(names))]
-    if (
-        not any(queue.patience or queue.capacity for queue in model.queues)
-        and min(rates) < STEEPEST
-    ):
+    is_simple = not model.paired and not any(q.patience or q.capacity for q in model.queues)
+    rates = [Route.of(model, j).rate for j in range(len(names))] if is_simple else [STEEPEST]
+    if min(rates) < STEEPEST:
         slowest = [j for j, own in enumerate(rates, 1) if own <= min(rates) * (1 + 1e-5)]
         figures["bottlenecks"] = slowest
         words = ", ".join(f"queue {names[j - 1]}" for j in slowest)

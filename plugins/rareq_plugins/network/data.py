@@ -1,77 +1,21 @@
 """What a network makes of the measurements behind it: readings, the replay, and resamples."""
 
-import contextlib
-import functools
-import math
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 import rareq
-from rareq import Array, Component, Identity, InputError, Notice, Pilot, Random, constant
-from rareq_plugins.arrivals import Log, Reading, Ring, likeliest
-from rareq_plugins.network import rough
+from rareq import Array, Notice, Pilot
+from rareq_plugins.arrivals import Log, Reading, likeliest
+from rareq_plugins.network import playable, replaying, rough
 from rareq_plugins.network.forms import Forms
 from rareq_plugins.tandem import Record
 from rareq_plugins.tandem.reporting import parts_of
 
-_AT_ONCE, _MOST_PLAYS = 1_000_000, 101
 _WHOLE, _ALIKE, _LOG_RARE = 64, 0.05, -3.0
-
-
-@attrs.define
-class _Replay(Component):
-    state: Any
-    dynamics: Any
-    random: Random
-    present: Array
-    """A row for each play."""
-    start: Array
-    plain: Identity = attrs.field(factory=Identity)
-
-    def run(self) -> None:
-        self.state.save(self.start)
-        for play in range(self.present.shape[0]):
-            self.state.restore(self.start)
-            count = 0
-            while count < self.present.shape[1]:
-                self.dynamics.step(self.state, self.plain, self.random)
-                if self.state.pending > 0 and self.state.undrawn[0] == 0:  # a main arrival came
-                    self.present[play, count] = self.state.occupancy
-                    count += 1
-
-
-class _Player:
-    """Plays gaps through the network. A loss is replayed with endless room, if that is stable."""
-
-    def __init__(self, model: Forms, gaps: Array) -> None:
-        self._model, self._gaps = model, gaps
-        self._spare: list[Array] = []
-
-    @functools.cached_property
-    def _parts(self) -> tuple[Any, Any, float]:
-        model = self._model.changed(arrivals=Ring(self._gaps, 0.0), residuals=None)
-        with contextlib.suppress(InputError):
-            model = model.changed(measure="arrival", level=1, deadline=None, start=None)
-        dynamics: Any = model.transition()
-        dynamics = attrs.evolve(dynamics, openings=constant([0, 0, 1]))
-        return model.initial_state(), dynamics, model.whole_room()[1] / model.level
-
-    def play(self, gaps: Array, generator: np.random.Generator) -> Array:
-        in_order = gaps is self._gaps
-        if in_order and self._spare:
-            return self._spare.pop()
-        state, dynamics, unit = self._parts
-        dynamics = attrs.evolve(dynamics, process=Ring(constant(np.roll(gaps, 1)), 0.0))
-        random = Random(int(generator.integers(2**62)))
-        plays = int(np.clip(_AT_ONCE // len(gaps), 1, _MOST_PLAYS)) if in_order else 1
-        replay = _Replay(
-            state, dynamics, random, np.zeros((plays, len(gaps) + 1)), np.zeros(state.width())
-        )
-        first, *rest = Pilot().execute(replay).present / unit
-        self._spare += rest
-        return first
+_REPLAYED_RESAMPLES = 40
+_COARSE = 1.1
 
 
 def _adds_nothing(shorter: Any, longer: Any) -> bool:
@@ -89,8 +33,8 @@ class Data(Forms):
     def _record(self) -> Record | None:
         if "record" not in self.shared:
             self.shared["record"] = None
-            if trace := getattr(self.arrivals, "trace", None):
-                services, player = rough.as_single_servers(self), _Player(self, trace.values)
+            if hasattr(self.arrivals, "trace"):
+                services, player = rough.as_single_servers(self), replaying.Player(self)
                 self.shared["record"] = Record.of(self.arrivals, services, player)
         return self.shared["record"]
 
@@ -101,14 +45,19 @@ class Data(Forms):
             logs = self.arrivals.at_each_stretch()
             self.shared["stretches"] = [self.changed(arrivals=log) for log in logs]
         readings: list[Reading] = []
+        is_played = self.is_led_by_replay
         for model in self.shared["stretches"]:
             model = model.changed(level=self.level, deadline=self.deadline, measure=self.measure)
             model.shared["record"] = self._record
-            if not (readings and _adds_nothing(readings[-1].model, model)):
+            if is_played or not (readings and _adds_nothing(readings[-1].model, model)):
                 readings.append(Reading(f"stretch {model.arrivals.length:g}", model))
+        readings = readings[::-1] if is_played else readings
         index, notices = likeliest(readings, pilot, installed)
         readings[index].model.shared["undecided"] = notices  # type: ignore[attr-defined]
         return readings[index].model
+
+    def resamples(self) -> int:
+        return _REPLAYED_RESAMPLES if self.is_led_by_replay else super().resamples()
 
     def resample(self, generator: np.random.Generator) -> Self | None:
         changed = False
@@ -121,7 +70,11 @@ class Data(Forms):
 
         keys = "service", "patience", "arrivals"
         queues = [attrs.evolve(q, **{k: redrawn(getattr(q, k)) for k in keys}) for q in self.queues]
-        arrivals = redrawn(rough.worst_reading(self))
+        if self.is_led_by_replay and (ring := self.ring) is not None:
+            rows, changed = ring.resampled_rows(generator), True
+            arrivals, queues = replaying.on_rows(queues, rows, ring)
+        else:
+            arrivals = redrawn(rough.worst_reading(self))
         if not changed:
             return None
         # A resample may be unstable, which is an answer here, so the checks are left out.
@@ -132,10 +85,19 @@ class Data(Forms):
         object.__setattr__(model, "queues", tuple(queues))
         return model
 
+    @property
+    def _stretch(self) -> float | None:
+        """That at which a log is played. One that is left open has none, unless theory tells it."""
+        log = self.arrivals if self.is_led_by_replay else rough.worst_reading(self)
+        return log.length if isinstance(log, Log) else None
+
     def data_figures(self) -> dict[str, Any]:
-        log = rough.worst_reading(self)
-        stretch = log.length if isinstance(log, Log) else None
-        return self._record.figures(self.level, stretch) if self._record else {}
+        if self._record is None or not playable.has_own_dynamics(self):
+            return {}
+        if self.measure == "arrival" or (self.measure == "cycle" and not self.paired):
+            return self._record.figures(self._record.counts(self.level), self._stretch)
+        replay = replaying.figure(self, self._record.counts(None))
+        return self._record.figures(replay, self._stretch)
 
     def report_parts(self) -> rareq.ReportParts:
         busiest = int(np.argmax(self.loads)) if self.watched is None else self.watched
@@ -144,9 +106,18 @@ class Data(Forms):
     def notices(self) -> list[Notice]:
         laws: list[Any] = [law for q in self.queues for law in (q.service, q.patience, q.arrivals)]
         found = [notice for law in (self.arrivals, *laws) if law for notice in law.notices()]
-        if self._record is not None:
-            log = rough.worst_reading(self)
-            jump, distance = 1 / log.length if isinstance(log, Log) else 1.0, rough.distance(self)
-            level = self.level or math.ceil(distance)
-            found += self._record.notices(level, jump, len(self.relevant), distance)
+        if self._record is not None and self.paired:
+            found += self._record.coarse_by(self._is_changed_by)
+            found += replaying.in_progress(self)
+        elif self._record is not None:
+            jump = 1 / (self._stretch or 1.0)
+            found += self._record.notices(self.level, jump, len(self.relevant), lambda: rough.distance(self))
         return [*dict.fromkeys(found), *super().notices(), *self.shared.get("undecided", ())]
+
+    def _is_changed_by(self, one: Array, other: Array) -> bool:
+        """Whether replays of these two series of gaps peak far apart."""
+        if "coarse" not in (kept := vars(self)):
+            low, high = sorted(replaying.peak(self, gaps) for gaps in (one, other))
+            slack = (self.deadline or 0.0) * (_COARSE - 1) if self.level is None else 1.0
+            kept["coarse"] = high > _COARSE * low + slack and high > 0.5 * (self.level or self.deadline or 0.0)
+        return kept["coarse"]

@@ -114,8 +114,13 @@ class NetworkDynamics(Transition):
                 self._set(state, item, self._gap(state, measure, random))
             else:
                 source, state.drawing = item & SOURCES, item >> SOURCE_BITS
-                self._set(state, item, measure.draw(state, source, self.laws[source], random))
+                self._set(state, item, self._length(state, source, measure, random))
         state.pending = 0
+
+    def _length(
+        self, state: NetworkState, source: int, measure: ChangeOfMeasure, random: Random
+    ) -> float:
+        return measure.draw(state, source, self.laws[source], random)
 
     def _set(self, state: NetworkState, item: int, length: float) -> None:
         source, end, count = item & SOURCES, state.time + length, len(self.queues) - 1

@@ -1,5 +1,6 @@
 """Builds a network's state, its dynamics and its score."""
 
+import functools
 import math
 from fractions import Fraction
 from typing import Any
@@ -11,9 +12,10 @@ import rareq
 from rareq import Array, Inapplicable, Law, constant
 from rareq_plugins.arrivals import ArrivalProcess, Tiltable, accumulate
 from rareq_plugins.laws import of_one_type
-from rareq_plugins.network import dynamics, rough
-from rareq_plugins.network.containers import Heap, Lines
+from rareq_plugins.network import dynamics, long_draws, rough
+from rareq_plugins.network.containers import NOBODY, Heap, Lines
 from rareq_plugins.network.layout import DEADLINES, Layout
+from rareq_plugins.network.paired import PairedDynamics, PairedState
 from rareq_plugins.network.score import Pressure
 from rareq_plugins.network.state import NetworkState
 from rareq_plugins.network.station import exits_of
@@ -23,6 +25,7 @@ from rareq_plugins.tandem import is_heavy, stalls
 ENDLESS = 2**60
 _FINEST_UNIT, _TIE, _HORIZON = 10**6, 1e-9, 2048
 _HEAVY_RECORDS, _SERVICES_TO_SETTLE, _RARELY = 50_000, 10, 1e-4
+_PILED = 16
 _STALL_NATS = math.log(1000)
 _UNSEEN, _MOST_RECORDS = 32.0, 1_000_000
 """There are records for any count that is likelier than the event by exp(-32), up to a limit."""
@@ -37,32 +40,64 @@ class Forms(Layout):
         unit = min(math.lcm(*(size.denominator for size in exact)), _FINEST_UNIT)
         return [round(size * unit) for size in exact], int(self.level or 0) * unit or ENDLESS
 
+    @property
+    def keeps_records(self) -> bool:
+        """Whether customers must be told apart."""
+        is_timed = self.measure in DEADLINES or any(queue.patience for queue in self.queues)
+        return is_timed or bool(self.paired)
+
+    @functools.cached_property
+    def is_led_by_replay(self) -> bool:
+        """Whether the log is played to size it and to sample it, and theory is left out.
+
+        Theory knows no paired durations. With drawn ones it is slow on many rows and rough with
+        many servers, but it alone sees a rare, long service.
+        """
+        if self.ring is None or self.paired:
+            return bool(self.paired)
+        is_own = type(self).transition is Forms.transition and self.measure != "response"
+        return is_own and all(map(long_draws.is_mild, (queue.service for queue in self.queues)))
+
+    @property
+    def tie(self) -> float:
+        """For a log: times this close are one moment. It covers the rounding of the stamps."""
+        stamps = getattr(getattr(self.arrivals, "trace", None), "stamps", None)
+        rounding = stamps.scale * np.spacing(abs(stamps.instants[[0, -1]]).max()) if stamps else 0.0
+        return _TIE * min(self.arrivals.expectation(), _mean_service(self)) + 4 * float(rounding)
+
     def initial_state(self) -> NetworkState:
-        count, records = len(self.queues), self.derived(_records)
+        records = self.derived(_records)
+        fields = self.state_fields(records) | {"unrest": rough.unrest(self)}
+        if self.paired:
+            return PairedState(**fields, rows=np.zeros(records, np.int64))
+        return NetworkState(**fields)
+
+    def state_fields(self, records: int) -> dict[str, Any]:
+        """Those of the start, with so many records."""
+        count = len(self.queues)
         room, limit = self.whole_room()
         lines = Lines.of(records, count + 1)
         if records:  # every slot starts in line 0
             lines.after[: records + 1] = np.roll(np.arange(records + 1), -1)
             lines.before[: records + 1] = np.roll(np.arange(records + 1), 1)
         impatient = records * any(queue.patience for queue in self.queues)
-        return NetworkState(
-            customers=np.array([0, *self.customers], np.int64),
-            busy=np.zeros(count + 1, np.int64),
-            clocks=Heap.of(sum(queue.servers + bool(queue.arrivals) for queue in self.queues) + 1),
-            tempers=Heap.of(impatient, impatient),
-            timed=np.zeros(3 * count + 1, np.int64),
-            ends=np.zeros(3 * count + 1),
-            undrawn=np.zeros(4, np.int64),
-            since=np.zeros(records),
-            lines=lines,
-            elders=Lines.of(records * (self.measure == "response"), 1),
-            scales=self.derived(_scales),
-            unrest=rough.unrest(self),
-            limit=limit,
-            is_cycle=self.measure == "cycle",
-            total=sum(self.customers),
-            occupancy=int(np.dot(room, self.customers)),
-        )
+        return {
+            "customers": np.array([0, *self.customers], np.int64),
+            "busy": np.zeros(count + 1, np.int64),
+            "clocks": Heap.of(sum(queue.servers + bool(queue.arrivals) for queue in self.queues) + 1),
+            "tempers": Heap.of(impatient, impatient),
+            "timed": np.zeros(3 * count + 1, np.int64),
+            "ends": np.zeros(3 * count + 1),
+            "undrawn": np.zeros(4, np.int64),
+            "since": np.zeros(records),
+            "lines": lines,
+            "elders": Lines.of(records * (self.measure == "response"), 1),
+            "scales": self.derived(_scales),
+            "limit": limit,
+            "is_cycle": self.measure == "cycle",
+            "total": sum(self.customers),
+            "occupancy": int(np.dot(room, self.customers)),
+        }
 
     def source_laws(self) -> list[Law]:
         """The law of each source. A service holds the place of one that is not used."""
@@ -75,6 +110,29 @@ class Forms(Layout):
         ]
 
     def transition(self) -> dynamics.NetworkDynamics:
+        parts = self.dynamics_fields(self.derived(_records), bool(self.paired))
+        if not isinstance(self.arrivals, ArrivalProcess):
+            return dynamics.NetworkDynamics(*parts)
+        process, shares = self.arrivals.prepared(), np.ones(1)
+        if isinstance(process, Tiltable):
+            shares = process.openings() if self.measure == "cycle" else process.shares()
+        with np.errstate(divide="ignore"):
+            phases: Any = {"process": process, "openings": constant(accumulate(np.log(shares)))}
+        if not self.paired:
+            return dynamics.PhasedNetworkDynamics(*parts, **phases)
+        durations, columns = self.paired_tables()
+        return PairedDynamics(*parts, **phases, durations=durations, columns=columns)
+
+    def paired_tables(self) -> tuple[Array, Array]:
+        """A row of durations for each paired queue, and for each source which row is its own."""
+        laws: list[Any] = [self.queues[j].service for j in self.paired]
+        durations = constant([law.durations for law in laws] if laws else np.zeros((0, 0)))
+        columns = np.full(3 * len(self.queues) + 1, NOBODY)
+        columns[[j + 1 for j in self.paired]] = range(len(laws))
+        return durations, constant(columns, np.int64)
+
+    def dynamics_fields(self, records: int, is_logged: bool = True) -> tuple[Any, ...]:
+        """The arguments of `NetworkDynamics`, for a state with so many records."""
         count, gap = len(self.queues), 1 / self.outside.sum()
         chances = np.column_stack([exits_of(self.routing), self.routing])
         order = np.argsort(chances == 0, axis=1, kind="stable")[:, : (chances > 0).sum(1).max()]
@@ -83,9 +141,9 @@ class Forms(Layout):
             (q.servers, q.capacity or ENDLESS, room, bool(q.patience), bool(q.arrivals), ways)
             for q, room, ways in rows
         ]
-        horizon = gap * (_HORIZON + self.derived(_records) + sum(q.servers for q in self.queues))
-        tie = _TIE * horizon / _HORIZON
-        parts: tuple[Any, ...] = (
+        horizon = gap * (_HORIZON + records + sum(q.servers for q in self.queues))
+        tie = self.tie if is_logged else _TIE * horizon / _HORIZON
+        return (
             of_one_type(law.tilted(0.0) for law in self.source_laws()),
             _from_one(table, np.int64),
             _from_one(order, np.int64),
@@ -99,14 +157,6 @@ class Forms(Layout):
             self._pay(),
             float(horizon),
         )
-        if not isinstance(self.arrivals, ArrivalProcess):
-            return dynamics.NetworkDynamics(*parts)
-        process, shares = self.arrivals.prepared(), np.ones(1)
-        if isinstance(process, Tiltable):
-            shares = process.openings() if self.measure == "cycle" else process.shares()
-        with np.errstate(divide="ignore"):
-            openings = constant(accumulate(np.log(shares)))
-        return dynamics.PhasedNetworkDynamics(*parts, process=process, openings=openings)
 
     def _pay(self) -> float:
         """Exposure counts arrivals from outside, so this turns time or visits into a share."""
@@ -115,7 +165,8 @@ class Forms(Layout):
             return total / float(self.traffic[self.watched])
         return total if self.measure == "stationary" else 1.0
 
-    def denominator(self) -> rareq.Simulation | None:
+    @property
+    def is_ratio(self) -> bool:
         """Where customers are lost, those who count must be counted too."""
         queues = [(j, self.queues[j]) for j in self.relevant]
         if self.measure == "response":
@@ -123,7 +174,10 @@ class Forms(Layout):
         else:
             feeds = self.routing[:, self.relevant].sum(axis=1) > 0
             unknown = any(q.capacity or (q.patience and feeds[j]) for j, q in queues)
-        if self.measure not in DEADLINES or not unknown:
+        return self.measure in DEADLINES and unknown
+
+    def denominator(self) -> rareq.Simulation | None:
+        if not self.is_ratio:
             return None
         plain: Any = self.simulation()
         everyone = attrs.evolve(plain.transition.dynamics, deadline=-math.inf)
@@ -174,14 +228,33 @@ def _scales(model: Layout) -> Array:
     return _from_one(rows, float)
 
 
-def _records(model: Layout) -> int:
-    if model.measure not in DEADLINES and not any(queue.patience for queue in model.queues):
+def _mean_service(model: Layout) -> float:
+    return max(queue.service.expectation() for queue in model.queues) or math.inf
+
+
+def _records(model: Forms) -> int:
+    if not model.keeps_records:
         return 0
+    if model.paired:
+        return _records_for_rows(model)
     rarity = min(max(-max(model.derived(rough.log_chances)), 0.0), 1e4)
     most = sum(_most_present(model, j, rarity) for j in range(len(model.queues)))
     if model.measure in ("cycle", "loss") and model.watched is None:
         most = min(most, model.level / model.sizes.min())
     return int(min(most, _MOST_RECORDS)) + sum(model.customers) + 2
+
+
+def _records_for_rows(model: Forms) -> int:
+    """Many times what the log's fiercest part piles up, and what the event itself takes."""
+    piled = 0.0
+    for j, queue in enumerate(model.queues):
+        mean = queue.service.expectation()
+        work = np.nan_to_num(getattr(queue.service, "durations", mean), nan=mean)
+        walk = np.cumsum(work / queue.servers - model.logged_gaps)
+        longest = (walk - np.minimum.accumulate(walk)).max() + (model.deadline or 0.0)
+        count = queue.servers + longest * max(model.traffic[j], queue.servers / (mean or math.inf))
+        piled += min(_PILED * count + _HEAVY_RECORDS / _PILED, model.room(j))
+    return int(min(piled + 2 * (model.level or 0) / model.sizes.max(), _MOST_RECORDS)) + 2
 
 
 def _most_present(model: Layout, j: int, rarity: float) -> float:

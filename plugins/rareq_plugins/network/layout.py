@@ -10,7 +10,7 @@ import numpy as np
 
 import rareq
 from rareq import Array, InputError, Law, option
-from rareq_plugins.arrivals import ArrivalProcess
+from rareq_plugins.arrivals import ArrivalProcess, Log, Paired, Ring, pair_up
 from rareq_plugins.laws import log_sum
 from rareq_plugins.network.birth_death import BirthDeath
 from rareq_plugins.network.station import (
@@ -61,6 +61,7 @@ class Layout(_Optional):
             raise InputError(f"queues has {count} entries, and must have from 1 to {MAX_QUEUES}")
         if (servers := sum(queue.servers for queue in self.queues)) > 2 * MAX_SERVERS:
             raise InputError(f"there are {servers:,} servers, and the limit is {2 * MAX_SERVERS:,}")
+        self._pair_up()
         check_time("arrivals", self.arrivals)  # type: ignore[arg-type]
         self._check_question()
         self._check_start()
@@ -74,6 +75,15 @@ class Layout(_Optional):
                     f"servers {queue.servers}), and must be under 1. Add servers, or give it a "
                     "capacity or a patience"
                 )
+
+    def _pair_up(self) -> None:
+        arrivals, services = pair_up(self.arrivals, [queue.service for queue in self.queues])
+        queues = tuple(
+            queue if service is queue.service else attrs.evolve(queue, service=service)
+            for queue, service in zip(self.queues, services, strict=True)
+        )
+        object.__setattr__(self, "arrivals", arrivals)
+        object.__setattr__(self, "queues", queues)
 
     def _check_question(self) -> None:
         if self.measure not in DEADLINES:
@@ -129,6 +139,22 @@ class Layout(_Optional):
     def names(self) -> list[str]:
         """Each queue's name, or else its number."""
         return names_of(self.queues)
+
+    @property
+    def paired(self) -> list[int]:
+        """The queues whose service times come from the rows of the log."""
+        return [j for j, queue in enumerate(self.queues) if isinstance(queue.service, Paired)]
+
+    @property
+    def ring(self) -> Ring | None:
+        """The gaps and the jumps, if the arrivals are a log."""
+        return self.arrivals.prepared() if type(self.arrivals) in (Log, Ring) else None  # type: ignore[union-attr, return-value]
+
+    @property
+    def logged_gaps(self) -> Array:
+        """The gaps of a log, or of a sample of instants, in their own order."""
+        arrivals: Any = self.arrivals
+        return arrivals.gaps if isinstance(arrivals, Ring) else arrivals.trace.values
 
     @functools.cached_property
     def routing(self) -> Array:

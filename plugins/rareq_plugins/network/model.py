@@ -12,11 +12,12 @@ import rareq
 from rareq import Law, Notice, Solution
 from rareq_plugins import tandem
 from rareq_plugins.laws import exponential_rate
-from rareq_plugins.network import analysis, formulas, markov, rough
+from rareq_plugins.network import analysis, formulas, long_draws, markov, playable, replaying, rough
 from rareq_plugins.network.data import Data
 from rareq_plugins.network.layout import DEADLINES
 from rareq_plugins.network.routes import STEEPEST, Route
 from rareq_plugins.network.sizing import Sizing
+from rareq_plugins.playback import Playback
 
 _CROWD, _LOG_CLIMB = 30, math.log(1e-4)
 """From so many servers, which are this seldom all busy, a count says too little."""
@@ -44,7 +45,7 @@ class Network(Data, Sizing):
         simple = all(
             q.servers == 1 and not (q.capacity or q.patience or q.arrivals) for q in self.queues
         )
-        if not simple or not np.array_equal(self.routing, np.eye(len(self.queues), k=1)):
+        if self.paired or not simple or not np.array_equal(self.routing, np.eye(len(self.queues), k=1)):
             return None
         if self.measure not in ("cycle", "stationary", "arrival"):
             return None
@@ -58,7 +59,21 @@ class Network(Data, Sizing):
             return None
 
     def closed_form(self) -> Solution | None:
-        return self.derived(formulas.solve)
+        if self.ring is None:
+            return self.derived(formulas.solve)
+        is_fixed = getattr(self.arrivals, "stretch", None) == "inf"
+        if not is_fixed or (steady := self.derived(replaying.round_and_round)) is None:
+            return None
+        share = float(steady.shares[0])
+        return Solution(math.log(share) if share else -math.inf, figures={"formula": "replay"})
+
+    def playback(self, spare: int = 1) -> Playback:
+        """The network row by row, with `spare` times the usual records."""
+        return self.derived(playable.playback, spare)
+
+    def draws_unseen(self, log_probability: float) -> list[Notice]:
+        """Warnings if the event may come from a draw that is too rare for copies of paths to meet."""
+        return long_draws.doubts(self, log_probability)
 
     def markov_forms(self) -> Iterator[rareq.MarkovForm]:
         return markov.forms(self)
@@ -70,7 +85,7 @@ class Network(Data, Sizing):
         if self.measure in ("cycle", "stationary", "arrival") and most < self.level - 1e-9:
             message = f"The capacities add up to {most:g}, so the level can never be reached."
         elif self.measure == "wait" and self._never_waits():
-            message = "Nobody can wait that long: the room, or the patience, ends first."
+            message = "Nobody can wait that long: a server is free, or room or patience ends first."
         else:
             return None
         return Solution(-math.inf, (Notice("cannot-overflow", message, distrust=True),))
@@ -78,6 +93,10 @@ class Network(Data, Sizing):
     def _never_waits(self) -> bool:
         queue = self.queues[self.watched or 0]
         longest = queue.patience.support()[1] if queue.patience else math.inf
+        is_alone = len(self.queues) == 1 and not (queue.arrivals or queue.next)
+        keeps_up = queue.service.support()[1] <= queue.servers * self.arrivals.support()[0]
+        if self.paired and is_alone and keeps_up:
+            return True
         return queue.capacity == queue.servers or longest <= (self.deadline or 0.0)
 
     def decay_rate(self) -> float | None:
@@ -85,6 +104,8 @@ class Network(Data, Sizing):
         first = self.relevant[0]
         alone = len(self.relevant) == 1 and not self.routing[first, first]
         queue = self.queues[first]
+        if self.paired:
+            return None
         if not alone or self.measure in DEADLINES or queue.capacity or queue.patience:
             return None
         rate = Route.of(self, first).rate
@@ -113,6 +134,8 @@ class Network(Data, Sizing):
 
     def _tilted_services(self) -> tuple[list[Law], list[float]]:
         """Each queue's service, and its tilt on the way to overflow through that queue."""
+        if self.paired:
+            return [], []
         routes = [Route.of(self, j) for j in range(len(self.queues))]
         tilts = [r.tilting(r.rate).services[j] * (j in self.relevant) for j, r in enumerate(routes)]
         return [queue.service for queue in self.queues], tilts

@@ -20,6 +20,8 @@ _FLATTEST, _RARE, _UNREST = 1e-4, -20.0, 4.0
 def guide(model: Layout, j: int) -> BirthDeath:
     """The queue alone, falling at its true decay rate where it has one."""
     chain = model.chain(j)
+    if model.paired:
+        return chain
     if chain.impatience or model.loads[j] >= 1 or not (rate := Route.of(model, j).rate):
         return chain
     return attrs.evolve(chain, decay=max(rate, _FLATTEST))
@@ -133,8 +135,8 @@ def as_single_servers(model: Layout) -> list[Law]:
 
 
 def memory_of(model: Layout) -> Memory | None:
-    """The bounds on those servers, for arrivals with a memory."""
-    if not isinstance(model.arrivals, ArrivalProcess):
+    """The bounds on those servers, for arrivals with a memory. They need independent services."""
+    if not isinstance(model.arrivals, ArrivalProcess) or model.paired:
         return None
     if (key := (Memory, tuple(model.relevant))) not in model.shared:
         model.shared[key] = Memory(model.arrivals, as_single_servers(model))

@@ -1,6 +1,7 @@
 """What `size` may vary in a network, and the milder questions of the cross-check."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, Self
@@ -9,16 +10,18 @@ import attrs
 import numpy as np
 
 from rareq import InputError, Variable
-from rareq_plugins.network import rough
+from rareq_plugins.network import replaying, rough
+from rareq_plugins.network.forms import Forms
 from rareq_plugins.network.layout import DEADLINES, Layout
 from rareq_plugins.network.station import MAX_SERVERS
 from rareq_plugins.tandem import stalls
 
 _MOST_LEVEL, _DIGITS = 1_000_000, 3
 _MINIATURES = 12
+_EVENTS_BESIDE_ANSWER = 1.5e8
 
 
-class Sizing(Layout):
+class Sizing(Forms):
     """The level, the servers of the watched queue, or the deadline."""
 
     @classmethod
@@ -43,25 +46,49 @@ class Sizing(Layout):
         return ["deadline" if self.measure in DEADLINES else "level", *servers]
 
     def variable(self, name: str, log_probability: float) -> Variable:
+        if self.is_led_by_replay:
+            return self._from_replay(name, log_probability)
         if name == "level":
             return Variable(self.at_level, self.rough_level(log_probability))
         if name == "servers":
-            assert self.watched is not None
-            queue, j = self.queues[self.watched], self.watched
-            most = int(min(self.room(j), MAX_SERVERS))
-            work = self.loads[j] * queue.servers
-            least = 1 if self.is_lossy(j) else math.floor(work * (1 + 1e-11)) + 1
+            least, most, work = self._server_range()
             enough = min(most, math.ceil(2 * work - 3 * log_probability) + 2)
             guess = _least(self._with_servers, log_probability, least, enough)
             return Variable(self._with_servers, min(guess, enough), least, most)
         unit = max(queue.service.expectation() for queue in self.queues) * 1e-4 or 1.0
         guess = unit * _least(lambda k: self._at_deadline(k * unit), log_probability, 1, 2**45)
         guess += max(self._stall_times(log_probability).values())
-        step = 10.0 ** (math.floor(math.log10(min(guess, 1e15 * unit))) + 1 - _DIGITS)
+        step = _step_for(min(guess, 1e15 * unit))
         return Variable(self._at_deadline, guess, 0.0, step * _MOST_LEVEL, step)
 
+    def _server_range(self) -> tuple[int, int, float]:
+        """The fewest and the most servers at the watched queue, and the work that it is offered."""
+        assert self.watched is not None
+        queue, j = self.queues[self.watched], self.watched
+        work = self.loads[j] * queue.servers
+        least = 1 if self.is_lossy(j) else math.floor(work * (1 + 1e-11)) + 1
+        return least, int(min(self.room(j), MAX_SERVERS)), work
+
+    def _from_replay(self, name: str, log_probability: float) -> Variable:
+        """The search begins at what the replay needs. With paired durations it stays above that."""
+        if name == "servers":
+            least, most, _ = self._server_range()
+            start = self.queues[self.watched or 0].servers
+            plain = Variable(self._with_servers, start if start < most else least, least, most)
+        elif name == "level":
+            plain = Variable(self.at_level, replaying.peak(self, self.logged_gaps) + 1)
+        else:
+            usual = max(queue.service.expectation() for queue in self.queues) or 1.0
+            longest = replaying.peak(self, self.logged_gaps)
+            step = _step_for(max(longest, usual / 10))
+            plain = Variable(self._at_deadline, longest, 0.0, step * _MOST_LEVEL, step)
+        need = _least_near(plain, functools.partial(replaying.meets, log_target=log_probability))
+        floor = need if self.paired else None
+        guess = need or 100 * plain.step
+        return attrs.evolve(plain, guess=guess, floor=floor, effort=_EVENTS_BESIDE_ANSWER)
+
     def rough_level(self, log_probability: float) -> float | None:
-        if self.measure in DEADLINES:
+        if self.measure in DEADLINES or self.paired:
             return None
         level = _least(self.at_level, log_probability, 1, _MOST_LEVEL)
         times = self._stall_times(log_probability)
@@ -129,3 +156,32 @@ def _least(at: Callable[[int], Layout], log_probability: float, low: int, high: 
         middle = (low + top) // 2
         low, top = (low, middle) if meets(middle) else (middle + 1, top)
     return top
+
+
+def _step_for(deadline: float) -> float:
+    return 10.0 ** (math.floor(math.log10(deadline)) + 1 - _DIGITS)
+
+
+def _least_near(variable: Variable, is_met: Callable[[Any], bool]) -> Any:
+    """The least value whose model `is_met`, by ever longer steps from the guess; at most the most."""
+
+    def value(number: int) -> Any:
+        found = variable.least + number * variable.step
+        return found if isinstance(found, int) else float(f"{found:.12g}")
+
+    def meets(number: int) -> bool:
+        with contextlib.suppress(InputError):
+            return is_met(variable.at(value(number)))
+        return False
+
+    last = round((variable.most - variable.least) / variable.step)
+    probe = min(max(int(((variable.guess or 0) - variable.least) / variable.step), 0), last)
+    low, high, stride = -1, last, 1
+    while high - low > 1:
+        if meets(probe):
+            high, probe = probe, probe - stride
+        else:
+            low, probe = probe, probe + stride
+        stride *= 2
+        probe = probe if low < probe < high else (low + high) // 2
+    return value(high)

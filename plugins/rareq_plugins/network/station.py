@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from rareq import Array, InputError, Law, option, suggestion
+from rareq_plugins.arrivals import NEEDS_LOG, Paired
 
 MAX_QUEUES, MAX_SERVERS, MAX_CAPACITY = 200, 100_000, 1_000_000
 _ROUNDING = 1e-9
@@ -42,7 +43,10 @@ class Station:
         if self.name is not None and not self.name.strip():
             raise InputError("name is empty")
         for key in ("service", "patience", "arrivals"):
-            if (law := getattr(self, key)) is not None:
+            law = getattr(self, key)
+            if isinstance(law, Paired) and key != "service":
+                raise InputError(f"{key}: {NEEDS_LOG}")
+            if law is not None and not isinstance(law, Paired):
                 check_time(key, law)
 
 

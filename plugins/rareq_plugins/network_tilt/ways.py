@@ -58,6 +58,8 @@ def routes(model: Network) -> list[Route]:
 def refusal(model: Network) -> str | None:
     """Why these tilts might miss a way to the event, if they might."""
     queues = {j: model.queues[j] for j in model.relevant}
+    if model.paired:
+        return "the service times come from the log, so there is no draw to tilt"
     if len(model.queues) > _MOST_QUEUES:
         return f"it takes up to {_MOST_QUEUES} queues"
     if not isinstance(model.arrivals, Law) and not isinstance(model.arrivals.prepared(), Tiltable):

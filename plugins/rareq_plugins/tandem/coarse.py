@@ -6,11 +6,11 @@ the log cannot tell. If the two readings give much the same bound, that does not
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rareq import Law, Notice, constant
+from rareq import Array, Law, Notice, constant
 from rareq_plugins.arrivals import Ring
 from rareq_plugins.laws import Stamps
 from rareq_plugins.tandem.memory import Memory
@@ -30,7 +30,7 @@ class Clock:
     @functools.cached_property
     def _tick(self) -> float | None:
         """The tick, if it is worth a look."""
-        stamps, gaps = self._stamps, np.diff(self._stamps.instants)
+        stamps, gaps = self._stamps, np.diff(self._stamps.as_written)
         if np.mean(gaps == 0) < _FEW_TIES or not gaps.any():
             return None
         if not stamps.resolution:
@@ -41,7 +41,7 @@ class Clock:
         """Whether neighbouring ticks differ more than chance allows. Bursts within one are then
         likely too, and spreading the instants evenly is no safe guess."""
         stamps = self._stamps
-        ticks = np.round((stamps.instants - stamps.instants[0]) / stamps.resolution)
+        ticks = np.round((stamps.as_written - stamps.as_written[0]) / stamps.resolution)
         used, counts = np.unique(ticks, return_counts=True)
         if used[-1] < 10:
             return True
@@ -49,7 +49,7 @@ class Clock:
         steps = counts @ counts - products - (counts[0] ** 2 + counts[-1] ** 2) / 2
         return bool(steps > _OVERDISPERSED * counts.sum())
 
-    def notices(self, jump: float, queues: int, distance: float) -> list[Notice]:
+    def notices(self, jump: float, queues: int, distance: Callable[[], float]) -> list[Notice]:
         """A warning if the rounding decides the chance of this `distance`, with this `jump`."""
         if (tick := self._tick) is None:
             return []
@@ -57,11 +57,21 @@ class Clock:
             rings = [Ring(constant(self._stamps.gaps(spread)), jump) for spread in (0.0, tick)]
             self._readings[jump] = [Memory(ring, self._services) for ring in rings]
         batches, spread = (
-            each.bound(end=queues).log_chance(distance) if each.is_bounded else 0.0
+            each.bound(end=queues).log_chance(distance()) if each.is_bounded else 0.0
             for each in self._readings[jump]
         )
         if abs(batches - spread) <= max(math.log(_FACTOR), -_SHARE_OF_LOG * spread):
             return []
+        return self._too_coarse(tick)
+
+    def notices_by(self, differ: Callable[[Array, Array], bool]) -> list[Notice]:
+        """The same warning, if the gaps of the two readings `differ` in their effect."""
+        if (tick := self._tick) is None:
+            return []
+        is_open = differ(*(constant(self._stamps.gaps(spread)) for spread in (0.0, tick)))
+        return self._too_coarse(tick) if is_open else []
+
+    def _too_coarse(self, tick: float) -> list[Notice]:
         remedy = (
             f"If arrivals are spread evenly within a tick, set resolution = {tick:g}, or add "
             f"--resolution {tick:g} to --arrivals; if they truly come in batches, give the "

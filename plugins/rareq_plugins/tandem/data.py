@@ -9,6 +9,7 @@ import rareq
 from rareq import Notice
 from rareq_plugins.arrivals import Ring, likeliest
 from rareq_plugins.tandem.layout import Layout, Queue
+from rareq_plugins.tandem.replay import Player
 from rareq_plugins.tandem.reporting import parts_of
 
 
@@ -38,7 +39,15 @@ class Data(Layout):
         return attrs.evolve(model, measure=self.measure) if is_kept else model
 
     def data_figures(self) -> dict[str, Any]:
-        return self._record.figures(int(self.level), self.stretch) if self._record else {}
+        if self._record is None:
+            return {}
+        replay = self._record.counts(None if self.measure == "stationary" else int(self.level))
+        if self.measure == "stationary":
+            gaps, player = self.arrivals.trace.values, Player(self.services, self.sizes)  # type: ignore[union-attr]
+            share = player.share_of_time(gaps, self.level)
+            sentence = f"For {100 * share:.3g}% of its time, it is at level {self.level} or above."
+            replay |= {"share": share, "text": f"{replay['text']} {sentence}"}
+        return self._record.figures(replay, self.stretch)
 
     def report_parts(self) -> rareq.ReportParts:
         names = [str(j + 1) for j in range(len(self.queues))]
@@ -50,5 +59,6 @@ class Data(Layout):
         if self._record is not None and not self.instability():
             process = self.reading and self.reading.process
             jump = process.jump if isinstance(process, Ring) else 1.0
-            found += self._record.notices(int(self.level), jump, self.counted_queues, self.distance)
+            queues, level = self.counted_queues, int(self.level)
+            found += self._record.notices(level, jump, queues, lambda: self.distance)
         return [*found, *super().notices(), *self._undecided]

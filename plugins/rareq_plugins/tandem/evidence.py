@@ -49,6 +49,7 @@ class Timeline:
     first: str
     when: str
     in_seconds: bool
+    is_drawn: bool
 
 
 class Evidence:
@@ -69,7 +70,8 @@ class Evidence:
         generator, total = np.random.default_rng(1), np.zeros(len(self._gaps) + 1)
         peaks, shares, firsts = [], [], self._intervals[1]
         filled, outlines = np.diff(firsts) > 0, []
-        for _ in range(self._count(_REPLAYED, _FEWEST_REPLAYS, _MOST_REPLAYS) | 1):
+        plays = self._count(_REPLAYED, _FEWEST_REPLAYS, _MOST_REPLAYS) | 1
+        for _ in range(plays if self._player.is_random else 1):
             room = self._player.play(self._gaps, generator)
             total += room
             outlines.append(np.maximum.reduceat(room, firsts[:-1]) * filled)
@@ -92,9 +94,8 @@ class Evidence:
         worst = float(stamps.instants[replay.arrival] - stamps.instants[0])
         when, _, place = stamps.where(replay.arrival)
         words = stamps.where(0)[0], f"{when} ({place})"
-        return Timeline(
-            edges, np.diff(firsts), replay.peaks, replay.shares, worst, *words, stamps.in_seconds
-        )
+        kinds = stamps.in_seconds, self._player.is_random
+        return Timeline(edges, np.diff(firsts), replay.peaks, replay.shares, worst, *words, *kinds)
 
     def figure(self, level: int | None) -> dict[str, Any]:
         """`figures.replay`."""

@@ -17,7 +17,7 @@ from rareq import (
     Notice,
     option,
 )
-from rareq_plugins.arrivals import ArrivalProcess, Log, Reading
+from rareq_plugins.arrivals import ArrivalProcess, Log, Paired, Reading
 from rareq_plugins.laws import exponential_rate, is_discrete
 from rareq_plugins.tandem.memory import Memory
 from rareq_plugins.tandem.record import Record
@@ -58,10 +58,23 @@ class Layout(rareq.Model):
         None, "at the start, the time left to the next arrival and then to each service's end"
     )
 
+    def __new__(cls, *values: Any, **keys: Any) -> Any:
+        """With paired durations, which only a network plays, it is a network of single servers."""
+        names = [field.name for field in attrs.fields(Layout)]
+        keys = dict(zip(names, values, strict=False)) | keys
+        queues = keys.get("queues", ())
+        is_paired = any(isinstance(getattr(queue, "service", None), Paired) for queue in queues)
+        if not is_paired or not cls.__module__.startswith("rareq_plugins."):
+            return super().__new__(cls)
+        tables = [{"service": queue.service, "size": queue.size} for queue in queues]
+        return rareq.load_model({"model": "network"} | keys | {"queues": tables})
+
     def __attrs_post_init__(self) -> None:
         count = len(self.queues)
         if not 1 <= count <= MAX_QUEUES:
             raise InputError(f"queues has {count} entries, and must have from 1 to {MAX_QUEUES}")
+        if any(isinstance(law, Paired) for law in self.services):
+            raise InputError("a subclass of the tandem cannot play paired durations; use a network")
         if any(law.support()[0] < 0 for law in (self.arrivals, *self.services)):
             raise InputError("a law of arrivals or service can go negative, but a time cannot")
         if not self.arrivals.expectation() > 0:

@@ -1,10 +1,10 @@
 """What a model says about the instants that feed it. It is shared by all levels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
-from rareq import Law, Notice
+from rareq import Array, Law, Notice
 from rareq_plugins.arrivals import Log
 from rareq_plugins.laws import Empirical
 from rareq_plugins.tandem.coarse import Clock
@@ -18,6 +18,7 @@ class Record:
         assert arrivals.trace.stamps is not None
         self._evidence = Evidence(arrivals, services, player)
         self._clock = Clock(arrivals.trace.name, arrivals.trace.stamps, services)
+        self._is_sample = not isinstance(arrivals, Log)
         self._checked = isinstance(arrivals, Log) or not arrivals.independent
 
     @classmethod
@@ -27,9 +28,12 @@ class Record:
             return cls(arrivals, services, player)
         return None
 
-    def figures(self, level: int | None, stretch: float | None) -> dict[str, Any]:
+    def counts(self, level: int | None) -> dict[str, Any]:
+        """How far the replay fills the system, and the share of its arrivals that reach a level."""
+        return self._evidence.figure(level)
+
+    def figures(self, replay: dict[str, Any], stretch: float | None) -> dict[str, Any]:
         """`replay`, and for a log `stretch`."""
-        replay = self._evidence.figure(level)
         if stretch is None:
             return {"replay": replay}
         if stretch == math.inf:
@@ -43,13 +47,20 @@ class Record:
         replay["text"] += f" The model {how}."
         return {"stretch": stretch, "replay": replay}
 
-    def notices(self, level: int, jump: float, queues: int, distance: float) -> list[Notice]:
-        """Reasons in the instants to doubt the model at this level."""
+    def notices(
+        self, level: int | None, jump: float, queues: int, distance: Callable[[], float]
+    ) -> list[Notice]:
+        """Reasons in the instants to doubt the model. `distance` is asked only if it is needed."""
         found = self._evidence.wrong_unit()
+        if self._is_sample and self._checked:
+            found += self._evidence.contradiction(level or math.ceil(distance()))
         if self._checked:
-            found += self._evidence.contradiction(level)
             found += self._clock.notices(jump, queues, distance)
         return found
+
+    def coarse_by(self, differ: Callable[[Array, Array], bool]) -> list[Notice]:
+        """A warning if the gaps as they stand, and spread over their tick, `differ` in effect."""
+        return self._clock.notices_by(differ)
 
     def timeline(self) -> Timeline:
         """The log and its replay over time."""

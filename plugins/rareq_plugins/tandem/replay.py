@@ -8,6 +8,7 @@ import numpy as np
 from rareq import Array, Component, Law, Pilot, Random
 
 _LEAST_DRAWS = 2**16
+_TIMED, _MOST_TIMED = 300_000, 100
 _TIE = 1e-9
 
 
@@ -37,8 +38,22 @@ def present(gaps: Array, services: Sequence[Array], sizes: Sequence[float]) -> A
     return np.round(room, 6)
 
 
+def time_at(level: int, gaps: Array, services: Sequence[Array], sizes: Sequence[float]) -> float:
+    """The share of the log's time with so much room in use, or more."""
+    passages = [np.append(0.0, np.cumsum(gaps))]
+    for times in services:
+        work = np.cumsum(times)
+        passages.append(work + np.maximum.accumulate(passages[-1] - (work - times)))
+    changes = np.repeat(np.diff([0.0, *sizes, 0.0]), len(gaps) + 1)
+    order = np.argsort(moments := np.concatenate(passages), kind="stable")
+    lengths = np.diff(np.minimum(moments[order], passages[0][-1]))
+    return float(lengths @ (np.cumsum(changes[order])[:-1] > level - 1e-6) / passages[0][-1])
+
+
 class Player:
     """Replays for queues with these `services` and `sizes`. The same calls give the same plays."""
+
+    is_random = True
 
     def __init__(self, services: Sequence[Law], sizes: Sequence[float]) -> None:
         self._services, self._sizes = services, sizes
@@ -46,13 +61,21 @@ class Player:
 
     def play(self, gaps: Array, generator: np.random.Generator) -> Array:
         """The room in use just after each arrival of one replay."""
+        return present(gaps, self._drawn(gaps, generator), self._sizes)
+
+    def share_of_time(self, gaps: Array, level: int) -> float:
+        """The mean of `time_at` over some replays."""
+        generator, plays = np.random.default_rng(1), min(_TIMED // len(gaps), _MOST_TIMED) + 1
+        draws = (self._drawn(gaps, generator) for _ in range(plays))
+        return float(np.mean([time_at(level, gaps, times, self._sizes) for times in draws]))
+
+    def _drawn(self, gaps: Array, generator: np.random.Generator) -> list[Array]:
         room = np.zeros(max(len(gaps) + 1, _LEAST_DRAWS))
         self._pools = self._pools or [
             Pilot().execute(_Drawing(law.tilted(0.0), Random(seed), room)).values
             for seed, law in enumerate(self._services)
         ]
-        times = [generator.choice(pool, len(gaps) + 1) for pool in self._pools]
-        return present(gaps, times, self._sizes)
+        return [generator.choice(pool, len(gaps) + 1) for pool in self._pools]
 
 
 def shares_reached(room: Array, levels: int) -> Array:

@@ -79,10 +79,11 @@ def _over_time(timeline: Timeline) -> tuple[str, str, Any]:
         side = "left" if share < 0.15 else "right" if share > 0.85 else "center"
         upper.text(share, 1.04, "worst burst", color=_MARK, ha=side, transform=upper.transAxes)
 
+    played = "a typical replay with drawn times" if timeline.is_drawn else "the replay"
     caption = (
         f"Above, the log's arrivals from {timeline.first} on, in {len(timeline.counts)} equal "
-        "intervals. Below, the most in the system in each, in a typical replay with drawn service "
-        f"times. The worst burst is around {timeline.when}."
+        f"intervals. Below, the most in the system in each, in {played}. "
+        f"The worst burst is around {timeline.when}."
     )
     return "The log over time", caption, draw
 

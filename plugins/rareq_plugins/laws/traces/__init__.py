@@ -4,8 +4,6 @@ A file is opened as a table, a choice is made of its columns, their cells are ga
 are parsed and checked.
 """
 
-import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +11,20 @@ import numpy as np
 
 from rareq import InputError, Notice
 from rareq_plugins.laws.keys import TraceKeys, listed
-from rareq_plugins.laws.trace import Trace
-from rareq_plugins.laws.traces.choosing import choose
+from rareq_plugins.laws.trace import Origin, Trace
+from rareq_plugins.laws.traces import stamping
+from rareq_plugins.laws.traces.blaming import blaming, name_of
+from rareq_plugins.laws.traces.choosing import Choice, choose
 from rareq_plugins.laws.traces.gathering import Gathering
 from rareq_plugins.laws.traces.opening import open_table
 from rareq_plugins.laws.traces.reading import Reading
+from rareq_plugins.laws.traces.rows import RowValues, Sum, read_rows
+from rareq_plugins.laws.traces.stamping import at_starts
+
+__all__ = [
+    "RowValues", "Sum", "at_starts", "marks_ends", "read_as_stamped", "read_rows", "read_trace",
+    "recognised",
+]  # fmt: skip
 
 
 def recognised(keys: TraceKeys) -> dict[str, Any]:
@@ -26,7 +33,7 @@ def recognised(keys: TraceKeys) -> dict[str, Any]:
     A further entry, `is_bare`, tells whether the cells are bare numbers.
     """
     keys.check()
-    with _blaming(file := listed(keys.file)[0]):
+    with blaming(file := listed(keys.file)[0]):
         if isinstance(file, Path) and file.exists() and not (file.is_file() or file.is_dir()):
             raise InputError("this is a pipe or a device; save its content as a file")
         choice = choose(open_table(file, keys), keys, converts=True)
@@ -35,19 +42,27 @@ def recognised(keys: TraceKeys) -> dict[str, Any]:
 
 def read_trace(keys: TraceKeys) -> Trace:
     """The durations, or the gaps between the instants, times `scale`."""
+    trace = read_as_stamped(keys)
+    return at_starts(keys, trace) if marks_ends(keys, trace) else trace
+
+
+def read_as_stamped(keys: TraceKeys) -> Trace:
+    """The same with each stamp as it stands, whichever moment it marks."""
     keys.check()
     files, gathering, choices = listed(keys.file), Gathering(), []
     for file in files:
-        with _blaming(file):
+        with blaming(file):
             choices.append(choice := choose(open_table(file, keys), keys))
             if (choice.unit, len(choice.fields)) != (choices[0].unit, len(choices[0].fields)):
                 raise InputError(f"it has {choice.account()}, unlike {files[0].name}")
             gathering.add(choice, file.name if len(files) > 1 else "")
-    more = f" and {len(files) - 1} more" * (len(files) > 1)
-    name = files[0].name + more if isinstance(files[0], Path) else "the array"
-    with _blaming(f"{files[0]}{more}" if isinstance(files[0], Path) else files[0]):
+    name = name_of(files)
+    with blaming(*files):
         reading = Reading(keys, choices[0], gathering.columns(choices[0]))
-        values, stamps = reading.gaps() if keys.instants else (reading.durations(), None)
+        if keys.instants:
+            values, stamps = reading.gaps(_origin(choices[0], keys))
+        else:
+            values, stamps = reading.durations(), None
         values = values * keys.scale if keys.scale != 1 else np.require(values, requirements="O")
         if not values.max() < 1e300:
             raise InputError("a value times scale is too large to compute with")
@@ -67,12 +82,15 @@ def read_trace(keys: TraceKeys) -> Trace:
     return Trace(name, choices[0].account(), values, tuple(notices), stamps)
 
 
-@contextlib.contextmanager
-def _blaming(file: Any) -> Iterator[None]:
-    try:
-        with np.errstate(over="ignore", invalid="ignore"):
-            yield
-    except InputError as error:
-        raise InputError(
-            f"{file if isinstance(file, Path | str) else 'the array'}: {error}"
-        ) from None
+def _origin(choice: Choice, keys: TraceKeys) -> Origin:
+    labels = tuple(choice.table.label(j) for j in choice.fields[0])
+    durations = stamping.candidates(choice) if keys.stamped == "end" else ()
+    where, elapsed = choice.keys().get("where", {}), stamping.known_elapsed(choice)
+    return Origin(labels, where, choice.seeming, elapsed, durations)
+
+
+def marks_ends(keys: TraceKeys, trace: Trace) -> bool:
+    """Whether the stamps mark the requests' ends, as the keys say or else the format."""
+    if trace.stamps is None or keys.stamped == "start":
+        return False
+    return keys.stamped == "end" or trace.stamps.origin.elapsed is not None

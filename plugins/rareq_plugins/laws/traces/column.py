@@ -44,6 +44,12 @@ def as_text(cells: Any) -> Any:
     return pa.array(["(not text)"] * len(cells))
 
 
+def row_keys(lines: Any, table: int) -> Array:
+    """One number for each of these lines of a file, which no line of another file has."""
+    numbers = np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
+    return np.asarray(numbers, np.int64) + (table << 40)
+
+
 @attrs.define
 class Places:
     """For each batch of rows: its first index, its lines, its file, and the word for a line."""
@@ -51,9 +57,12 @@ class Places:
     firsts: list[int] = attrs.field(factory=list)
     batches: list[tuple[Any, str, str]] = attrs.field(factory=list)
     count: int = 0
+    tables: list[int] = attrs.field(factory=list)
+    """For each batch, the number of its file."""
 
-    def add(self, lines: Any, file: str, word: str) -> None:
+    def add(self, lines: Any, file: str, word: str, table: int = 0) -> None:
         """A further batch. `file` is empty if there is only one."""
+        self.tables.append(table)
         self.firsts.append(self.count)
         self.batches.append((lines, file, word))
         self.count += len(lines)
@@ -64,6 +73,11 @@ class Places:
         lines, file, word = self.batches[number]
         line = int(lines[index - self.firsts[number]])
         return line, f"{word} {line}" + f" of {file}" * bool(file)
+
+    def keys(self) -> Array:
+        """The `row_keys` of all rows, which rise."""
+        pairs = zip(self.batches, self.tables, strict=True)
+        return np.concatenate([row_keys(lines, table) for (lines, _, _), table in pairs])
 
     def files(self) -> dict[str, slice]:
         """The rows of each file."""

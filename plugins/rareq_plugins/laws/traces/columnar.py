@@ -18,17 +18,22 @@ _BATCH_ROWS = 500_000
 
 
 class InMemory(Table):
-    """One column of values."""
+    """One column of values, or a data frame."""
 
-    kind, place, only = "an array", "row", 0
+    place = "row"
 
     def __init__(self, cells: Any, name: str) -> None:
         limits.check_rows(len(cells))
-        self._cells = _simple(cells)
-        super().__init__([name], [_sample(self._cells)])
+        if pa.types.is_struct(cells.type):
+            self.kind, columns = "a data frame", _flat(pa.RecordBatch.from_struct_array(cells))
+        else:
+            self.kind, columns = "an array", {name: _simple(cells)}
+        self._columns, self._rows = list(columns.values()), range(1, len(cells) + 1)
+        self.only = 0 if len(columns) == 1 else None
+        super().__init__(list(columns), list(map(_sample, self._columns)))
 
     def batches(self, indices: list[int]) -> Iterator[Batch]:
-        yield Batch([self._cells] * len(indices), range(1, len(self._cells) + 1))
+        yield Batch([self._columns[j] for j in indices], self._rows)
 
 
 class Parquet(Table):

@@ -8,18 +8,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rareq import InputError
+from rareq import Array, InputError
 from rareq_plugins.laws.traces import limits
 from rareq_plugins.laws.traces.choosing import Choice, is_wanted
-from rareq_plugins.laws.traces.column import Column, Places, as_text, is_filled, lengths_of
+from rareq_plugins.laws.traces.column import Column, Places, as_text, is_filled, lengths_of, row_keys
 
 _LISTED = 30
 
 
 class Gathering:
-    """The cells so far, for each field and then for the clock, if that is another."""
+    """The cells so far, for each field and then for the clock, if that is another.
 
-    def __init__(self) -> None:
+    With `only`, which has sorted `row_keys`, all other rows are passed over.
+    """
+
+    def __init__(self, only: Array | None = None) -> None:
+        self._only, self._tables = only, 0
         self._chunks: list[list[Any]] = []
         self._places, self._rows, self._delimiter = Places(), 0, ""
         self._seen: dict[tuple[str, bool], dict[str, None]] = {}
@@ -34,10 +38,15 @@ class Gathering:
         indices = list(dict.fromkeys([*wanted, *choice.where, *choice.unless, *choice.constant]))
         self._chunks = self._chunks or [[] for _ in fields]
         self._delimiter = table.delimiter
+        self._tables += 1
         for arrays, lines in table.batches(indices):
             limits.check_rows(self._rows + len(lines))
             self._rows += len(lines)
             columns = dict(zip(indices, arrays, strict=True))
+            if self._only is not None:
+                keys = row_keys(lines, self._tables)
+                kept = self._only.take(np.searchsorted(self._only, keys), mode="clip") == keys
+                columns, lines = _filtered(columns, lines, kept)
             for j, values in choice.where.items():
                 kept = self._matching(str(table.label(j)), columns[j], values)
                 columns, lines = _filtered(columns, lines, kept)
@@ -59,7 +68,7 @@ class Gathering:
             for j, is_date in choice.constant.items():
                 _note(self._seen.setdefault((str(table.label(j)), is_date), {}), columns[j])
             if len(lines):
-                self._places.add(lines, file, table.place)
+                self._places.add(lines, file, table.place, self._tables)
                 for chunks, field in zip(self._chunks, fields, strict=True):
                     chunks.append(_joined([columns[j] for j in field]))
                     _check_length(chunks[-1], lines, table.place)

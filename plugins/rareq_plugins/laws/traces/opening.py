@@ -3,6 +3,7 @@
 import io
 import itertools
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from rareq import InputError
@@ -18,13 +19,14 @@ from rareq_plugins.laws.traces.workbook import Workbook, is_workbook
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*(\{|\]|"|[-\d.eE+]+\s*[,\]]))')
 
 
-def open_table(file: Path | Values, keys: TraceKeys) -> Table:
-    """The table in a file."""
+def open_table(file: Path | Values, keys: TraceKeys, words: Sequence[str] = ()) -> Table:
+    """The table in a file. `words` are further names or values that should stand in it."""
     if isinstance(file, Values):
         return InMemory(file.cells(), file.name)
     first = next(iter(keys.named_columns()), None)
-    names = [name for name in keys.named_columns() if isinstance(name, str)]
-    source = Source(file, next((text for text in keys.texts() if not text.isascii()), ""))
+    names = [name for name in keys.named_columns() if isinstance(name, str)] + [*words]
+    texts = [*keys.texts(), *words]
+    source = Source(file, next((text for text in texts if not text.isascii()), ""))
     if is_workbook(source):
         return Workbook(source, keys.sheet, first, keys.decimal)
     if keys.sheet is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rareq import Array, InputError
 from rareq_plugins.laws.keys import TraceKeys
-from rareq_plugins.laws.trace import Stamps, gaps_between
+from rareq_plugins.laws.trace import Origin, Stamps, gaps_between
 from rareq_plugins.laws.traces import checks, numbers, times
 from rareq_plugins.laws.traces.choosing import Choice
 from rareq_plugins.laws.traces.column import Column
@@ -78,7 +78,7 @@ class Reading:
         self._unconverted()
         return values
 
-    def gaps(self) -> tuple[Array, Stamps]:
+    def gaps(self, origin: Origin) -> tuple[Array, Stamps]:
         keys, column = self.keys, self.columns[0]
         own, unit = known = times.times_of(column, keys, self.choice.unit)
         instants = times.instants_of(column, own, unit)
@@ -95,9 +95,8 @@ class Reading:
             sorting = np.argsort(instants, kind="stable")
             instants, order = instants[sorting], sorting if order is None else order[sorting]
             gaps = np.diff(instants)
-        stamps = Stamps(
-            instants, column, order, keys.resolution, keys.scale, bool(unit), self._unconverted()
-        )
+        units = bool(unit), self._unconverted()
+        stamps = Stamps(instants, column, order, keys.resolution, keys.scale, *units, origin)
         self._check_rounding(stamps, gaps)
         self._doubt(checks.of_gaps(gaps, _placer(column, order), self.choice.counter))
         return gaps_between(unsorted, keys.resolution) if keys.resolution else gaps, stamps

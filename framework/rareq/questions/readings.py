@@ -1,0 +1,57 @@
+"""The reading of a model's data under which a search goes on.
+
+Data may leave several models open, such as the stretches of a log. Choosing among them takes runs,
+so the search makes a rough choice at its start, and a careful one beside the answer.
+"""
+
+import attrs
+
+from rareq.host.loading import applicable
+from rareq.recipes.abilities import Variable
+from rareq.recipes.model import Model
+from rareq.running import clock, pilot, request
+
+_ROUGH_EFFORT, _CLOSE = 0.1, 0.03
+
+
+@attrs.define
+class Readings:
+    """For the variable of this name, and this log of a target."""
+
+    _name: str
+    _log_target: float
+    _seed: int
+    _deadline: clock.Deadline
+    _latest: tuple[float, Model, Variable | None] | None = None
+    """The value at which a reading was last chosen, the reading, and its own variable."""
+    _careful: list[float] = attrs.field(factory=list)
+    _is_open: bool = True
+
+    def of(self, model: Model, value: float) -> Model:
+        """The model, which has this value, as it is now read."""
+        if self._latest is None and self._is_open:
+            self._choose(model, value, _ROUGH_EFFORT)
+        if self._latest is None:
+            return model
+        own, reading, variable = self._latest
+        if own == value:
+            return reading
+        return reading.at_level(model.level) if variable is None else variable.at(value)
+
+    def choose_near(self, model: Model, value: float) -> bool:
+        """Choose with care, unless there is no choice or that was done. Say whether it was new."""
+        slack = {"servers": 0.0, "level": 1 + _CLOSE * value}.get(self._name, 3 * _CLOSE * value)
+        if not self._is_open or any(abs(own - value) <= slack for own in self._careful):
+            return False
+        self._careful.append(value)
+        self._choose(model, value, 1.0)
+        return True
+
+    def _choose(self, model: Model, value: float, effort: float) -> None:
+        trials = pilot.Pilot((self._seed, request.READING), self._deadline.part(1 / 2), effort)
+        form = model.equivalents()[0] if self._name == "level" else model
+        reading = form.likeliest_reading(trials, applicable(form))
+        self._is_open = reading is not form
+        if self._is_open:
+            own = None if self._name == "level" else reading.variable(self._name, self._log_target)
+            self._latest = value, reading, own

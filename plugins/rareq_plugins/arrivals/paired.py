@@ -1,0 +1,148 @@
+"""Service times that stay with their rows of the log."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from rareq import Array, InputError, Law, Notice, Random, constant, option
+from rareq_plugins.arrivals.log import Log
+from rareq_plugins.arrivals.ring import Ring
+from rareq_plugins.laws import Names, Sampler, Stamps, Trace, Unit
+from rareq_plugins.laws.named import positive
+
+NEEDS_LOG = (
+    "the law 'paired' takes each request's service time from its own row of the arrivals' log, so "
+    'it is for a queue\'s service, and needs arrivals = { law = "log", file = ... }'
+)
+
+
+@attrs.frozen(eq=False)
+class _Rows:
+    """What was read for the log with this `trace`. `sampler` picks one of the known durations."""
+
+    trace: Trace
+    durations: Array
+    sampler: Sampler
+    mean: float
+    account: str
+    notices: tuple[Notice, ...]
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
+
+
+@attrs.define
+class Paired(Law):
+    """For a service only: each request's own duration, from its row of the arrivals' log."""
+
+    column: Names = option(None, "of the durations; by default, the only one that holds any")
+    start: Names = option(None, "with `end`, the columns between whose instants a duration lies")
+    end: Names = option(None, "see `start`")
+    terms: dict[str, float] | None = option(None, "or a sum of columns times numbers, in seconds")
+    constant: float = option(0.0, "is added to the terms")
+    unit: Unit | None = option(None, "of bare numbers, which then become seconds")
+    scale: float = option(1.0, "multiplies every duration")
+    where: dict[str, Any] | None = option(None, "other rows draw their durations from these")
+    _rows: _Rows | None = attrs.field(init=False, default=None, repr=False, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        positive("scale", self.scale)
+        if self.terms is None:
+            if self.constant:
+                raise InputError("constant goes with terms, as in terms = { duration_s = 1 }")
+        elif not self.terms:
+            raise InputError("terms is empty; give each column's number, as in { tokens = 0.02 }")
+        elif {self.column, self.start, self.end, self.unit} != {None}:
+            raise InputError("terms are a sum in seconds, so give no column, start, end or unit")
+
+    def _read(self, log: Log, stamps: Stamps, where: dict[str, Any] | None) -> Any:
+        from rareq_plugins.laws.traces import Sum, read_rows
+
+        keys = {key: getattr(self, key) for key in ("column", "start", "end", "unit", "scale")}
+        total = Sum(self.terms, self.constant) if self.terms else None
+        return read_rows(log, stamps, keys | {"where": where}, total)
+
+    def elapsed(self, log: Log, stamps: Stamps) -> Any:
+        """Every row's duration as it was measured, in the unit of the stamps."""
+        found = self._read(log, stamps, None)
+        factor = 1.0 if found.in_seconds else self.scale / log.scale
+        return attrs.evolve(found, values=factor * found.values)
+
+    def reading(self, log: Log) -> Self:
+        """The law with the durations of this log."""
+        assert log.trace.stamps is not None
+        found = self._read(log, log.trace.stamps, self.where)
+        durations = self.scale * found.values[1:]  # the first row gives only an instant
+        if not (is_known := durations >= 0).any():
+            raise InputError(f"{log.trace.name}: no row after the first has a duration")
+        if not durations[is_known].max() < 1e300:
+            raise InputError("a duration times scale is too large to compute with")
+        law, known = copy.copy(self), durations[is_known]
+        marginal = Sampler.of_sample(known), float(known.mean())
+        law._rows = _Rows(log.trace, constant(durations), *marginal, found.account, found.notices)
+        return law
+
+    def at_rows(self, rows: Array) -> Self:
+        """The law for a log that is made of these rows."""
+        law, durations = copy.copy(self), constant(self.durations[rows])
+        mean = float(np.nan_to_num(durations, nan=self._own.mean).mean())
+        law._rows = attrs.evolve(self._own, durations=durations, mean=mean)
+        return law
+
+    @property
+    def is_read(self) -> bool:
+        """Whether it has met its log."""
+        return self._rows is not None
+
+    @property
+    def _own(self) -> _Rows:
+        if self._rows is None:
+            raise InputError(NEEDS_LOG)
+        return self._rows
+
+    @property
+    def durations(self) -> Array:
+        """That of the request that ends each of the log's gaps; NaN where it must be drawn."""
+        return self._own.durations
+
+    def draw(self, tilt: float, random: Random) -> float:
+        return self._own.sampler.draw(tilt, random)
+
+    def log_mgf(self, tilt: float) -> float:
+        return self._own.sampler.log_mgf(tilt)
+
+    def expectation(self) -> float:
+        return self._own.mean
+
+    def support(self) -> tuple[float, float]:
+        return self._own.sampler.support()
+
+    def log_survival(self, values: Array) -> Array:
+        return self._own.sampler.log_survival(values)
+
+    def tilted(self, tilt: float) -> Law:
+        return self._own.sampler.tilted(tilt)
+
+    def describe(self) -> str:
+        drawn = int(np.count_nonzero(np.isnan(self.durations)))
+        rest = f", and for {drawn:,} rows one drawn from the others" if drawn else ""
+        return f"each request's own duration ({self._own.account}){rest}"
+
+    def notices(self) -> list[Notice]:
+        return list(self._own.notices)
+
+
+def pair_up(arrivals: Any, services: Sequence[Law]) -> tuple[Any, list[Law]]:
+    """The arrivals and the services, once each paired one among those has read its durations."""
+    paired = [law for law in services if isinstance(law, Paired)]
+    if not paired or (isinstance(arrivals, Ring) and all(law.is_read for law in paired)):
+        return arrivals, list(services)
+    if not isinstance(arrivals, Log):
+        raise InputError(NEEDS_LOG)
+    if all(law.is_read and law._own.trace is arrivals.trace for law in paired):
+        return arrivals, list(services)
+    log = arrivals.started_by(lambda stamps: [law.elapsed(arrivals, stamps) for law in paired])
+    return log, [law.reading(log) if isinstance(law, Paired) else law for law in services]

@@ -1,0 +1,200 @@
+"""The importance function: how much a path is worth, by its gauges and its place in the log.
+
+A value of a gauge, or an outcome, that the steady state passes with chance P is given the reward
+1/P. That spreads the effort evenly over all rarities, as RESTART's thresholds do. The value of a
+place adds up the rewards that the log's next rows lead to, for as long as it has not jumped away:
+
+    h(u, i) = q·reward(u, i) + (1 - q)·h(next(u, i), i + 1)
+
+Here `next` is the surrogate's move. A jump lands at row j in proportion to h(u, j). With several
+gauges, h is the sum of theirs, so that each way to the event is followed.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Self
+
+import attrs
+import numpy as np
+
+from rareq import Array, Component, Pilot, Random, constant
+from rareq_plugins.arrivals import accumulate, locate
+from rareq_plugins.log_splitting.surrogate import GRID, Surrogate, block_of
+
+import os
+_MAX=int(os.environ.get('MX',0))
+_TEMP=float(os.environ.get('TP',1))
+_MIX=float(os.environ.get('MIX',0))
+_POINTS_A_TABLE = 4
+"""So many neighbouring points of the grid share one table of landings."""
+_DEFENSIVE = float(os.environ.get('DF',0.1))
+"""This share of the jumps land uniformly, so no row's likelihood ratio is over its inverse."""
+_LEAST_ALIVE = 0.02
+_SOFT_RANGE, _SOFT_STEPS = 16, 64
+_SOFT_PLUS = constant(np.log1p(np.exp(-(np.arange(_SOFT_RANGE * _SOFT_STEPS + 1) + 0.5) / _SOFT_STEPS)))
+"""log(1 + exp(-x)), which spares the sweep a logarithm for each cell."""
+_SWEEP_BEYOND = 12
+"""The sweep starts this many mean stretches past the log's end, which leads back to its start."""
+
+
+@attrs.define
+class _Sweep(Component):
+    """Solves for log h from the last block back. `leave` is the chance of a jump in a block."""
+
+    table: Array
+    by_point: Array
+    by_outcome: Array
+    outcome_spacing: float
+    leave: float
+    blocks: int
+    logs: Array
+    following: Array
+
+    def run(self) -> None:
+        log_leave, log_stay = math.log(self.leave), math.log(max(1.0 - self.leave, 1e-30))
+        for k in range(self.blocks):
+            block = (self.blocks - 1 - k) % len(self.logs)
+            logs = self.logs[block]
+            for point in range(GRID):
+                cell = self.table[block, point]
+                moved = float(cell[0])
+                outcome = int(min(cell[1] / self.outcome_spacing, len(self.by_outcome) - 1.0))
+                now = log_leave + max(_between(self.by_point, moved), self.by_outcome[outcome])
+                later = log_stay + _cubic(self.following, moved)
+                apart = int(min(abs(now - later), _SOFT_RANGE) * _SOFT_STEPS)
+                value = max(now, later) + _SOFT_PLUS[apart]
+                if _MAX:
+                    value = max(now - log_leave, later)
+                if cell[2] < 1.0:
+                    value = max(value + math.log(max(cell[2], _LEAST_ALIVE)), 0.0)
+                logs[point] = value
+            for point in range(GRID):
+                self.following[point] = logs[point]
+
+
+def swept(
+    surrogate: Surrogate, by_point: Array, by_outcome: Array, step: float, leave: float, pilot: Pilot
+) -> Array:
+    blocks = len(surrogate.table)
+    sweep = _Sweep(
+        surrogate.table,
+        by_point,
+        by_outcome,
+        step,
+        leave,
+        blocks=blocks + min(math.ceil(_SWEEP_BEYOND / leave), blocks),
+        logs=np.zeros((blocks, GRID), np.float32),
+        following=by_point.copy(),
+    )
+    return pilot.execute(sweep).logs
+
+
+def looked_up(table: Array, blocks: Array, points: Array) -> Array:
+    points = np.minimum(points, GRID - 1)
+    lows = np.minimum(points.astype(int), GRID - 2)
+    low, high = table[blocks, lows], table[blocks, lows + 1]
+    return low + (points - lows) * (high - low)
+
+
+def _cubic(values: Array, point: float) -> float:
+    """Lagrange's, kept between the two neighbours. Straight lines would blur h a little each row."""
+    at = min(int(point), GRID - 2)
+    x, low, high = point - at, values[at], values[at + 1]
+    bend_low = values[max(at - 1, 0)] - 2.0 * low + high
+    bend_high = low - 2.0 * high + values[min(at + 2, GRID - 1)]
+    bend = x * (1.0 - x) * ((2.0 - x) * bend_low + (1.0 + x) * bend_high) * (1.0 / 6.0)
+    return min(max(low + x * (high - low) - bend, min(low, high)), max(low, high))
+
+
+def _between(values: Array, point: float) -> float:
+    low = min(int(point), len(values) - 2)
+    return values[low] + (point - low) * (values[low + 1] - values[low])
+
+
+@attrs.define
+class Guide(Component):
+    """`logs[gauge, block]` is log h on the grid. Its last block is the value of a jump.
+
+    `landings[gauge, table]` accumulates the chances of the blocks. `look` must come first: it sets
+    where on the grid the other methods work.
+    """
+
+    logs: Array
+    landings: Array
+    spacings: Array
+    rows: int
+    block: int
+    points: Array
+    shares: Array
+    """Each gauge's part of the value of a jump."""
+    jump_value: float = 1.0
+
+    @classmethod
+    def flat(cls, gauges: int, rows: int) -> Self:
+        """The guide that knows nothing: every path is worth 1."""
+        logs = np.full((gauges, 2, GRID), -math.log(gauges), np.float32)
+        landings = np.tile([0.0, 1.0], (gauges, GRID // _POINTS_A_TABLE, 1))
+        return cls._of(logs, landings, [1.0] * gauges, rows, rows)
+
+    @classmethod
+    def of(
+        cls, tables: Sequence[Array], spacings: Sequence[float], rows: int, jump: float
+    ) -> Self:
+        """From a table of log h for each gauge, for a log that jumps with this chance."""
+        block, blocks = block_of(rows), len(tables[0])
+        logs = np.zeros((len(tables), blocks + 1, GRID), np.float32)
+        landings = np.zeros((len(tables), GRID // _POINTS_A_TABLE, blocks + 1))
+        sizes = np.diff(np.minimum(block * np.arange(blocks + 1), rows))
+        played = min(1 / (jump * block), 1.0)
+        for gauge, table in enumerate(tables):
+            top = table.max(axis=0)
+            values = np.exp(table - top)
+            mean = values.mean(axis=0)
+            logs[gauge, :-1], logs[gauge, -1] = table, top + np.log(mean)
+            chances = (values / mean)[:, _POINTS_A_TABLE // 2 :: _POINTS_A_TABLE].T
+            if _TEMP != 1:
+                t = chances ** _TEMP
+                chances = 0.5 * chances + 0.5 * t / t.mean(axis=1, keepdims=True)
+            # A stretch that is shorter than a block plays only a part of it.
+            steered = played * (1 - _DEFENSIVE)
+            landings[gauge] = accumulate(np.log((steered * chances + 1 - steered) * sizes))
+        return cls._of(logs, landings, spacings, rows, block)
+
+    @classmethod
+    def _of(
+        cls, logs: Array, landings: Array, spacings: Sequence[float], rows: int, block: int
+    ) -> Self:
+        logs.flags.writeable = landings.flags.writeable = False
+        scratch = np.zeros(len(logs)), np.zeros(len(logs))
+        return cls(logs, landings, constant(spacings), rows, block, *scratch)
+
+    def look(self, gauges: Array) -> None:
+        """Take the state with these gauges."""
+        self.jump_value = 0.0
+        for gauge in range(len(gauges)):
+            self.points[gauge] = min(max(gauges[gauge] / self.spacings[gauge], 0.0), GRID - 1.0)
+            self.shares[gauge] = math.exp(_between(self.logs[gauge, -1], self.points[gauge]))
+            self.jump_value += self.shares[gauge]
+
+    def value(self, place: int) -> float:
+        """h, where the next row is `place` unless the log jumps."""
+        total = 0.0
+        for gauge in range(len(self.points)):
+            total += math.exp(_between(self.logs[gauge, place // self.block], self.points[gauge]))
+        return total
+
+    def land(self, random: Random) -> tuple[int, float]:
+        """The row of a jump, and its likelihood ratio."""
+        for gauge in range(len(self.points)):
+            self.shares[gauge] += _MIX * (self.jump_value / len(self.points) - self.shares[gauge])
+        block = locate(self._landings(random.choose(self.shares)), random.uniform())
+        chance = 0.0
+        for gauge in range(len(self.points)):
+            landings = self._landings(gauge)
+            chance += self.shares[gauge] * (landings[block + 1] - landings[block])
+        first = block * self.block
+        size = min(self.block, self.rows - first)
+        return first + int(random.uniform() * size), size / self.rows * self.jump_value / chance
+
+    def _landings(self, gauge: int) -> Array:
+        return self.landings[gauge, int(self.points[gauge]) // _POINTS_A_TABLE]
