@@ -21,14 +21,12 @@ from rareq import Array, Component, Pilot, Random, constant
 from rareq_plugins.arrivals import accumulate, locate
 from rareq_plugins.log_splitting.surrogate import GRID, Surrogate, block_of
 
-import os
-_MAX=int(os.environ.get('MX',0))
-_TEMP=float(os.environ.get('TP',1))
-_MIX=float(os.environ.get('MIX',0))
 _POINTS_A_TABLE = 4
 """So many neighbouring points of the grid share one table of landings."""
-_DEFENSIVE = float(os.environ.get('DF',0.1))
+_DEFENSIVE = 0.1
 """This share of the jumps land uniformly, so no row's likelihood ratio is over its inverse."""
+_EVEN_GAUGES = 0.3
+"""This share of the others follow each gauge alike, whatever its value."""
 _LEAST_ALIVE = 0.02
 _SOFT_RANGE, _SOFT_STEPS = 16, 64
 _SOFT_PLUS = constant(np.log1p(np.exp(-(np.arange(_SOFT_RANGE * _SOFT_STEPS + 1) + 0.5) / _SOFT_STEPS)))
@@ -63,8 +61,6 @@ class _Sweep(Component):
                 later = log_stay + _cubic(self.following, moved)
                 apart = int(min(abs(now - later), _SOFT_RANGE) * _SOFT_STEPS)
                 value = max(now, later) + _SOFT_PLUS[apart]
-                if _MAX:
-                    value = max(now - log_leave, later)
                 if cell[2] < 1.0:
                     value = max(value + math.log(max(cell[2], _LEAST_ALIVE)), 0.0)
                 logs[point] = value
@@ -75,6 +71,7 @@ class _Sweep(Component):
 def swept(
     surrogate: Surrogate, by_point: Array, by_outcome: Array, step: float, leave: float, pilot: Pilot
 ) -> Array:
+    """log h, for these logs of the rewards: on the gauge's grid, and on outcomes `step` apart."""
     blocks = len(surrogate.table)
     sweep = _Sweep(
         surrogate.table,
@@ -89,7 +86,8 @@ def swept(
     return pilot.execute(sweep).logs
 
 
-def looked_up(table: Array, blocks: Array, points: Array) -> Array:
+def looked_up(table: Array, blocks: Array | int, points: Array) -> Array:
+    """The table's values at these blocks and points, for use from Python."""
     points = np.minimum(points, GRID - 1)
     lows = np.minimum(points.astype(int), GRID - 2)
     low, high = table[blocks, lows], table[blocks, lows + 1]
@@ -152,9 +150,9 @@ class Guide(Component):
             mean = values.mean(axis=0)
             logs[gauge, :-1], logs[gauge, -1] = table, top + np.log(mean)
             chances = (values / mean)[:, _POINTS_A_TABLE // 2 :: _POINTS_A_TABLE].T
-            if _TEMP != 1:
-                t = chances ** _TEMP
-                chances = 0.5 * chances + 0.5 * t / t.mean(axis=1, keepdims=True)
+            # Half go by the square root, for the rows that the surrogate underrates.
+            roots = np.sqrt(chances)
+            chances = (chances + roots / roots.mean(axis=1, keepdims=True)) / 2
             # A stretch that is shorter than a block plays only a part of it.
             steered = played * (1 - _DEFENSIVE)
             landings[gauge] = accumulate(np.log((steered * chances + 1 - steered) * sizes))
@@ -186,7 +184,7 @@ class Guide(Component):
     def land(self, random: Random) -> tuple[int, float]:
         """The row of a jump, and its likelihood ratio."""
         for gauge in range(len(self.points)):
-            self.shares[gauge] += _MIX * (self.jump_value / len(self.points) - self.shares[gauge])
+            self.shares[gauge] += _EVEN_GAUGES * (self.jump_value / len(self.points) - self.shares[gauge])
         block = locate(self._landings(random.choose(self.shares)), random.uniform())
         chance = 0.0
         for gauge in range(len(self.points)):

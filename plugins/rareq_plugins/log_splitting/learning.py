@@ -17,10 +17,10 @@ import os
 def E(n,d): return float(os.environ.get(n,d))
 
 _FIRST_EVENTS, _MOST_EVENTS, _STAGE_RUNS, _STAGE_ROUNDS = E("EV",3e5), 1e7, 8, 10
-_INTERVAL, _NUMBERS_A_ROW = int(E("IV",8)), 64
+_INTERVAL, _NUMBERS_A_ROW = int(E("IV",8)), 1500
 """A path is looked at after so many rows, or after more if its state is slow to copy."""
 _LEAST_SPAN, _SPAN = 4096, 4
-_EFFORT = E("EF",6.0)
+_EFFORT = E("EF",15.0)
 """The copies get about this many rows for each of the nominal path's."""
 _GROWTH = 1.2
 """A surrogate is made anew once a gauge has risen by this factor."""
@@ -147,7 +147,7 @@ class Learner:
         if not known:
             return np.zeros(len(grid))
         rarity = Rarity(grid[:known], np.maximum(-np.log(curve.means[:known]), 0.0))
-        return np.append(0.0, rarity.at(grid[1:], self._depth))
+        return E("RO",not self.playback.outlooks)*np.append(0.0, rarity.at(grid[1:], self._depth))
 
     @property
     def _jump(self) -> float:

@@ -15,6 +15,8 @@ from rareq_plugins.network.played import NetworkPlaying, PlayedDynamics, PlayedS
 from rareq_plugins.playback import OneQueue, Outcomes, Playback, QueueLoad, QueueState
 
 _BEYOND_DEADLINE = 1.2
+_PACES = (0.0, 0.01, 1.0, 3.0)
+"""A long line can come from much work, from a burst, or from both. So it has a gauge for each."""
 _MOST_WATCHED = 4
 _SPARE_RECORDS = 32
 _SERVICES_TO_SETTLE = 10
@@ -49,7 +51,7 @@ def of_ring(model: Forms, ring: Ring, spare: int, outcomes: Outcomes | None = No
     """The model under these gaps, with `outcomes` in place of those that its question needs."""
     outcomes = outcomes or _outcomes(model)
     first = model.queues[0]
-    is_plain = len(model.queues) == 1 and not (first.patience or first.arrivals or first.next)
+    is_plain = len(model.queues) == 1 and not (first.arrivals or first.next)
     parts = (_one_queue if is_plain else _network)(model, ring, spare, outcomes)
     services = [model.queues[j].service for j in model.relevant]
     drawn = [law for law in services if not isinstance(law, Paired)]
@@ -101,11 +103,14 @@ def _one_queue(model: Forms, ring: Ring, spare: int, outcomes: Outcomes) -> dict
     counted = (outcomes.thresholds()[-1] + outcomes.step) / queue.size + 2 if has_level else 0
     places = room - queue.servers if room < math.inf else max(counted - queue.servers, 0)
     service = queue.service
+    rates = constant(rate * np.array(_PACES if has_level else [0.0]))
     playing = OneQueue(
         outcomes=outcomes,
         gaps=ring.gaps,
         durations=service.durations if isinstance(service, Paired) else constant([]),
-        law=service.tilted(0.0),
+        service=service.tilted(0.0),
+        patience=(queue.patience or service).tilted(0.0),
+        is_impatient=queue.patience is not None,
         servers=queue.servers,
         room=int(min(room, ENDLESS)),
         size=queue.size,
@@ -114,10 +119,10 @@ def _one_queue(model: Forms, ring: Ring, spare: int, outcomes: Outcomes) -> dict
         rate=rate,
     )
     return {
-        "state": QueueState.empty(queue.servers, max(int(places), 0)),
+        "state": QueueState.empty(queue.servers, max(int(places), 0), playing.is_impatient),
         "playing": playing,
-        "load": QueueLoad(_horizon(model, 0), rate * has_level, queue.servers),
-        "gauges": 1,
+        "load": QueueLoad(_horizon(model, 0), rates, queue.servers),
+        "gauges": len(rates),
     }
 
 

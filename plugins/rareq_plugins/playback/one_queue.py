@@ -1,7 +1,8 @@
 """One first-come, first-served queue, a request at a time (Kiefer and Wolfowitz 1955).
 
-A request's wait is known as it arrives: it is the time until the first server is free. So this form
-needs no events and no records, and is several times as fast as a network's.
+A request's wait is known as it arrives: it is the time until the first server is free. So is
+whether its patience lasts. This form needs no events and no records, and is several times as fast
+as a network's.
 """
 
 import math
@@ -13,9 +14,12 @@ import numpy as np
 from rareq import FAILED, GOAL, RUNNING, Array, ChangeOfMeasure, ImportanceFunction, Law, Random
 from rareq import State as BaseState
 from rareq_plugins.playback.interface import Playing
+from rareq_plugins.playback.moments import MomentHeap, MomentRing
 
 CYCLE, STATIONARY, ARRIVAL, LOSS, WAIT, RESPONSE = range(6)
 """The measures of a network."""
+SERVICE, PATIENCE = 1, 2
+"""The sources of randomness."""
 ABOVE = 1 + 1e-12
 """A count is noted as this multiple of itself, since reaching a level is enough."""
 _LOOKS_ALONG_LINE = 16
@@ -23,85 +27,39 @@ _LOOKS_ALONG_LINE = 16
 
 @attrs.define
 class QueueState(BaseState):
-    """The first `busy` of `ends` are a heap of the times at which servers run out of work.
+    """The count is exact while the line fits its stores, and never under their size after that."""
 
-    `starts` is a ring of the times at which those who wait will begin. It keeps only the latest, so
-    the count is exact up to the servers plus its length, and never lower than that when it is not.
-    """
-
-    ends: Array
-    starts: Array
-    busy: int = 0
-    first: int = 0
-    waiting: int = 0
+    ends: MomentHeap
+    """When each busy server runs out of work."""
+    starts: MomentRing
+    """When each who waits, and will be served, begins."""
+    exits: MomentHeap
+    """When each of the others gives up."""
     time: float = 0.0
     row: int = 0
     room: float = 0.0
     record: float = 0.0
-    """The highest occupancy of a cycle so far."""
+    """The most room that a cycle has used so far."""
     outcome: int = RUNNING
     is_spoilt: bool = False
 
     @classmethod
-    def empty(cls, servers: int, places: int) -> Self:
-        """With so many `places` in the ring."""
-        return cls(np.full(servers + 1, math.inf), np.zeros(places))
+    def empty(cls, servers: int, places: int, is_impatient: bool) -> Self:
+        """With so many `places` in the line."""
+        line = MomentRing(np.zeros(places)), MomentHeap.of(places * is_impatient)
+        return cls(MomentHeap.of(servers), *line)
 
     def status(self) -> int:
         return self.outcome
 
-    def occupy(self, end: float) -> None:
-        """An idle server gets work until `end`."""
-        ends, at = self.ends, self.busy
-        self.busy += 1
-        while at > 0 and ends[(at - 1) >> 1] > end:
-            ends[at] = ends[(at - 1) >> 1]
-            at = (at - 1) >> 1
-        ends[at] = end
-
-    def prolong(self, end: float) -> None:
-        """The server that was to be free first gets work until `end`."""
-        ends, at, child = self.ends, 0, 1
-        while child < self.busy:
-            child += ends[child + 1] < ends[child]
-            if ends[child] >= end:
-                break
-            ends[at] = ends[child]
-            at, child = child, 2 * child + 1
-        ends[at] = end
-
-    def release(self) -> None:
-        """That server falls idle."""
-        self.busy -= 1
-        last = self.ends[self.busy]
-        self.ends[self.busy] = math.inf
-        if self.busy:
-            self.prolong(last)
-
-    def enqueue(self, start: float) -> None:
-        """One more waits, until `start`."""
-        places = len(self.starts)
-        if places:
-            if self.waiting == places:
-                self.dequeue()
-            at = self.first + self.waiting
-            self.starts[at - places if at >= places else at] = start
-            self.waiting += 1
-
-    def start_of(self, position: int) -> float:
-        """When the one at this position in the line will begin."""
-        at = self.first + position
-        return self.starts[at - len(self.starts) if at >= len(self.starts) else at]
-
-    def dequeue(self) -> None:
-        """The head of the line leaves the ring."""
-        self.first = self.first + 1 if self.first + 1 < len(self.starts) else 0
-        self.waiting -= 1
+    def count(self) -> int:
+        """Those who are present."""
+        return self.ends.size + self.starts.size + self.exits.size
 
 
 @attrs.define(kw_only=True)
 class OneQueue(Playing):
-    """Row i has the gap `gaps[i]` and the service `durations[i]`, or else a draw from `law`.
+    """Row i has the gap `gaps[i]` and the service `durations[i]`, or else a draw from `service`.
 
     Times within `tie` of each other are one moment, at which services end first. A request that
     finds `room` customers is turned away. Each takes up `size`.
@@ -109,7 +67,9 @@ class OneQueue(Playing):
 
     gaps: Array
     durations: Array
-    law: Law
+    service: Law
+    patience: Law
+    is_impatient: bool
     servers: int
     room: int
     size: float
@@ -120,18 +80,15 @@ class OneQueue(Playing):
 
     def step(self, state: QueueState, measure: ChangeOfMeasure, random: Random) -> None:  # type: ignore[override]
         self._pass_time(state, state.time + self.gaps[state.row])
-        if self.measure == CYCLE and state.record > 0.0 and state.busy == 0:
+        if self.measure == CYCLE and state.record > 0.0 and state.ends.size == 0:
             state.outcome = FAILED
             return
-        is_full = state.busy + state.waiting >= self.room
-        if not is_full:
-            self._admit(state, measure, random)
-        state.room = ABOVE * self.size * (state.busy + state.waiting)
+        is_served = state.count() < self.room and self._admit(state, measure, random)
+        state.room = ABOVE * self.size * state.count()
         if self.measure == ARRIVAL:
             self.outcomes.note(state.room, 1.0)
         elif self.measure == LOSS:
-            self.outcomes.note_loss(1.0 * is_full, 1.0)
-            self.outcomes.peak = max(self.outcomes.peak, state.room)
+            self.outcomes.note_loss(0.0 if is_served else 1.0, 1.0)
         elif self.measure == CYCLE and state.room > state.record:
             self.outcomes.noted += state.record == 0.0
             self.outcomes.note_record(state.record, state.room)
@@ -140,32 +97,47 @@ class OneQueue(Playing):
 
     def _pass_time(self, state: QueueState, now: float) -> None:
         due = now + self.tie
-        while state.waiting and state.starts[state.first] <= due:
-            self._hold_until(state, min(state.starts[state.first], now))
-            state.dequeue()
-        while state.ends[0] <= due:
-            self._hold_until(state, min(state.ends[0], now))
-            state.release()
+        while min(state.starts.at(0), state.exits.times[0]) <= due:
+            if state.starts.at(0) <= state.exits.times[0]:
+                self._hold_until(state, min(state.starts.at(0), now))
+                state.starts.drop_first()
+            else:
+                self._hold_until(state, min(state.exits.times[0], now))
+                state.exits.drop_first()
+        while state.ends.times[0] <= due:
+            self._hold_until(state, min(state.ends.times[0], now))
+            state.ends.drop_first()
         self._hold_until(state, now)
-        state.time = now if state.busy else 0.0  # a clock that is set back keeps its digits
+        state.time = now if state.ends.size else 0.0  # a clock that is set back keeps its digits
 
     def _hold_until(self, state: QueueState, time: float) -> None:
         if self.measure == STATIONARY and time > state.time:
-            occupancy = ABOVE * self.size * (state.busy + state.waiting)
-            self.outcomes.note(occupancy, self.rate * (time - state.time))
+            self.outcomes.note(ABOVE * self.size * state.count(), self.rate * (time - state.time))
             state.time = time
 
-    def _admit(self, state: QueueState, measure: ChangeOfMeasure, random: Random) -> None:
+    def _admit(self, state: QueueState, measure: ChangeOfMeasure, random: Random) -> bool:
+        """Take the request in, and say whether it will be served."""
+        is_free = state.ends.size < self.servers
+        start = state.time if is_free else state.ends.times[0]
+        wait = start - state.time
+        if self.is_impatient and not is_free:
+            patience = measure.draw(state, PATIENCE, self.patience, random)
+            if patience < wait - self.tie:
+                state.exits.add(state.time + patience)
+                self._judge(patience, 0.0)
+                return False
         duration = self.durations[state.row] if len(self.durations) else -1.0
         if not duration >= 0.0:
-            duration = measure.draw(state, 1, self.law, random)
-        wait = 0.0
-        if state.busy < self.servers:
-            state.occupy(state.time + duration)
+            duration = measure.draw(state, SERVICE, self.service, random)
+        if is_free:
+            state.ends.add(start + duration)
         else:
-            wait = state.ends[0] - state.time
-            state.enqueue(state.ends[0])
-            state.prolong(state.ends[0] + duration)
+            state.starts.add(start)
+            state.ends.replace_first(start + duration)
+        self._judge(wait, duration)
+        return True
+
+    def _judge(self, wait: float, duration: float) -> None:
         if self.measure == WAIT:
             self.outcomes.note(wait - self.tie, 1.0)
         elif self.measure == RESPONSE:
@@ -174,36 +146,38 @@ class OneQueue(Playing):
 
 @attrs.define
 class QueueLoad(ImportanceFunction):
-    """The one gauge is the work that falls within the `horizon`, or with a `rate` a count.
+    """A gauge for each of `rates`: for 0, the work that falls within the `horizon`; else a count.
 
     That count is the peak of the line if requests came evenly at this rate, plus those who would
     come while the servers finish the work that they will then have.
     """
 
     horizon: float
-    rate: float
+    rates: Array
     servers: int
 
     def score(self, state: QueueState) -> float:
         return self._work(state, state.time, math.inf)
 
     def summarize(self, state: QueueState, numbers: Array) -> None:
-        if self.rate > 0.0:
-            numbers[0] = self._peak(state)
-        else:
-            numbers[0] = self._work(state, state.time, self.horizon)
+        last = state.starts.at(state.starts.size - 1) if state.starts.size else state.time
+        later = self._work(state, last, self.horizon) / self.servers if len(self.rates) > 1 else 0.0
+        for k in range(len(self.rates)):
+            if self.rates[k] > 0.0:
+                numbers[k] = self._peak(state, self.rates[k]) + self.rates[k] * later
+            else:
+                numbers[k] = self._work(state, state.time, self.horizon)
 
-    def _peak(self, state: QueueState) -> float:
-        peak, last, gone = float(state.waiting), state.time, state.waiting - 1
-        if state.waiting:
-            last = state.start_of(gone)
+    def _peak(self, state: QueueState, rate: float) -> float:
+        waiting = state.starts.size
+        peak, gone = float(waiting + state.exits.size), waiting - 1
         while gone >= 0:
-            peak = max(peak, state.waiting - gone + self.rate * (state.start_of(gone) - state.time))
-            gone -= 1 + state.waiting // _LOOKS_ALONG_LINE
-        return peak + self.rate * self._work(state, last, self.horizon) / self.servers
+            peak = max(peak, waiting - gone + rate * (state.starts.at(gone) - state.time))
+            gone -= 1 + waiting // _LOOKS_ALONG_LINE
+        return peak
 
     def _work(self, state: QueueState, since: float, horizon: float) -> float:
         work = 0.0
-        for server in range(state.busy):
-            work += min(state.ends[server] - since, horizon)
+        for server in range(state.ends.size):
+            work += min(state.ends.times[server] - since, horizon)
         return work
