@@ -13,20 +13,18 @@ from rareq_plugins.log_splitting.rarity import STEP, VISITS, Rarity
 from rareq_plugins.log_splitting.recorder import Recorder, Sample
 from rareq_plugins.log_splitting.surrogate import GRID, Surrogate, block_of
 from rareq_plugins.playback import COUNTED, Playable, Playback, WarmUp, warm_up_of
-import os
-def E(n,d): return float(os.environ.get(n,d))
 
-_FIRST_EVENTS, _MOST_EVENTS, _STAGE_RUNS, _STAGE_ROUNDS = E("EV",3e5), 1e7, 8, 10
-_INTERVAL, _NUMBERS_A_ROW = int(E("IV",8)), 1500
+_FIRST_EVENTS, _MOST_EVENTS, _STAGE_RUNS, _STAGE_ROUNDS = 3e5, 1e7, 8, 10
+_INTERVAL, _NUMBERS_A_ROW = 8, 1500
 """A path is looked at after so many rows, or after more if its state is slow to copy."""
 _LEAST_SPAN, _SPAN = 4096, 4
-_EFFORT = E("EF",15.0)
+_EFFORT = 15.0
 """The copies get about this many rows for each of the nominal path's."""
 _GROWTH = 1.2
 """A surrogate is made anew once a gauge has risen by this factor."""
-_SEEN, _ENOUGH = 1.5, E("EN",8)
+_SEEN, _ENOUGH = 1.5, 10
 """So many effective runs have seen the event, and so many end the pilot."""
-_POOLED, _PATIENCE = int(E("PO",4)), 6
+_POOLED, _PATIENCE = 4, 6
 _DEEPEST = 320.0
 """Beyond this rarity, the square of a weight is no longer a float."""
 _MARGIN = 1.5
@@ -101,7 +99,6 @@ class Learner:
         rarities = [Rarity.of([(s.gauges[:, k], s.weights) for s in self._samples]) for k in gauges]
         curve = curve_of(self.playback, done.totals[COUNTED], int(done.runs[0]))
         self._take_stock(done.runs, curve, max(own.reach for own in rarities))
-        if E("V",0): print("  stage", self.stages, self.warm_up, done.runs[0], f"{done.runs[1]/done.runs[0]:.3g} eff {done.runs[1]**2/(done.runs[2] or 1):.1f} depth {self._depth:.1f} reach {self._reach:.1f}", self._samples[-1].gauges.max(axis=0), self._usual, self._target, self._spare)
         by_outcome = self._by_outcome(curve)
         tables = [self._table(k, rarities[k], by_outcome, done.recorder) for k in gauges]
         spacings = [self._surrogates[k].spacing for k in gauges]
@@ -130,7 +127,7 @@ class Learner:
         self._depth = min(max(self._depth, reach) + STEP, self._reach + 2 * STEP)
         ceiling = 2 * _MARGIN - self._reach
         if effective > _SEEN:
-            self._depth = min(self._depth, E("MG",0)-math.log(total / runs))
+            self._depth = min(self._depth, -math.log(total / runs))
             ceiling = math.log(total / runs) + _MARGIN * (1 if effective >= _ENOUGH else 2)
         floor = ceiling - 2 * _MARGIN if effective >= _ENOUGH else -math.inf
         self.log_bounds = floor, min(ceiling, 0.0)
@@ -141,13 +138,13 @@ class Learner:
         self.is_done = is_tuned or self._idle >= _PATIENCE or self._reach > _DEEPEST
 
     def _by_outcome(self, curve: Curve) -> Array:
-        """The rarity of each outcome on the grid."""
+        """The rarity of each outcome on the grid. One that is judged rows later earns nothing."""
         grid = self.playback.playing.outcomes.thresholds()
         known = int(np.argmin(np.append(curve.effective_runs > _SEEN, False)))
-        if not known:
+        if not known or self.playback.outlooks or not self.playback.has_curve:
             return np.zeros(len(grid))
         rarity = Rarity(grid[:known], np.maximum(-np.log(curve.means[:known]), 0.0))
-        return E("RO",not self.playback.outlooks)*np.append(0.0, rarity.at(grid[1:], self._depth))
+        return np.append(0.0, rarity.at(grid[1:], self._depth))
 
     @property
     def _jump(self) -> float:

@@ -16,7 +16,7 @@ from rareq_plugins.playback import Playback
 
 GRID = 48
 """The table has so many values of each gauge, from 0 to its top."""
-_PROBES = 8
+_PROBES, _PATIENT = 8, 3.0
 _MOST_BLOCKS = 2**14
 """A longer log is tabled in blocks of several rows, so memory does not grow with it."""
 _HEADROOM = 1.35
@@ -29,7 +29,8 @@ _START, _MOVE, _PEAK, _ALIVE = range(4)
 class _Averaging(Identity):
     """Gives each service time as the mean of those drawn so far, since a table should hold no luck.
 
-    The services are the sources from 1 on that have an entry in `sums`.
+    The services are the sources from 1 on that have an entry in `sums`, and as many sources of
+    patience follow them. That is stretched, since on the way to the event few give up.
     """
 
     sums: Array
@@ -37,8 +38,8 @@ class _Averaging(Identity):
 
     def draw(self, state: Any, source: int, law: Law, random: Random) -> float:
         value = law.draw(0.0, random)
-        if not 0 < source < len(self.sums):
-            return value
+        if source >= len(self.sums):
+            return value * (_PATIENT if source <= 2 * (len(self.sums) - 1) else 1.0)
         self.sums[source] += value
         self.counts[source] += 1.0
         return self.sums[source] / self.counts[source]

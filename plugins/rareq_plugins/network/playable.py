@@ -14,9 +14,9 @@ from rareq_plugins.network.layout import DEADLINES, Layout
 from rareq_plugins.network.played import NetworkPlaying, PlayedDynamics, PlayedState
 from rareq_plugins.playback import OneQueue, Outcomes, Playback, QueueLoad, QueueState
 
-_BEYOND_DEADLINE = 1.2
-_PACES = (0.0, 0.01, 1.0, 3.0)
-"""A long line can come from much work, from a burst, or from both. So it has a gauge for each."""
+_BEYOND_DEADLINE, _JUST_BEYOND = 1.2, 1.1
+_CRAWL, _BURST = 0.01, 3.0
+"""Multiples of the mean rate: at the first, a gauge is little more than the line itself."""
 _MOST_WATCHED = 4
 _SPARE_RECORDS = 32
 _SERVICES_TO_SETTLE = 10
@@ -97,13 +97,29 @@ def _horizon(model: Layout, j: int) -> float:
     return count / float(model.traffic[j]) + residual
 
 
+def _gauges(model: Layout) -> list[tuple[float, float]]:
+    """The horizon and the rate of each gauge of one queue.
+
+    The event can come from a few long services or from many short ones, and a long line also from
+    a burst. No one number shows all of these, so each has its own.
+    """
+    queue, rate, whole = model.queues[0], float(model.traffic[0]), _horizon(model, 0)
+    residual = rough.residual(queue.service)
+    if model.measure in DEADLINES:
+        return [(whole, 0.0), (_JUST_BEYOND * (model.deadline or residual / 4), 0.0)]
+    counts = [(whole, _CRAWL * rate), (whole, rate), (whole / _BURST, _BURST * rate)]
+    if model.measure == "loss" and queue.patience:
+        return [(3 * residual, 0.0), (residual, 0.0), (residual / 4, 0.0), counts[0], counts[2]]
+    return [(whole, 0.0), *counts]
+
+
 def _one_queue(model: Forms, ring: Ring, spare: int, outcomes: Outcomes) -> dict[str, Any]:
     queue, room, rate = model.queues[0], model.room(0), 1 / ring.expectation()
     has_level = model.measure not in DEADLINES
     counted = (outcomes.thresholds()[-1] + outcomes.step) / queue.size + 2 if has_level else 0
     places = room - queue.servers if room < math.inf else max(counted - queue.servers, 0)
     service = queue.service
-    rates = constant(rate * np.array(_PACES if has_level else [0.0]))
+    horizons, rates = map(constant, zip(*_gauges(model), strict=True))
     playing = OneQueue(
         outcomes=outcomes,
         gaps=ring.gaps,
@@ -121,7 +137,7 @@ def _one_queue(model: Forms, ring: Ring, spare: int, outcomes: Outcomes) -> dict
     return {
         "state": QueueState.empty(queue.servers, max(int(places), 0), playing.is_impatient),
         "playing": playing,
-        "load": QueueLoad(_horizon(model, 0), rates, queue.servers),
+        "load": QueueLoad(horizons, rates, queue.servers),
         "gauges": len(rates),
     }
 

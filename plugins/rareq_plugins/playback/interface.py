@@ -109,7 +109,8 @@ class Playback:
             0 up, each of which is high on one way to the event.
         outlooks: So many of those, the last, say what is already bound to happen. No later row
             has a part in them.
-        queues: The sources of randomness from 1 up to this number are service times.
+        queues: The sources of randomness from 1 up to this number are service times, and as many
+            more are patience.
         rows: The length of the log.
         jump: The chance that the log jumps to a random row before the next one.
         is_random: Whether anything but the order of the rows is left to chance.

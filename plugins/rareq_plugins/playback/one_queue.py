@@ -146,13 +146,13 @@ class OneQueue(Playing):
 
 @attrs.define
 class QueueLoad(ImportanceFunction):
-    """A gauge for each of `rates`: for 0, the work that falls within the `horizon`; else a count.
+    """Gauge k is the work that falls within `horizons[k]`; or, if `rates[k]` is not 0, a count.
 
     That count is the peak of the line if requests came evenly at this rate, plus those who would
-    come while the servers finish the work that they will then have.
+    come while the servers do the work that they will then have, up to the horizon.
     """
 
-    horizon: float
+    horizons: Array
     rates: Array
     servers: int
 
@@ -161,12 +161,13 @@ class QueueLoad(ImportanceFunction):
 
     def summarize(self, state: QueueState, numbers: Array) -> None:
         last = state.starts.at(state.starts.size - 1) if state.starts.size else state.time
-        later = self._work(state, last, self.horizon) / self.servers if len(self.rates) > 1 else 0.0
         for k in range(len(self.rates)):
-            if self.rates[k] > 0.0:
-                numbers[k] = self._peak(state, self.rates[k]) + self.rates[k] * later
+            rate, horizon = self.rates[k], self.horizons[k]
+            if rate > 0.0:
+                later = self._work(state, last, horizon) / self.servers
+                numbers[k] = self._peak(state, rate) + rate * later
             else:
-                numbers[k] = self._work(state, state.time, self.horizon)
+                numbers[k] = self._work(state, state.time, horizon)
 
     def _peak(self, state: QueueState, rate: float) -> float:
         waiting = state.starts.size
