@@ -124,30 +124,31 @@ def is_components(value: object) -> bool:
 
 def clone(component: C, place: Callable[[Array], Array] = np.copy, is_lane: bool = False) -> C:
     """A copy that shares only read-only arrays, or what lanes share. `place` copies the others."""
-
     is_own = not is_built_in(type(component).__module__)
-
-    def duplicate(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            shared = not value.flags.writeable and value.flags.c_contiguous
-            return value if shared else place(np.ascontiguousarray(value))
-        if isinstance(value, np.generic) and is_own:
-            return value.item()
-        if value is None or isinstance(value, int | float | str):
-            return value
-        if isinstance(value, Component):
-            return clone(value, place, is_lane)
-        if is_components(value):
-            kind = Lanes if isinstance(value, Lanes) else tuple
-            return value if is_lane else kind(map(duplicate, value))
-        if is_numbers(value) and is_own and place is np.copy:
-            return (List if isinstance(value, list) else Tuple)(value)
-        if is_numbers(value):
-            array = place(np.array(value)) if isinstance(value, list) else constant(value, None)
-            return array.view(Packed) if is_own else array
-        return copy.deepcopy(value)
-
     twin, assign = object.__new__(type(component)), object.__setattr__
     for name, value in fields_of(component):
-        assign(twin, name, value if type(value) in SCALAR_TYPES else duplicate(value))
+        is_scalar = type(value) in SCALAR_TYPES
+        assign(twin, name, value if is_scalar else _duplicate(value, place, is_lane, is_own))
     return twin
+
+
+def _duplicate(value: Any, place: Callable[[Array], Array], is_lane: bool, is_own: bool) -> Any:
+    """Of one field. As a closure it would hold itself, and so keep a program's arrays alive."""
+    if isinstance(value, np.ndarray):
+        shared = not value.flags.writeable and value.flags.c_contiguous
+        return value if shared else place(np.ascontiguousarray(value))
+    if isinstance(value, np.generic) and is_own:
+        return value.item()
+    if value is None or isinstance(value, int | float | str):
+        return value
+    if isinstance(value, Component):
+        return clone(value, place, is_lane)
+    if is_components(value):
+        kind = Lanes if isinstance(value, Lanes) else tuple
+        return value if is_lane else kind(_duplicate(v, place, is_lane, is_own) for v in value)
+    if is_numbers(value) and is_own and place is np.copy:
+        return (List if isinstance(value, list) else Tuple)(value)
+    if is_numbers(value):
+        array = place(np.array(value)) if isinstance(value, list) else constant(value, None)
+        return array.view(Packed) if is_own else array
+    return copy.deepcopy(value)

@@ -1,9 +1,10 @@
 """The estimator: paths that branch at the log's jumps, and keep their weights in a window.
 
-A path is looked at once in an interval of a few rows. If its weight times its value has fallen, it
-plays roulette, and if that has grown, it is split. Each copy then either stays with the log or
-jumps, in proportion to the two values, and its weight makes up for that choice. Where the log
-decides everything, copies that stay would repeat each other, so they go on as one.
+A path is looked at once in an interval of a few rows: at the row where the log's first jump in it
+would come, if it has one. If the path's weight times its value has fallen, it plays roulette, and
+if that has grown, it is split. Each copy then either jumps or stays with the log for the rest of
+the interval, in proportion to the two values, and its weight makes up for that choice. Where the
+log decides everything, copies that stay would repeat each other, so they go on as one.
 
 A long-run share is summed over A-cycles (Nicola, Shahabuddin, Heidelberger and Glynn 1993). The
 recurrency set A holds the states of at most the median value. A run is one plain, nominal path.
@@ -25,10 +26,11 @@ SUM, SQUARES, HITS = range(3)
 """The rows of `totals[account]`. Its columns are the thresholds of the outcomes' grid."""
 ANYWHERE = -1
 """The place of a cycle that has not begun. Its first row is a jump."""
+_NO_JUMP = -1
 _WIDTH = 2.0
 """A path is left alone while its weight times its value is within this factor of the target."""
 _MOST_COPIES = 256.0
-_PLACE, _JUMPS, _JUMP_WEIGHT, _STAYS, _STAY_WEIGHT = range(5)
+_PLACE, _LEFT, _JUMPS, _JUMP_WEIGHT, _STAYS, _STAY_WEIGHT = range(6)
 """The columns of `pending`: the copies of a saved state that have not been followed yet."""
 _MOST_PENDING, _PENDING_NUMBERS = 1024, 2**20
 """With the stack full, a path is not split. That adds variance, and no bias."""
@@ -48,8 +50,8 @@ class Branching(Estimator):
 
     guide: Guide
     recorder: Recorder
-    jump: float
-    block: int
+    stay: float
+    """The chance of no jump in an interval."""
     interval: int
     warm_up: float
     span: int
@@ -65,12 +67,11 @@ class Branching(Estimator):
     nominal: Array
     saved: Array
     pending: Array
-    staying: Array
-    """The chance of no jump in so many rows."""
     _depth: int = 0
     _place: int = 0
+    _left: int = 0
+    """The rows of the interval that come after the look."""
     _weight: float = 1.0
-    _stay: float = 0.0
     _stay_value: float = 0.0
     _value: float = 0.0
 
@@ -83,7 +84,7 @@ class Branching(Estimator):
             "gauges": np.zeros(gauges),
             "nominal": np.zeros(width),
             "saved": np.zeros((depth, width)),
-            "pending": np.zeros((depth, 5)),
+            "pending": np.zeros((depth, 6)),
         }
 
     def replicate(self, path: Path) -> float:
@@ -104,34 +105,34 @@ class Branching(Estimator):
         path.state.save(self.nominal)
         for _ in range(self.span):
             self._place = ANYWHERE
+            self._look(path)
             self._excursion(path)
             path.state.restore(self.nominal)
-            self._place, self._weight = self._anywhere(path), 1.0
-            path.transition.outcomes.account = PLAIN
-            self._play(path, 1)
+            path.transition.outcomes.account, self._weight = PLAIN, 1.0
+            self._move(path, self._anywhere(path))
             while path.state.status() == RUNNING:
-                self._plain_interval(path)
+                self._plain_move(path)
             path.state.restore(self.nominal)
 
     def _long_run(self, path: Path) -> None:
-        self._place, self._weight, played = self._anywhere(path), 0.0, 0
-        begin = self.warm_up * (1.0 + 0.5 * path.random.uniform())
+        self._weight = 0.0
+        played = self._move(path, self._anywhere(path))
+        begin = (self.warm_up + 16.0 * self.interval) * (1.0 + 0.5 * path.random.uniform())
         while played < begin:
-            played += self._plain_interval(path)
+            played += self._plain_move(path)
         while played < begin + self.span:
             if self._look(path) <= self.usual:
-                place = self._place
+                place, left = self._place, self._left
                 path.state.save(self.nominal)
                 self._excursion(path)
                 path.state.restore(self.nominal)
-                self._place = place
+                self._place, self._left = place, left
             path.transition.outcomes.account, self._weight = PLAIN, 1.0
-            played += self._plain_interval(path)
+            played += self._plain_move(path)
 
     def _excursion(self, path: Path) -> None:
-        """Follow a path of weight 1 and all its copies, the latest first."""
+        """Follow the path that was just looked at, and all its copies, the latest first."""
         path.transition.outcomes.account, self._weight = COUNTED, 1.0
-        self._look(path)
         goes_on = self._branch(path)
         while goes_on or self._depth:
             if not goes_on:
@@ -140,13 +141,12 @@ class Branching(Estimator):
             goes_on = goes_on and self._branch(path)
 
     def _look(self, path: Path) -> float:
-        """The value of the path: that of staying for an interval, plus that of a jump in it."""
+        """The value of the path: that of staying, plus that of a jump."""
         self._gauge(path)
-        self._stay, self._stay_value = 0.0, 0.0
+        self._stay_value, self._value = 0.0, self.guide.jump_value
         if self._place != ANYWHERE:
-            self._stay = self.staying[self._length()]
-            self._stay_value = self._stay * self.guide.value(self._place)
-        self._value = self._stay_value + (1.0 - self._stay) * self.guide.jump_value
+            self._stay_value = self.stay * self.guide.value(self._place) if self.stay else 0.0
+            self._value = self._stay_value + (1.0 - self.stay) * self.guide.jump_value
         return self._value
 
     def _gauge(self, path: Path) -> None:
@@ -156,7 +156,8 @@ class Branching(Estimator):
     def _branch(self, path: Path) -> bool:
         """Decide on copies. A lone one is moved on at once, and several are left pending."""
         self.recorder.note(path.state, self.gauges, self._place, self._weight, path.random)
-        stay, share = self._stay, 1.0 - self._stay_value / self._value
+        stay = 0.0 if self._place == ANYWHERE else self.stay
+        share = 1.0 - self._stay_value / self._value
         copies = self._weight * self._value / self.target
         if copies * _WIDTH < 1.0:
             if path.random.uniform() >= copies:
@@ -173,11 +174,12 @@ class Branching(Estimator):
         if stays > 1.0 and not self.is_random:
             stays, stay_weight = 1.0, stays * stay_weight
         if jumps + stays == 1.0:
-            self._move(path, jumps > 0.0, jump_weight + stay_weight)
+            self._go(path, jumps > 0.0, jump_weight + stay_weight)
             return True
         path.state.save(self.saved[self._depth])
         pending = self.pending[self._depth]
-        pending[_PLACE], pending[_JUMPS], pending[_STAYS] = self._place, jumps, stays
+        pending[_PLACE], pending[_LEFT] = self._place, self._left
+        pending[_JUMPS], pending[_STAYS] = jumps, stays
         pending[_JUMP_WEIGHT], pending[_STAY_WEIGHT] = jump_weight, stay_weight
         self._depth += 1
         return False
@@ -185,57 +187,44 @@ class Branching(Estimator):
     def _take_pending(self, path: Path) -> None:
         pending = self.pending[self._depth - 1]
         path.state.restore(self.saved[self._depth - 1])
-        self._place, jumps = int(pending[_PLACE]), pending[_JUMPS] > 0.0
+        self._place, self._left = int(pending[_PLACE]), int(pending[_LEFT])
+        jumps = pending[_JUMPS] > 0.0
+        if jumps:
+            self._gauge(path)
         pending[_JUMPS if jumps else _STAYS] -= 1.0
         if pending[_JUMPS] + pending[_STAYS] == 0.0:
             self._depth -= 1
-        self._move(path, jumps, pending[_JUMP_WEIGHT if jumps else _STAY_WEIGHT])
+        self._go(path, jumps, pending[_JUMP_WEIGHT if jumps else _STAY_WEIGHT])
 
-    def _move(self, path: Path, jumps: bool, weight: float) -> None:
-        """Go on to the next look, given that the log `jumps` before it, or does not."""
-        self._weight = weight
-        if not jumps:
-            self._play(path, self._length())
-            return
-        if self._place != ANYWHERE:
-            leaving = 1.0 - self.staying[self._length()]
-            self._play(path, self._rows_before_jump(leaving * path.random.uniform()))
-        self._gauge(path)
-        self._place, ratio = self.guide.land(path.random)
-        self._weight *= ratio
-        self._finish_block(path)
+    def _go(self, path: Path, jumps: bool, weight: float) -> None:
+        """Move a copy with this weight. If it `jumps`, it lands where the guide sends it."""
+        landing, ratio = _NO_JUMP, 1.0
+        if jumps:
+            landing, ratio = self.guide.land(path.random)
+        self._weight = weight * ratio
+        self._move(path, landing)
 
-    def _plain_interval(self, path: Path) -> int:
-        """Go on to the next look with the true chances, and return the rows played."""
-        length, draw = self._length(), path.random.uniform()
-        if draw >= 1.0 - self.staying[length]:
-            self._play(path, length)
-            return length
-        before = self._rows_before_jump(draw)
-        self._play(path, before)
-        self._place = self._anywhere(path)
-        return before + self._finish_block(path)
+    def _plain_move(self, path: Path) -> int:
+        """Move with the true chances."""
+        jumps = path.random.uniform() >= self.stay
+        return self._move(path, self._anywhere(path) if jumps else _NO_JUMP)
 
-    def _finish_block(self, path: Path) -> int:
-        """Play the row of a landing, and on to where the guide has a value again."""
-        self._play(path, 1)
-        played = 1
-        while self._place % self.block:
-            if path.random.uniform() < self.jump:
-                self._place = self._anywhere(path)
-            self._play(path, 1)
-            played += 1
-        return played
+    def _move(self, path: Path, landing: int) -> int:
+        """Go on to the next look, and return the rows played."""
+        rows = self._left
+        if landing != _NO_JUMP:
+            self._place, rows = landing, 1
+        before = self._rows_before_jump(path.random.uniform())
+        self._left = self.interval - before
+        self._play(path, rows + before)
+        return rows + before
 
-    def _length(self) -> int:
-        return min(self.interval - self._place % self.interval, self.guide.rows - self._place)
-
-    def _rows_before_jump(self, chance: float) -> int:
-        """The inverse of their distribution function."""
-        rows = 0
-        while 1.0 - self.staying[rows + 1] <= chance:
-            rows += 1
-        return rows
+    def _rows_before_jump(self, uniform: float) -> int:
+        """Their law is geometric, given that there are fewer than an interval."""
+        if not 0.0 < self.stay < 1.0:
+            return 0
+        rows = math.log(1.0 - uniform * (1.0 - self.stay)) / math.log(self.stay) * self.interval
+        return min(int(rows), self.interval - 1)
 
     def _anywhere(self, path: Path) -> int:
         return int(path.random.uniform() * self.guide.rows)
@@ -243,11 +232,11 @@ class Branching(Estimator):
     def _play(self, path: Path, rows: int) -> None:
         state = path.state
         path.transition.outcomes.weight = self._weight
-        for row in range(self._place, self._place + rows):
+        for _ in range(rows):
             if state.status() == RUNNING:
-                state.row = row
+                state.row = self._place
                 path.step()
-        self._place = self._place + rows if self._place + rows < self.guide.rows else 0
+            self._place = self._place + 1 if self._place + 1 < self.guide.rows else 0
         if state.is_spoilt:
             state.is_spoilt = False
             self.recorder.note_spoilt()

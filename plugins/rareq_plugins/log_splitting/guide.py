@@ -94,6 +94,13 @@ def looked_up(table: Array, blocks: Array | int, points: Array) -> Array:
     return low + (points - lows) * (high - low)
 
 
+def along(table: Array, places: Array, points: Array) -> Array:
+    """The same between the starts of two blocks, where a place is a number of blocks."""
+    blocks = np.maximum(places, 0).astype(int)
+    here, later = (looked_up(table, own % len(table), points) for own in (blocks, blocks + 1))
+    return here + (places - blocks) * (later - here)
+
+
 def _cubic(values: Array, point: float) -> float:
     """Lagrange's, kept between the two neighbours. Straight lines would blur h a little each row."""
     at = min(int(point), GRID - 2)
@@ -176,9 +183,14 @@ class Guide(Component):
 
     def value(self, place: int) -> float:
         """h, where the next row is `place` unless the log jumps."""
-        total = 0.0
+        block, total = place // self.block, 0.0
+        later = block + 1 if block + 2 < self.logs.shape[1] else 0
+        share = place / self.block - block
         for gauge in range(len(self.points)):
-            total += math.exp(_between(self.logs[gauge, place // self.block], self.points[gauge]))
+            log = _between(self.logs[gauge, block], self.points[gauge])
+            if share > 0.0:
+                log += share * (_between(self.logs[gauge, later], self.points[gauge]) - log)
+            total += math.exp(log)
         return total
 
     def land(self, random: Random) -> tuple[int, float]:

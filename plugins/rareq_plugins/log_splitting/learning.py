@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareq import Array, Curve, Pilot, Simulation, constant
-from rareq_plugins.log_splitting.branching import Branching, curve_of
-from rareq_plugins.log_splitting.guide import Guide, looked_up, swept
+from rareq import Array, Curve, Pilot, Simulation
+from rareq_plugins.log_splitting.branching import ANYWHERE, Branching, curve_of
+from rareq_plugins.log_splitting.guide import Guide, along, looked_up, swept
 from rareq_plugins.log_splitting.rarity import STEP, VISITS, Rarity
 from rareq_plugins.log_splitting.recorder import Recorder, Sample
 from rareq_plugins.log_splitting.surrogate import GRID, Surrogate, block_of
@@ -17,6 +17,8 @@ from rareq_plugins.playback import COUNTED, Playable, Playback, WarmUp, warm_up_
 _FIRST_EVENTS, _MOST_EVENTS, _STAGE_RUNS, _STAGE_ROUNDS = 3e5, 1e7, 8, 10
 _INTERVAL, _NUMBERS_A_ROW = 8, 1500
 """A path is looked at after so many rows, or after more if its state is slow to copy."""
+_MOST_JUMPS = 2.0
+"""An interval is no longer than so many mean stretches."""
 _LEAST_SPAN, _SPAN = 4096, 4
 _EFFORT = 15.0
 """The copies get about this many rows for each of the nominal path's."""
@@ -68,13 +70,13 @@ class Learner:
 
     def _estimator(self, playback: Playback, is_pilot: bool) -> Branching:
         block, width = block_of(playback.rows), playback.state.width()
-        interval = block * math.ceil(max(_INTERVAL, width / _NUMBERS_A_ROW) / block)
+        interval = max(_INTERVAL, width // _NUMBERS_A_ROW, block // 2)
+        interval = min(interval, math.ceil(_MOST_JUMPS / (playback.jump or 1e-9)))
         thresholds = len(playback.playing.outcomes.thresholds())
         return Branching(
             guide=self._guide,
             recorder=Recorder.of(playback.gauges, width, is_pilot),
-            block=block,
-            jump=playback.jump,
+            stay=(1 - playback.jump) ** interval,
             interval=interval,
             warm_up=self.warm_up.rows,
             span=self._span,
@@ -82,7 +84,6 @@ class Learner:
             target=self._target,
             is_random=playback.is_random,
             is_cycle=playback.is_cycle,
-            staying=constant((1 - playback.jump) ** np.arange(interval + 2)),
             **Branching.memory(width, playback.gauges, thresholds),
         )
 
@@ -175,7 +176,7 @@ class Learner:
         """A surrogate errs, so each value of its table moves towards the rarity that it has."""
         block, levels = block_of(self.playback.rows), np.linspace(0, table.max() + 1e-3, _LEVELS)
         samples = [
-            (looked_up(table, own.places // block, own.gauges[:, gauge] / spacing), own.weights)
+            (along(table, own.places / block, own.gauges[:, gauge] / spacing), own.weights)
             for own in self._samples
         ]
         rarities = Rarity.of(samples).at(levels, self._depth)
@@ -185,11 +186,10 @@ class Learner:
     def _set_window(self, done: Branching) -> None:
         """The recurrency set, and the weight times value that a path should have."""
         sample, guide = self._samples[-1], self._guide
-        stay = done.staying[done.interval - sample.places % done.interval]
-        values = np.zeros(len(stay))
+        stay, values = np.where(sample.places == ANYWHERE, 0.0, done.stay), np.zeros(len(sample.places))
         for gauge, logs in enumerate(guide.logs):
             points = sample.gauges[:, gauge] / guide.spacings[gauge]
-            values += stay * np.exp(looked_up(logs, sample.places // guide.block, points))
+            values += stay * np.exp(along(logs[:-1], sample.places / guide.block, points))
             values += (1 - stay) * np.exp(looked_up(logs, -1, points))
         if not self.playback.is_cycle:
             median = np.quantile(values, 0.5, weights=sample.weights, method="inverted_cdf")
