@@ -107,12 +107,16 @@ sampling = _together(
 )
 report = destination("--report", files.PAGES, "Write one page to hand on, as HTML.")
 _LOG = "A log, FILE[:COLUMN], or a rate such as 20/s."
-_TIMES = "Times, FILE[:COLUMN], or a mean such as 50ms."
+_TIMES = "Times, FILE[:COLUMN], or a mean such as 50ms. The log's own stay with their rows."
 model = _together(
     click.argument("file", metavar="[MODEL]", required=False),
     click.option("--arrivals", metavar="TEXT", help=f"In place of a MODEL. {_LOG}"),
     click.option("--service", metavar="TEXT", help=f"With --arrivals. {_TIMES}"),
     click.option("--servers", type=whole_number, metavar="N", help="With --arrivals.  [1]"),
     click.option("--resolution", type=float, metavar="S", help="The tick of the log's clock."),
+    click.option("--measure", metavar="NAME", help="With --arrivals.  [arrival, or wait]"),
+    click.option("--deadline", metavar="TIME", help="With --arrivals, such as 250ms."),
+    click.option("--patience", metavar="TIME", help="With --arrivals: its mean, such as 2min."),
+    click.option("--independent", is_flag=True, default=None, help="Part durations from rows."),
     destination("--save", saving.SUFFIXES, "Write the model of these flags as a file."),
 )

@@ -2,6 +2,7 @@
 
 import inspect
 import struct
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import attrs
@@ -145,36 +146,38 @@ def pack(component: Component, layout: Layout, keep: list[Array]) -> Array:
 def _block(items: Any, layout: Layout, keep: list[Array], addresses: dict[int, int]) -> Array:
     words: list[Any] = []
     is_woven, steps = isinstance(items, Lanes) and len(items) == 1, {}
-
-    def add(component: Component, layout: Layout) -> None:
-        for name, (kind, _, detail) in layout.fields.items():
-            value = getattr(component, name)
-            if kind in _FORMATS:
-                words.append(int(value) if kind == "bool" else value)
-            elif kind == "array" and is_woven and detail.writeable:
-                keep.append(isolated(np.broadcast_to(value[..., None], (*value.shape, LANES))))
-                object.__setattr__(component, name, keep[-1])
-                steps[len(words)] = value.itemsize
-                words.extend((keep[-1].ctypes.data, *value.shape))
-            elif kind == "array":
-                if id(value) not in addresses:
-                    addresses[id(value)] = value.__array_interface__["data"][0]
-                words.extend((addresses[id(value)], *value.shape))
-            elif kind == "component":
-                add(value, detail)
-            else:
-                if id(value) not in addresses:
-                    addresses[id(value)] = _block(value, detail, keep, addresses).ctypes.data
-                words.extend((addresses[id(value)], LANES if name == layout.lanes else len(value)))
-
-    for item in items:
-        add(item, layout)
+    for component, own, name in (field for item in items for field in _fields(item, layout)):
+        (kind, _, detail), value = own.fields[name], getattr(component, name)
+        if kind in _FORMATS:
+            words.append(int(value) if kind == "bool" else value)
+        elif kind == "array" and is_woven and detail.writeable:
+            keep.append(isolated(np.broadcast_to(value[..., None], (*value.shape, LANES))))
+            object.__setattr__(component, name, keep[-1])
+            steps[len(words)] = value.itemsize
+            words.extend((keep[-1].ctypes.data, *value.shape))
+        elif kind == "array":
+            if id(value) not in addresses:
+                addresses[id(value)] = value.__array_interface__["data"][0]
+            words.extend((addresses[id(value)], *value.shape))
+        else:
+            if id(value) not in addresses:
+                addresses[id(value)] = _block(value, detail, keep, addresses).ctypes.data
+            words.extend((addresses[id(value)], LANES if name == own.lanes else len(value)))
     packed = np.frombuffer(struct.pack(_format(layout) * len(items), *words), np.int64)
     if is_woven:
         packed = np.repeat(packed[:, None], LANES, axis=1)
         packed[list(steps)] += np.outer(list(steps.values()), np.arange(LANES))
     keep.append(isolated(packed))
     return keep[-1]
+
+
+def _fields(component: Component, layout: Layout) -> Iterator[tuple[Component, Layout, str]]:
+    """Each field with words of its own, in their order, and the part that has it."""
+    for name, (kind, _, detail) in layout.fields.items():
+        if kind == "component":
+            yield from _fields(getattr(component, name), detail)
+        else:
+            yield component, layout, name
 
 
 def _format(layout: Layout) -> str:

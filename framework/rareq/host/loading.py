@@ -42,26 +42,46 @@ def load_to_vary(source: ModelLike, vary: str | None, level: int | None = None) 
 
 
 def one_queue(
-    arrivals: Any, service: Any, servers: int = 1, *, resolution: float | None = None
+    arrivals: Any,
+    service: Any,
+    servers: int = 1,
+    *,
+    resolution: float | None = None,
+    measure: str | None = None,
+    deadline: Any = None,
+    patience: Any = None,
+    independent: bool = False,
 ) -> dict[str, Any]:
-    """The model of one queue, for the share of arrivals that reach a level. Times are in seconds.
+    """The model of one queue. Times are in seconds.
 
     It is a dict of a model file's shape, with no level, to which you may add keys.
 
     Args:
         arrivals: A log, as "FILE[:COLUMN[:UNIT]]"; its instants, as an array or a column of pandas
-            or polars; or a Poisson rate such as "20/s".
+            or polars; a data frame; or a Poisson rate such as "20/s".
         service: Measured times, in the same ways; or an exponential law's mean, such as "50ms".
+            Each request keeps its own duration if this is the same file or frame, the name of a
+            column of that frame, or an array as long as that of the instants.
         servers: They share one line.
         resolution: The tick of the log's clock, if it is coarse.
+        measure: Any of a network's. By default it is "wait" with a deadline, and else "arrival".
+        deadline: A time, such as "250ms".
+        patience: The mean of an exponential patience, such as "2min".
+        independent: Draw the measured times independently, whichever rows they came from.
     """
     network: Any = registry().find("model", "network").factory
-    return {"model": "network"} | network._one_queue(arrivals, service, servers, resolution)
+    more = {"measure": measure, "deadline": deadline, "patience": patience}
+    keys = network._one_queue(
+        arrivals, service, servers, resolution, **more, independent=independent
+    )
+    return {"model": "network"} | keys
 
 
 def lacks_level(source: ModelLike) -> bool:
     """Whether this is a dict with no level, as `one_queue` gives."""
-    return isinstance(source, Mapping) and not {"level", "deadline"} & set(source)
+    if not isinstance(source, Mapping) or {"level", "deadline"} & set(source):
+        return False
+    return source.get("measure") not in ("wait", "response")
 
 
 def _load(source: Any, change: _Change) -> Model:

@@ -7,6 +7,7 @@ so the search makes a rough choice at its start, and a careful one beside the an
 import attrs
 
 from rareq.host.loading import applicable
+from rareq.host.schema import plain
 from rareq.recipes.abilities import Variable
 from rareq.recipes.model import Model
 from rareq.running import clock, pilot, request
@@ -26,6 +27,8 @@ class Readings:
     """The value at which a reading was last chosen, the reading, and its own variable."""
     _careful: list[float] = attrs.field(factory=list)
     _is_open: bool = True
+    is_unchanged: bool = True
+    """Whether the latest careful choice was the same as the one before it."""
 
     def of(self, model: Model, value: float) -> Model:
         """The model, which has this value, as it is now read."""
@@ -44,7 +47,9 @@ class Readings:
         if not self._is_open or any(abs(own - value) <= slack for own in self._careful):
             return False
         self._careful.append(value)
+        before = plain(self.of(model, value))
         self._choose(model, value, 1.0)
+        self.is_unchanged = plain(self.of(model, value)) == before
         return True
 
     def _choose(self, model: Model, value: float, effort: float) -> None:

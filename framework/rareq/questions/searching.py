@@ -36,6 +36,8 @@ class Search:
     _has_curves: bool
     """Whether a result's curve is one of this variable."""
     _hint: int | None = None
+    """Where the latest curve crosses the target."""
+    _slope: float | None = None
     _errors: dict[int, float] = attrs.field(factory=dict)
     tried: dict[int, Result] = attrs.field(factory=dict)
     notices: list[Notice] = attrs.field(factory=list)
@@ -55,22 +57,24 @@ class Search:
         """The number of the least value that meets the target."""
         guess = self._variable.guess
         rough = max(self._number(guess), 1e-9) if guess and math.isfinite(guess) else None
-        slope = -self._target / rough if rough else None
-        level = self._within_limit(-self._target / slope if slope else 4)
-        level, coarse = max(level, self._floor), max(error, _SEARCH_ERROR)
+        self._slope = -self._target / rough if rough else None
+        level = self._within_limit(rough - 1e-9 if rough else 4)
+        rough_error = _SEARCH_ERROR * (1 if self._variable.effort == math.inf else 2)
+        level, coarse = max(level, self._floor), max(error, rough_error)
         while True:
             self._measure(level, coarse)
             coarse = error if self._is_cheap(self.tried[level], error) else coarse
+            self._fit_slope()
             low, high = self._bracket()
             if not self._deadline.left():
                 message = "Time ran out before the answer was confirmed. Raise --max-seconds."
                 self.notices.append(Notice("time-limit", message, distrust=True))
-                return high or self._next(low, high, slope)
+                return high or self._next(low, high)
             if high != low + 1:
-                level = self._next(low, high, slope)
+                level = self._next(low, high)
             elif self._is_misread(low + 1):
                 level, coarse = low + 1, self._finest(low + 1, error)
-                self._forget_those_that_meet()
+                self._forget_from(level if self.readings.is_unchanged else 0)
             elif vague := [n for n in (high, low) if self._needs_more(n, error)]:
                 level, coarse = vague[0], self._finest(vague[0], error)
             else:
@@ -160,9 +164,8 @@ class Search:
     def _is_misread(self, level: int) -> bool:
         return self.readings.choose_near(self._variable.at(self.value(level)), self.value(level))
 
-    def _forget_those_that_meet(self) -> None:
-        """What misses the target under one reading misses it under the likeliest."""
-        for level in [n for n in self.tried if self._excess(n) <= 0]:
+    def _forget_from(self, first: int) -> None:
+        for level in [n for n in self.tried if n >= first]:
             del self.tried[level], self._errors[level]
 
     def _excess(self, level: int) -> float:
@@ -175,16 +178,23 @@ class Search:
         low = max(low, self._floor - 1)
         return low, min((level for level in self.tried if level > low), default=None)
 
-    def _next(self, low: int, high: int | None, slope: float | None) -> int:
-        if self._hint is not None and low < self._hint < (high or math.inf):
-            return self._within_limit(self._hint, low)
+    def _nearest(self) -> list[int]:
+        """The levels with an estimate, those nearest the target first."""
         near = sorted(self.tried, key=lambda level: abs(self._excess(level)))
-        near = [level for level in near if math.isfinite(self._excess(level))]
+        return [level for level in near if math.isfinite(self._excess(level))]
+
+    def _fit_slope(self) -> None:
+        near = self._nearest()
         for other in near[1:]:
             fall = (self._excess(near[0]) - self._excess(other)) / (other - near[0])
             if fall * abs(other - near[0]) > 0.3:  # far enough apart to outweigh the noise
-                slope = fall
-                break
+                self._slope = fall
+                return
+
+    def _next(self, low: int, high: int | None) -> int:
+        if self._hint is not None and low < self._hint < (high or math.inf):
+            return self._within_limit(self._hint, low)
+        near, slope = self._nearest(), self._slope
         guess = near[0] + self._excess(near[0]) / slope if slope and near else math.inf
         if high is None:
             # Where the probability has levelled off, small steps would never find that out.

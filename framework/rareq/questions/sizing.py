@@ -48,8 +48,6 @@ class Sizing:
     )
     value_range: tuple[float | None, float | None] | None = None
     model: Model | None = attrs.field(default=None, repr=False, eq=False)
-    reading: Model | None = attrs.field(default=None, repr=False, eq=False)
-    """The same with the choices made that its data leave open, such as a log's stretch."""
 
     @property
     def trusted(self) -> bool:
@@ -58,7 +56,7 @@ class Sizing:
 
     def to_dict(self) -> dict[str, Any]:
         """The sizing as JSON data."""
-        data = attrs.asdict(self, filter=attrs.filters.exclude("results", "model", "reading"))
+        data = attrs.asdict(self, filter=attrs.filters.exclude("results", "model"))
         own = {"format_version": 1, "trusted": self.trusted, "results": self.results.to_dict()}
         return data | own | {"warnings": list(data["warnings"])}
 
@@ -127,7 +125,28 @@ def size(
     `vary` is "level", or for a network also "servers" or "deadline". The model's own value of it
     is not used. `settings` are passed on to `estimate`.
     """
-    log10_target = words.log10_of(target)
+    asked = {"relative_error": relative_error, "max_seconds": max_seconds, "seed": seed}
+    sizing, step = searched(model, words.log10_of(target), vary, **asked, settings=settings)
+    assert sizing.model is not None
+    results = (
+        r for value, r in zip(sizing.values, sizing.results, strict=True) if value == sizing.value
+    )
+    reading = sizing.model.as_read(next((result.figures for result in results), {}))
+    return _with_ranges(sizing, reading, step, seed)
+
+
+def searched(
+    model: ModelLike,
+    log10_target: float,
+    vary: str | None,
+    *,
+    relative_error: Any,
+    max_seconds: Any,
+    seed: Any,
+    settings: dict[str, Any],
+    start: float | None = None,
+) -> tuple[Sizing, float]:
+    """The sizing with no ranges, and the step of its values. The search may begin at `start`."""
     if not max_seconds > 0:
         raise InputError(f"max seconds is {max_seconds}, and must be above 0")
     loaded = load_to_vary(model, vary)
@@ -137,6 +156,7 @@ def size(
     variable = loaded.variable(name, log10_target * finding.LN10)
     if variable.guess == math.inf and (reason := Hazards.of(loaded).unstable) is not None:
         raise InputError(f"no {name} is enough: {reason}")
+    variable = variable if start is None else attrs.evolve(variable, guess=start)
     ask = functools.partial(estimating.estimate, seed=seed, **settings)
     deadline, has_curves = clock.Deadline(max_seconds), name == loaded.variables()[0]
     readings = Readings(name, log10_target * finding.LN10, seed, deadline)
@@ -169,9 +189,8 @@ def size(
         value=value,
         values=tuple(map(search.value, sorted(search.tried))),
         model=sized,
-        reading=(reading := readings.of(sized, value)),
     )
-    return _with_ranges(sizing, reading if variable.effort < math.inf else sized, variable.step, seed)
+    return sizing, variable.step
 
 
 def _with_ranges(sizing: Sizing, model: Model, step: float, seed: int) -> Sizing:

@@ -234,6 +234,10 @@ class Measured:
         """Figures that need no estimate. Of one that is a dict, the entry `text` is printed."""
         return {}
 
+    def as_read(self, figures: dict[str, Any]) -> Self:
+        """The reading that a result with these `figures` took, if choosing anew would be dear."""
+        return self
+
     def likeliest_reading(self, pilot: Pilot, installed: list[Any]) -> Self:
         """Of the models that the data leave open, the worst. The `installed` methods apply."""
         return self

@@ -45,7 +45,7 @@ def write_report(
 
     files.check_destination(file, files.PAGES)
     subject = Subject.of(answer, model)
-    parts = subject.model.report_parts()
+    parts = subject.reading.report_parts()
     further = Further(subject, {"seed": subject.result.seed} | settings)
     pictures = [charts.curve(subject, further.curve(), parts.replayed), *parts.charts]
     environment = jinja2.Environment(

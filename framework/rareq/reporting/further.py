@@ -1,16 +1,18 @@
 """The further estimates of a report: the curve, and the what-ifs. Each is rough and brief."""
 
 import contextlib
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from rareq.errors import InputError
+from rareq.questions import curves
 from rareq.questions.estimating import estimate
-from rareq.questions.sizing import Sizing, size
+from rareq.questions.sizing import Sizing, searched
+from rareq.recipes.model import Model
 from rareq.reporting.subject import Subject, chance_in_words
-from rareq.results import words
 from rareq.results.finding import LN10
 from rareq.results.result import Result
 
@@ -36,16 +38,32 @@ class Further:
         """Results from the least value to a little beyond the answer."""
         subject, points = self.subject, self.subject.points()
         log = min(subject.result.log10_probability or -6.0, -1.0) * LN10
-        variable = subject.model.variable(subject.vary, log)
-        steps = (subject.value - variable.least) / variable.step
-        for count in sorted({round(share * steps) for share in _SHARES} | {round(steps) + 1}):
-            value = round(variable.least + count * variable.step, 12)
+        variable = subject.reading.variable(subject.vary, log)
+        is_dear = variable.effort < math.inf and not self._has_curves
+        least = min(variable.guess or 0, subject.value) if is_dear else variable.least
+        steps = (subject.value - least) / variable.step
+        counts = {round(share * steps) for share in ((0.5,) if is_dear else _SHARES)}
+        for count in sorted(counts | (set() if is_dear else {round(steps) + 1})):
+            value = round(least + count * variable.step, 12)
             is_new = min(abs(value - other) for other in points) > 0.05 * steps * variable.step
             if is_new and value <= variable.most:
                 with contextlib.suppress(InputError):
-                    settings = self._within(_CURVE_ERROR, _CURVE_SECONDS)
-                    points[value] = estimate(variable.at(value), level=None, **settings)
+                    points |= self._point(value, variable.at(value))
         return points
+
+    @property
+    def _has_curves(self) -> bool:
+        subject = self.subject
+        return subject.vary == subject.model.variables()[0] and subject.result.curve is not None
+
+    def _point(self, value: float, model: Model) -> dict[float, Result]:
+        """If the runs of the answer give a curve, it has all the points that there will be."""
+        if not self._has_curves:
+            settings = self._within(_CURVE_ERROR, _CURVE_SECONDS)
+            return {value: estimate(model, level=None, **settings)}
+        found = (curves.read_off(result, value, model) for result in self.subject.results)
+        best = min(filter(None, found), key=lambda own: own.relative_error or 0.0, default=None)
+        return {} if best is None else {value: best}
 
     def what_ifs(self, variants: Sequence[tuple[str, Any, str | None]]) -> list[list[str]]:
         """The rows of a table, with its head; none if the model has no variants."""
@@ -56,9 +74,7 @@ class Further:
             rows[0].append(f"Smallest {subject.noun}")
             rows[1].append(_value(sizing))
         for label, model, changed in variants:
-            rows.append([label, self._chance_of(model)])
-            if sizing is not None:
-                rows[-1].append("" if changed == sizing.vary else self._value_of(model, sizing))
+            rows.append([label, *self._cells(model, changed)])
         return rows if variants else []
 
     def _chance_of(self, model: Any) -> str:
@@ -68,13 +84,27 @@ class Further:
         except InputError as error:
             return f"No answer: {error}"
 
-    def _value_of(self, model: Any, sizing: Sizing) -> str:
-        target = words.scientific(sizing.log10_target, 12).replace(",", "")
+    def _cells(self, model: Any, changed: str | None) -> list[str]:
+        """A search that starts from the answer gives the chance there too."""
+        if (sizing := self.subject.sizing) is None:
+            return [self._chance_of(model)]
+        if changed == sizing.vary:
+            return [self._chance_of(model), ""]
+        settings = self._within(_WHAT_IF_ERROR, _SIZE_SECONDS)
+        own = {key: settings.pop(key) for key in ("relative_error", "max_seconds", "seed")}
         try:
-            settings = self._within(_WHAT_IF_ERROR, _SIZE_SECONDS)
-            return _value(size(model, target, vary=sizing.vary, **settings))
+            other, _ = searched(
+                model,
+                sizing.log10_target,
+                sizing.vary,
+                **own,
+                settings=settings,
+                start=sizing.value,
+            )
         except InputError:
-            return "no answer"
+            return [self._chance_of(model), "no answer"]
+        result = dict(zip(other.values, other.results, strict=True)).get(sizing.value)
+        return [_chance(result) if result else self._chance_of(model), _value(other)]
 
 
 def _chance(result: Result) -> str:

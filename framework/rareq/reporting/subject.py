@@ -1,5 +1,6 @@
 """What a report is about: an answer of any kind, in the words in which the page gives it."""
 
+import functools
 import itertools
 import math
 from typing import Any, Self
@@ -28,7 +29,7 @@ def chance_in_words(result: Result) -> str:
     return f"{words.scientific(result.log10_probability)} ({interval})"
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Subject:
     """`result` is the chief one of the `results`, and is about `model`.
 
@@ -48,7 +49,9 @@ class Subject:
             assert answer.model is not None
             pairs = zip(answer.values, answer.results, strict=True)
             value, result = min(pairs, key=lambda pair: abs(pair[0] - answer.value))
-            tried = answer.model.variable(answer.vary, answer.log10_target * LN10).at(value)
+            tried = answer.model
+            if value != answer.value:
+                tried = answer.model.variable(answer.vary, answer.log10_target * LN10).at(value)
             return cls(tried, result, answer.results, answer)
         skipped = answer.skipped if isinstance(answer, Comparison) else None
         found = answer.results if isinstance(answer, Comparison) else answer
@@ -59,6 +62,11 @@ class Subject:
         if model is None and "model" not in result.model:
             raise InputError("no model file could describe this model, so give it as `model`")
         return cls(load_model(model or result.model, result.level), result, results, None, skipped)
+
+    @functools.cached_property
+    def reading(self) -> Model:
+        """The model for further estimates: with its data read as they were for the answer."""
+        return self.model.as_read(self.result.figures)
 
     @property
     def vary(self) -> str:

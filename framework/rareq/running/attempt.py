@@ -21,6 +21,7 @@ _CHECK_RESERVE, _CHECK_SHARE, _CHECK_EVENTS = 0.07, 0.05, (1_500_000, 50_000_000
 _DENOMINATOR_ERROR = 0.5
 _SETTLED_HITS, _SETTLED_EVENTS = 1000, 20_000_000
 """Stopping on few skewed runs favours a low variance, so more are taken while they are cheap."""
+_ROUGH_ERROR = 0.1
 _PATIENCE = 16
 """With another method in reserve, give up at this many times the runs that the error needed."""
 
@@ -82,7 +83,8 @@ class Attempt:
 
     def _met(self, tally: Tally, error: float) -> bool:
         precise = self._request.runs is None and tally.relative_error <= error
-        settled = tally.hits >= _SETTLED_HITS or tally.events >= _SETTLED_EVENTS
+        events = _SETTLED_EVENTS / (4 if self._request.relative_error >= _ROUGH_ERROR else 1)
+        settled = tally.hits >= _SETTLED_HITS or tally.events >= events
         return precise and settled and not diagnostics.doubts(tally)
 
     def _converge(self, main: Sampling, error: float, deadline: Deadline, last: bool) -> None:

@@ -83,11 +83,20 @@ class Log(TraceKeys, ArrivalProcess):
         if self.stretch is not None:
             return [self]
         powers = range(int(math.log(len(self.trace.values) + 1.5, _LONGER)) + 1)
-        return [self._at(stretch) for stretch in (*(_LONGER**k for k in powers), math.inf)]
+        return [self.at_stretch(stretch) for stretch in (*(_LONGER**k for k in powers), math.inf)]
 
-    def _at(self, stretch: float) -> Self:
+    def at_stretch(self, stretch: float) -> Self:
+        """The same log, which is not read again, with this stretch."""
         log = copy.copy(self)
         log.stretch, log._ring = _as_data(stretch), Ring(self.trace.values, 1 / stretch)
+        return log
+
+    def hastened(self, factor: float) -> Self:
+        """The same rows, with every gap divided by `factor`. The file is not read again."""
+        log = copy.copy(self)
+        log.scale = self.scale / factor
+        log.trace, log._as_stamped = (t.scaled(1 / factor) for t in (self.trace, self._as_stamped))
+        log._ring = Ring(log.trace.values, 1 / self.length)
         return log
 
     def step(self, phase: int, random: Random) -> tuple[float, int]:

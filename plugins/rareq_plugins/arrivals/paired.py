@@ -10,7 +10,7 @@ import numpy as np
 from rareq import Array, InputError, Law, Notice, Random, constant, option
 from rareq_plugins.arrivals.log import Log
 from rareq_plugins.arrivals.ring import Ring
-from rareq_plugins.laws import Names, Sampler, Stamps, Trace, Unit
+from rareq_plugins.laws import Names, Sampler, Stamps, Unit
 from rareq_plugins.laws.named import positive
 
 NEEDS_LOG = (
@@ -21,9 +21,9 @@ NEEDS_LOG = (
 
 @attrs.frozen(eq=False)
 class _Rows:
-    """What was read for the log with this `trace`. `sampler` picks one of the known durations."""
+    """What was read for the log with these `stamps`. `sampler` picks one of the known durations."""
 
-    trace: Trace
+    stamps: Stamps
     durations: Array
     sampler: Sampler
     mean: float
@@ -73,8 +73,9 @@ class Paired(Law):
 
     def reading(self, log: Log) -> Self:
         """The law with the durations of this log."""
-        assert log.trace.stamps is not None
-        found = self._read(log, log.trace.stamps, self.where)
+        stamps = log.trace.stamps
+        assert stamps is not None
+        found = self._read(log, stamps, self.where)
         durations = self.scale * found.values[1:]  # the first row gives only an instant
         if not (is_known := durations >= 0).any():
             raise InputError(f"{log.trace.name}: no row after the first has a duration")
@@ -82,7 +83,7 @@ class Paired(Law):
             raise InputError("a duration times scale is too large to compute with")
         law, known = copy.copy(self), durations[is_known]
         marginal = Sampler.of_sample(known), float(known.mean())
-        law._rows = _Rows(log.trace, constant(durations), *marginal, found.account, found.notices)
+        law._rows = _Rows(stamps, constant(durations), *marginal, found.account, found.notices)
         return law
 
     def at_rows(self, rows: Array) -> Self:
@@ -142,7 +143,9 @@ def pair_up(arrivals: Any, services: Sequence[Law]) -> tuple[Any, list[Law]]:
         return arrivals, list(services)
     if not isinstance(arrivals, Log):
         raise InputError(NEEDS_LOG)
-    if all(law.is_read and law._own.trace is arrivals.trace for law in paired):
+    assert arrivals.trace.stamps is not None
+    instants = arrivals.trace.stamps.instants
+    if all(law.is_read and law._own.stamps.instants is instants for law in paired):
         return arrivals, list(services)
     log = arrivals.started_by(lambda stamps: [law.elapsed(arrivals, stamps) for law in paired])
     return log, [law.reading(log) if isinstance(law, Paired) else law for law in services]

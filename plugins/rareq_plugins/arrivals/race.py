@@ -15,7 +15,7 @@ from rareq import Inapplicable, Method, Model, Notice, Pilot, Simulation, Solver
 
 _LEAST_HITS, _FAST_RANK, _ROUGH_EFFORT = 50, 30, 0.2
 _FIRST_EVENTS, _GROWTH, _SURE_ROUNDS, _ROUNDS = 2e5, 3, 5, 6
-_SCOUTED_EVENTS, _SCOUTED_ROUNDS = 4e6, 8
+_SCOUTED_EVENTS, _SCOUTED_ROUNDS = 2e6, 8
 _ERRORS, _PRECISE = 4.0, 0.03
 _HARMLESS = math.log(2)
 
@@ -141,10 +141,12 @@ def likeliest(
         return best, [n for n in left if n != best and runners[n].high > least]
 
     if all(runner.is_scouting for runner in runners.values()):
+        if pilot.effort < _ROUGH_EFFORT:  # scouting is dear, and the first reading will do
+            return left[0], []
         for number in left:
             runners[number].scout(leader().low)
         left = [n for n in left if runners[n].high >= leader().low]
-        _settle([runners[n] for n in left], pilot)
+        _settle([runners[n] for n in left])
         return _verdict(readings, *rivals())
 
     # A method that must first learn its way could use up the time, so its readings come last,
@@ -164,12 +166,9 @@ def likeliest(
     return _verdict(readings, *rivals())
 
 
-def _settle(runners: list[_Runner], pilot: Pilot) -> None:
-    """Runs for all that may be the likeliest, and then more for those that may be far likelier.
-
-    A rough choice rests on the scouting alone.
-    """
-    for round_ in range(_SCOUTED_ROUNDS * (pilot.effort >= _ROUGH_EFFORT)):
+def _settle(runners: list[_Runner]) -> None:
+    """Runs for all that may be the likeliest, and then more for those that may be far likelier."""
+    for round_ in range(_SCOUTED_ROUNDS):
         best = max(runners, key=lambda runner: runner.log_mean)
         least = best.low + _HARMLESS * (round_ > 0)
         if not (others := [own for own in runners if own is not best and own.high > least]):

@@ -15,6 +15,8 @@ def faster(law: Any, factor: float) -> Any:
     """A built-in law or process with all its times divided by `factor`; None for another."""
     if not type(law).__module__.startswith("rareq_plugins."):
         return None
+    if hasattr(law, "hastened"):
+        return law.hastened(factor)
     if isinstance(law, TraceKeys):
         return attrs.evolve(law, scale=law.scale / factor)
     if isinstance(law, Mixture):

@@ -52,6 +52,14 @@ class Values:
         values._cells = pa.concat_arrays([cells])  # a copy, which the caller cannot change
         return values
 
+    def beside(self, other: Self) -> tuple[Self, list[str]]:
+        """A frame of these instants and the other's durations, and the names of its columns."""
+        import pyarrow as pa
+
+        names = [self.name or "instants", other.name or "durations"]
+        names[1] += " (durations)" * (names[0] == names[1])
+        return self.of(pa.table([self.cells(), other.cells()], names)), names
+
     @property
     def is_table(self) -> bool:
         """Whether it is a data frame."""

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareq import Array, Notice
+from rareq import Array, Notice, constant
 
 
 def spread(instants: Array, tick: float) -> Array:
@@ -94,6 +94,11 @@ class Trace:
     def described(self) -> str:
         """The name with the account."""
         return f"{self.name} ({self.account})" if self.account else self.name
+
+    def scaled(self, factor: float) -> "Trace":
+        """With every value multiplied by this."""
+        stamps = self.stamps and attrs.evolve(self.stamps, scale=factor * self.stamps.scale)
+        return attrs.evolve(self, values=constant(factor * self.values), stamps=stamps)
 
     def __deepcopy__(self, _: object) -> "Trace":
         return self

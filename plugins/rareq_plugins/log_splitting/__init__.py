@@ -74,7 +74,9 @@ class LogSplitting(rareq.Method):
             return None
         width = len(playback.playing.outcomes.thresholds())
         totals = tally.profile.reshape(2, 3, -1) if tally.runs else [[[0.0] * width] * 3] * 2
-        return curve_of(playback, totals[COUNTED], tally.runs), curve_of(playback, totals[PLAIN], tally.runs)
+        return curve_of(playback, totals[COUNTED], tally.runs), curve_of(
+            playback, totals[PLAIN], tally.runs
+        )
 
     def doubts(self, model: Any, log_probability: float) -> list[Notice]:
         return model.draws_unseen(log_probability)

@@ -29,7 +29,9 @@ _EVEN_GAUGES = 0.3
 """This share of the others follow each gauge alike, whatever its value."""
 _LEAST_ALIVE = 0.02
 _SOFT_RANGE, _SOFT_STEPS = 16, 64
-_SOFT_PLUS = constant(np.log1p(np.exp(-(np.arange(_SOFT_RANGE * _SOFT_STEPS + 1) + 0.5) / _SOFT_STEPS)))
+_SOFT_PLUS = constant(
+    np.log1p(np.exp(-(np.arange(_SOFT_RANGE * _SOFT_STEPS + 1) + 0.5) / _SOFT_STEPS))
+)
 """log(1 + exp(-x)), which spares the sweep a logarithm for each cell."""
 _SWEEP_BEYOND = 12
 """The sweep starts this many mean stretches past the log's end, which leads back to its start."""
@@ -69,7 +71,12 @@ class _Sweep(Component):
 
 
 def swept(
-    surrogate: Surrogate, by_point: Array, by_outcome: Array, step: float, leave: float, pilot: Pilot
+    surrogate: Surrogate,
+    by_point: Array,
+    by_outcome: Array,
+    step: float,
+    leave: float,
+    pilot: Pilot,
 ) -> Array:
     """log h, for these logs of the rewards: on the gauge's grid, and on outcomes `step` apart."""
     blocks = len(surrogate.table)
@@ -142,9 +149,7 @@ class Guide(Component):
         return cls._of(logs, landings, [1.0] * gauges, rows, rows)
 
     @classmethod
-    def of(
-        cls, tables: Sequence[Array], spacings: Sequence[float], rows: int, jump: float
-    ) -> Self:
+    def of(cls, tables: Sequence[Array], spacings: Sequence[float], rows: int, jump: float) -> Self:
         """From a table of log h for each gauge, for a log that jumps with this chance."""
         block, blocks = block_of(rows), len(tables[0])
         logs = np.zeros((len(tables), blocks + 1, GRID), np.float32)
@@ -196,7 +201,9 @@ class Guide(Component):
     def land(self, random: Random) -> tuple[int, float]:
         """The row of a jump, and its likelihood ratio."""
         for gauge in range(len(self.points)):
-            self.shares[gauge] += _EVEN_GAUGES * (self.jump_value / len(self.points) - self.shares[gauge])
+            self.shares[gauge] += _EVEN_GAUGES * (
+                self.jump_value / len(self.points) - self.shares[gauge]
+            )
         block = locate(self._landings(random.choose(self.shares)), random.uniform())
         chance = 0.0
         for gauge in range(len(self.points)):

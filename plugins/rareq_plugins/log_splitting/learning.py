@@ -1,6 +1,7 @@
 """The pilot: stages that each reach some way deeper, by a guide made from the stage before."""
 
 import math
+import weakref
 from typing import Any
 
 import attrs
@@ -14,12 +15,13 @@ from rareq_plugins.log_splitting.recorder import Recorder, Sample
 from rareq_plugins.log_splitting.surrogate import GRID, Surrogate, block_of
 from rareq_plugins.playback import COUNTED, Playable, Playback, WarmUp, warm_up_of
 
-_FIRST_EVENTS, _MOST_EVENTS, _STAGE_RUNS, _STAGE_ROUNDS = 3e5, 1e7, 8, 10
-_INTERVAL, _NUMBERS_A_ROW = 8, 1500
+_FIRST_EVENTS, _MOST_EVENTS, _STAGE_RUNS, _STAGE_ROUNDS = 4e5, 1e7, 16, 10
+_INTERVAL, _NUMBERS_A_ROW = 12, 1500
 """A path is looked at after so many rows, or after more if its state is slow to copy."""
 _MOST_JUMPS = 2.0
 """An interval is no longer than so many mean stretches."""
-_LEAST_SPAN, _SPAN = 4096, 4
+_LEAST_SPAN = 1024
+"""A run counts so many rows, or as many as its warm-up."""
 _EFFORT = 15.0
 """The copies get about this many rows for each of the nominal path's."""
 _GROWTH = 1.2
@@ -38,7 +40,8 @@ class Learner:
     """The guide of one model. `is_done` once more stages would not help."""
 
     def __init__(self, model: Playable, seed: int) -> None:
-        self._model, self._spare, self._pilot = model, 1, Pilot((seed, 71))
+        self._model: Playable = weakref.proxy(model)  # which keeps its learners
+        self._spare, self._pilot = 1, Pilot((seed, 71))
         playback = self.playback
         self.warm_up = WarmUp(0.0) if playback.is_cycle else warm_up_of(model, self._pilot)
         self._guide = Guide.flat(playback.gauges, playback.rows)
@@ -65,7 +68,11 @@ class Learner:
         playback = self._model.playback(2 * self._spare)
         outcomes = attrs.evolve(playback.playing.outcomes, threshold=-math.inf)
         playback = attrs.evolve(playback, playing=attrs.evolve(playback.playing, outcomes=outcomes))
-        plain: Any = {"guide": Guide.flat(playback.gauges, playback.rows), "usual": 2.0, "target": 1.0}
+        plain: Any = {
+            "guide": Guide.flat(playback.gauges, playback.rows),
+            "usual": 2.0,
+            "target": 1.0,
+        }
         return playback.simulation(attrs.evolve(self._estimator(playback, False), **plain))
 
     def _estimator(self, playback: Playback, is_pilot: bool) -> Branching:
@@ -89,7 +96,7 @@ class Learner:
 
     @property
     def _span(self) -> int:
-        return int(max(_LEAST_SPAN, _SPAN * self.warm_up.rows))
+        return int(max(_LEAST_SPAN, self.warm_up.rows))
 
     def stage(self) -> None:
         """Run under the guide so far, and make the next from what was seen."""
@@ -105,6 +112,9 @@ class Learner:
         spacings = [self._surrogates[k].spacing for k in gauges]
         self._guide = Guide.of(tables, spacings, self.playback.rows, self._jump)
         self._set_window(done)
+        if self.is_done:
+            self._surrogates.clear()
+            self._samples.clear()
 
     def _run(self) -> Branching:
         """Long enough for some whole runs, and to have played most of the log."""
@@ -186,7 +196,10 @@ class Learner:
     def _set_window(self, done: Branching) -> None:
         """The recurrency set, and the weight times value that a path should have."""
         sample, guide = self._samples[-1], self._guide
-        stay, values = np.where(sample.places == ANYWHERE, 0.0, done.stay), np.zeros(len(sample.places))
+        stay, values = (
+            np.where(sample.places == ANYWHERE, 0.0, done.stay),
+            np.zeros(len(sample.places)),
+        )
         for gauge, logs in enumerate(guide.logs):
             points = sample.gauges[:, gauge] / guide.spacings[gauge]
             values += stay * np.exp(along(logs[:-1], sample.places / guide.block, points))

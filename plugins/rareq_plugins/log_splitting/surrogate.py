@@ -17,8 +17,8 @@ from rareq_plugins.playback import Playback
 GRID = 48
 """The table has so many values of each gauge, from 0 to its top."""
 _PROBES, _PATIENT = 8, 3.0
-_MOST_BLOCKS = 2**14
-"""A longer log is tabled in blocks of several rows, so memory does not grow with it."""
+_USUAL_BLOCKS, _LONGEST_BLOCK, _MOST_BLOCKS = 2**13, 16, 2**15
+"""A long log is tabled in blocks of several rows, so memory does not grow with it for ever."""
 _HEADROOM = 1.35
 """The top is this multiple of the highest value that any path has shown."""
 _START, _MOVE, _PEAK, _ALIVE = range(4)
@@ -139,9 +139,7 @@ class Surrogate:
         return cls(np.zeros(0), _HEADROOM * reach / (GRID - 1), reach)
 
     @classmethod
-    def of(
-        cls, playback: Playback, gauge: int, states: Array, values: Array, pilot: Pilot
-    ) -> Self:
+    def of(cls, playback: Playback, gauge: int, states: Array, values: Array, pilot: Pilot) -> Self:
         """From saved `states`, at which the gauge has these `values`."""
         order, reach = np.argsort(values), float(values.max()) or 1.0
         bands = np.minimum(values[order] / reach * _PROBES, _PROBES - 1).astype(int)
@@ -174,7 +172,7 @@ class Surrogate:
 
 def block_of(rows: int) -> int:
     """The rows in a block of the table."""
-    return math.ceil(rows / _MOST_BLOCKS)
+    return max(min(math.ceil(rows / _USUAL_BLOCKS), _LONGEST_BLOCK), math.ceil(rows / _MOST_BLOCKS))
 
 
 def _frozen(array: Array) -> Array:

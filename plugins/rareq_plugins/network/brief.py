@@ -9,21 +9,99 @@ import warnings
 from typing import Any
 
 from rareq import InputError
-from rareq_plugins.laws import TraceKeys
-from rareq_plugins.laws.traces import durations, recognised
+from rareq_plugins.laws import TraceKeys, Values
+from rareq_plugins.laws.traces import count_of_instants, durations, recognised
 
 _RATE = re.compile(r"([\d.,]+(?:e[-+]?\d+)?)\s*(?:/|per )\s*([\d.]*\s*[^\W\d]+)", re.IGNORECASE)
 
 
-def table_of(arrivals: Any, service: Any, servers: int, resolution: float | None) -> dict[str, Any]:
+def table_of(
+    arrivals: Any,
+    service: Any,
+    servers: int,
+    resolution: float | None,
+    *,
+    measure: str | None,
+    deadline: Any,
+    patience: Any,
+    independent: bool,
+) -> dict[str, Any]:
     """The keys of a model file, with no level."""
-    gaps = _rate(arrivals) or _trace("arrivals", arrivals, True)
+    if independent or not (pair := _paired(arrivals, service)):
+        gaps = _rate(arrivals) or _trace("arrivals", arrivals, True)
+        law = _mean(service) or _trace("service", service, False)
+        if independent and law["law"] != "empirical":
+            raise InputError("independent is for measured durations, and the service is a mean")
+        pair = gaps, law | ({"independent": True} if independent else {})
+    gaps, queue = pair[0], {"service": pair[1], "servers": servers}
     if resolution is not None:
         if gaps["law"] != "log":
             raise InputError("resolution is the tick of a log's clock, and the arrivals are a rate")
         gaps["resolution"] = resolution
-    queue = {"service": _mean(service) or _trace("service", service, False), "servers": servers}
-    return {"measure": "arrival", "arrivals": gaps, "queues": [queue]}
+    if patience is not None:
+        queue["patience"] = {"law": "exponential", "mean": _seconds("patience", patience)}
+    question: dict[str, Any] = {"measure": measure or ("arrival" if deadline is None else "wait")}
+    if deadline is not None:
+        question["deadline"] = _seconds("deadline", deadline)
+    return question | {"arrivals": gaps, "queues": [queue]}
+
+
+def _seconds(key: str, time: Any) -> float:
+    if isinstance(time, datetime.timedelta):
+        return time.total_seconds()
+    seconds = durations.seconds_in(time.strip()) if isinstance(time, str) else time
+    if not isinstance(seconds, numbers.Real):
+        raise InputError(f"{key} is {time!r}; give a time with its unit, such as 250ms or 2min")
+    return float(seconds)
+
+
+def _paired(arrivals: Any, service: Any) -> tuple[dict[str, Any], dict[str, Any]] | None:
+    """The log and its own durations, if both come from one file or frame, or are two columns."""
+    if isinstance(arrivals, str | os.PathLike):
+        if not isinstance(service, str | os.PathLike) or _rate(arrivals) or _mean(service):
+            return None
+        log, own = _parts(os.fspath(arrivals)), _parts(os.fspath(service))
+        if _files(log["file"]) != _files(own["file"]):
+            return None
+    elif (sources := _in_memory(arrivals, service)) is None:
+        return None
+    else:
+        log, own = sources
+    law = _read("service", own, False)
+    if "start" in law and "column" not in log:
+        log["column"] = law["start"] if _has_no_other_instants(log) else None
+    gaps = _read("arrivals", {k: v for k, v in log.items() if v is not None}, True)
+    where = {k: v for k, v in law.get("where", {}).items() if gaps.get("where", {}).get(k) != v}
+    keys = {key: law[key] for key in ("column", "start", "end", "unit") if key in law}
+    return gaps, {"law": "paired"} | keys | ({"where": where} if where else {})
+
+
+def _files(pattern: str) -> set[str]:
+    found = [pattern] if os.path.exists(pattern) else glob.glob(pattern, recursive=True)
+    return set(map(os.path.realpath, found or [pattern]))
+
+
+def _has_no_other_instants(log: dict[str, Any]) -> bool:
+    """Whether a start and an end are all the instants that the table has."""
+    return count_of_instants(TraceKeys(instants=True, **log)) == 2
+
+
+def _in_memory(arrivals: Any, service: Any) -> tuple[dict[str, Any], dict[str, Any]] | None:
+    """A frame with itself or a column's name, or two arrays of one length."""
+    if isinstance(arrivals, numbers.Real):
+        return None
+    instants = Values.of(arrivals)
+    if isinstance(service, str) and instants.is_table and not (_is_file(service) or _mean(service)):
+        return {"file": instants}, {"file": instants, "column": service}
+    if isinstance(service, str | os.PathLike | numbers.Real | datetime.timedelta):
+        return None
+    lengths = Values.of(service)
+    if instants.is_table and lengths == instants:
+        return {"file": instants}, {"file": instants}
+    if instants.count != lengths.count or instants.is_table or lengths.is_table:
+        return None
+    both, names = instants.beside(lengths)
+    return {"file": both, "column": names[0]}, {"file": both, "column": names[1]}
 
 
 def _is_file(text: str) -> bool:
@@ -58,10 +136,12 @@ def _mean(service: Any) -> dict[str, Any] | None:
 
 
 def _trace(role: str, source: Any, instants: bool) -> dict[str, Any]:
+    is_named = isinstance(source, str | os.PathLike)
+    return _read(role, _parts(os.fspath(source)) if is_named else {"file": source}, instants)
+
+
+def _read(role: str, keys: dict[str, Any], instants: bool) -> dict[str, Any]:
     """What is recognised is written out, so that a saved model goes on to mean the same."""
-    keys: dict[str, Any] = {"file": source}
-    if isinstance(source, str | os.PathLike):
-        keys = _parts(os.fspath(source))
     try:
         keys |= _recognised(keys, instants)
     except InputError as error:
@@ -72,7 +152,7 @@ def _trace(role: str, source: Any, instants: bool) -> dict[str, Any]:
     if keys.pop("is_bare") and "unit" not in keys:
         way = ", as in FILE:COLUMN:ms" if isinstance(keys["file"], str) else " by converting them"
         message = f"{role}: the numbers have no unit, and were taken as seconds; else say so{way}."
-        warnings.warn(message, stacklevel=5)
+        warnings.warn(message, stacklevel=6)
     return {"law": "log" if instants else "empirical"} | keys
 
 

@@ -1,5 +1,6 @@
 """What a network makes of the measurements behind it: readings, the replay, and resamples."""
 
+import math
 from typing import Any, Self
 
 import attrs
@@ -34,7 +35,10 @@ class Data(Forms):
         if "record" not in self.shared:
             self.shared["record"] = None
             if hasattr(self.arrivals, "trace"):
-                services, player = rough.as_single_servers(self), replaying.Player(self)
+                services, player = (
+                    rough.as_single_servers(self),
+                    replaying.Player(attrs.evolve(self)),
+                )
                 self.shared["record"] = Record.of(self.arrivals, services, player)
         return self.shared["record"]
 
@@ -51,10 +55,18 @@ class Data(Forms):
             model.shared["record"] = self._record
             if is_played or not (readings and _adds_nothing(readings[-1].model, model)):
                 readings.append(Reading(f"stretch {model.arrivals.length:g}", model))
-        readings = readings[::-1] if is_played else readings
+        if is_played:  # a middling stretch is often the worst, and then rules out others early
+            middle = 3 * math.sqrt(len(self.logged_gaps))
+            readings.sort(key=lambda own: abs(math.log(own.model.arrivals.length / middle)))  # type: ignore[attr-defined]
         index, notices = likeliest(readings, pilot, installed)
         readings[index].model.shared["undecided"] = notices  # type: ignore[attr-defined]
         return readings[index].model
+
+    def as_read(self, figures: dict[str, Any]) -> Self:
+        log = self.arrivals
+        if not (self.is_led_by_replay and isinstance(log, Log) and "stretch" in figures):
+            return self
+        return self.changed(arrivals=log.at_stretch(figures["stretch"] or math.inf))
 
     def resamples(self) -> int:
         return _REPLAYED_RESAMPLES if self.is_led_by_replay else super().resamples()
@@ -111,7 +123,9 @@ class Data(Forms):
             found += replaying.in_progress(self)
         elif self._record is not None:
             jump = 1 / (self._stretch or 1.0)
-            found += self._record.notices(self.level, jump, len(self.relevant), lambda: rough.distance(self))
+            found += self._record.notices(
+                self.level, jump, len(self.relevant), lambda: rough.distance(self)
+            )
         return [*dict.fromkeys(found), *super().notices(), *self.shared.get("undecided", ())]
 
     def _is_changed_by(self, one: Array, other: Array) -> bool:
@@ -119,5 +133,7 @@ class Data(Forms):
         if "coarse" not in (kept := vars(self)):
             low, high = sorted(replaying.peak(self, gaps) for gaps in (one, other))
             slack = (self.deadline or 0.0) * (_COARSE - 1) if self.level is None else 1.0
-            kept["coarse"] = high > _COARSE * low + slack and high > 0.5 * (self.level or self.deadline or 0.0)
+            kept["coarse"] = high > _COARSE * low + slack and high > 0.5 * (
+                self.level or self.deadline or 0.0
+            )
         return kept["coarse"]

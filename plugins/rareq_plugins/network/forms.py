@@ -84,7 +84,9 @@ class Forms(Layout):
         return {
             "customers": np.array([0, *self.customers], np.int64),
             "busy": np.zeros(count + 1, np.int64),
-            "clocks": Heap.of(sum(queue.servers + bool(queue.arrivals) for queue in self.queues) + 1),
+            "clocks": Heap.of(
+                sum(queue.servers + bool(queue.arrivals) for queue in self.queues) + 1
+            ),
             "tempers": Heap.of(impatient, impatient),
             "timed": np.zeros(3 * count + 1, np.int64),
             "ends": np.zeros(3 * count + 1),

@@ -28,11 +28,11 @@ class Network(Data, Sizing):
     """Queues with several servers, finite room, routing and impatience."""
 
     @staticmethod
-    def _one_queue(*words: Any) -> dict[str, Any]:
+    def _one_queue(*words: Any, **more: Any) -> dict[str, Any]:
         """For `rareq.one_queue`."""
         from rareq_plugins.network.brief import table_of
 
-        return table_of(*words)
+        return table_of(*words, **more)
 
     def equivalents(self) -> list[rareq.Model]:
         """A plain tandem gets the tandem's methods, unless a formula answers at once."""
@@ -45,7 +45,11 @@ class Network(Data, Sizing):
         simple = all(
             q.servers == 1 and not (q.capacity or q.patience or q.arrivals) for q in self.queues
         )
-        if self.paired or not simple or not np.array_equal(self.routing, np.eye(len(self.queues), k=1)):
+        if (
+            self.paired
+            or not simple
+            or not np.array_equal(self.routing, np.eye(len(self.queues), k=1))
+        ):
             return None
         if self.measure not in ("cycle", "stationary", "arrival"):
             return None

@@ -32,7 +32,9 @@ def _in_order(model: Forms, gaps: Array, outcomes: Outcomes | None) -> Callable[
 
 def of_question(model: Forms) -> Replay:
     """Replays of the model's own event."""
-    return replay(_in_order(model, model.logged_gaps, None), plays_of(model, len(model.logged_gaps)))
+    return replay(
+        _in_order(model, model.logged_gaps, None), plays_of(model, len(model.logged_gaps))
+    )
 
 
 def round_and_round(model: Forms) -> Replay | None:

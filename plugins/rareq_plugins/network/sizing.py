@@ -18,7 +18,7 @@ from rareq_plugins.tandem import stalls
 
 _MOST_LEVEL, _DIGITS = 1_000_000, 3
 _MINIATURES = 12
-_EVENTS_BESIDE_ANSWER = 1.5e8
+_EVENTS_BESIDE_ANSWER = 6e7
 
 
 class Sizing(Forms):

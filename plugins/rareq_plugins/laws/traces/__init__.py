@@ -16,14 +16,15 @@ from rareq_plugins.laws.traces import stamping
 from rareq_plugins.laws.traces.blaming import blaming, name_of
 from rareq_plugins.laws.traces.choosing import Choice, choose
 from rareq_plugins.laws.traces.gathering import Gathering
+from rareq_plugins.laws.traces.guessing import Guesses
 from rareq_plugins.laws.traces.opening import open_table
 from rareq_plugins.laws.traces.reading import Reading
 from rareq_plugins.laws.traces.rows import RowValues, Sum, read_rows
 from rareq_plugins.laws.traces.stamping import at_starts
 
 __all__ = [
-    "RowValues", "Sum", "at_starts", "marks_ends", "read_as_stamped", "read_rows", "read_trace",
-    "recognised",
+    "RowValues", "Sum", "at_starts", "count_of_instants", "marks_ends", "read_as_stamped",
+    "read_rows", "read_trace", "recognised",
 ]  # fmt: skip
 
 
@@ -38,6 +39,12 @@ def recognised(keys: TraceKeys) -> dict[str, Any]:
             raise InputError("this is a pipe or a device; save its content as a file")
         choice = choose(open_table(file, keys), keys, converts=True)
     return choice.keys() | {"is_bare": choice.is_bare}
+
+
+def count_of_instants(keys: TraceKeys) -> int:
+    """How many columns of the first file could hold the times of arrival."""
+    keys.check()
+    return len(Guesses(open_table(listed(keys.file)[0], keys), []).instants())
 
 
 def read_trace(keys: TraceKeys) -> Trace:

@@ -11,7 +11,14 @@ import pyarrow.compute as pc
 from rareq import Array, InputError
 from rareq_plugins.laws.traces import limits
 from rareq_plugins.laws.traces.choosing import Choice, is_wanted
-from rareq_plugins.laws.traces.column import Column, Places, as_text, is_filled, lengths_of, row_keys
+from rareq_plugins.laws.traces.column import (
+    Column,
+    Places,
+    as_text,
+    is_filled,
+    lengths_of,
+    row_keys,
+)
 
 _LISTED = 30
 
