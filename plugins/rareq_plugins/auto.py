@@ -42,13 +42,14 @@ class Auto(Method):
         """A fast method that could miss a route here gives way to one that cannot."""
         if len(ranked) < 2:
             return [method for _, method in ranked]
+        first = ranked[0][1]
+        if first.curves(model, Tally()) is not None and not first.doubts(model, -math.inf):
+            return [method for _, method in ranked]  # its runs are plain where the event is common
         for at, (rank, method) in enumerate(ranked):
             if rank >= _FAST_RANK and method.doubts(model, -math.inf):
                 ranked[at] = _DOUBTED_RANK, method
         ranked.sort(key=lambda offer: -offer[0])
         (rank, best), methods = ranked[0], [method for _, method in ranked]
-        if best.curves(model, Tally()) is not None:
-            return methods  # its runs are plain ones too, where the event is common
         if best.denominator(model) is None and model.denominator() is not None:
             return methods  # plain runs must span whole cycles, which can be far longer
         if rank >= _FAST_RANK:

@@ -19,7 +19,15 @@ import numpy as np
 
 from rareq import Array, Component, Pilot, Random, constant
 from rareq_plugins.arrivals import accumulate, locate
-from rareq_plugins.log_splitting.surrogate import GRID, Surrogate, block_of
+from rareq_plugins.log_splitting.surrogate import (
+    ALIVE,
+    GRID,
+    HIGHEST,
+    NEXT,
+    OUTCOME,
+    Surrogate,
+    block_of,
+)
 
 _POINTS_A_TABLE = 4
 """So many neighbouring points of the grid share one table of landings."""
@@ -57,14 +65,15 @@ class _Sweep(Component):
             logs = self.logs[block]
             for point in range(GRID):
                 cell = self.table[block, point]
-                moved = float(cell[0])
-                outcome = int(min(cell[1] / self.outcome_spacing, len(self.by_outcome) - 1.0))
-                now = log_leave + max(_between(self.by_point, moved), self.by_outcome[outcome])
+                moved = float(cell[NEXT])
+                outcome = int(min(cell[OUTCOME] / self.outcome_spacing, len(self.by_outcome) - 1.0))
+                highest = _between(self.by_point, float(cell[HIGHEST]))
+                now = log_leave + max(highest, self.by_outcome[outcome])
                 later = log_stay + _cubic(self.following, moved)
                 apart = int(min(abs(now - later), _SOFT_RANGE) * _SOFT_STEPS)
                 value = max(now, later) + _SOFT_PLUS[apart]
-                if cell[2] < 1.0:
-                    value = max(value + math.log(max(cell[2], _LEAST_ALIVE)), 0.0)
+                if cell[ALIVE] < 1.0:
+                    value = max(value + math.log(max(cell[ALIVE], _LEAST_ALIVE)), 0.0)
                 logs[point] = value
             for point in range(GRID):
                 self.following[point] = logs[point]

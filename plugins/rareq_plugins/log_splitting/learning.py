@@ -43,7 +43,7 @@ class Learner:
         self._model: Playable = weakref.proxy(model)  # which keeps its learners
         self._spare, self._pilot = 1, Pilot((seed, 71))
         playback = self.playback
-        self.warm_up = WarmUp(0.0) if playback.is_cycle else warm_up_of(model, self._pilot)
+        self.warm_up = WarmUp(0.0) if playback.is_cycle else model.derived(warm_up_of)
         self._guide = Guide.flat(playback.gauges, playback.rows)
         self._usual, self._target = 0.0 if playback.is_cycle else 2.0, 1.0
         self._surrogates: dict[int, Surrogate] = {}
@@ -119,7 +119,7 @@ class Learner:
     def _run(self) -> Branching:
         """Long enough for some whole runs, and to have played most of the log."""
         playback = self.playback
-        played = min(_EFFORT / (playback.jump or 1e-300), playback.rows)
+        played = min(1 / (playback.jump or 1e-300), playback.rows)
         events = max(self._events, _STAGE_RUNS * self._span * _EFFORT, _STAGE_ROUNDS * played)
         while True:
             simulation = self.playback.simulation(self._estimator(self.playback, True))

@@ -21,8 +21,11 @@ _USUAL_BLOCKS, _LONGEST_BLOCK, _MOST_BLOCKS = 2**13, 16, 2**15
 """A long log is tabled in blocks of several rows, so memory does not grow with it for ever."""
 _HEADROOM = 1.35
 """The top is this multiple of the highest value that any path has shown."""
-_START, _MOVE, _PEAK, _ALIVE = range(4)
-"""What a probe records for a block: its gauge, the rise in that, the outcome, and if it lives."""
+_START, _MOVE, _RISE, _PEAK, _ALIVE = range(5)
+"""What a probe records for a block: its gauge, the change in that to the end and to its highest,
+the highest outcome, and whether a cycle goes on."""
+NEXT, HIGHEST, OUTCOME, ALIVE = range(4)
+"""The same in a cell of the table, where the first two are points of the grid."""
 
 
 @attrs.define
@@ -59,7 +62,6 @@ class _Probing(Component):
     library: Array
     firsts: Array
     edges: Array
-    gauges: Array
     seen: Array
     measure: _Averaging
 
@@ -72,24 +74,21 @@ class _Probing(Component):
                     choices = self.firsts[probe + 1] - self.firsts[probe]
                     pick = self.firsts[probe] + int(self.random.uniform() * choices)
                     self.state.restore(self.library[pick])
-                    value = self._value()
+                    value = self.load.gauge(self.state, self.gauge)
                 value = self._play(block, value, self.seen[block, probe])
 
     def _play(self, block: int, start: float, seen: Array) -> float:
-        self.playing.outcomes.peak = 0.0
+        self.playing.outcomes.peak, end, highest = 0.0, start, 0.0
         for row in range(block * self.block, min((block + 1) * self.block, self.rows)):
             if self.state.status() == RUNNING:
                 self.state.row = row
                 self.playing.step(self.state, self.measure, self.random)
-        end = self._value()
-        seen[_START], seen[_MOVE] = start, end - start
+                end = self.load.gauge(self.state, self.gauge)
+                highest = max(highest, end)
+        seen[_START], seen[_MOVE], seen[_RISE] = start, end - start, highest - start
         seen[_PEAK] = self.playing.outcomes.peak
         seen[_ALIVE] = 0.0 if self.state.status() == FAILED else 1.0
         return end
-
-    def _value(self) -> float:
-        self.load.summarize(self.state, self.gauges)
-        return self.gauges[self.gauge]
 
 
 @attrs.define
@@ -117,15 +116,18 @@ class _Interpolation(Component):
                 share = max(share, 0.0)
                 move = low[_MOVE] + share * (high[_MOVE] - low[_MOVE])
                 peak = low[_PEAK] + share * (high[_PEAK] - low[_PEAK])
-                cell[0] = min(max((value + move) / self.spacing, 0.0), GRID - 1.0)
-                cell[1] = peak + self.slope * max(value - high[_START], 0.0)
-                cell[2] = low[_ALIVE] + share * (high[_ALIVE] - low[_ALIVE])
+                rise = low[_RISE] + share * (high[_RISE] - low[_RISE])
+                cell[NEXT] = min(max((value + move) / self.spacing, 0.0), GRID - 1.0)
+                cell[HIGHEST] = min(max((value + rise) / self.spacing, 0.0), GRID - 1.0)
+                cell[OUTCOME] = peak + self.slope * max(value - high[_START], 0.0)
+                cell[ALIVE] = low[_ALIVE] + share * (high[_ALIVE] - low[_ALIVE])
 
 
 @attrs.frozen(eq=False)
 class Surrogate:
-    """For one gauge, `table[block, point]` holds the next point, the outcome, and the chance that
-    a cycle goes on. The points lie `spacing` apart. The probes went up to the value `reach`.
+    """For one gauge, `table[block, point]` is a cell: where the block leads, and what it shows.
+
+    The points lie `spacing` apart. The probes went up to the value `reach`.
     """
 
     table: Array
@@ -157,15 +159,14 @@ class Surrogate:
             library=_frozen(states[order]),
             firsts=np.append(firsts, len(order)),
             edges=np.array([0.0, *used[1:], _PROBES + 1]) * reach / _PROBES,
-            gauges=np.zeros(playback.gauges),
-            seen=np.zeros((blocks, len(used), 4)),
+            seen=np.zeros((blocks, len(used), 5)),
             measure=_Averaging(np.zeros(playback.queues + 1), np.zeros(playback.queues + 1)),
         )
         seen = pilot.execute(probing).seen
         rise = seen[:, -1].mean(axis=0) - seen[:, max(len(used) - 3, 0)].mean(axis=0)
         slope = max(rise[_PEAK] / rise[_START], 0.0) if rise[_START] > 0 else 0.0
         spacing = _HEADROOM * reach / (GRID - 1)
-        table = np.zeros((blocks, GRID, 3), np.float32)
+        table = np.zeros((blocks, GRID, 4), np.float32)
         table = pilot.execute(_Interpolation(_frozen(seen), spacing, float(slope), table)).table
         return cls(_frozen(table), spacing, reach)
 

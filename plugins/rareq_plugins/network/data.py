@@ -11,11 +11,13 @@ from rareq import Array, Notice, Pilot
 from rareq_plugins.arrivals import Log, Reading, likeliest
 from rareq_plugins.network import playable, replaying, rough
 from rareq_plugins.network.forms import Forms
+from rareq_plugins.playback import warm_up_of
 from rareq_plugins.tandem import Record
 from rareq_plugins.tandem.reporting import parts_of
 
 _WHOLE, _ALIKE, _LOG_RARE = 64, 0.05, -3.0
 _REPLAYED_RESAMPLES = 40
+_REMEMBERED, _LONGER, _MIDDLING = 2, 8, 512
 _COARSE = 1.1
 
 
@@ -25,6 +27,23 @@ def _adds_nothing(shorter: Any, longer: Any) -> bool:
         return False
     bounds = [max(model.derived(rough.log_chances)) for model in (shorter, longer)]
     return bounds[0] < _LOG_RARE and bounds[1] < bounds[0] + _ALIKE
+
+
+def _worth_playing(readings: list[Any]) -> list[Reading]:
+    """The stretches up to one that keeps whole all that the system remembers.
+
+    A longer one has fewer jumps to join bursts, and hardly more whole bursts. The log in order
+    stays if it takes no sampling. A middling stretch comes first, as it is often the worst, and
+    then rules out others early.
+    """
+    *finite, in_order = readings
+    if not playable.refusal(in_order.model) and in_order.model.measure != "cycle":
+        enough = max(_REMEMBERED * in_order.model.derived(warm_up_of).rows, _LONGER)
+        kept = [own for own in finite if own.model.arrivals.length < _LONGER * enough]
+        is_covered = kept[-1].model.arrivals.length >= enough
+        readings = kept + [in_order] * (not is_covered or not playable.is_random(in_order.model))
+    middle = min(3 * math.sqrt(len(in_order.model.logged_gaps)), _MIDDLING)
+    return sorted(readings, key=lambda own: abs(math.log(own.model.arrivals.length / middle)))
 
 
 class Data(Forms):
@@ -49,15 +68,13 @@ class Data(Forms):
             logs = self.arrivals.at_each_stretch()
             self.shared["stretches"] = [self.changed(arrivals=log) for log in logs]
         readings: list[Reading] = []
-        is_played = self.is_led_by_replay
         for model in self.shared["stretches"]:
             model = model.changed(level=self.level, deadline=self.deadline, measure=self.measure)
             model.shared["record"] = self._record
-            if is_played or not (readings and _adds_nothing(readings[-1].model, model)):
+            if self.is_led_by_replay or not (readings and _adds_nothing(readings[-1].model, model)):
                 readings.append(Reading(f"stretch {model.arrivals.length:g}", model))
-        if is_played:  # a middling stretch is often the worst, and then rules out others early
-            middle = 3 * math.sqrt(len(self.logged_gaps))
-            readings.sort(key=lambda own: abs(math.log(own.model.arrivals.length / middle)))  # type: ignore[attr-defined]
+        if self.is_led_by_replay:
+            readings = _worth_playing(readings)
         index, notices = likeliest(readings, pilot, installed)
         readings[index].model.shared["undecided"] = notices  # type: ignore[attr-defined]
         return readings[index].model
@@ -118,9 +135,9 @@ class Data(Forms):
     def notices(self) -> list[Notice]:
         laws: list[Any] = [law for q in self.queues for law in (q.service, q.patience, q.arrivals)]
         found = [notice for law in (self.arrivals, *laws) if law for notice in law.notices()]
-        if self._record is not None and self.paired:
+        if self._record is not None and self.is_beyond_theory:
             found += self._record.coarse_by(self._is_changed_by)
-            found += replaying.in_progress(self)
+            found += replaying.in_progress(self) if self.paired else self._record.wrong_unit()
         elif self._record is not None:
             jump = 1 / (self._stretch or 1.0)
             found += self._record.notices(

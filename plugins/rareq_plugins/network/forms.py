@@ -25,7 +25,7 @@ from rareq_plugins.tandem import is_heavy, stalls
 ENDLESS = 2**60
 _FINEST_UNIT, _TIE, _HORIZON = 10**6, 1e-9, 2048
 _HEAVY_RECORDS, _SERVICES_TO_SETTLE, _RARELY = 50_000, 10, 1e-4
-_PILED = 16
+_PILED, _LONG_LOG = 16, 150_000
 _STALL_NATS = math.log(1000)
 _UNSEEN, _MOST_RECORDS = 32.0, 1_000_000
 """There are records for any count that is likelier than the event by exp(-32), up to a limit."""
@@ -57,6 +57,11 @@ class Forms(Layout):
             return bool(self.paired)
         is_own = type(self).transition is Forms.transition and self.measure != "response"
         return is_own and all(map(long_draws.is_mild, (queue.service for queue in self.queues)))
+
+    @property
+    def is_beyond_theory(self) -> bool:
+        """Whether theory is not even asked in passing: each question takes many passes of a log."""
+        return self.is_led_by_replay and bool(self.paired or len(self.logged_gaps) > _LONG_LOG)
 
     @property
     def tie(self) -> float:
@@ -237,7 +242,7 @@ def _mean_service(model: Layout) -> float:
 def _records(model: Forms) -> int:
     if not model.keeps_records:
         return 0
-    if model.paired:
+    if model.is_beyond_theory:
         return _records_for_rows(model)
     rarity = min(max(-max(model.derived(rough.log_chances)), 0.0), 1e4)
     most = sum(_most_present(model, j, rarity) for j in range(len(model.queues)))

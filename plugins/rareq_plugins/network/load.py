@@ -39,16 +39,27 @@ class NetworkLoad(ImportanceFunction):
 
     def summarize(self, state: PlayedState, numbers: Array) -> None:
         self._scan(state)
-        total = 0.0
-        for k in range(len(self.watched)):
-            queue = self.watched[k]
-            numbers[k] = self._delay(queue)
-            if self.line == NO_DEADLINE:
-                numbers[k] = state.customers[queue] + self.queues[queue, INFLOW] * numbers[k]
-            total += self.queues[queue, SIZE] * numbers[k]
-        if len(numbers) > len(self.watched) + 1:
-            numbers[len(self.watched)] = total
+        for k in range(len(numbers) - 1):
+            numbers[k] = self._scanned(state, k)
         numbers[len(numbers) - 1] = state.room if self.line == NO_DEADLINE else self._latest(state)
+
+    def gauge(self, state: PlayedState, k: int) -> float:
+        """One of them, other than the outlook."""
+        self._scan(state)
+        return self._scanned(state, k)
+
+    def _scanned(self, state: PlayedState, k: int) -> float:
+        if k < len(self.watched):
+            return self._at(state, self.watched[k])
+        total = 0.0
+        for queue in range(1, len(self.queues)):
+            total += self.queues[queue, SIZE] * self._at(state, queue)
+        return total
+
+    def _at(self, state: PlayedState, queue: int) -> float:
+        if self.line == NO_DEADLINE:
+            return state.customers[queue] + self.queues[queue, INFLOW] * self._delay(queue)
+        return self._delay(queue)
 
     def _delay(self, queue: int) -> float:
         work = self.scratch[queue, IN_SERVICE] + self.scratch[queue, WAITING]

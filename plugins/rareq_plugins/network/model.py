@@ -35,10 +35,10 @@ class Network(Data, Sizing):
         return table_of(*words, **more)
 
     def equivalents(self) -> list[rareq.Model]:
-        """A plain tandem gets the tandem's methods, unless a formula answers at once."""
+        """A plain tandem gets the tandem's methods, unless a formula or a long log has its own."""
         if (plain := self._tandem) is None:
             return [self]
-        return [self, plain] if self.closed_form() else [plain, self]
+        return [self, plain] if self.is_beyond_theory or self.closed_form() else [plain, self]
 
     @functools.cached_property
     def _tandem(self) -> tandem.Tandem | None:
@@ -108,7 +108,7 @@ class Network(Data, Sizing):
         first = self.relevant[0]
         alone = len(self.relevant) == 1 and not self.routing[first, first]
         queue = self.queues[first]
-        if self.paired:
+        if self.is_beyond_theory:
             return None
         if not alone or self.measure in DEADLINES or queue.capacity or queue.patience:
             return None

@@ -16,12 +16,13 @@ from rareq_plugins.network.forms import Forms
 from rareq_plugins.network.layout import DEADLINES
 from rareq_plugins.playback import Outcomes, Playback, Replay, replay, steady_replay
 
-_AT_ONCE, _MOST_PLAYS, _PLAYS_FOR_A_SIZE = 1_000_000, 101, 5
+_AT_ONCE, _MOST_PLAYS, _ROUGHER = 1_000_000, 101, 20
 
 
-def plays_of(model: Forms, rows: int, most: int = _MOST_PLAYS) -> int:
+def plays_of(model: Forms, rows: int, is_rough: bool = False) -> int:
     """An odd number of replays, so that one of them is the median."""
-    return min(_AT_ONCE // rows, most) | 1 if playable.is_random(model) else 1
+    plays = min(_AT_ONCE // rows, _MOST_PLAYS) // (_ROUGHER if is_rough else 1)
+    return plays | 1 if playable.is_random(model) else 1
 
 
 def _in_order(model: Forms, gaps: Array, outcomes: Outcomes | None) -> Callable[[int], Playback]:
@@ -46,7 +47,7 @@ def round_and_round(model: Forms) -> Replay | None:
 
 def meets(model: Forms, log_target: float) -> bool:
     """Whether the event is at most this common in a typical replay."""
-    plays = plays_of(model, len(model.logged_gaps), _PLAYS_FOR_A_SIZE)
+    plays = plays_of(model, len(model.logged_gaps), is_rough=True)
     share = np.median(replay(_in_order(model, model.logged_gaps, None), plays).shares)
     if getattr(model.arrivals, "stretch", 1) is None and (steady := round_and_round(model)):
         share = max(share, steady.shares[0])
@@ -56,7 +57,7 @@ def meets(model: Forms, log_target: float) -> bool:
 def peak(model: Forms, gaps: Array) -> float:
     """The highest outcome in a typical replay of these gaps."""
     outcomes = None if model.measure in DEADLINES else _all_counts(model, len(gaps))
-    plays = plays_of(model, len(gaps), _PLAYS_FOR_A_SIZE)
+    plays = plays_of(model, len(gaps), is_rough=True)
     model = model if model.measure in DEADLINES else _with_endless_room(model)
     return float(np.median(replay(_in_order(model, gaps, outcomes), plays).peaks))
 

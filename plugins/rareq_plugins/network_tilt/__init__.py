@@ -31,14 +31,17 @@ class NetworkTiltMethod(rareq.Method):
             raise InputError("lingering and leg must be above 0")
 
     def refusal(self, model: rareq.Model) -> str | None:
-        return (
-            model.derived(ways.refusal) if isinstance(model, Network) else "it is for networks only"
-        )
+        if not isinstance(model, Network):
+            return "it is for networks only"
+        is_put_off = model.is_beyond_theory and not model.paired  # as it takes seconds to tell
+        return None if is_put_off else model.derived(ways.refusal)
 
     def offers(self, model: rareq.Model) -> list[tuple[float, rareq.Method]]:
         return [(50, self)]
 
     def simulation(self, model: Any) -> rareq.Simulation:
+        if (reason := model.derived(ways.refusal)) is not None:
+            raise rareq.Inapplicable(reason)
         guide, twist = model.derived(_tables)
         has_deadline = model.measure in DEADLINES
         lingering = self.lingering / (1 + has_deadline)

@@ -106,7 +106,7 @@ class Playback:
         state: The start: an empty system, or that of a cycle.
         playing: The dynamics.
         load: Its `score` is all the work in hand. Its `summarize` writes the `gauges`: numbers from
-            0 up, each of which is high on one way to the event.
+            0 up, each of which is high on one way to the event. Its `gauge(state, k)` gives one.
         outlooks: So many of those, the last, say what is already bound to happen. No later row
             has a part in them.
         queues: The sources of randomness from 1 up to this number are service times, and as many

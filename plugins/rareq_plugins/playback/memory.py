@@ -1,7 +1,9 @@
 """How many rows it takes a system to forget that it began empty.
 
 One long path is played. At many points along it, a second path starts from empty and is handed the
-same rows. It has caught up once it holds as much work as the first (a coupling time).
+same rows. It has caught up once it holds as much work as the first (a coupling time). Random
+points would miss a lone long climb, so for each of the path's peaks it is also found how far back a
+second path must start in order to reach it.
 """
 
 from typing import Any
@@ -14,14 +16,14 @@ from rareq_plugins.playback.interface import Playable
 
 _STRIDE = 4
 """The work is compared after every so many rows."""
-_STARTS = 200
+_STARTS, _PEAKS = 200, 16
 _LEAST_ROWS, _MOST_ROWS = 2**16, 2**23
 _SEEN = 16
 """The long path must hold so many of the longest coupling time."""
 _MARGIN = 2
 """The warm-up is this multiple of that time."""
 _CAUGHT_UP = 1 - 1e-6
-_EFFORT = 8
+_EFFORT = 2
 """The second paths together may play this many times the rows of the first."""
 
 
@@ -56,6 +58,23 @@ class _Coupling(Component):
                 looks = self._catch_up(int(self.random.uniform() * len(self.work)))
                 self.longest[0] = max(self.longest[0], looks * _STRIDE)
                 spent += looks
+        part = len(self.work) // _PEAKS
+        for number in range(_PEAKS):
+            peak = number * part
+            for look in range(number * part, (number + 1) * part):
+                peak = look if self.work[look] > self.work[peak] else peak
+            self.longest[0] = max(self.longest[0], self._climb(peak) * _STRIDE)
+
+    def _climb(self, peak: int) -> int:
+        looks = 1
+        while looks <= peak:
+            self.state.restore(self.empty)
+            for look in range(peak + 1 - looks, peak):
+                self._play(look)
+            if self._play(peak) >= _CAUGHT_UP * self.work[peak]:
+                break
+            looks += 1 + looks // 2
+        return looks
 
     def _play(self, look: int) -> float:
         for k in range(look * _STRIDE, (look + 1) * _STRIDE):
@@ -79,7 +98,7 @@ class WarmUp:
     is_sure: bool = True
 
 
-def warm_up_of(model: Playable, pilot: Pilot) -> WarmUp:
+def warm_up_of(model: Playable) -> WarmUp:
     """By ever longer paths, until one is long enough. No seed changes the outcome."""
     length, spare = min(max(_LEAST_ROWS, model.playback().rows), _MOST_ROWS), 1
     while True:
@@ -97,7 +116,7 @@ def warm_up_of(model: Playable, pilot: Pilot) -> WarmUp:
             longest=np.zeros(1),
             spoilt=np.zeros(1),
         )
-        if (done := pilot.execute(coupling)).spoilt[0]:
+        if (done := Pilot().execute(coupling)).spoilt[0]:
             spare *= 4
             continue
         longest = float(done.longest[0])

@@ -160,14 +160,16 @@ class QueueLoad(ImportanceFunction):
         return self._work(state, state.time, math.inf)
 
     def summarize(self, state: QueueState, numbers: Array) -> None:
-        last = state.starts.at(state.starts.size - 1) if state.starts.size else state.time
         for k in range(len(self.rates)):
-            rate, horizon = self.rates[k], self.horizons[k]
-            if rate > 0.0:
-                later = self._work(state, last, horizon) / self.servers
-                numbers[k] = self._peak(state, rate) + rate * later
-            else:
-                numbers[k] = self._work(state, state.time, horizon)
+            numbers[k] = self.gauge(state, k)
+
+    def gauge(self, state: QueueState, k: int) -> float:
+        """One of them."""
+        rate, horizon = self.rates[k], self.horizons[k]
+        if rate == 0.0:
+            return self._work(state, state.time, horizon)
+        last = state.starts.at(state.starts.size - 1) if state.starts.size else state.time
+        return self._peak(state, rate) + rate * self._work(state, last, horizon) / self.servers
 
     def _peak(self, state: QueueState, rate: float) -> float:
         waiting = state.starts.size

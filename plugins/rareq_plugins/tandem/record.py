@@ -58,6 +58,10 @@ class Record:
             found += self._clock.notices(jump, queues, distance)
         return found
 
+    def wrong_unit(self) -> list[Notice]:
+        """A warning if the instants and the services seem to be in different units."""
+        return self._evidence.wrong_unit()
+
     def coarse_by(self, differ: Callable[[Array, Array], bool]) -> list[Notice]:
         """A warning if the gaps as they stand, and spread over their tick, `differ` in effect."""
         return self._clock.notices_by(differ)
