@@ -19,7 +19,8 @@ HOME = ROOT / ".venv"
 TOOLS = HOME / ("Scripts" if os.name == "nt" else "bin")
 BROWSERS = "chromium", "chromium-browser", "google-chrome"
 DOCS = "mkdocs build --strict --quiet"
-EXAMPLE = "--arrivals examples/bursts.csv --service examples/service_times.csv"
+LOG = "examples/api_requests.csv"
+EXAMPLE = f"--arrivals {LOG} --service {LOG} --deadline 250ms --vary servers"
 CHECKS = ["ruff check --quiet", "ruff format --check --quiet", "mypy", "lint-imports", DOCS]
 TASKS = {
     "example": ("", [f"rareq size {EXAMPLE} --target 1e-6"]),

@@ -16,12 +16,16 @@ _ROUGH_RUNS, _SLOPE_OVER = 5, 1.0
 
 
 def _position(result: Result, value: float) -> int | None:
-    """Where the value stands on the curve, if enough runs carry the estimate there."""
+    """Where the value stands on the curve, if enough runs carry the estimate there.
+
+    An estimate from a result that is not trusted is not trusted either, so it needs few.
+    """
+    least = LEAST_EFFECTIVE if result.trusted else _ROUGH_RUNS
     if (curve := result.curve) is None:
         return None
     at = int(np.argmin(abs(curve.values - value)))
     is_there = math.isclose(curve.values[at], value, rel_tol=1e-9, abs_tol=1e-300)
-    return at if is_there and curve.effective_runs[at] >= LEAST_EFFECTIVE else None
+    return at if is_there and curve.effective_runs[at] >= least else None
 
 
 def log10_at(result: Result, value: float) -> float | None:

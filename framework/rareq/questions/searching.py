@@ -19,6 +19,8 @@ from rareq.running import clock
 
 _SEARCH_ERROR, _PATIENT_TRIES = 0.05, 6
 _CHEAP_EVENTS, _CLEAR_ERRORS, _WORTH_REPEATING = 2e6, 3.0, 1.6
+_STEERING, _STEERING_RUNS = 1.0, 300
+"""Where estimates are dear, those on the way to the answer have no set error, and so many runs."""
 _NEAR = math.log10(3)
 """The checks on some runs hold for the estimates on their curve that lie this near their own."""
 
@@ -59,11 +61,12 @@ class Search:
         rough = max(self._number(guess), 1e-9) if guess and math.isfinite(guess) else None
         self._slope = -self._target / rough if rough else None
         level = self._within_limit(rough - 1e-9 if rough else 4)
-        rough_error = _SEARCH_ERROR * (1 if self._variable.effort == math.inf else 2)
-        level, coarse = max(level, self._floor), max(error, rough_error)
+        coarse = max(error, _SEARCH_ERROR) if self._variable.effort == math.inf else _STEERING
+        level = max(level, self._floor)
         while True:
             self._measure(level, coarse)
-            coarse = error if self._is_cheap(self.tried[level], error) else coarse
+            if coarse != _STEERING and self._is_cheap(self.tried[level], error):
+                coarse = error
             self._fit_slope()
             low, high = self._bracket()
             if not self._deadline.left():
@@ -96,8 +99,10 @@ class Search:
     def _finest(self, level: int, error: float) -> float:
         """The error to ask for here. A finer one than the usual is the user's wish, and is met."""
         result = self.tried[level]
-        if error < DEFAULT_ERROR or result.relative_error is None or not result.runs:
+        if error < DEFAULT_ERROR or self._variable.effort == math.inf or not result.runs:
             return error
+        if result.relative_error is None or not result.trusted:
+            return max(error, _SEARCH_ERROR)
         afforded = result.relative_error * math.sqrt(result.events / self._variable.effort)
         needless = self._is_clear(level) and afforded > error
         return max(error, _SEARCH_ERROR if needless else min(afforded, _SEARCH_ERROR))
@@ -118,6 +123,8 @@ class Search:
             return False
         result = self.tried[level]
         own = result.relative_error or math.inf
+        if self._errors[level] == _STEERING:
+            return True
         if (finest := self._finest(level, error)) > error:
             return self._errors[level] > _WORTH_REPEATING * finest
         if not self._is_clear(level) or result.seconds * (own / error) ** 2 < self._allowance() / 2:
@@ -135,12 +142,16 @@ class Search:
     def _measure(self, level: int, error: float) -> None:
         asked = self._variable.at(self.value(level))
         model, seconds = self.readings.of(asked, self.value(level)), self._allowance()
-        result = self._estimate(model, relative_error=error, max_seconds=seconds)
+        effort: dict[str, float] = {"relative_error": error}
+        if is_steering := error == _STEERING and model.closed_form() is None:
+            effort = {"runs": _STEERING_RUNS}
+        result = self._estimate(model, **effort, max_seconds=seconds)
         self.tried[level] = attrs.evolve(result, model=plain(asked))
-        self._errors[level] = min(error, result.relative_error or error) if result.runs else 0.0
+        own = min(error, result.relative_error or error) if result.runs else 0.0
+        self._errors[level] = _STEERING if is_steering else own
         crossing = curves.crossing(result, self._target) if self._has_curves else None
         self._hint = None if crossing is None else math.ceil(self._number(crossing) - 1e-6)
-        if self._hint is not None and result.trusted:
+        if self._hint is not None and (result.trusted or is_steering):
             self._read_off(result, level, max(self._hint, self._floor))
 
     def _read_off(self, result: Result, level: int, high: int) -> None:

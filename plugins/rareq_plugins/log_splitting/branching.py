@@ -7,7 +7,7 @@ the interval, in proportion to the two values, and its weight makes up for that 
 log decides everything, copies that stay would repeat each other, so they go on as one.
 
 A long-run share is summed over A-cycles (Nicola, Shahabuddin, Heidelberger and Glynn 1993). The
-recurrency set A holds the states of at most the median value. A run is one plain, nominal path.
+recurrency set A holds the states of lowest value. A run is one plain, nominal path.
 From each of its visits to A, weighted paths go on until they are back in A.
 """
 

@@ -10,7 +10,7 @@ import numpy as np
 from rareq import Array, Curve, Pilot, Simulation
 from rareq_plugins.log_splitting.branching import ANYWHERE, Branching, curve_of
 from rareq_plugins.log_splitting.guide import Guide, along, looked_up, swept
-from rareq_plugins.log_splitting.rarity import STEP, VISITS, Rarity
+from rareq_plugins.log_splitting.rarity import STEP, Rarity
 from rareq_plugins.log_splitting.recorder import Recorder, Sample
 from rareq_plugins.log_splitting.surrogate import GRID, Surrogate, block_of
 from rareq_plugins.playback import COUNTED, Playable, Playback, WarmUp, warm_up_of
@@ -24,11 +24,13 @@ _LEAST_SPAN = 1024
 """A run counts so many rows, or as many as its warm-up."""
 _EFFORT = 15.0
 """The copies get about this many rows for each of the nominal path's."""
+_USUAL = 0.3
+"""The recurrency set holds this share of the steady state."""
 _GROWTH = 1.2
 """A surrogate is made anew once a gauge has risen by this factor."""
 _SEEN, _ENOUGH = 1.5, 10
 """So many effective runs have seen the event, and so many end the pilot."""
-_POOLED, _PATIENCE = 4, 6
+_POOLED, _PATIENCE, _HEADWAY = 4, 5, 0.7
 _DEEPEST = 320.0
 """Beyond this rarity, the square of a weight is no longer a float."""
 _MARGIN = 1.5
@@ -133,7 +135,7 @@ class Learner:
         """Decide how deep the next guide aims, and whether it is the last."""
         runs, total, squares = sums
         effective = total**2 / squares if squares else 0.0
-        self._idle = 0 if reach > self._reach + 1 else self._idle + 1
+        self._idle = 0 if reach > self._reach + _HEADWAY else self._idle + 1
         self._reach = max(self._reach, reach)
         self._depth = min(max(self._depth, reach) + STEP, self._reach + 2 * STEP)
         ceiling = 2 * _MARGIN - self._reach
@@ -170,7 +172,8 @@ class Learner:
         playback, (states, gauges) = self.playback, seen.states()
         block, values = block_of(playback.rows), gauges[:, gauge]
         surrogate = self._surrogates.get(gauge)
-        if gauge >= playback.gauges - playback.outlooks:
+        is_blurred = playback.jump * block >= _MOST_JUMPS  # no stretch would play a whole block
+        if is_blurred or gauge >= playback.gauges - playback.outlooks:
             surrogate = self._surrogates[gauge] = Surrogate.still(values)
             by_point = rarity.at(surrogate.spacing * np.arange(GRID), self._depth)
             return np.tile(by_point.astype(np.float32), (math.ceil(playback.rows / block), 1))
@@ -205,6 +208,6 @@ class Learner:
             values += stay * np.exp(along(logs[:-1], sample.places / guide.block, points))
             values += (1 - stay) * np.exp(looked_up(logs, -1, points))
         if not self.playback.is_cycle:
-            median = np.quantile(values, 0.5, weights=sample.weights, method="inverted_cdf")
-            self._usual = 1.001 * float(median)
+            usual = np.quantile(values, _USUAL, weights=sample.weights, method="inverted_cdf")
+            self._usual = 1.001 * float(usual)
         self._target = float(np.average(values, weights=sample.weights)) / _EFFORT

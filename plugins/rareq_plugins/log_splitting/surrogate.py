@@ -11,12 +11,13 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from rareq import FAILED, RUNNING, Array, Component, Identity, Law, Pilot, Random
-from rareq_plugins.playback import Playback
+from rareq import FAILED, RUNNING, Array, Component, Pilot, Random
+from rareq_plugins.playback import Averaging, Playback
 
 GRID = 48
 """The table has so many values of each gauge, from 0 to its top."""
-_PROBES, _PATIENT = 8, 3.0
+_PROBES, _FEWER_FROM = 8, 2**17
+"""Each plays the whole log, so one with more rows than this gets half as many."""
 _USUAL_BLOCKS, _LONGEST_BLOCK, _MOST_BLOCKS = 2**13, 16, 2**15
 """A long log is tabled in blocks of several rows, so memory does not grow with it for ever."""
 _HEADROOM = 1.35
@@ -26,26 +27,6 @@ _START, _MOVE, _RISE, _PEAK, _ALIVE = range(5)
 the highest outcome, and whether a cycle goes on."""
 NEXT, HIGHEST, OUTCOME, ALIVE = range(4)
 """The same in a cell of the table, where the first two are points of the grid."""
-
-
-@attrs.define
-class _Averaging(Identity):
-    """Gives each service time as the mean of those drawn so far, since a table should hold no luck.
-
-    The services are the sources from 1 on that have an entry in `sums`, and as many sources of
-    patience follow them. That is stretched, since on the way to the event few give up.
-    """
-
-    sums: Array
-    counts: Array
-
-    def draw(self, state: Any, source: int, law: Law, random: Random) -> float:
-        value = law.draw(0.0, random)
-        if source >= len(self.sums):
-            return value * (_PATIENT if source <= 2 * (len(self.sums) - 1) else 1.0)
-        self.sums[source] += value
-        self.counts[source] += 1.0
-        return self.sums[source] / self.counts[source]
 
 
 @attrs.define
@@ -63,7 +44,7 @@ class _Probing(Component):
     firsts: Array
     edges: Array
     seen: Array
-    measure: _Averaging
+    measure: Averaging
 
     def run(self) -> None:
         for probe in range(self.seen.shape[1]):
@@ -144,7 +125,8 @@ class Surrogate:
     def of(cls, playback: Playback, gauge: int, states: Array, values: Array, pilot: Pilot) -> Self:
         """From saved `states`, at which the gauge has these `values`."""
         order, reach = np.argsort(values), float(values.max()) or 1.0
-        bands = np.minimum(values[order] / reach * _PROBES, _PROBES - 1).astype(int)
+        probes = _PROBES if playback.rows < _FEWER_FROM else _PROBES // 2
+        bands = np.minimum(values[order] / reach * probes, probes - 1).astype(int)
         used, firsts = np.unique(bands, return_index=True)
         block = block_of(playback.rows)
         blocks = math.ceil(playback.rows / block)
@@ -158,9 +140,9 @@ class Surrogate:
             gauge,
             library=_frozen(states[order]),
             firsts=np.append(firsts, len(order)),
-            edges=np.array([0.0, *used[1:], _PROBES + 1]) * reach / _PROBES,
+            edges=np.array([0.0, *used[1:], probes + 1]) * reach / probes,
             seen=np.zeros((blocks, len(used), 5)),
-            measure=_Averaging(np.zeros(playback.queues + 1), np.zeros(playback.queues + 1)),
+            measure=Averaging.of(playback.queues),
         )
         seen = pilot.execute(probing).seen
         rise = seen[:, -1].mean(axis=0) - seen[:, max(len(used) - 3, 0)].mean(axis=0)

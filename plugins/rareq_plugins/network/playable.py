@@ -1,9 +1,8 @@
 """Builds a network's playback: the fast form for one plain queue, and else the general one."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 
 from rareq import Array, Inapplicable, constant
@@ -15,6 +14,8 @@ from rareq_plugins.network.played import NetworkPlaying, PlayedDynamics, PlayedS
 from rareq_plugins.playback import OneQueue, Outcomes, Playback, QueueLoad, QueueState
 
 _BEYOND_DEADLINE, _JUST_BEYOND = 1.2, 1.1
+_OUTLASTED = 5.0
+"""Few services outlast a deadline of so many residuals, so the work alone then tells enough."""
 _CRAWL, _BURST = 0.01, 3.0
 """Multiples of the mean rate: at the first, a gauge is little more than the line itself."""
 _MOST_WATCHED = 4
@@ -97,20 +98,29 @@ def _horizon(model: Layout, j: int) -> float:
     return count / float(model.traffic[j]) + residual
 
 
-def _gauges(model: Layout) -> list[tuple[float, float]]:
-    """The horizon and the rate of each gauge of one queue.
+class _Gauge(NamedTuple):
+    """One of `QueueLoad`'s."""
 
-    The event can come from a few long services or from many short ones, and a long line also from
-    a burst. No one number shows all of these, so each has its own.
+    horizon: float
+    delay: float = 0.0
+    rate: float = 0.0
+
+
+def _gauges(model: Layout) -> list[_Gauge]:
+    """The event can come from a few long services or from many short ones, and a long line also
+    from a burst. No one number shows all of these, so each has its own.
     """
     queue, rate, whole = model.queues[0], float(model.traffic[0]), _horizon(model, 0)
     residual = rough.residual(queue.service)
     if model.measure in DEADLINES:
-        return [(whole, 0.0), (_JUST_BEYOND * (model.deadline or residual / 4), 0.0)]
-    counts = [(whole, _CRAWL * rate), (whole, rate), (whole / _BURST, _BURST * rate)]
+        own = model.deadline or residual / 4
+        if queue.servers == 1 or own > _OUTLASTED * residual:
+            return [_Gauge(whole)]
+        return [_Gauge(whole), _Gauge(_JUST_BEYOND * own), _Gauge(whole, delay=own)]
+    line, burst = _Gauge(whole, rate=_CRAWL * rate), _Gauge(whole / _BURST, rate=_BURST * rate)
     if model.measure == "loss" and queue.patience:
-        return [(3 * residual, 0.0), (residual, 0.0), (residual / 4, 0.0), counts[0], counts[2]]
-    return [(whole, 0.0), *counts]
+        return [_Gauge(3 * residual), _Gauge(residual), _Gauge(residual / 4), line, burst]
+    return [_Gauge(whole), line, _Gauge(whole, rate=rate), burst]
 
 
 def _one_queue(model: Forms, ring: Ring, spare: int, outcomes: Outcomes) -> dict[str, Any]:
@@ -119,7 +129,7 @@ def _one_queue(model: Forms, ring: Ring, spare: int, outcomes: Outcomes) -> dict
     counted = (outcomes.thresholds()[-1] + outcomes.step) / queue.size + 2 if has_level else 0
     places = room - queue.servers if room < math.inf else max(counted - queue.servers, 0)
     service = queue.service
-    horizons, rates = map(constant, zip(*_gauges(model), strict=True))
+    horizons, delays, rates = map(constant, zip(*_gauges(model), strict=True))
     playing = OneQueue(
         outcomes=outcomes,
         gaps=ring.gaps,
@@ -137,7 +147,7 @@ def _one_queue(model: Forms, ring: Ring, spare: int, outcomes: Outcomes) -> dict
     return {
         "state": QueueState.empty(queue.servers, max(int(places), 0), playing.is_impatient),
         "playing": playing,
-        "load": QueueLoad(horizons, rates, queue.servers),
+        "load": QueueLoad(horizons, delays, rates, queue.servers),
         "gauges": len(rates),
     }
 

@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from rareq import Array, Component, Identity, Pilot, Random
+from rareq_plugins.playback.averaging import Averaging
 from rareq_plugins.playback.interface import Playable
 
 _STRIDE = 4
@@ -22,7 +23,7 @@ _SEEN = 16
 """The long path must hold so many of the longest coupling time."""
 _MARGIN = 2
 """The warm-up is this multiple of that time."""
-_CAUGHT_UP = 1 - 1e-6
+_CAUGHT_UP, _NEAR_PEAK, _FOOT = 1 - 1e-6, 0.9, 0.1
 _EFFORT = 2
 """The second paths together may play this many times the rows of the first."""
 
@@ -35,11 +36,14 @@ class _Coupling(Component):
     random: Random
     rows: int
     jump: float
+    is_random: bool
     empty: Array
     played: Array
     work: Array
     longest: Array
     spoilt: Array
+    averaging: Averaging
+    is_averaged: bool = False
     plain: Identity = attrs.field(factory=Identity)
 
     def run(self) -> None:
@@ -58,6 +62,11 @@ class _Coupling(Component):
                 looks = self._catch_up(int(self.random.uniform() * len(self.work)))
                 self.longest[0] = max(self.longest[0], looks * _STRIDE)
                 spent += looks
+        if self.is_random:  # two paths with draws of their own would never meet at a peak
+            self.is_averaged = True
+            self.state.restore(self.empty)
+            for look in range(len(self.work)):
+                self.work[look] = self._play(look)
         part = len(self.work) // _PEAKS
         for number in range(_PEAKS):
             peak = number * part
@@ -66,12 +75,15 @@ class _Coupling(Component):
             self.longest[0] = max(self.longest[0], self._climb(peak) * _STRIDE)
 
     def _climb(self, peak: int) -> int:
-        looks = 1
-        while looks <= peak:
+        """The looks back from a peak, but no further than to where the work was far less."""
+        looks, foot = 1, peak
+        while foot > 0 and self.work[foot] > _FOOT * self.work[peak]:
+            foot -= 1
+        while looks <= peak - foot:
             self.state.restore(self.empty)
             for look in range(peak + 1 - looks, peak):
                 self._play(look)
-            if self._play(peak) >= _CAUGHT_UP * self.work[peak]:
+            if self._play(peak) >= _NEAR_PEAK * self.work[peak]:
                 break
             looks += 1 + looks // 2
         return looks
@@ -79,7 +91,10 @@ class _Coupling(Component):
     def _play(self, look: int) -> float:
         for k in range(look * _STRIDE, (look + 1) * _STRIDE):
             self.state.row = self.played[k]
-            self.playing.step(self.state, self.plain, self.random)
+            if self.is_averaged:
+                self.playing.step(self.state, self.averaging, self.random)
+            else:
+                self.playing.step(self.state, self.plain, self.random)
         return self.load.score(self.state)
 
     def _catch_up(self, first: int) -> int:
@@ -110,6 +125,8 @@ def warm_up_of(model: Playable) -> WarmUp:
             Random(1),
             playback.rows,
             playback.jump,
+            playback.is_random,
+            averaging=Averaging.of(playback.queues),
             empty=np.zeros(playback.state.width()),
             played=np.zeros(length, np.int32),
             work=np.zeros(length // _STRIDE),

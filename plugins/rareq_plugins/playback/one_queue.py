@@ -146,13 +146,14 @@ class OneQueue(Playing):
 
 @attrs.define
 class QueueLoad(ImportanceFunction):
-    """Gauge k is the work that falls within `horizons[k]`; or, if `rates[k]` is not 0, a count.
+    """Gauge k is the work that falls within `horizons[k]`, from `delays[k]` after now.
 
-    That count is the peak of the line if requests came evenly at this rate, plus those who would
+    If `rates[k]` is not 0, it is a count: the peak of the line if requests came evenly at this rate, plus those who would
     come while the servers do the work that they will then have, up to the horizon.
     """
 
     horizons: Array
+    delays: Array
     rates: Array
     servers: int
 
@@ -167,7 +168,7 @@ class QueueLoad(ImportanceFunction):
         """One of them."""
         rate, horizon = self.rates[k], self.horizons[k]
         if rate == 0.0:
-            return self._work(state, state.time, horizon)
+            return self._work(state, state.time + self.delays[k], horizon)
         last = state.starts.at(state.starts.size - 1) if state.starts.size else state.time
         return self._peak(state, rate) + rate * self._work(state, last, horizon) / self.servers
 
@@ -182,5 +183,5 @@ class QueueLoad(ImportanceFunction):
     def _work(self, state: QueueState, since: float, horizon: float) -> float:
         work = 0.0
         for server in range(state.ends.size):
-            work += min(state.ends.times[server] - since, horizon)
+            work += min(max(state.ends.times[server] - since, 0.0), horizon)
         return work
