@@ -1,6 +1,6 @@
 """All the benchmarks, or those named: python benchmarks/run.py [NAME...]
 
-Run it on an idle machine. It needs a C compiler, and takes about three quarters of an hour.
+Run it on an idle machine. It needs a C compiler, and takes about an hour.
 """
 
 import sys
@@ -9,6 +9,7 @@ import awkward
 import checking
 import guided
 import networks
+import paired
 import reading
 import scale
 import simulators
@@ -30,6 +31,9 @@ PARTS = {
     "memory": scale.memory,
     "reading": reading.reading,
     "logs": scale.logs,
+    "paired": paired.against_baseline,
+    "paired-sizes": paired.sizes,
+    "paired-rows": paired.rows,
     "workers": scale.workers,
 }
 

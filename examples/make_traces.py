@@ -24,3 +24,17 @@ rates = np.full(3000, 1 / 3)
 for start in range(150, 3000, 250):
     rates[start : start + generator.integers(15, 50)] = 5
 write_log("bursts.csv", generator.exponential(1 / rates))
+
+# An API with twenty requests a second. Now and then a batch job sends slow exports, faster.
+is_export = np.zeros(4000, bool)
+for start in range(200, 4000, 400):
+    is_export[start : start + generator.integers(10, 40)] = True
+gaps = generator.exponential(np.where(is_export, 0.025, 0.05))
+milliseconds = generator.gamma(3.0, np.where(is_export, 100, 30))
+opening = datetime.datetime(2026, 3, 2, 9)
+instants = [opening + datetime.timedelta(seconds=t) for t in gaps.cumsum()]
+rows = [
+    f"{t.isoformat(' ', 'milliseconds')},{'/export' if slow else '/search'},{took:.0f}\n"
+    for t, slow, took in zip(instants, is_export, milliseconds, strict=True)
+]
+(here / "api_requests.csv").write_text("time,path,duration_ms\n" + "".join(rows))

@@ -12,8 +12,10 @@ import rareq
 from rareq.cli import output
 from rareq.host.loading import ModelLike, lacks_level
 
-_FLAGS = ("arrivals", "service", "servers", "resolution")
-_FLAGS += ("measure", "deadline", "patience", "independent")
+_FLAGS = (
+    *("arrivals", "service", "servers", "resolution"),
+    *("measure", "deadline", "patience", "independent"),
+)
 _FOR_REPORTS = ("workers", "scheduler", "max_seconds")
 
 

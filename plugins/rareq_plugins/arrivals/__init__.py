@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import rareq
-from rareq_plugins.arrivals.log import Log
+from rareq_plugins.arrivals.log import LONG_LOG, Log
 from rareq_plugins.arrivals.modulated import Modulated, Phased
 from rareq_plugins.arrivals.paired import NEEDS_LOG, Paired, pair_up
 from rareq_plugins.arrivals.process import ArrivalProcess
@@ -12,9 +12,9 @@ from rareq_plugins.arrivals.ring import Ring
 from rareq_plugins.arrivals.tiltable import Tiltable, Twist, Weighting, accumulate, locate, log_mean
 
 __all__ = [
-    "EXAMPLES", "NEEDS_LOG", "ArrivalProcess", "Log", "Modulated", "Paired", "Phased", "Reading",
-    "Ring", "Scouting", "Tiltable", "Twist", "Weighting", "accumulate", "likeliest", "locate",
-    "log_mean", "pair_up",
+    "EXAMPLES", "LONG_LOG", "NEEDS_LOG", "ArrivalProcess", "Log", "Modulated", "Paired", "Phased",
+    "Reading", "Ring", "Scouting", "Tiltable", "Twist", "Weighting", "accumulate", "likeliest",
+    "locate", "log_mean", "pair_up",
 ]  # fmt: skip
 
 EXAMPLES = {

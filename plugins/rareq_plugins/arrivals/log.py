@@ -14,6 +14,8 @@ from rareq_plugins.arrivals.ring import Ring
 from rareq_plugins.laws import Stamps, Trace, TraceKeys
 
 LEAST_INSTANTS = 100
+LONG_LOG = 150_000
+"""With more rows, the bounds of theory take too long and too much memory."""
 _LONGER = 8
 Stretch = float | Literal["inf"] | None
 

@@ -17,7 +17,7 @@ _LEADING_RANK, _SPARE_RANK = 60, 15
 
 @attrs.frozen
 class LogSplitting(rareq.Method):
-    """For a network that a log feeds, also with each request's own duration. One pass gives a curve."""
+    """For a network that a log feeds, also with each request's own duration."""
 
     stages: int | None = option(None, "of the pilot; by default it goes on while that pays")
     pilot_seed: int | None = option(None, "by default, the estimate's seed")

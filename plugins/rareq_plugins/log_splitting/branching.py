@@ -12,6 +12,7 @@ From each of its visits to A, weighted paths go on until they are back in A.
 """
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -76,7 +77,7 @@ class Branching(Estimator):
     _value: float = 0.0
 
     @staticmethod
-    def memory(width: int, gauges: int, thresholds: int) -> dict[str, Array]:
+    def memory(width: int, gauges: int, thresholds: int) -> dict[str, Any]:
         """The arrays that a run works in, for states of this width."""
         depth = min(max(_PENDING_NUMBERS // width, 16), _MOST_PENDING)
         return {

@@ -87,7 +87,7 @@ def swept(
     leave: float,
     pilot: Pilot,
 ) -> Array:
-    """log h, for these logs of the rewards: on the gauge's grid, and on outcomes `step` apart."""
+    """log h, for these log rewards: on the gauge's grid, and on outcomes `step` apart."""
     blocks = len(surrogate.table)
     sweep = _Sweep(
         surrogate.table,

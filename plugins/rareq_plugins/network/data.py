@@ -99,7 +99,7 @@ class Data(Forms):
 
         keys = "service", "patience", "arrivals"
         queues = [attrs.evolve(q, **{k: redrawn(getattr(q, k)) for k in keys}) for q in self.queues]
-        if self.is_led_by_replay and (ring := self.ring) is not None:
+        if (self.is_led_by_replay or self.paired) and (ring := self.ring) is not None:
             rows, changed = ring.resampled_rows(generator), True
             arrivals, queues = replaying.on_rows(queues, rows, ring)
         else:
@@ -121,9 +121,9 @@ class Data(Forms):
         return log.length if isinstance(log, Log) else None
 
     def data_figures(self) -> dict[str, Any]:
-        if self._record is None or not playable.has_own_dynamics(self):
+        if self._record is None or not self.has_own_dynamics:
             return {}
-        if self.measure == "arrival" or (self.measure == "cycle" and not self.paired):
+        if self.measure == "arrival" and not self.paired:
             return self._record.figures(self._record.counts(self.level), self._stretch)
         replay = replaying.figure(self, self._record.counts(None))
         return self._record.figures(replay, self._stretch)

@@ -10,7 +10,7 @@ import numpy as np
 
 import rareq
 from rareq import Array, Inapplicable, Law, constant
-from rareq_plugins.arrivals import ArrivalProcess, Tiltable, accumulate
+from rareq_plugins.arrivals import LONG_LOG, ArrivalProcess, Tiltable, accumulate
 from rareq_plugins.laws import of_one_type
 from rareq_plugins.network import dynamics, long_draws, rough
 from rareq_plugins.network.containers import NOBODY, Heap, Lines
@@ -25,7 +25,7 @@ from rareq_plugins.tandem import is_heavy, stalls
 ENDLESS = 2**60
 _FINEST_UNIT, _TIE, _HORIZON = 10**6, 1e-9, 2048
 _HEAVY_RECORDS, _SERVICES_TO_SETTLE, _RARELY = 50_000, 10, 1e-4
-_PILED, _LONG_LOG = 16, 150_000
+_PILED = 16
 _STALL_NATS = math.log(1000)
 _UNSEEN, _MOST_RECORDS = 32.0, 1_000_000
 """There are records for any count that is likelier than the event by exp(-32), up to a limit."""
@@ -46,6 +46,12 @@ class Forms(Layout):
         is_timed = self.measure in DEADLINES or any(queue.patience for queue in self.queues)
         return is_timed or bool(self.paired)
 
+    @property
+    def has_own_dynamics(self) -> bool:
+        """Whether the dynamics are the network's own, which no subclass has changed."""
+        kind = type(self)
+        return kind.transition is Forms.transition and kind.initial_state is Forms.initial_state
+
     @functools.cached_property
     def is_led_by_replay(self) -> bool:
         """Whether the log is played to size it and to sample it, and theory is left out.
@@ -53,15 +59,20 @@ class Forms(Layout):
         Theory knows no paired durations. With drawn ones it is slow on many rows and rough with
         many servers, but it alone sees a rare, long service.
         """
-        if self.ring is None or self.paired:
-            return bool(self.paired)
-        is_own = type(self).transition is Forms.transition and self.measure != "response"
-        return is_own and all(map(long_draws.is_mild, (queue.service for queue in self.queues)))
+        if self.ring is None or not self.has_own_dynamics or not self.starts_with_one:
+            return False
+        are_mild = (long_draws.is_mild(queue.service) for queue in self.queues)
+        return bool(self.paired) or (self.measure != "response" and all(are_mild))
+
+    @property
+    def starts_with_one(self) -> bool:
+        """Whether the start is an empty system, or a first arrival at one."""
+        return sum(self.customers) <= 1 and not any(self.customers[1:])
 
     @property
     def is_beyond_theory(self) -> bool:
         """Whether theory is not even asked in passing: each question takes many passes of a log."""
-        return self.is_led_by_replay and bool(self.paired or len(self.logged_gaps) > _LONG_LOG)
+        return bool(self.paired) or (self.is_led_by_replay and len(self.logged_gaps) > LONG_LOG)
 
     @property
     def tie(self) -> float:
@@ -72,7 +83,7 @@ class Forms(Layout):
 
     def initial_state(self) -> NetworkState:
         records = self.derived(_records)
-        fields = self.state_fields(records) | {"unrest": rough.unrest(self)}
+        fields: dict[str, Any] = self.state_fields(records) | {"unrest": rough.unrest(self)}
         if self.paired:
             return PairedState(**fields, rows=np.zeros(records, np.int64))
         return NetworkState(**fields)

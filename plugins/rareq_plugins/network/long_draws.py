@@ -24,7 +24,7 @@ def _quantiles(law: Law, logs: Any) -> Any:
 
 
 def is_mild(law: Law) -> bool:
-    """Whether its tail falls about as fast as an exponential one, at every depth, and has no stall."""
+    """Whether its tail falls about as an exponential one does, at every depth, with no stall."""
     if not law.expectation() > 0:
         return True
     depths = _LOG_SEEN * np.array([1, 2, 4, 8])

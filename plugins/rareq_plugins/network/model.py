@@ -76,7 +76,7 @@ class Network(Data, Sizing):
         return self.derived(playable.playback, spare)
 
     def draws_unseen(self, log_probability: float) -> list[Notice]:
-        """Warnings if the event may come from a draw that is too rare for copies of paths to meet."""
+        """Warnings if the event may come from a draw that is too rare for splitting to meet."""
         return long_draws.doubts(self, log_probability)
 
     def markov_forms(self) -> Iterator[rareq.MarkovForm]:

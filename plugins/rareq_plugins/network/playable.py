@@ -27,17 +27,11 @@ def refusal(model: Forms) -> str | None:
     """Why the model cannot be played row by row, if it cannot."""
     if model.ring is None:
         return "it is for arrivals from a log"
-    if not has_own_dynamics(model):
+    if not model.has_own_dynamics:
         return "the model changes the network's dynamics"
-    if sum(model.customers) > 1 or any(model.customers[1:]):
+    if not model.starts_with_one:
         return "it takes a cycle that starts with one customer at the first queue"
     return None
-
-
-def has_own_dynamics(model: Forms) -> bool:
-    """Whether the dynamics are the network's own, which no subclass has changed."""
-    kind = type(model)
-    return kind.transition is Forms.transition and kind.initial_state is Forms.initial_state
 
 
 def playback(model: Forms, spare: int) -> Playback:
@@ -156,7 +150,7 @@ def _network(model: Forms, ring: Ring, spare: int, outcomes: Outcomes) -> dict[s
     records = 0
     if model.keeps_records:
         records = spare * (sum(queue.servers for queue in model.queues) + _SPARE_RECORDS)
-    fields = model.state_fields(records) | {"total": 0, "occupancy": 0}
+    fields: dict[str, Any] = model.state_fields(records) | {"total": 0, "occupancy": 0}
     fields |= {"customers": np.zeros(len(model.queues) + 1, np.int64)}
     state = PlayedState(**fields, unrest=constant([], np.float32), rows=np.zeros(records, np.int64))
     durations, columns = model.paired_tables()

@@ -102,8 +102,9 @@ def figure(model: Forms, counts: dict[str, Any]) -> dict[str, Any]:
     sentence = {
         "cycle": f"Of its busy cycles, {part} reach level {model.level}.",
         "stationary": f"For {part} of its time, it is at level {model.level} or above.",
+        "arrival": f"Of its arrivals, {part} reach level {model.level}.",
         "loss": f"Of its arrivals, {part} are lost.",
-        "wait": f"The longest wait is {longest:.3g}, and {part} of the waits are over the deadline.",
+        "wait": f"The longest wait is {longest:.3g}, and {part} are over the deadline.",
         "response": f"The longest stay is {longest:.3g}, and {part} are over the deadline.",
     }[model.measure]
     more = {"longest": longest} if model.measure in DEADLINES else {}

@@ -163,7 +163,7 @@ def _step_for(deadline: float) -> float:
 
 
 def _least_near(variable: Variable, is_met: Callable[[Any], bool]) -> Any:
-    """The least value whose model `is_met`, by ever longer steps from the guess; at most the most."""
+    """The least value whose model `is_met`, by ever longer steps from the guess; else the most."""
 
     def value(number: int) -> Any:
         found = variable.least + number * variable.step

@@ -151,7 +151,7 @@ class Playable(Protocol):
         """The model row by row, with `spare` times the usual records. May raise `Inapplicable`."""
 
     def draws_unseen(self, log_probability: float) -> list[Notice]:
-        """Warnings if the event may come from a draw that is too rare for copies of paths to meet."""
+        """Warnings if the event may come from a draw that is too rare for splitting to meet."""
 
     def derived(self, build: Callable[..., T], *arguments: Hashable) -> T:
         """`build(self, *arguments)`, which is computed once and kept with this model."""

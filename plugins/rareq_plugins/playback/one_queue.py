@@ -148,8 +148,9 @@ class OneQueue(Playing):
 class QueueLoad(ImportanceFunction):
     """Gauge k is the work that falls within `horizons[k]`, from `delays[k]` after now.
 
-    If `rates[k]` is not 0, it is a count: the peak of the line if requests came evenly at this rate, plus those who would
-    come while the servers do the work that they will then have, up to the horizon.
+    If `rates[k]` is not 0, it is a count: the peak of the line if requests came evenly at this
+    rate, plus those who would come while the servers do the work that they then have, up to the
+    horizon.
     """
 
     horizons: Array

@@ -27,7 +27,6 @@ class _Replaying(Component):
     empty: Array
     occupancy: Array
     totals: Array
-    sums: Array
     plain: Identity = attrs.field(factory=Identity)
 
     def run(self) -> None:
@@ -41,8 +40,6 @@ class _Replaying(Component):
                 self.playing.drain(self.state, self.plain, self.random)
             totals[_EARNED], totals[_OUT_OF] = outcomes.earned[COUNTED], outcomes.noted
             totals[_PEAK], totals[_SPOILT] = outcomes.peak, self.state.is_spoilt
-            for k in range(self.sums.shape[1]):
-                self.sums[play, k], outcomes.sums[COUNTED, k] = outcomes.sums[COUNTED, k], 0.0
             if not self.goes_on:
                 self.state.restore(self.empty)
 
@@ -61,14 +58,12 @@ class _Replaying(Component):
 @attrs.frozen(eq=False)
 class Replay:
     """For each play: the `occupancy` after each row, the `shares` of the event, and the `peaks` of
-    the outcome. `tails` has the shares of the other thresholds, which lie `step` apart.
+    the outcome.
     """
 
     occupancy: Array
     shares: Array
     peaks: Array
-    tails: Array
-    step: float
 
 
 def replay(
@@ -78,7 +73,6 @@ def replay(
     spare = 1
     while True:
         playback = playback_with(spare)
-        outcomes = playback.playing.outcomes
         replaying = _Replaying(
             playback.state,
             playback.playing,
@@ -87,16 +81,14 @@ def replay(
             empty=np.zeros(playback.state.width()),
             occupancy=np.zeros((1 if goes_on else plays, playback.rows)),
             totals=np.zeros((plays, 4)),
-            sums=np.zeros((plays, outcomes.sums.shape[1])),
         )
         done = Pilot().execute(replaying)
         if not done.totals[:, _SPOILT].any():
             break
         spare *= 4
     out_of = np.maximum(done.totals[:, _OUT_OF], 1e-300)
-    tails = np.cumsum(done.sums[:, :0:-1], axis=1)[:, ::-1] / out_of[:, None]
     shares, peaks = done.totals[:, _EARNED] / out_of, done.totals[:, _PEAK]
-    return Replay(done.occupancy.round(6), shares, peaks, tails, outcomes.step)
+    return Replay(done.occupancy.round(6), shares, peaks)
 
 
 def steady_replay(playback_with: Callable[[int], Playback]) -> Replay | None:
@@ -109,6 +101,5 @@ def steady_replay(playback_with: Callable[[int], Playback]) -> Replay | None:
             for k in (2, 3)
         )
         if is_same:
-            last = (own[-1:] for own in (found.shares, found.peaks, found.tails))
-            return Replay(found.occupancy, *last, found.step)
+            return Replay(found.occupancy, found.shares[-1:], found.peaks[-1:])
     return None

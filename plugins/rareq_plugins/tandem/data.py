@@ -1,5 +1,6 @@
 """What a tandem makes of the measurements behind it."""
 
+import functools
 from typing import Any, Self
 
 import attrs
@@ -7,14 +8,34 @@ import numpy as np
 
 import rareq
 from rareq import Notice
-from rareq_plugins.arrivals import Ring, likeliest
-from rareq_plugins.tandem.layout import Layout, Queue
+from rareq_plugins.arrivals import LONG_LOG, Log, Ring, likeliest
+from rareq_plugins.tandem.layout import Layout, Queue, as_network
 from rareq_plugins.tandem.replay import Player
 from rareq_plugins.tandem.reporting import parts_of
 
 
 class Data(Layout):
     """Readings, resamples, the replay, and warnings about the data."""
+
+    @functools.cached_property
+    def _played(self) -> Any:
+        """The same queues as a network, if that would play a log too long for theory; else None."""
+        log, is_own = self.arrivals, type(self).__module__.startswith("rareq_plugins.")
+        if not (is_own and isinstance(log, Log) and len(log.trace.values) > LONG_LOG):
+            return None
+        network: Any = as_network(attrs.asdict(self, recurse=False))
+        return network if network.is_led_by_replay else None
+
+    def equivalents(self) -> list[rareq.Model]:
+        return [self._played, self] if self._played else [self]
+
+    def variable(self, name: str, log_probability: float) -> rareq.Variable:
+        if not self._played:
+            return super().variable(name, log_probability)
+        return attrs.evolve(self._played.variable(name, log_probability), at=self.at_level)
+
+    def as_read(self, figures: dict[str, Any]) -> Any:
+        return self._played.as_read(figures) if self._played else self
 
     def likeliest_reading(self, pilot: rareq.Pilot, installed: list[rareq.Method]) -> Any:
         if not (readings := self.readings()):
@@ -41,11 +62,13 @@ class Data(Layout):
     def data_figures(self) -> dict[str, Any]:
         if self._record is None:
             return {}
-        replay = self._record.counts(None if self.measure == "stationary" else int(self.level))
-        if self.measure == "stationary":
-            gaps, player = self.arrivals.trace.values, Player(self.services, self.sizes)  # type: ignore[union-attr]
-            share = player.share_of_time(gaps, self.level)
-            sentence = f"For {100 * share:.3g}% of its time, it is at level {self.level} or above."
+        replay = self._record.counts(int(self.level) if self.measure == "arrival" else None)
+        if self.measure != "arrival":
+            log: Any = self.arrivals
+            player, is_cycle = Player(self.services, self.sizes), self.measure == "cycle"
+            share = player.share(log.trace.values, self.level, is_cycle)
+            whole = "busy cycles" if is_cycle else "time"
+            sentence = f"It reaches level {self.level} in {100 * share:.3g}% of its {whole}."
             replay |= {"share": share, "text": f"{replay['text']} {sentence}"}
         return self._record.figures(replay, self.stretch)
 

@@ -45,6 +45,12 @@ class Queue:
             raise InputError(f"size is {size:g}, and must be from 0.001 to 1000")
 
 
+def as_network(keys: dict[str, Any]) -> rareq.Model:
+    """The network of single servers that has a tandem's keys."""
+    queues = [{"service": queue.service, "size": queue.size} for queue in keys["queues"]]
+    return rareq.load_model({"model": "network"} | keys | {"queues": queues})
+
+
 @attrs.frozen(slots=False)
 class Layout(rareq.Model):
     """The keys of a tandem. Each of its abilities builds on this."""
@@ -66,8 +72,7 @@ class Layout(rareq.Model):
         is_paired = any(isinstance(getattr(queue, "service", None), Paired) for queue in queues)
         if not is_paired or not cls.__module__.startswith("rareq_plugins."):
             return super().__new__(cls)
-        tables = [{"service": queue.service, "size": queue.size} for queue in queues]
-        return rareq.load_model({"model": "network"} | keys | {"queues": tables})
+        return as_network(keys)
 
     def __attrs_post_init__(self) -> None:
         count = len(self.queues)

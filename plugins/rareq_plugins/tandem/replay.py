@@ -38,16 +38,38 @@ def present(gaps: Array, services: Sequence[Array], sizes: Sequence[float]) -> A
     return np.round(room, 6)
 
 
-def time_at(level: int, gaps: Array, services: Sequence[Array], sizes: Sequence[float]) -> float:
-    """The share of the log's time with so much room in use, or more."""
+def _passages(gaps: Array, services: Sequence[Array]) -> list[Array]:
+    """When each customer arrives, and then leaves each queue."""
     passages = [np.append(0.0, np.cumsum(gaps))]
     for times in services:
         work = np.cumsum(times)
         passages.append(work + np.maximum.accumulate(passages[-1] - (work - times)))
-    changes = np.repeat(np.diff([0.0, *sizes, 0.0]), len(gaps) + 1)
+    return passages
+
+
+def cycles_at(level: int, gaps: Array, services: Sequence[Array], sizes: Sequence[float]) -> float:
+    """The share of the log's busy cycles in which so much room is in use, or more."""
+    passages = _passages(gaps, services)
+    moments, rooms = _rooms(passages, sizes)
+    is_first = np.append(True, passages[0][1:] + _TIE * gaps.mean() >= passages[-1][:-1])
+    lasts = np.diff(moments, append=np.inf) > _TIE * gaps.mean()
+    reached = moments[lasts & (rooms > level - 1e-6)] + _TIE * gaps.mean()
+    cycles = np.searchsorted(passages[0][is_first], reached, side="right")
+    return len(np.unique(cycles)) / int(is_first.sum())
+
+
+def time_at(level: int, gaps: Array, services: Sequence[Array], sizes: Sequence[float]) -> float:
+    """The same share of its time."""
+    moments, rooms = _rooms(_passages(gaps, services), sizes)
+    lengths = np.diff(np.minimum(moments, gaps.sum()))
+    return float(lengths @ (rooms[:-1] > level - 1e-6) / gaps.sum())
+
+
+def _rooms(passages: list[Array], sizes: Sequence[float]) -> tuple[Array, Array]:
+    """Each moment at which a customer moves, and the room in use after it."""
+    changes = np.repeat(np.diff([0.0, *sizes, 0.0]), len(passages[0]))
     order = np.argsort(moments := np.concatenate(passages), kind="stable")
-    lengths = np.diff(np.minimum(moments[order], passages[0][-1]))
-    return float(lengths @ (np.cumsum(changes[order])[:-1] > level - 1e-6) / passages[0][-1])
+    return moments[order], np.cumsum(changes[order])
 
 
 class Player:
@@ -63,11 +85,12 @@ class Player:
         """The room in use just after each arrival of one replay."""
         return present(gaps, self._drawn(gaps, generator), self._sizes)
 
-    def share_of_time(self, gaps: Array, level: int) -> float:
-        """The mean of `time_at` over some replays."""
+    def share(self, gaps: Array, level: int, is_cycle: bool) -> float:
+        """The mean over some replays of the share of cycles, or else of time, at the level."""
+        share = cycles_at if is_cycle else time_at
         generator, plays = np.random.default_rng(1), min(_TIMED // len(gaps), _MOST_TIMED) + 1
         draws = (self._drawn(gaps, generator) for _ in range(plays))
-        return float(np.mean([time_at(level, gaps, times, self._sizes) for times in draws]))
+        return float(np.mean([share(level, gaps, times, self._sizes) for times in draws]))
 
     def _drawn(self, gaps: Array, generator: np.random.Generator) -> list[Array]:
         room = np.zeros(max(len(gaps) + 1, _LEAST_DRAWS))

@@ -52,7 +52,7 @@ class RowValues:
 def read_rows(
     log: TraceKeys, stamps: Stamps, own: Mapping[str, Any], total: Sum | None = None
 ) -> RowValues:
-    """The durations that the keys `own` name in the files of `log`, or else a `total` of columns."""
+    """The durations that the keys `own` name in the files of `log`, or else their `total`."""
     keys = _keys_for(log, stamps, own, total)
     wanted, files = stamps.row_keys(), listed(log.file)
     gathering, choices = Gathering(only=np.sort(wanted)), []
@@ -126,7 +126,7 @@ def _unit_beside(choice: Choice, stamps: Stamps, scale: float) -> str | None:
         if math.isclose(scale, in_seconds(np.ones(1), choice.seeming)[0]):
             return None
         raise InputError(
-            f"the durations seem to be in {choice.seeming}, and scale may be meant to convert them; "
+            f"the durations seem to be in {choice.seeming}, and scale may be there to convert; "
             f'set unit = "{choice.seeming}" to scale them in seconds, or unit = "s" to keep them'
         )
     if choice.seeming == "s" or stamps.in_seconds or stamps.origin.seeming:
