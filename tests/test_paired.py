@@ -13,10 +13,11 @@ import rareq
 
 LOGS = ROOT / "tests/logs"
 GENERATOR = np.random.default_rng(5)
-GAPS = GENERATOR.exponential(1, 400).round(3)
+GAPS = GENERATOR.exponential(1, 400).round(3).clip(0.001)
 DURATIONS = GENERATOR.gamma(2, 0.7, 400).round(3)
 INSTANTS = np.append(0, np.cumsum(GAPS))
 TOOK = np.append(DURATIONS[0], DURATIONS)
+ENDS = {"column": "time_s", "stamped": "end"}
 
 
 def model(file, service=None, servers=2, log=None, **question):
@@ -121,7 +122,10 @@ def test_a_frame_stands_for_a_file_and_a_tandem_for_a_network():
 
 
 def test_a_start_and_an_end_are_the_arrival_and_its_duration(tmp_path):
-    file = csv(tmp_path, start=INSTANTS + 1.7e9, end=INSTANTS + 1.7e9 + TOOK)
+    start, end = (
+        pd.to_datetime(own + 1e6, unit="s").round("ms") for own in (INSTANTS, INSTANTS + TOOK)
+    )
+    file = csv(tmp_path, start=start, end=end)
     assert_rows(rareq.one_queue(file, file, 2))
 
 
@@ -168,14 +172,14 @@ def test_paired_is_for_a_service_alone(log):
 @pytest.mark.parametrize("service", [{}, {"column": "x"}, {"terms": {"x": 1}}])
 def test_a_stamp_of_the_end_has_the_duration_taken_off(tmp_path, service):
     file = csv(tmp_path, time_s=INSTANTS + TOOK, **{"x" if service else "duration_s": TOOK})
-    assert_rows(model(file, service, log={"stamped": "end"}))
+    assert_rows(model(file, service, log=ENDS))
 
 
 def test_two_times_that_could_be_taken_off_stop_the_run(tmp_path):
     file = csv(tmp_path, time_s=INSTANTS + 2 * TOOK, cpu_s=TOOK, latency_s=2 * TOOK)
     with pytest.raises(rareq.InputError, match="'latency_s'; set elapsed"):
-        rareq.load_model(model(file, {"column": "cpu_s"}, log={"stamped": "end"}))
-    assert_rows(model(file, {"column": "cpu_s"}, log={"stamped": "end", "elapsed": "latency_s"}))
+        rareq.load_model(model(file, {"column": "cpu_s"}, log=ENDS))
+    assert_rows(model(file, {"column": "cpu_s"}, log=ENDS | {"elapsed": "latency_s"}))
 
 
 @pytest.mark.parametrize(("stamped", "largest"), [({}, 38), ({"stamped": "start"}, 1)])

@@ -22,8 +22,9 @@ _DENOMINATOR_ERROR = 0.5
 _SETTLED_HITS, _SETTLED_EVENTS = 1000, 20_000_000
 """Stopping on few skewed runs favours a low variance, so more are taken while they are cheap."""
 _ROUGH_ERROR = 0.1
-_PATIENCE = 16
-"""With another method in reserve, give up at this many times the runs that the error needed."""
+_PATIENCE, _FAIR_HITS = 16, 400
+"""With another method in reserve, give up at this many times the runs that the error needed.
+Long runs meet a rough error sooner than the checks can pass, so there must be so many hits too."""
 
 
 @attrs.frozen
@@ -91,7 +92,8 @@ class Attempt:
         fixed, plain, least_runs = bool(self._request.runs), self._plan.simulation.is_plain, 0
 
         def enough(tally: Tally) -> bool:
-            hopeless = tally.relative_error * math.sqrt(_PATIENCE) < error and not last
+            is_late = tally.relative_error * math.sqrt(_PATIENCE) < error
+            hopeless = is_late and tally.hits >= _FAIR_HITS and not last
             lost = tally.abandoned > 0 and (not last or tally.relative_error <= error)
             met = tally.runs >= least_runs and self._met(tally, error)
             return met or (not fixed and (hopeless or lost))

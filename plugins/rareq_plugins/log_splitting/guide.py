@@ -118,7 +118,7 @@ def along(table: Array, places: Array, points: Array) -> Array:
 
 
 def _cubic(values: Array, point: float) -> float:
-    """Lagrange's, kept between the two neighbours. Straight lines would blur h a little each row."""
+    """Lagrange's, kept between the two neighbours. Straight lines would blur h at each row."""
     at = min(int(point), GRID - 2)
     x, low, high = point - at, values[at], values[at + 1]
     bend_low = values[max(at - 1, 0)] - 2.0 * low + high
