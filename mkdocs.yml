@@ -5,6 +5,7 @@ nav:
   - Contents: index.md
   - Tutorials:
       - A first estimate: tutorials/first-estimate.md
+      - Sizing servers: tutorials/servers.md
       - Sizing a buffer: tutorials/buffer-size.md
       - A model of your own: tutorials/own-model.md
       - A plugin: tutorials/plugin.md
@@ -33,6 +34,7 @@ nav:
       - Trust: background/trust.md
       - The tail mixture: background/tail-mixture.md
       - Bursts: background/bursts.md
+      - Paired logs: background/paired-logs.md
       - Networks: background/networks.md
       - Guided splitting: background/guided-splitting.md
       - Architecture: background/architecture.md

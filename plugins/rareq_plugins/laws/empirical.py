@@ -57,7 +57,8 @@ class Empirical(TraceKeys, BuiltIn):
     def _autocorrelated(self, evidence: str) -> Notice:
         """For instants, the model's replay tells whether it matters. Nothing does for the rest."""
         remedy = (
-            'Gaps between arrivals keep their order if you give the instants, as law = "log". '
+            'Gaps between arrivals keep their order if you give the instants, as law = "log", and '
+            'durations in that log do as law = "paired". '
             "Else use only the worst period, or set independent = true to accept this."
         )
         if self.instants:

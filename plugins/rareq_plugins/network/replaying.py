@@ -125,8 +125,8 @@ def in_progress(model: Forms) -> list[Notice]:
         return []
     message = (
         f"By its durations, the log has up to {most:,} requests in progress at once, which is more "
-        f"than the {servers:,} server{'s' * (servers > 1)} here. If it was taken on so few, its "
-        "durations are response times, with the wait inside them, and this answer is too cautious. "
+        "than the servers here. If it was taken on so few, its durations are response times, with "
+        "the wait inside them, and this answer is too cautious. "
         "Use the time of the service alone, if the log has it."
     )
     return [Notice("in-progress", message)]
