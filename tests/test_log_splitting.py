@@ -119,7 +119,7 @@ PATIENT = {"patience": {"law": "exponential", "mean": 40}}
 QUEUES = {
     "two servers": {"servers": 2},
     "patience": PATIENT,
-    "room": {"capacity": 9},
+    "room": {"capacity": 6},
     "feedback": {"servers": 2, "next": {"1": 0.2}},
     "a second stream": {"servers": 2, "arrivals": {"law": "exponential", "mean": 8}},
 }
@@ -128,18 +128,18 @@ QUEUES = {
 @pytest.mark.parametrize(
     ("kind", "question"),
     [
-        ("two servers", {"measure": "response", "deadline": 16}),
-        ("two servers", {"measure": "cycle", "level": 8}),
-        ("two servers", {"measure": "loss", "level": 7}),
-        ("patience", {"measure": "wait", "deadline": 30}),
-        ("patience", {"measure": "stationary", "level": 9}),
-        ("patience", {"measure": "loss", "level": 8}),
-        ("room", {"measure": "wait", "deadline": 35}),
-        ("feedback", {"measure": "response", "deadline": 35}),
-        ("feedback", {"measure": "cycle", "level": 9}),
-        ("feedback", {"measure": "loss", "level": 8}),
-        ("a second stream", {"measure": "wait", "deadline": 12}),
-        ("a second stream", {"measure": "arrival", "level": 9}),
+        ("two servers", {"measure": "response", "deadline": 11}),
+        ("two servers", {"measure": "cycle", "level": 4}),
+        ("two servers", {"measure": "loss", "level": 3}),
+        ("patience", {"measure": "wait", "deadline": 18}),
+        ("patience", {"measure": "stationary", "level": 5}),
+        ("patience", {"measure": "loss", "level": 4}),
+        ("room", {"measure": "wait", "deadline": 25}),
+        ("feedback", {"measure": "response", "deadline": 25}),
+        ("feedback", {"measure": "cycle", "level": 5}),
+        ("feedback", {"measure": "loss", "level": 4}),
+        ("a second stream", {"measure": "wait", "deadline": 6}),
+        ("a second stream", {"measure": "arrival", "level": 6}),
     ],
     ids=lambda value: value if isinstance(value, str) else value["measure"],
 )
@@ -211,3 +211,28 @@ def test_tilts_and_changed_dynamics_are_refused(log):
         rareq.estimate(changed, method="log-splitting")
     with pytest.raises(rareq.Inapplicable, match="no draw to tilt"):
         rareq.estimate(own, method="network-tilt")
+
+
+@pytest.mark.parametrize(
+    ("queue", "question"),
+    [
+        ({"next": {"1": 1e-7}}, {"measure": "response", "deadline": 90}),
+        ({"arrivals": {"law": "exponential", "mean": 1e8}}, {"deadline": 90}),
+        ({"patience": {"law": "exponential", "mean": 1e9}}, {"measure": "loss", "level": 50}),
+    ],
+)
+def test_a_turn_that_splitting_cannot_meet_is_a_doubt(log, queue, question):
+    result = rareq.estimate(model(log, 8, queue, **question), method="log-splitting", runs=200)
+    assert "rare-stalls" in codes(result) and not result.trusted
+
+
+def test_a_queue_that_is_still_filling_is_not_taken_for_steady(tmp_path):
+    file = write_rows(tmp_path / "log.csv", GAPS + 1e-7, duration_s=1.05 * GAPS)
+    filling = rareq.load_model(model(file, math.inf, measure="loss", level=1000))
+    assert filling.closed_form() is None
+
+
+def test_a_size_shows_the_replay_at_its_answer(log):
+    sizing = rareq.size(model(log, 8, deadline=6), 1e-5, vary="servers", relative_error=0.1)
+    assert str(sizing).endswith(sizing.results[sizing.values.index(sizing.value)]._remarks()[0])
+    assert len(sizing.results) > 1

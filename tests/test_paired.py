@@ -287,3 +287,13 @@ def test_a_result_repeats_its_model(log, tmp_path):
     assert json.loads((tmp_path / "result.json").read_text())["profile"] == []
     repeated = rareq.estimate(again.model, relative_error=0.1)
     assert repeated.log10_probability == result.log10_probability
+
+
+def test_what_is_taken_off_has_the_unit_of_the_service(tmp_path):
+    file = csv(tmp_path, time_s=INSTANTS + TOOK, d=1000 * TOOK)
+    log = ENDS | {"elapsed": "d", "unit": "s"}
+    assert_rows(model(file, {"column": "d", "unit": "ms"}, log=log))
+    with pytest.raises(rareq.InputError, match="end its name with its unit"):
+        rareq.load_model(model(file, {"terms": {"d": 0.001}}, log=log))
+    with pytest.raises(rareq.InputError, match="may ask what if"):
+        rareq.load_model(model(file, {"column": "d", "scale": 0.001}, log=ENDS))

@@ -33,10 +33,11 @@ class Given:
         file, save, report = (settings.pop(key, None) for key in ("file", "save", "report"))
         flags = {key: value for key in _FLAGS if (value := settings.pop(key)) is not None}
         if file is not None and (flags or save):
-            raise rareq.InputError(
-                f"give a model file or --{next(iter(flags), 'save')}, not both; put a pattern such "
-                "as 'access.log*' in quotes"
-            )
+            remedy = "set that in the file"
+            if "arrivals" in flags or "service" in flags:
+                remedy = "put a pattern such as 'access.log*' in quotes"
+            flag = next(iter(flags), "save")
+            raise rareq.InputError(f"give a model file or --{flag}, not both; {remedy}")
         if file is not None:
             return cls(file, None, report)
         if not {"arrivals", "service"} <= set(flags):

@@ -94,7 +94,7 @@ class Sizing:
                 else f"At {value}, the chance is 0."
             )
             lines += [never] if is_known else result._answer()
-        return "\n".join([*lines, *Results(result for _, result in tried[-2:])._remarks()])
+        return "\n".join([*lines, *Results(result for _, result in tried[-1:])._remarks()])
 
     def _range_lines(self) -> list[str]:
         if (ends := self.value_range or self.level_range) in (None, (self.value,) * 2):

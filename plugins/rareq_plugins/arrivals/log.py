@@ -59,20 +59,24 @@ class Log(TraceKeys, ArrivalProcess):
             except InputError as error:
                 self._unplaced = str(error)
 
-    def _move_to_starts(self, paired: Sequence[Any]) -> None:
+    def _move_to_starts(self, paired: Sequence[Any], unit: str | None = None) -> None:
         from rareq_plugins.laws.traces import at_starts
 
-        self.trace, self._unplaced = at_starts(self, self._as_stamped, paired), ""
+        self.trace, self._unplaced = at_starts(self, self._as_stamped, paired, unit), ""
         self._ring = Ring(self.trace.values, 1 / self.length)
 
-    def started_by(self, durations: Callable[[Stamps], Sequence[Any]]) -> Self:
-        """The log at its requests' starts, where only their paired `durations` tell those."""
+    def started_by(self, durations: Callable[[Stamps], Sequence[Any]], unit: str | None) -> Self:
+        """The log at its requests' starts, where its paired `durations` tell those.
+
+        `unit` is the one that they give to the column `elapsed`, if any.
+        """
         stamps = self._as_stamped.stamps
         assert stamps is not None
-        if self.stamped != "end" or self.elapsed is not None or stamps.origin.elapsed:
+        is_named = self.elapsed is not None or stamps.origin.elapsed is not None
+        if self.stamped != "end" or (is_named and unit is None):
             return self
         log = copy.copy(self)
-        log._move_to_starts(durations(stamps))
+        log._move_to_starts(() if is_named else durations(stamps), unit)
         return log
 
     @property

@@ -68,8 +68,17 @@ class Paired(Law):
     def elapsed(self, log: Log, stamps: Stamps) -> Any:
         """Every row's duration as it was measured, in the unit of the stamps."""
         found = self._read(log, stamps, None)
-        factor = 1.0 if found.in_seconds else self.scale / log.scale
-        return attrs.evolve(found, values=factor * found.values)
+        is_unknown = not (found.in_seconds or stamps.unconverted)
+        if is_unknown and self.scale != log.scale:
+            raise InputError(
+                "the durations have no unit, so scale may convert them or may ask what if, and that "
+                "decides what is taken off the stamps; set unit for the service"
+            )
+        return found
+
+    def unit_of(self, column: str | int | None) -> str | None:
+        """The unit that it gives to this column, if any."""
+        return self.unit if self.column == column else None
 
     def reading(self, log: Log) -> Self:
         """The law with the durations of this log."""
@@ -147,5 +156,8 @@ def pair_up(arrivals: Any, services: Sequence[Law]) -> tuple[Any, list[Law]]:
     instants = arrivals.trace.stamps.instants
     if all(law.is_read and law._own.stamps.instants is instants for law in paired):
         return arrivals, list(services)
-    log = arrivals.started_by(lambda stamps: [law.elapsed(arrivals, stamps) for law in paired])
+    unit = next(filter(None, (law.unit_of(arrivals.elapsed) for law in paired)), None)
+    log = arrivals.started_by(
+        lambda stamps: [law.elapsed(arrivals, stamps) for law in paired], unit
+    )
     return log, [law.reading(log) if isinstance(law, Paired) else law for law in services]

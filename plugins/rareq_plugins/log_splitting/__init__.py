@@ -12,7 +12,8 @@ from rareq_plugins.log_splitting.branching import curve_of
 from rareq_plugins.log_splitting.learning import Learner
 from rareq_plugins.playback import COUNTED, PLAIN, Playable
 
-_LEADING_RANK, _SPARE_RANK = 60, 15
+_LEADING_RANK, _SECOND_RANK, _SPARE_RANK = 60, 45, 15
+_SECOND_SEED = 1_000_003
 
 
 @attrs.frozen
@@ -36,12 +37,18 @@ class LogSplitting(rareq.Method):
         return None
 
     def offers(self, model: Any) -> list[tuple[float, rareq.Method]]:
-        return [(_LEADING_RANK if model.is_led_by_replay else _SPARE_RANK, self)]
+        """A guide that a pilot's bad luck has spoilt is best replaced by that of another pilot."""
+        if not model.is_led_by_replay:
+            return [(_SPARE_RANK, self)]
+        return [(_LEADING_RANK, self), (_SECOND_RANK, LogSplitting(pilot_seed=_SECOND_SEED))]
 
     def scout(self, model: Any, pilot: rareq.Pilot, log_floor: float) -> tuple[float, float]:
         """Bounds on the log of the probability. The pilot stops once they lie under `log_floor`."""
         learner = model.derived(Learner, pilot.seed)
-        while not learner.is_done and learner.log_bounds[1] >= log_floor and pilot.seconds_left():
+        while not learner.is_done and pilot.seconds_left():
+            low, high = learner.log_bounds
+            if low > -math.inf or high < log_floor:
+                break
             learner.stage()
         return learner.log_bounds
 

@@ -31,7 +31,7 @@ from rareq_plugins.log_splitting.surrogate import (
 
 _POINTS_A_TABLE = 4
 """So many neighbouring points of the grid share one table of landings."""
-_DEFENSIVE = 0.1
+_DEFENSIVE = 0.2
 """This share of the jumps land uniformly, so no row's likelihood ratio is over its inverse."""
 _EVEN_GAUGES = 0.3
 """This share of the others follow each gauge alike, whatever its value."""

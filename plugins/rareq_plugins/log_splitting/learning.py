@@ -15,12 +15,12 @@ from rareq_plugins.log_splitting.recorder import Recorder, Sample
 from rareq_plugins.log_splitting.surrogate import GRID, Surrogate, block_of
 from rareq_plugins.playback import COUNTED, Playable, Playback, WarmUp, warm_up_of
 
-_FIRST_EVENTS, _MOST_EVENTS, _STAGE_RUNS, _STAGE_ROUNDS = 4e5, 1e7, 16, 10
+_FIRST_EVENTS, _MOST_EVENTS, _STAGE_RUNS, _STAGE_ROUNDS = 4e5, 1e7, 12, 10
 _INTERVAL, _NUMBERS_A_ROW = 12, 1500
 """A path is looked at after so many rows, or after more if its state is slow to copy."""
 _MOST_JUMPS = 2.0
 """An interval is no longer than so many mean stretches."""
-_LEAST_SPAN = 1024
+_LEAST_SPAN = 2048
 """A run counts so many rows, or as many as its warm-up."""
 _EFFORT = 15.0
 """The copies get about this many rows for each of the nominal path's."""
@@ -28,8 +28,8 @@ _USUAL = 0.3
 """The recurrency set holds this share of the steady state."""
 _GROWTH = 1.2
 """A surrogate is made anew once a gauge has risen by this factor."""
-_SEEN, _ENOUGH = 1.5, 10
-"""So many effective runs have seen the event, and so many end the pilot."""
+_SEEN, _BOUNDED, _ENOUGH = 1.5, 10, 35
+"""So many effective runs have seen the event, so many bound its chance, and so many end the pilot."""
 _POOLED, _PATIENCE, _HEADWAY = 4, 5, 0.7
 _DEEPEST = 320.0
 """Beyond this rarity, the square of a weight is no longer a float."""
@@ -141,8 +141,8 @@ class Learner:
         ceiling = 2 * _MARGIN - self._reach
         if effective > _SEEN:
             self._depth = min(self._depth, -math.log(total / runs))
-            ceiling = math.log(total / runs) + _MARGIN * (1 if effective >= _ENOUGH else 2)
-        floor = ceiling - 2 * _MARGIN if effective >= _ENOUGH else -math.inf
+            ceiling = math.log(total / runs) + _MARGIN * (1 if effective >= _BOUNDED else 2)
+        floor = ceiling - 2 * _MARGIN if effective >= _BOUNDED else -math.inf
         self.log_bounds = floor, min(ceiling, 0.0)
         is_tuned = self.is_reached and effective >= _ENOUGH
         if (self.is_reached or self._idle) and not is_tuned:

@@ -124,9 +124,11 @@ class Data(Forms):
         if self._record is None or not self.has_own_dynamics:
             return {}
         if self.measure == "arrival" and not self.paired:
-            return self._record.figures(self._record.counts(self.level), self._stretch)
-        replay = replaying.figure(self, self._record.counts(None))
-        return self._record.figures(replay, self._stretch)
+            replay = self._record.counts(self.level)
+        else:
+            replay = replaying.figure(self, self._record.counts(None))
+        is_open = self.is_led_by_replay and getattr(self.arrivals, "stretch", 1) is None
+        return self._record.figures(replay, None if is_open else self._stretch)
 
     def report_parts(self) -> rareq.ReportParts:
         busiest = int(np.argmax(self.loads)) if self.watched is None else self.watched

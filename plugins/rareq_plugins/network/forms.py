@@ -271,8 +271,13 @@ def _records_for_rows(model: Forms) -> int:
         walk = np.cumsum(work / queue.servers - model.logged_gaps)
         longest = (walk - np.minimum.accumulate(walk)).max() + (model.deadline or 0.0)
         count = queue.servers + longest * max(model.traffic[j], queue.servers / (mean or math.inf))
-        piled += min(_PILED * count + _HEAVY_RECORDS / _PILED, model.room(j))
-    return int(min(piled + 2 * (model.level or 0) / model.sizes.max(), _MOST_RECORDS)) + 2
+        most = min(model.room(j), model.filling(j) if model.measure == "cycle" else math.inf)
+        piled += min(_PILED * count + _HEAVY_RECORDS / _PILED, most)
+    return (
+        int(min(piled + 2 * (model.level or 0) / model.sizes.max(), _MOST_RECORDS))
+        + sum(model.customers)
+        + 2
+    )
 
 
 def _most_present(model: Layout, j: int, rarity: float) -> float:

@@ -1,4 +1,4 @@
-"""Whether the event may come from one service that is too rare for copies of paths to meet."""
+"""Whether the event may come from one draw that is too rare for copies of paths to meet."""
 
 import math
 from typing import Any
@@ -8,11 +8,12 @@ import numpy as np
 from rareq import Law, Notice
 from rareq_plugins.arrivals import Paired
 from rareq_plugins.network.layout import DEADLINES, Layout
+from rareq_plugins.network.station import exits_of
 
 _LOG_SEEN = math.log(1e-5)
 """A sampler meets draws of this chance many times over."""
 _MILD, _NEGLIGIBLE = 1.5, math.log(0.02)
-_STALL = 25.0
+_STALL, _RARE_TURN, _MANY = 25.0, 1e-4, 1e6
 
 
 def _quantiles(law: Law, logs: Any) -> Any:
@@ -35,7 +36,13 @@ def is_mild(law: Law) -> bool:
 
 
 def doubts(model: Layout, log_probability: float) -> list[Notice]:
-    """A warning if an unseen draw is long enough to matter, and not far rarer than the event."""
+    """A warning if an unseen draw could matter, and is not far rarer than the event."""
+    if (rare := _rare_turn(model, log_probability)) is not None:
+        message = (
+            f"{rare} is too rare for splitting to meet, and the event may come from it. So this "
+            "may be far too low. Use guided-splitting."
+        )
+        return [Notice("rare-stalls", message, distrust=True)]
     for j in model.relevant:
         law = model.queues[j].service
         if isinstance(law, Paired) or not law.expectation() > 0:
@@ -59,3 +66,30 @@ def doubts(model: Layout, log_probability: float) -> list[Notice]:
 def _share_of(model: Layout) -> float:
     """A draw that takes so much of the deadline is a way to the event of its own."""
     return 0.75 * (model.deadline or 0.0)
+
+
+def _rare_turn(model: Layout, log_probability: float) -> str | None:
+    """A route, a stream or a loss of patience that a sampler would hardly ever see, in words."""
+    ways = np.column_stack([model.routing, exits_of(model.routing)])
+    for j in model.relevant:
+        queue, name = model.queues[j], model.names[j]
+        turns = {f"A route from queue {name}": ways[j][ways[j] > 0].min()}
+        if model.traffic[j]:
+            turns[f"A visit to queue {name}"] = model.traffic[j] / model.outside.sum()
+        if queue.arrivals is not None:
+            share = model.arrivals.expectation() / queue.arrivals.expectation()
+            turns[f"An arrival of queue {name}'s own stream"] = share
+        if queue.patience is not None and model.measure == "loss":
+            turns[f"Giving up at queue {name}"] = _giving_up(queue.patience, queue.service)
+        for words, chance in turns.items():
+            # One such turn may bring the event to many customers.
+            if 0 < chance < _RARE_TURN and math.log(chance * _MANY) > log_probability:
+                return words
+    return None
+
+
+def _giving_up(patience: Law, service: Law) -> float:
+    """About the chance that a patience ends within an ordinary wait."""
+    wait = _STALL * service.expectation()
+    logs = patience.log_survival(np.array([wait]))
+    return wait / patience.expectation() if logs is None else -math.expm1(float(logs[0]))

@@ -123,6 +123,10 @@ def in_progress(model: Forms) -> list[Notice]:
         model.shared["in progress"] = int((np.arange(1, len(starts) + 1) - gone).max())
     if (most := model.shared["in progress"]) <= servers:
         return []
+    if len(service.terms or ()) > 1:  # a sum of sizes holds no wait
+        return [
+            Notice("in-progress", f"{most:,} requests overlap, which is more than the servers.")
+        ]
     message = (
         f"By its durations, the log has up to {most:,} requests in progress at once, which is more "
         "than the servers here. If it was taken on so few, its durations are response times, with "

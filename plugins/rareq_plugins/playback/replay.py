@@ -12,7 +12,7 @@ from rareq_plugins.playback.interface import COUNTED, Playback
 
 _MOST_ROUNDS = 12
 _SAME = 1e-9
-_EARNED, _OUT_OF, _PEAK, _SPOILT = range(4)
+_EARNED, _OUT_OF, _PEAK, _WORK, _SPOILT = range(5)
 """The columns of `_Replaying.totals`."""
 
 
@@ -22,6 +22,7 @@ class _Replaying(Component):
 
     state: Any
     playing: Any
+    load: Any
     random: Random
     goes_on: bool
     empty: Array
@@ -40,6 +41,7 @@ class _Replaying(Component):
                 self.playing.drain(self.state, self.plain, self.random)
             totals[_EARNED], totals[_OUT_OF] = outcomes.earned[COUNTED], outcomes.noted
             totals[_PEAK], totals[_SPOILT] = outcomes.peak, self.state.is_spoilt
+            totals[_WORK] = self.load.score(self.state)
             if not self.goes_on:
                 self.state.restore(self.empty)
 
@@ -57,13 +59,14 @@ class _Replaying(Component):
 
 @attrs.frozen(eq=False)
 class Replay:
-    """For each play: the `occupancy` after each row, the `shares` of the event, and the `peaks` of
-    the outcome.
+    """For each play: the `occupancy` after each row, the `shares` of the event, the `peaks` of the
+    outcome, and the `work` that is left at its end.
     """
 
     occupancy: Array
     shares: Array
     peaks: Array
+    work: Array
 
 
 def replay(
@@ -76,11 +79,12 @@ def replay(
         replaying = _Replaying(
             playback.state,
             playback.playing,
+            playback.load,
             Random(seed),
             goes_on,
             empty=np.zeros(playback.state.width()),
             occupancy=np.zeros((1 if goes_on else plays, playback.rows)),
-            totals=np.zeros((plays, 4)),
+            totals=np.zeros((plays, 5)),
         )
         done = Pilot().execute(replaying)
         if not done.totals[:, _SPOILT].any():
@@ -88,7 +92,7 @@ def replay(
         spare *= 4
     out_of = np.maximum(done.totals[:, _OUT_OF], 1e-300)
     shares, peaks = done.totals[:, _EARNED] / out_of, done.totals[:, _PEAK]
-    return Replay(done.occupancy.round(6), shares, peaks)
+    return Replay(done.occupancy.round(6), shares, peaks, done.totals[:, _WORK])
 
 
 def steady_replay(playback_with: Callable[[int], Playback]) -> Replay | None:
@@ -97,9 +101,9 @@ def steady_replay(playback_with: Callable[[int], Playback]) -> Replay | None:
         found = replay(playback_with, rounds, goes_on=True)
         is_same = all(
             math.isclose(own[-1], own[-k], rel_tol=_SAME)
-            for own in (found.shares, found.peaks)
+            for own in (found.shares, found.peaks, found.work)
             for k in (2, 3)
         )
         if is_same:
-            return Replay(found.occupancy, found.shares[-1:], found.peaks[-1:])
+            return Replay(found.occupancy, found.shares[-1:], found.peaks[-1:], found.work[-1:])
     return None

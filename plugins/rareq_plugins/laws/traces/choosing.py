@@ -85,8 +85,11 @@ def is_wanted(cell: str, values: tuple[Any, ...]) -> bool:
     return False
 
 
-def choose(table: Table, keys: TraceKeys, converts: bool = False) -> Choice:
-    """Bare numbers in a text column that the user names keep their unit, unless `converts`."""
+def choose(table: Table, keys: TraceKeys, converts: bool = False, taken: Field = ()) -> Choice:
+    """Bare numbers in a text column that the user names keep their unit, unless `converts`.
+
+    The columns `taken` are known to hold instants.
+    """
     choice = Choice(table, table.kind)
     choice.where = {_column_for(table, key): listed(own) for key, own in (keys.where or {}).items()}
     named = [
@@ -101,7 +104,7 @@ def choose(table: Table, keys: TraceKeys, converts: bool = False) -> Choice:
     elif keys.instants:
         choice.fields = [clock] if clock else _the_one(table, [[f] for f in guesses.instants()])
     else:
-        choice.fields = [length] if length else _the_one(table, guesses.durations())
+        choice.fields = [length] if length else _the_one(table, guesses.durations(taken))
     are_instants, first = keys.instants or len(choice.fields) == 2, choice.fields[0][0]
     if are_instants:
         choice.fields = [guesses.with_offset(field) for field in choice.fields]

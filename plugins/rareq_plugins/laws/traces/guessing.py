@@ -165,10 +165,10 @@ class Guesses:
         whole: list[Field] = [*((j,) for j in (*self._of_kind(STAMP), *epochs)), *paired]
         return sorted(whole) or [(j,) for j in [*clocks, *rising] or self._of_kind(DATE)]
 
-    def durations(self) -> list[list[Field]]:
-        """Each way to read durations: one field, or a start and an end."""
+    def durations(self, taken: Field = ()) -> list[list[Field]]:
+        """Each way to read durations: one field, or a start and an end. `taken` has instants."""
         instants = self.instants()
-        free = [j for j in self._all if not any(j in field for field in instants)]
+        free = [j for j in self._all if not any(j in field for field in (*instants, taken))]
         free = [j for j in free if not any(p.search(self._words[j]) for p in (_IDLE, _NO_TIME))]
         free = [j for j in free if "/" not in self._table.names[j]]
         spans = [

@@ -102,7 +102,7 @@ def _choice(
     table = open_table(file, log, [*keys.texts(), *(total.terms if total else ())])
     if table.only is not None:
         raise InputError("it has only the instants, and no column for a request's own duration")
-    choice = choose(table, keys)
+    choice = choose(table, keys, taken=tuple(map(table.index_of, stamps.origin.labels)))
     if total is not None:
         choice.fields = [(table.index_of(name),) for name in total.terms]
     elif [table.label(j) for j in choice.fields[-1]] == list(stamps.origin.labels):

@@ -46,14 +46,28 @@ def known_elapsed(choice: Choice) -> Keys | None:
 
 def candidates(choice: Choice) -> tuple[Keys, ...]:
     """The keys of each column, or pair of columns, that seems to hold durations."""
-    readings = Guesses(choice.table, []).durations()
+    readings = Guesses(choice.table, []).durations(choice.fields[0])
     return tuple(Choice(choice.table, "", fields).keys() for fields in readings)
 
 
-def at_starts(keys: TraceKeys, trace: Trace, paired: Sequence[RowValues] = ()) -> Trace:
-    """The trace with each stamp moved to its request's start. `paired` are the rows' services."""
+def at_starts(
+    keys: TraceKeys, trace: Trace, paired: Sequence[RowValues] = (), unit: str | None = None
+) -> Trace:
+    """The trace with each stamp moved to its request's start.
+
+    `paired` are the rows' services, and `unit` is that of the column `elapsed`, if it is known.
+    """
     assert trace.stamps is not None
-    stamps, taken = trace.stamps, _elapsed(keys, trace, paired)
+    stamps = trace.stamps
+    if keys.elapsed is None:
+        taken = _elapsed(keys, trace, paired)
+    else:
+        taken = [read_rows(keys, stamps, {"column": keys.elapsed, "unit": unit})]
+    if not paired and stamps.in_seconds and not taken[0].in_seconds:
+        raise InputError(
+            f"{trace.name}: {taken[0].account} is to be taken off the stamps; end its name with "
+            "its unit, as in took_ms, or give it as a paired service with a unit"
+        )
     lengths = sum(_filled(own) for own in taken)
     starts = spread(stamps.instants, keys.resolution) - lengths
     sorting = np.argsort(starts, kind="stable")
@@ -74,8 +88,6 @@ def _filled(taken: RowValues) -> Array:
 def _elapsed(keys: TraceKeys, trace: Trace, paired: Sequence[RowValues]) -> Sequence[RowValues]:
     assert trace.stamps is not None
     stamps, origin = trace.stamps, trace.stamps.origin
-    if keys.elapsed is not None:
-        return [read_rows(keys, stamps, {"column": keys.elapsed})]
     if origin.elapsed is not None:
         return [read_rows(keys, stamps, origin.elapsed)]
     if not paired and len(origin.durations) == 1:
