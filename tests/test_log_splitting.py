@@ -233,6 +233,19 @@ def test_a_queue_that_is_still_filling_is_not_taken_for_steady(tmp_path):
 
 
 def test_a_size_shows_the_replay_at_its_answer(log):
-    sizing = rareq.size(model(log, 8, deadline=6), 1e-5, vary="servers", relative_error=0.1)
+    sizing = rareq.size(model(log, 8, deadline=6), 1e-9, vary="servers", relative_error=0.1)
     assert str(sizing).endswith(sizing.results[sizing.values.index(sizing.value)]._remarks()[0])
     assert len(sizing.results) > 1
+
+
+def test_stretches_far_longer_than_the_memory_are_left_out(monkeypatch):
+    raced = []
+    monkeypatch.setattr(
+        "rareq_plugins.network.data.likeliest", lambda own, *_: raced.extend(own) or (0, [])
+    )
+    gaps = np.tile(np.append(np.full(12, 0.02), np.full(108, 3.0)), 400)
+    table = rareq.one_queue("1/s", "50ms", 2)
+    table["arrivals"] = {"law": "log", "file": gaps.cumsum()}
+    rareq.load_model(table, 10).likeliest_reading(rareq.Pilot(), [])
+    lengths = sorted(reading.model.arrivals.length for reading in raced)
+    assert lengths[:3] == [1, 8, 64] and lengths[-1] <= 512

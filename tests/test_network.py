@@ -172,6 +172,7 @@ def test_a_stretch_that_adds_nothing_is_left_out_of_the_race(monkeypatch, level,
     table = rareq.one_queue("1/s", "50ms", 2)
     table["arrivals"] = {"law": "log", "file": Values.of(gaps.cumsum())}
     raced = []
+    monkeypatch.setattr("rareq_plugins.network.long_draws.is_mild", lambda _: False)  # by theory
     monkeypatch.setattr(
         "rareq_plugins.network.data.likeliest", lambda own, *_: raced.extend(own) or (0, [])
     )

@@ -54,8 +54,8 @@ def write(tmp_path):
         ("metrics.csv", TIMED | {"column": "metric_value"}, 3, 0.1),
         ("metrics.csv", TIMED | {"column": "metric_value", "unit": "ms"}, 3, 0.1),
         ("metrics.csv", {}, 3, 0.1),
-        ("metrics.csv", TIMED | INSTANTS | {"column": "timestamp"}, 2, 3),
-        ("metrics.csv", INSTANTS, 2, 3),
+        ("metrics.csv", TIMED | INSTANTS | {"column": "timestamp"}, 2, 3.010625),
+        ("metrics.csv", INSTANTS | {"stamped": "start"}, 2, 3),
         ("clock_change.log", INSTANTS, 3, 10),
         ("clock_change.log", INSTANTS | {"column": 4}, 3, 10),
         ("requests.jsonl", INSTANTS | {"column": "request.time"}, 2, 1.5),
@@ -136,7 +136,7 @@ def test_k6_json(write):
         data = {"time": f"2024-05-01T10:00:0{second}.5+02:00", "value": value, "tags": {"a": "b"}}
         lines.append({"metric": metric, "type": "Point", "data": data})
     file = write("\n".join(map(json.dumps, lines)))
-    assert (values(file), values(file, instants=True)) == ([0.02, 0.0405], [3])
+    assert (values(file), values(file, instants=True)) == ([0.02, 0.0405], [2.9795])
     assert "blank" not in said(file)
     assert values(write(json.dumps(lines, indent=2))) == [0.02, 0.0405]
 
@@ -216,7 +216,7 @@ def test_a_doubt_is_named(write, content, keys, message):
         ("Start,Wait,Length (Min.)\n9:00:00,5,2\n", {}, [120]),
         (entries(" - 87.125 ms"), {}, [0.087125]),
         (IIS * 2, {}, [0.004, 0.022] * 2),
-        (IIS, INSTANTS, [3]),
+        (IIS, INSTANTS, [2.982]),
         ("Date,Time\n45355,09:00:00\n45356,09:00:01\n", INSTANTS, [86_401]),
     ],
 )

@@ -41,8 +41,8 @@ def _draw(law: Law, tilt: float, count: int = _DRAWS, interpreted: bool = False)
 
 
 def law_checks(law: Any) -> list[Check]:
-    """The named checks of whatever can follow `law =`. What is no `Law` may list its own."""
-    if not isinstance(law, Law) and hasattr(law, "checks"):
+    """The named checks of whatever can follow `law =`. One that cannot draw alone lists them."""
+    if (not isinstance(law, Law) or is_built_in(type(law).__module__)) and hasattr(law, "checks"):
         return law.checks()
     return [
         ("draws match the mean and the support", lambda: _plain_draws(law)),

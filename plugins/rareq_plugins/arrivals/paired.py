@@ -71,8 +71,8 @@ class Paired(Law):
         is_unknown = not (found.in_seconds or stamps.unconverted)
         if is_unknown and self.scale != log.scale:
             raise InputError(
-                "the durations have no unit, so scale may convert them or may ask what if, and that "
-                "decides what is taken off the stamps; set unit for the service"
+                "the durations have no unit, so scale may convert them or may ask what if, and "
+                "that decides what is taken off the stamps; set unit for the service"
             )
         return found
 

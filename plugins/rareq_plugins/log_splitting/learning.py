@@ -29,7 +29,7 @@ _USUAL = 0.3
 _GROWTH = 1.2
 """A surrogate is made anew once a gauge has risen by this factor."""
 _SEEN, _BOUNDED, _ENOUGH = 1.5, 10, 35
-"""So many effective runs have seen the event, so many bound its chance, and so many end the pilot."""
+"""The effective runs that have seen the event, that bound its chance, and that end the pilot."""
 _POOLED, _PATIENCE, _HEADWAY = 4, 5, 0.7
 _DEEPEST = 320.0
 """Beyond this rarity, the square of a weight is no longer a float."""

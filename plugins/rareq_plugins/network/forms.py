@@ -78,7 +78,9 @@ class Forms(Layout):
     def tie(self) -> float:
         """For a log: times this close are one moment. It covers the rounding of the stamps."""
         stamps = getattr(getattr(self.arrivals, "trace", None), "stamps", None)
-        rounding = stamps.scale * np.spacing(abs(stamps.instants[[0, -1]]).max()) if stamps else 0.0
+        rounding = (
+            stamps.scale * np.spacing(abs(stamps.as_written[[0, -1]]).max()) if stamps else 0.0
+        )
         return _TIE * min(self.arrivals.expectation(), _mean_service(self)) + 4 * float(rounding)
 
     def initial_state(self) -> NetworkState:

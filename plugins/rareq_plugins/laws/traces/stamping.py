@@ -69,7 +69,7 @@ def at_starts(
             "its unit, as in took_ms, or give it as a paired service with a unit"
         )
     lengths = sum(_filled(own) for own in taken)
-    starts = spread(stamps.instants, keys.resolution) - lengths
+    starts = spread(stamps.instants - stamps.instants[0], keys.resolution) - lengths
     sorting = np.argsort(starts, kind="stable")
     order = sorting if stamps.order is None else stamps.order[sorting]
     moved = attrs.evolve(stamps, instants=starts[sorting], order=order, ends=stamps.instants)
