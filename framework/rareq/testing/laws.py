@@ -10,6 +10,7 @@ import numpy as np
 from rareq.compiler import Program
 from rareq.compiler.traps import Unfaithful
 from rareq.interfaces import Array, Component, Law, Random
+from rareq.interfaces.component import is_built_in
 
 Check = tuple[str, Callable[[], None]]
 _DRAWS, _INTERPRETED_DRAWS, _ERRORS = 200_000, 200, 5.0

@@ -7,7 +7,9 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
+import rareq
 from rareq import Array, InputError, Law, Notice, Random, constant, option
+from rareq_plugins.arrivals.checking import Check
 from rareq_plugins.arrivals.log import Log
 from rareq_plugins.arrivals.ring import Ring
 from rareq_plugins.laws import Names, Sampler, Stamps, Unit
@@ -143,6 +145,14 @@ class Paired(Law):
 
     def notices(self) -> list[Notice]:
         return list(self._own.notices)
+
+    def checks(self) -> list[Check]:
+        """For `rareq check-plugin`: the law of the durations that it finds in a made-up log."""
+        import pyarrow as pa
+
+        columns = {"time": np.arange(200.0), "duration": np.linspace(0.1, 0.9, 200)}
+        drawn = Paired().reading(Log(pa.table(columns), "time")).tilted(0.0)
+        return [("a row with no duration draws one", lambda: rareq.testing.check_law(drawn))]
 
 
 def pair_up(arrivals: Any, services: Sequence[Law]) -> tuple[Any, list[Law]]:
