@@ -9,7 +9,7 @@ import timing
 
 import rareq
 
-_BASELINE_SECONDS, _SEEDS, _ARRIVALS = 100, 5, 1.5e9
+_BASELINE_SECONDS, _SEEDS, _ARRIVALS = 50, 4, 1.5e9
 _ERROR = 0.05
 
 
@@ -50,20 +50,29 @@ def against_baseline() -> None:
 
 def sizes() -> None:
     """Whole processes of `size` at 1e-6, over the baseline's time for 1.5e9 arrivals."""
-    file, report = (Path(timing.SCRATCH.name, name) for name in ("model.toml", "report.html"))
+    file = Path(timing.SCRATCH.name, "model.toml")
     for name in _public():
-        allowed = _stitch(name, 3)["ns_an_arrival"] * 1e-9 * _ARRIVALS
+        allowed = _stitch(name, 2)["ns_an_arrival"] * 1e-9 * _ARRIVALS
         deadline = {"measure": "wait", "deadline": paired_logs.PUBLIC[name][3][0]}
         questions = {"servers": deadline, "level": {"measure": "arrival", "level": 1}}
         for vary, question in questions.items():
             rareq.save_model(paired_logs.public_model(name, None, **question), file)
-            command = "size", file, "--vary", vary, "--target", 1e-6
-            seconds, megabytes = timing.whole_process(*command)
-            longer, more = timing.whole_process(*command, "--report", report)
-            print(
-                f"{name}, {vary}: {seconds:.0f} s, {seconds / allowed:.2f} of the baseline's, "
-                f"{megabytes:.0f} MB; with a report {longer / seconds:.2f} times, {more:.0f} MB"
-            )
+            _size(f"{name}, {vary}", allowed, file, "--vary", vary)
+        if name == "azure_llm_code.csv":
+            flags = "--arrivals", paired_logs.FOLDER / name, "--service", "200ms", "--servers", 4
+            _size(f"{name}, drawn services", allowed, *flags)
+
+
+def _size(label: str, allowed: float, *arguments: object) -> None:
+    command, report = ("size", *arguments, "--target", 1e-6), Path(timing.SCRATCH.name, "page.html")
+    longer, more = timing.whole_process(*command, "--report", report)
+    seconds, megabytes = timing.whole_process(*command)
+    assert "No level" not in (page := report.read_text()) and "No number" not in page
+    print(
+        f"{label}: {seconds:.0f} s, {seconds / allowed:.2f} of the baseline's, {megabytes:.0f} MB; "
+        f"with a report {longer / seconds:.2f} times, {more:.0f} MB",
+        flush=True,
+    )
 
 
 def rows() -> None:

@@ -61,7 +61,8 @@ class Search:
         rough = max(self._number(guess), 1e-9) if guess and math.isfinite(guess) else None
         self._slope = -self._target / rough if rough else None
         level = self._within_limit(rough - 1e-9 if rough else 4)
-        coarse = max(error, _SEARCH_ERROR) if self._variable.effort == math.inf else _STEERING
+        is_dear = self._variable.effort < math.inf and error <= _SEARCH_ERROR
+        coarse = _STEERING if is_dear else max(error, _SEARCH_ERROR)
         level = max(level, self._floor)
         while True:
             self._measure(level, coarse)

@@ -58,6 +58,8 @@ class LogSplitting(rareq.Method):
             return attrs.evolve(self, pilot_seed=seed)
         learner = model.derived(Learner, seed)
         while not learner.is_done and (not learner.stages or pilot.seconds_left()):
+            if pilot.effort < 1 and learner.log_bounds[0] > -math.inf:
+                break  # a rough guide will do
             learner.stage()
         return LogSplitting(learner.stages, seed)
 
