@@ -10,7 +10,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")
 
-QUICK = {"cli", "exact", "paired", "sizing", "stored_files", "tandem", "traces", "trace_formats", "trust"}
+QUICK = {"cli", "exact", "sizing", "stored_files", "tandem", "traces", "trace_formats", "trust"}
 SLOW = (
     *(
         f"plugin_conforms[{name}]"

@@ -6,6 +6,7 @@ so the search makes a rough choice at its start, and a careful one beside the an
 
 import attrs
 
+from rareq.errors import Notice
 from rareq.host.loading import applicable
 from rareq.host.schema import plain
 from rareq.recipes.abilities import Variable
@@ -43,7 +44,9 @@ class Readings:
 
     def choose_near(self, model: Model, value: float) -> bool:
         """Choose with care, unless there is no choice or that was done. Say whether it was new."""
-        slack = {"servers": 0.0, "level": 1 + _CLOSE * value}.get(self._name, 3 * _CLOSE * value)
+        slack = {"servers": 2 * _CLOSE * value, "level": 1 + _CLOSE * value}.get(
+            self._name, 3 * _CLOSE * value
+        )
         if not self._is_open or any(abs(own - value) <= slack for own in self._careful):
             return False
         self._careful.append(value)
@@ -51,6 +54,10 @@ class Readings:
         self._choose(model, value, 1.0)
         self.is_unchanged = plain(self.of(model, value)) == before
         return True
+
+    def doubts(self) -> list[Notice]:
+        """Those of the latest choice, which may have been made at a neighbouring value."""
+        return [n for n in self._latest[1].notices() if n.distrust] if self._latest else []
 
     def _choose(self, model: Model, value: float, effort: float) -> None:
         trials = pilot.Pilot((self._seed, request.READING), self._deadline.part(1 / 2), effort)

@@ -75,14 +75,16 @@ class Search:
                 self.notices.append(Notice("time-limit", message, distrust=True))
                 return high or self._next(low, high)
             if high != low + 1:
-                level = self._next(low, high)
+                level, coarse = self._next(low, high), _STEERING if is_dear else coarse
             elif self._is_misread(low + 1):
                 level, coarse = low + 1, self._finest(low + 1, error)
                 self._forget_from(level if self.readings.is_unchanged else 0)
+                coarse = _STEERING if is_dear and not self.readings.is_unchanged else coarse
             elif vague := [n for n in (high, low) if self._needs_more(n, error)]:
                 level, coarse = vague[0], self._finest(vague[0], error)
             else:
                 self._explain_floor(low)
+                self.notices += self.readings.doubts()
                 return low + 1
 
     @property
