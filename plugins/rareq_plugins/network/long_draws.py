@@ -13,7 +13,12 @@ from rareq_plugins.network.station import exits_of
 _LOG_SEEN = math.log(1e-5)
 """A sampler meets draws of this chance many times over."""
 _MILD, _NEGLIGIBLE = 1.5, math.log(0.02)
-_STALL, _RARE_TURN, _MANY = 25.0, 1e-4, 1e6
+_STALL = 25.0
+"""A service of so many times the mean is a stall."""
+_RARE_TURN, _MANY = 1e-4, 1e6
+"""A turn under this chance is hardly seen, and one of them may bring the event to so many."""
+_MOST_OF_DEADLINE = 0.75
+"""A draw that takes so much of the deadline is a way to the event of its own."""
 
 
 def _quantiles(law: Law, logs: Any) -> Any:
@@ -53,7 +58,9 @@ def doubts(model: Layout, log_probability: float) -> list[Notice]:
         is_own_time = model.measure in DEADLINES and model.queues[j].servers == 1
         is_own_time = is_own_time or model.measure == "response"
         is_known = times is not None and log_probability > -math.inf
-        is_enough = is_known and is_own_time and times[1] > _share_of(model)
+        is_enough = (
+            is_known and is_own_time and times[1] > _MOST_OF_DEADLINE * (model.deadline or 0.0)
+        )
         if is_enough or not is_mild(law):
             message = (
                 f"The event may come from one rare, long service at queue {model.names[j]}, which "
@@ -61,11 +68,6 @@ def doubts(model: Layout, log_probability: float) -> list[Notice]:
             )
             return [Notice("rare-stalls", message, distrust=True)]
     return []
-
-
-def _share_of(model: Layout) -> float:
-    """A draw that takes so much of the deadline is a way to the event of its own."""
-    return 0.75 * (model.deadline or 0.0)
 
 
 def _rare_turn(model: Layout, log_probability: float) -> str | None:

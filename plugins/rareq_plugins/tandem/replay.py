@@ -25,13 +25,11 @@ class _Drawing(Component):
 
 def present(gaps: Array, services: Sequence[Array], sizes: Sequence[float]) -> Array:
     """The room in use just after each arrival. `services[j]` has a time for each customer."""
-    arrivals = np.append(0.0, np.cumsum(gaps))
+    arrivals, *departures = _passages(gaps, services)
     moments = arrivals + _TIE * gaps.mean()  # on a tie, the departure goes first
-    reached, entered, room = arrivals, np.arange(1, len(arrivals) + 1), np.zeros(len(arrivals))
+    entered, room = np.arange(1, len(arrivals) + 1), np.zeros(len(arrivals))
     earlier = entered - 1
-    for times, size in zip(services, sizes, strict=True):
-        work = np.cumsum(times)
-        reached = work + np.maximum.accumulate(reached - (work - times))
+    for reached, size in zip(departures, sizes, strict=True):
         left = np.minimum(np.searchsorted(reached, moments, side="right"), earlier)
         room += size * (entered - left)
         entered = left
