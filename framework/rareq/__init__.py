@@ -9,7 +9,7 @@ The names here, and those of `rareq.testing`, are the whole public interface of 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from rareq.errors import Inapplicable, InputError, Notice, suggestion
+from rareq.errors import Inapplicable, InputError, Notice, Outgrown, suggestion
 from rareq.files import encoding_of, read_text
 from rareq.host.hooks import API_VERSION, Entry, hookimpl
 from rareq.host.loading import load_model, one_queue
@@ -46,10 +46,10 @@ __all__ = [
     "API_VERSION", "FAILED", "GOAL", "RUNNING", "Analysis", "Array", "ChangeOfMeasure",
     "Comparison", "Component", "Curve", "Entry", "Estimator", "Hazards", "Identity",
     "ImportanceFunction", "Inapplicable", "InputError", "Interrupted", "LaneEstimator", "Law",
-    "MarkovForm", "MarkovTransition", "Method", "Model", "Notice", "Path", "Pilot", "Random",
-    "ReportParts", "Result", "Results", "Simulation", "Sizing", "Solution", "Solver", "State",
-    "SteadyState", "Tally", "Transition", "Variable", "analyze", "check_plugin", "compare",
-    "constant", "encoding_of", "estimate", "hookimpl", "list_available", "load_model",
+    "MarkovForm", "MarkovTransition", "Method", "Model", "Notice", "Outgrown", "Path", "Pilot",
+    "Random", "ReportParts", "Result", "Results", "Simulation", "Sizing", "Solution", "Solver",
+    "State", "SteadyState", "Tally", "Transition", "Variable", "analyze", "check_plugin",
+    "compare", "constant", "encoding_of", "estimate", "hookimpl", "list_available", "load_model",
     "load_result", "new_plugin", "one_queue", "option", "read_text", "save_model", "size",
     "suggestion", "write_report",
 ]  # fmt: skip

@@ -6,12 +6,17 @@ from collections.abc import Iterable
 
 import attrs
 
-_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_CONTROLS = re.compile("[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def printable(text: str) -> str:
-    """The text with its control characters spelt out, so that no file can steer a terminal."""
+    """One line, with control characters spelt out, so that no file can steer a terminal."""
     return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def as_text(lines: Iterable[str]) -> str:
+    """The lines joined. A line break inside one, as from a name in a file, begins no new line."""
+    return "\n".join(map(printable, lines))
 
 
 class InputError(ValueError):
@@ -23,6 +28,10 @@ class InputError(ValueError):
 
 class Inapplicable(InputError):
     """A method cannot serve this model. `auto` moves on to the next one."""
+
+
+class Outgrown(InputError):
+    """A path needed more room than its state has. rareq begins again with `Model.enlarged`."""
 
 
 class OutOfTime(Exception):

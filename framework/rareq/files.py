@@ -1,16 +1,14 @@
-"""Reading text as people save it, and writing files so that a failure loses nothing."""
+"""Reading text as people save it, and naming files for other people."""
 
 import contextlib
 import os
-import shutil
-import tempfile
 from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE
 from pathlib import Path
+from typing import Any
 
 from rareq.errors import InputError
 
 File = str | os.PathLike[str]
-PICTURES, PAGES = (".png", ".svg"), (".html", ".htm")
 _MARKS = {BOM_UTF32_LE: "utf-32", BOM_UTF32_BE: "utf-32"}  # first, as they begin like UTF-16
 _MARKS |= {BOM_UTF16_LE: "utf-16", BOM_UTF16_BE: "utf-16", BOM_UTF8: "utf-8-sig"}
 _CODE_PAGES = (
@@ -58,33 +56,26 @@ def encoding_of(content: bytes, containing: str = "") -> str:
     return fitting[0]
 
 
-def write_atomically(file: Path, content: bytes) -> None:
-    """Replace `file` in one step: a crash or a full disk leaves the old one whole."""
-    file = file.resolve()
-    with tempfile.TemporaryDirectory(dir=file.parent, prefix=".rareq-") as folder:
-        with open(Path(folder, "new"), "wb") as stream:
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        with contextlib.suppress(OSError):  # there may be no old file, or no modes on this disk
-            shutil.copymode(file, Path(folder, "new"))
-        os.replace(Path(folder, "new"), file)
+class FileName(str):
+    """A file's path among plain data. It is made relative before those data are handed on."""
+
+    __slots__ = ()
 
 
-def save(file: File, content: bytes) -> None:
-    """Write a file that the user asked for."""
-    try:
-        write_atomically(Path(file), content)
-    except OSError as error:
-        raise InputError(f"{file}: cannot be written: {error.strerror}") from None
+def for_others(file: File) -> str:
+    """A name for the file that does not show where it lies on this machine.
+
+    It is relative to the working folder; or if the two share only the root, the file's own name.
+    """
+    path, folder = Path(os.path.abspath(file)), Path.cwd()
+    shared = set(path.parents) & {folder, *folder.parents}
+    return Path(os.path.relpath(path, folder)).as_posix() if len(shared) > 1 else path.name
 
 
-def check_destination(file: File, suffixes: tuple[str, ...] = ()) -> None:
-    """Refuse a file that could not be written, before any work is spent on its content."""
-    target = Path(file)
-    if suffixes and target.suffix.lower() not in suffixes:
-        raise InputError(f"{file}: the name must end in {' or '.join(suffixes)}")
-    if target.exists() and not target.is_file():
-        raise InputError(f"{file}: this is not an ordinary file")
-    if not target.parent.is_dir():
-        raise InputError(f"{file}: there is no folder {target.parent}")
+def handed_on(data: Any) -> Any:
+    """Plain data, with each `FileName` in them as it is `for_others`."""
+    if isinstance(data, dict):
+        return {key: handed_on(item) for key, item in data.items()}
+    if isinstance(data, list):
+        return [handed_on(item) for item in data]
+    return for_others(data) if isinstance(data, FileName) else data

@@ -17,9 +17,9 @@ _SOFTNESS, _WIDTHS = (1.0, 0.15, 0.5, 2.0), (3.0, 0.3, 1.0, 2.0, 4.5, 6.5)
 
 
 def _refusal(model: rareq.Model) -> str | None:
-    return (
-        model.instability() if isinstance(model, Slowdown) else "it is for slow-down networks only"
-    )
+    if isinstance(model, Slowdown) and model.behaves_as(Slowdown):
+        return model.instability()
+    return "it is for slow-down networks only, with their own dynamics"
 
 
 @attrs.frozen

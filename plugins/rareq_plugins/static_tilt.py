@@ -46,12 +46,12 @@ class StaticTilt(rareq.Method):
         return tilts
 
     def refusal(self, model: rareq.Model) -> str | None:
-        if isinstance(model, slowdown.Slowdown):
+        if isinstance(model, slowdown.Slowdown) and model.behaves_as(slowdown.Slowdown):
             if self != StaticTilt():
                 return "theta and tilts are for tandems"
             return slowdown_samplers.refusal_of_static(model)
         if not isinstance(model, tandem.Tandem):
-            return "it is for tandems and slow-down networks only"
+            return "it is for tandems and slow-down networks only, with their own dynamics"
         if reason := tandem.refusal_to_tilt(model):
             return reason
         if self.tilts is not None and (

@@ -8,7 +8,7 @@ import rareq
 from rareq.cli import options, output
 from rareq.cli.describing import Given
 from rareq.host.loading import ANY_LEVEL, lacks_level, load_to_vary
-from rareq.results import result, words
+from rareq.results import words
 from rareq.scaffold import KINDS
 
 
@@ -45,13 +45,13 @@ def _ask(question: Any, model: rareq.Model, about: Any, as_json: bool, settings:
 @click.option("--checkpoint", metavar="FILE", help="Save progress here, and resume from it.")
 @options.plot
 @click.option("--target", metavar="P", help="A probability to mark on the plot.")
-@options.destination("--output", result.SUFFIXES, "Save the result, as JSON or CSV.")
+@options.destination("--output", "Save the result, as JSON or CSV.")
 @options.report
 @options.common
 def _estimate(level: list[int] | None, as_json: bool, **settings: Any) -> int:
     """The probability of overflow, with its error bar."""
-    plot, target, saved = (settings.pop(key) for key in ("plot", "target", "output"))
-    if target is not None and words.log10_of(target) and plot is None:
+    target = settings.pop("target")
+    if target is not None and words.log10_of(target) and settings["plot"] is None:
         raise rareq.InputError("--target marks a plot, so it needs --plot; or use `rareq size`")
     given = Given.taken_from(settings)
     model = given.load(level[0] if level else None)
@@ -63,12 +63,14 @@ def _estimate(level: list[int] | None, as_json: bool, **settings: Any) -> int:
     except rareq.Interrupted as interrupt:
         results, status = interrupt.results, 130
     _show_results(results, len(levels) > 1, as_json, model)
-    if saved is not None:
-        (results if len(levels) > 1 else results[0]).save(saved)
-    if plot is not None and not status:
-        results.plot(plot, target)
+    files = given.outputs
+    files.write_results(results, len(levels) > 1, is_interrupted=bool(status))
     if not status:
-        given.write(model.at_level(max(level)) if level else model, results, settings)
+        if files.plot is not None:
+            results.plot(files.plot, target, force=files.force)
+        model = model.at_level(max(level)) if level else model
+        files.write_model(model)
+        files.write_report(model, results, settings)
     return status
 
 
@@ -82,20 +84,25 @@ def _estimate(level: list[int] | None, as_json: bool, **settings: Any) -> int:
 @options.plot
 @options.report
 @options.common
-def _size(target: str, level: int | None, plot: str | None, as_json: bool, **settings: Any) -> None:
+def _size(target: str, level: int | None, as_json: bool, **settings: Any) -> None:
     """The least level, servers or deadline whose probability is at most a target."""
     given, is_level_kept = Given.taken_from(settings), settings["vary"] == "servers"
     if level is not None and not is_level_kept:
         raise rareq.InputError("--level goes with --vary servers; otherwise size finds the level")
     if is_level_kept:
         given.check_level(level)
-    model = load_to_vary(given.source, settings["vary"], level)
+    model = given.checked(load_to_vary(given.source, settings["vary"], level))
     sizing = _ask(rareq.size, model, target, as_json, settings)
     output.show(as_json, sizing.to_dict(), sizing, sizing.model)
     output.warn(sizing.warnings)
-    if plot is not None:
-        sizing.plot(plot)
-    given.write(sizing.model, sizing, settings)
+    files = given.outputs
+    if files.plot is not None:
+        sizing.plot(files.plot, force=files.force)
+    if sizing.value is not None:
+        files.write_model(sizing.model)
+    elif files.save is not None:
+        click.echo(f"No value is known to be safe, so {files.save} was not written.", err=True)
+    files.write_report(sizing.model, sizing, settings)
 
 
 @group.command("analyze")
@@ -108,10 +115,10 @@ def _analyze(level: int | None, as_json: bool, **settings: Any) -> None:
     """Loads, bottlenecks and the decay rate, by theory alone."""
     given = Given.taken_from(settings)
     model = given.load(level or (ANY_LEVEL if lacks_level(given.source) else None))
-    analysis = rareq.analyze(model, **settings)
+    analysis = rareq.analyze(model, plot=given.outputs.plot, force=given.outputs.force, **settings)
     output.show(as_json, analysis.figures, analysis, model)
     output.warn(model.notices())
-    given.write(model if level else given.source, analysis, settings)
+    given.outputs.write_model(model if level else given.source)
 
 
 @group.command("compare")
@@ -129,7 +136,8 @@ def _compare(level: int | None, methods: Any, as_json: bool, **settings: Any) ->
     comparison = _ask(rareq.compare, model, methods or None, as_json, settings)
     output.show(as_json, comparison.to_dict(), comparison, model)
     output.warn(model.notices())
-    given.write(model, comparison, settings)
+    given.outputs.write_model(model)
+    given.outputs.write_report(model, comparison, settings)
 
 
 @group.command("list")

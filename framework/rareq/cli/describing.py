@@ -1,22 +1,23 @@
 """The model of a command: a model file, or one queue that flags describe."""
 
-import shlex
-import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 import attrs
-import click
 
 import rareq
 from rareq.cli import output
+from rareq.cli.outputs import Outputs
+from rareq.host import earlier
 from rareq.host.loading import ModelLike, lacks_level
+from rareq.host.schema import files_of
+from rareq.running.checkpoint import is_of_first_version
 
 _FLAGS = (
     *("arrivals", "service", "servers", "resolution"),
     *("measure", "deadline", "patience", "independent"),
 )
-_FOR_REPORTS = ("workers", "scheduler", "max_seconds")
 
 
 @attrs.frozen
@@ -24,28 +25,29 @@ class Given:
     """The `source` of the model, and the files that were asked for."""
 
     source: ModelLike
-    save: str | None
-    report: str | None
+    outputs: Outputs
 
     @classmethod
     def taken_from(cls, settings: dict[str, Any]) -> "Given":
         """Removes its flags from `settings`."""
-        file, save, report = (settings.pop(key, None) for key in ("file", "save", "report"))
+        file, outputs = settings.pop("file"), Outputs.taken_from(settings)
         flags = {key: value for key in _FLAGS if (value := settings.pop(key)) is not None}
-        if file is not None and (flags or save):
+        if file is not None and (flags or outputs.save):
             remedy = "set that in the file"
             if "arrivals" in flags or "service" in flags:
                 remedy = "put a pattern such as 'access.log*' in quotes"
             flag = next(iter(flags), "save")
             raise rareq.InputError(f"give a model file or --{flag}, not both; {remedy}")
         if file is not None:
-            return cls(file, None, report)
+            return cls(file, outputs)
         if not {"arrivals", "service"} <= set(flags):
             raise rareq.InputError("give a MODEL file, or both --arrivals and --service")
+        if outputs.checkpoint is not None and is_of_first_version(Path(outputs.checkpoint)):
+            flags["independent"] = None
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
             table = rareq.one_queue(**flags)
         output.warn(rareq.Notice("", str(own.message)) for own in caught or ())
-        return cls(table, save, report)
+        return cls(table, outputs)
 
     def check_level(self, level: int | None) -> None:
         """Flags give no level of their own."""
@@ -55,14 +57,10 @@ class Given:
     def load(self, level: int | None) -> rareq.Model:
         """The model, at this level if one is given."""
         self.check_level(level)
-        return rareq.load_model(self.source, level)
+        return self.checked(earlier.load_for(self.outputs.checkpoint, self.source, level))
 
-    def write(self, model: ModelLike, answer: Any, settings: dict[str, Any]) -> None:
-        """The model file and the report, where they were asked for."""
-        if self.save is not None:
-            rareq.save_model(model, self.save)
-        if self.report is not None:
-            click.echo("Making the report's further estimates.", err=True)
-            own = {key: settings[key] for key in _FOR_REPORTS if settings[key] is not None}
-            command = shlex.join(["rareq", *sys.argv[1:]])
-            rareq.write_report(answer, self.report, model, command=command, **own)
+    def checked(self, model: rareq.Model) -> rareq.Model:
+        """The model, once it is sure that no output would lose one of its files, or any other."""
+        own = [self.source] if isinstance(self.source, str) else []
+        self.outputs.check([*own, *files_of(model)])
+        return model

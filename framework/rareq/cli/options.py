@@ -10,9 +10,7 @@ from typing import Any
 
 import click
 
-from rareq import files
 from rareq.errors import InputError, suggestion
-from rareq.host import saving
 from rareq.host.registry import DISABLE, registry
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -67,15 +65,9 @@ def _interpret(_: Any, __: Any, chosen: bool) -> None:
         os.environ["RAREQ_INTERPRET"] = "1"
 
 
-def destination(name: str, suffixes: tuple[str, ...], help: str) -> Decorator:
-    """An option for a file to write, which is checked before any work is done."""
-
-    def check(_: Any, __: Any, file: str | None) -> str | None:
-        if file is not None:
-            files.check_destination(file, suffixes)
-        return file
-
-    return click.option(name, metavar="FILE", callback=check, help=help)
+def destination(name: str, help: str) -> Decorator:
+    """An option for a file to write."""
+    return click.option(name, metavar="FILE", help=help)
 
 
 def _together(*decorators: Decorator) -> Decorator:
@@ -92,7 +84,7 @@ common = _together(click.option("--json", "as_json", is_flag=True, help="Print J
 level = click.option("--level", type=whole_number, metavar="N", help="Replace the file's level.")
 seed = click.option("--seed", type=click.IntRange(0), default=1, help="The random seed.  [1]")
 runs = click.option("--runs", type=whole_number, metavar="R", help="Make exactly this many runs.")
-plot = destination("--plot", files.PICTURES, "Draw a picture, as PNG or SVG.")
+plot = destination("--plot", "Draw a picture, as PNG or SVG.")
 _set = functools.partial(click.option, multiple=True, callback=_settings)
 method = _together(
     click.option("--method", metavar="NAME", default="auto", help="See `rareq list`.  [auto]"),
@@ -105,7 +97,7 @@ sampling = _together(
     click.option("--workers", type=int, help="Threads.  [one for each core]"),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
 )
-report = destination("--report", files.PAGES, "Write one page to hand on, as HTML.")
+report = destination("--report", "Write one page to hand on, as HTML.")
 _LOG = "A log, FILE[:COLUMN], or a rate such as 20/s."
 _TIMES = "Times, FILE[:COLUMN], or a mean such as 50ms. The log's own stay with their rows."
 model = _together(
@@ -118,5 +110,8 @@ model = _together(
     click.option("--deadline", metavar="TIME", help="With --arrivals, such as 250ms."),
     click.option("--patience", metavar="TIME", help="With --arrivals: its mean, such as 2min."),
     click.option("--independent", is_flag=True, default=None, help="Part durations from rows."),
-    destination("--save", saving.SUFFIXES, "Write the model of these flags as a file."),
+    destination("--save", "Write the model of these flags as a file."),
+    click.option(
+        "--force", is_flag=True, help="Let outputs replace files that rareq did not write."
+    ),
 )

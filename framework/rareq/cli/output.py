@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from rareq import Model, Notice, Tally
-from rareq.errors import printable
+from rareq.errors import as_text, printable
 from rareq.results import words
 
 _QUIET_SECONDS, _LOG_SECONDS = 1.5, 5.0
@@ -21,7 +21,8 @@ def show(as_json: bool, data: Any, text: object, model: Model | None = None) -> 
     if as_json:
         click.echo(json.dumps(data, indent=2, allow_nan=False))
     else:
-        click.echo(printable("\n".join([*model.describe(), "", str(text)]) if model else str(text)))
+        lines = str(text).split("\n")
+        click.echo(as_text([*model.describe(), "", *lines] if model else lines))
 
 
 def warn(notices: Iterable[Notice]) -> None:
@@ -87,4 +88,4 @@ def listing(available: dict[str, list[dict[str, Any]]]) -> str:
         state = "switched off" if plugin["disabled"] else plugin["summary"]
         state = f"NOT LOADED: {plugin['error']}" if "error" in plugin else state
         lines.append(f"  {plugin['name']} ({plugin['distribution']} {plugin['version']}): {state}")
-    return "\n".join(lines)
+    return as_text(lines)

@@ -17,7 +17,7 @@ import platformdirs
 
 from rareq.compiler import direct
 from rareq.compiler.digest import hashed
-from rareq.files import write_atomically
+from rareq.destinations import write_atomically
 from rareq.interfaces.lanes import LANES
 
 KEPT_KERNELS, KEPT_MARKS = 400, 2000

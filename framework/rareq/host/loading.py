@@ -26,7 +26,7 @@ def load_model(source: ModelLike, level: int | None = None) -> Model:
     """A model from a TOML file or a dict of the same shape, at `level` if that is given."""
     if isinstance(source, Model):
         return source if level is None else source.at_level(level)
-    return _load(source, lambda table: table if level is None else table | {"level": level})
+    return load_changed(source, lambda table: table if level is None else table | {"level": level})
 
 
 def load_to_vary(source: ModelLike, vary: str | None, level: int | None = None) -> Model:
@@ -38,7 +38,7 @@ def load_to_vary(source: ModelLike, vary: str | None, level: int | None = None) 
         cls: Any = registry().find("model", table["model"]).factory
         return cls.opened(table if level is None else table | {"level": level}, vary)
 
-    return source if isinstance(source, Model) else _load(source, opened)
+    return source if isinstance(source, Model) else load_changed(source, opened)
 
 
 def one_queue(
@@ -84,7 +84,8 @@ def lacks_level(source: ModelLike) -> bool:
     return source.get("measure") not in ("wait", "response")
 
 
-def _load(source: Any, change: _Change) -> Model:
+def load_changed(source: Any, change: _Change) -> Model:
+    """A model from a file or a dict, once `change` has been applied to its keys."""
     if isinstance(source, Mapping):
         return _from_table(dict(source), Path.cwd(), change)
     if not isinstance(source, str | os.PathLike):

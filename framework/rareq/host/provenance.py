@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rareq.compiler.digest import hashed
-from rareq.host import loading, schema
+from rareq.host import earlier, loading, schema
 from rareq.host.registry import registry
 from rareq.recipes.method import Method
 from rareq.recipes.model import Model
@@ -20,9 +20,13 @@ def _content_of(file: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def digest_of(model: Model) -> str:
-    """A hash of a model's keys, apart from its level. A file counts by its content."""
-    content = schema.plain(model, _content_of)
+def digest_of(model: Model, is_first_version: bool = False) -> str:
+    """A hash of a model's keys, apart from its level. A file counts by its content.
+
+    A checkpoint of the first version knows no newer keys.
+    """
+    keys = earlier.arguments_then if is_first_version else None
+    content = schema.plain(model, _content_of, keys=keys)
     return hashed({key: value for key, value in content.items() if key != "level"})
 
 

@@ -1,34 +1,48 @@
 """Writes a model as a model file."""
 
+import functools
+import hashlib
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from rareq import files
+from rareq import destinations, files
 from rareq.errors import InputError
 from rareq.host.loading import ANY_LEVEL, FORMAT_VERSION, ModelLike, lacks_level, load_model
 from rareq.host.schema import plain
 from rareq.recipes.model import Model
 
-SUFFIXES = (".toml",)
+_SEAL = "# Written by rareq, which replaces it only while it is unedited: {}\n"
 
 
-def as_toml(model: Model, folder: Path, is_shown: bool = False) -> str:
-    """A model file for this folder. One that `is_shown` may name what no file can hold."""
+def _seal_of(text: str) -> str:
+    return _SEAL.format(hashlib.sha256(text.encode()).hexdigest()[:16])
+
+
+def _is_unedited(content: bytes) -> bool:
+    seal, _, text = content.decode(errors="replace").replace("\r\n", "\n").partition("\n")
+    return f"{seal}\n" == _seal_of(text)
+
+
+MODEL = destinations.Kind("model", (".toml",), _is_unedited)
+
+
+def as_toml(model: Model, name_of: Callable[[Path], str], is_shown: bool = False) -> str:
+    """A model file, with these names for its files. One that `is_shown` need not load again."""
     import tomli_w
 
-    def relative(file: Path) -> str:
-        try:
-            return Path(
-                os.path.relpath(file.parent.resolve() / file.name, folder.resolve())
-            ).as_posix()
-        except ValueError:  # on another drive
-            return file.absolute().as_posix()
-
-    table = _without_nulls(plain(model, relative))
+    table = _without_nulls(plain(model, name_of))
     if not is_shown and _is_lost(table):
         raise InputError("a model file cannot hold an array, or a class that no plugin registers")
     return tomli_w.dumps({"format_version": FORMAT_VERSION} | table)
+
+
+def _relative(file: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(file.parent.resolve() / file.name, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return file.absolute().as_posix()
 
 
 def _without_nulls(data: Any) -> Any:
@@ -48,13 +62,17 @@ def _is_lost(data: Any) -> bool:
     return isinstance(data, list) and any(map(_is_lost, data))
 
 
-def save_model(model: ModelLike, file: files.File) -> None:
-    """Write a model file. It names the files of its traces relative to itself."""
-    files.check_destination(file, SUFFIXES)
-    is_open = lacks_level(model)
-    text = as_toml(load_model(model, ANY_LEVEL if is_open else None), Path(file).absolute().parent)
+def save_model(model: ModelLike, file: files.File, *, force: bool = False) -> None:
+    """Write a model file. It names the files of its traces relative to itself.
+
+    Only with `force` does it replace a file that was written or edited by hand.
+    """
+    destinations.check(file, MODEL, force)
+    is_open, folder = lacks_level(model), Path(file).absolute().parent
+    loaded = load_model(model, ANY_LEVEL if is_open else None)
+    text = as_toml(loaded, functools.partial(_relative, folder=folder))
     text = text.replace(f"\nlevel = {ANY_LEVEL}\n", "\n", is_open)
     try:
-        files.save(file, text.encode())
+        destinations.save(file, (_seal_of(text) + text).encode(), MODEL, force)
     except UnicodeError:
         raise InputError(f"{file}: a file's name is not valid Unicode; rename it") from None

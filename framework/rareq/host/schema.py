@@ -13,6 +13,7 @@ import attrs
 import numpy as np
 
 from rareq.errors import InputError, suggestion
+from rareq.files import FileName
 from rareq.host.registry import registry, summary_of
 from rareq.interfaces import Law
 
@@ -113,13 +114,23 @@ def _scalar(hint: type, value: Any, key: str) -> Any:
             raise InputError(f"{key} is {value}, and must be a finite number of ordinary size")
         if hint is float or value == int(value):
             return hint(value)
+    elif isinstance(value, str) and hint is str:
+        return str(value)
     elif type(value) is hint:
         return value
     raise _Mismatch(f"{key} must be {_WORDS[hint]}, not {value!r}")
 
 
-def plain(value: Any, file: Callable[[Path], str] = str, seen: list[Any] | None = None) -> Any:
-    """`value` as JSON data, without what is at its default. `seen` gains each object met."""
+def plain(
+    value: Any,
+    file: Callable[[Path], str] = FileName,
+    seen: list[Any] | None = None,
+    keys: Callable[[Any], dict[str, Any]] | None = None,
+) -> Any:
+    """`value` as JSON data, without what is at its default.
+
+    `file` names a path, `seen` gains each object met, and `keys` stands in for `arguments_of`.
+    """
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float) and not math.isfinite(value):
@@ -129,16 +140,16 @@ def plain(value: Any, file: Callable[[Path], str] = str, seen: list[Any] | None 
     if isinstance(value, Path):
         return file(value)
     if isinstance(value, list | tuple):
-        return [plain(item, file, seen) for item in value]
+        return [plain(item, file, seen, keys) for item in value]
     if isinstance(value, Mapping):
-        return {str(key): plain(item, file, seen) for key, item in value.items()}
+        return {str(key): plain(item, file, seen, keys) for key, item in value.items()}
     if seen is not None:
         seen.append(value)
     origin = registry().origin(value)
     table = {origin[0]: origin[1]} if origin else {}
     if not origin and hasattr(type(value), "__abstractmethods__"):
         table = {"class": type(value).__name__}
-    return table | plain(arguments_of(value), file, seen)
+    return table | plain((keys or arguments_of)(value), file, seen, keys)
 
 
 def arguments_of(thing: Any) -> dict[str, Any]:
@@ -151,4 +162,16 @@ def arguments_of(thing: Any) -> dict[str, Any]:
             found.update(value or {})
         elif isinstance(value, np.ndarray) or not (value is None or value == parameter.default):
             found[name] = value
+    return found
+
+
+def files_of(thing: Any) -> list[Path]:
+    """The files that its keys name."""
+    found: list[Path] = []
+
+    def note(file: Path) -> str:
+        found.append(file)
+        return ""
+
+    plain(thing, note)
     return found

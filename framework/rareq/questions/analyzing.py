@@ -5,26 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from rareq import destinations
 from rareq.files import File
 from rareq.host.loading import ANY_LEVEL, ModelLike, lacks_level, load_model
 from rareq.host.schema import plain
 from rareq.recipes.abilities import Analysis
 from rareq.recipes.model import Model
-from rareq.running.clock import Deadline
-
-_LEAST_RESAMPLES, _BOOTSTRAP_SECONDS = 40, 5.0
 
 
 def bootstrap(
     model: Model, seed: int, *figures: Callable[[Model], float | None]
 ) -> list[tuple[float, float]]:
-    """The middle 95% of each figure over bootstrap resamples; empty without measured data.
-
-    A large sample gets fewer resamples, as each takes long and the range is narrow.
-    """
-    generator, deadline = np.random.default_rng(seed), Deadline(_BOOTSTRAP_SECONDS)
+    """The middle 95% of each figure over bootstrap resamples; empty without measured data."""
+    generator = np.random.default_rng(seed)
     rows: list[list[Any]] = []
-    while len(rows) < (model.resamples() if deadline.left() else _LEAST_RESAMPLES):
+    for _ in range(model.resamples()):
         if (resampled := model.resample(generator)) is None:
             return []
         rows.append([figure(resampled) for figure in figures])
@@ -35,12 +30,20 @@ def bootstrap(
 
 
 def analyze(
-    model: ModelLike, *, level: int | None = None, seed: int = 1, plot: File | None = None
+    model: ModelLike,
+    *,
+    level: int | None = None,
+    seed: int = 1,
+    plot: File | None = None,
+    force: bool = False,
 ) -> Analysis:
     """Loads, bottlenecks, the decay rate and whatever else the model knows without simulation.
 
-    `plot` names a PNG or SVG file for the model's own picture, if it has one.
+    `plot` names a PNG or SVG file for the model's own picture, if it has one. `force` lets it
+    replace a file that rareq did not write.
     """
+    if plot is not None:
+        destinations.check(plot, destinations.PICTURE, force)
     loaded = load_model(model, level or (ANY_LEVEL if lacks_level(model) else None))
     analysis = loaded.analyze()
     figures, lines = dict(analysis.figures), list(analysis.lines)
@@ -55,5 +58,5 @@ def analyze(
 
         figure = plots.blank()
         loaded.draw(figure.subplots(), seed)
-        plots.finish(figure, plot)
+        plots.finish(figure, plot, force)
     return Analysis(plain(figures) | {"format_version": 1}, lines)

@@ -2,15 +2,16 @@
 
 import math
 import time
+from typing import Any
 
 import attrs
 
 from rareq.compiler import now, switched_off
 from rareq.errors import Inapplicable, Notice, OutOfTime
-from rareq.host import loading, provenance, registry, schema
+from rareq.host import earlier, loading, provenance, registry, schema
 from rareq.recipes.abilities import Solution
 from rareq.recipes.method import Assembly, Method, Solver, form_for
-from rareq.recipes.model import Model
+from rareq.recipes.model import Model, with_room
 from rareq.recipes.planning import before_solving, mistakes, plan
 from rareq.results.finding import LN10, Finding
 from rareq.results.result import Result
@@ -28,20 +29,30 @@ _IMPOSSIBLE_SECONDS, _IMPOSSIBLE_RUNS = 1.0, 100_000
 class Answering:
     """Tries a method's candidates on one model, until one of them is trusted."""
 
-    def __init__(self, model: Model, method: Method, request: Request, started: float) -> None:
+    def __init__(
+        self, model: Model, method: Method, request: Request, started: float, asked: dict[str, Any]
+    ) -> None:
         self._asked, self._model = model, form_for(method, model)[0]
         self._chosen = self._method = method  # the second is the candidate at work
-        self._request, self._started, self._name = request, started, f"level {model.level}"
+        self._request, self._started, self._settings = request, started, asked
+        self._name, self._starts = "", 0
         self._attempt: Attempt | None = None
-        self._mistakes = mistakes(model, method)
+        self._remarks = mistakes(model, method)
+        if request.checkpoint.version == 1:
+            self._remarks += earlier.notices(model)
 
     def run(self, deadline: Deadline) -> Result:
         """The answer."""
+        return with_room(self._model, lambda form: self._answer(form, deadline))
+
+    def _answer(self, form: Model, deadline: Deadline) -> Result:
+        self._name = f"level {form.level}" + f", enlarged {self._starts}" * bool(self._starts)
+        self._starts += 1
         pilot = Pilot((self._request.seed, READING), deadline.part(_READING_SHARE))
-        form = self._model
         self._model = form.likeliest_reading(pilot, loading.applicable(form))
         if self._model is not form:
-            self._name += f", reading {provenance.digest_of(self._model)}"
+            digest = provenance.digest_of(self._model, self._request.checkpoint.version == 1)
+            self._name += f", reading {digest}"
         if (known := self._model.known()) is None:
             finding = self._best(deadline)
         elif known.log_probability > -math.inf:
@@ -150,7 +161,7 @@ class Answering:
 
     def _report(self, finding: Finding) -> Result:
         model, method, request = self._model, self._method, self._request
-        warnings = (*finding.warnings, *self._mistakes, *request.checkpoint.notices)
+        warnings = (*finding.warnings, *self._remarks, *request.checkpoint.notices)
         figures = finding.figures | schema.plain(model.data_figures())
         finding = attrs.evolve(finding, warnings=warnings, figures=figures)
         return Result(
@@ -165,4 +176,5 @@ class Answering:
             options=schema.plain(schema.arguments_of(method)),
             versions=dict(provenance.versions()),
             plugins=provenance.plugins_of(model, self._chosen, method),
+            asked=self._settings,
         )

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from rareq.errors import Inapplicable
+from rareq.errors import Inapplicable, as_text
 from rareq.host.loading import (
     NO_REASON,
     ModelLike,
@@ -32,7 +32,7 @@ class Comparison:
 
     def __str__(self) -> str:
         reasons = [f"{name} does not apply: {reason}" for name, reason in self.skipped.items()]
-        return "\n".join([str(self.results), *reasons])
+        return as_text([*self.results._lines(), *reasons])
 
     def _repr_html_(self) -> str:
         return self.results._repr_html_(f"Not {n}: {why}" for n, why in self.skipped.items())

@@ -10,7 +10,7 @@ from rareq.recipes.model import Model
 from rareq.results.finding import LN10
 from rareq.results.result import Result
 from rareq.statistics.diagnostics import LEAST_EFFECTIVE
-from rareq.statistics.judging import interval_of
+from rareq.statistics.judging import at_most_one, interval_of
 
 _ROUGH_RUNS, _SLOPE_OVER = 5, 1.0
 
@@ -41,7 +41,7 @@ def read_off(result: Result, value: float, model: Model) -> Result | None:
     log_mean, error = math.log(curve.means[at]), float(curve.errors[at])
     return attrs.evolve(
         result,
-        log10_probability=log_mean / LN10,
+        log10_probability=at_most_one(log_mean, error) / LN10,
         relative_error=error,
         interval=interval_of(log_mean, error, result.runs),
         hits=int(curve.hits[at]),

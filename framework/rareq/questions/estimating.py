@@ -7,16 +7,20 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, overload
 
+import attrs
+
 from rareq.compiler.digest import is_foreign, notice_edits
 from rareq.errors import Inapplicable, InputError
 from rareq.files import File
-from rareq.host.loading import ModelLike, load_method, load_model, name_of
+from rareq.host import earlier
+from rareq.host.loading import ModelLike, load_method, name_of
 from rareq.host.provenance import digest_of, loaded_plugins, plugins_of, setting_of
+from rareq.host.schema import plain
 from rareq.questions.answering import Answering
-from rareq.recipes.method import Solver, form_for
+from rareq.recipes.method import Method, Solver, form_for
 from rareq.results.result import Interrupted, Result, Results
 from rareq.running import clock, threads
-from rareq.running.checkpoint import Checkpoint, Purpose
+from rareq.running.checkpoint import Checkpoint, Purpose, is_of_first_version
 from rareq.running.cluster import Plugins, connect
 from rareq.running.request import Request
 from rareq.statistics.tally import Tally
@@ -71,7 +75,7 @@ def estimate(  # type: ignore[misc]
     levels: list[Any] = list(level) if isinstance(level, Iterable) else [level]
     if not levels:
         raise InputError("level: give at least one")
-    first = load_model(model, levels[0])
+    first = earlier.load_for(checkpoint, model, levels[0])
     models = [first, *(first.at_level(other) for other in levels[1:])]
     chosen, seed = load_method(method, options), int(seed)
     name = name_of(chosen)
@@ -83,9 +87,12 @@ def estimate(  # type: ignore[misc]
             raise Inapplicable(f"method '{name}' does not apply: {refusal}")
     saved = Checkpoint()
     if checkpoint is not None:
-        asked = [int(each.level or 0) for each in models], setting_of(chosen), seed
-        own = is_foreign(type(first))
-        saved = Checkpoint(Path(checkpoint), Purpose(digest_of(first), *asked, own))
+        digest = digest_of(first, is_of_first_version(Path(checkpoint)))
+        every = [int(each.level or 0) for each in models]
+        purpose = Purpose(digest, every, setting_of(chosen), seed, is_foreign(type(first)))
+        saved = Checkpoint(Path(checkpoint), purpose)
+    settings = {"relative_error": relative_error, "runs": runs, "max_seconds": max_seconds}
+    asked = as_asked(chosen, settings | {"replicated": replicated or None})
     if max_seconds is None:
         max_seconds = math.inf if replicated else DEFAULT_SECONDS * len(models)
     error, workers = relative_error or DEFAULT_ERROR, workers or threads.cores()
@@ -93,13 +100,19 @@ def estimate(  # type: ignore[misc]
         request = Request(error, runs, seed, replicated, workers, saved, cluster, progress)
         deadline, results = clock.Deadline(max_seconds), Results()
         for done, each in enumerate(models):
-            task = Answering(each, chosen, request, started)
+            task = Answering(each, chosen, request, started, asked)
             try:
                 results.append(task.run(deadline.part(1 / (len(models) - done))))
             except KeyboardInterrupt:
                 raise Interrupted([*results, task.so_far()]) from None
             started = time.perf_counter()
     return results if isinstance(level, Iterable) else results[0]
+
+
+def as_asked(method: Method, settings: dict[str, Any]) -> dict[str, Any]:
+    """The method with its options, and those of the settings that were given, as JSON data."""
+    given = {key: value for key, value in plain(settings).items() if value is not None}
+    return attrs.asdict(setting_of(method)) | given
 
 
 def _check(error: Any, runs: Any, seconds: Any, seed: Any, workers: Any, scheduler: Any) -> None:

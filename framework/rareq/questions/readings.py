@@ -10,7 +10,7 @@ from rareq.errors import Notice
 from rareq.host.loading import applicable
 from rareq.host.schema import plain
 from rareq.recipes.abilities import Variable
-from rareq.recipes.model import Model
+from rareq.recipes.model import Model, with_room
 from rareq.running import clock, pilot, request
 
 _ROUGH_EFFORT, _CLOSE = 0.1, 0.03
@@ -42,12 +42,16 @@ class Readings:
             return reading
         return reading.at_level(model.level) if variable is None else variable.at(value)
 
-    def choose_near(self, model: Model, value: float) -> bool:
-        """Choose with care, unless there is no choice or that was done. Say whether it was new."""
+    def is_settled_near(self, value: float) -> bool:
+        """Whether there is no choice, or a careful one was made about here."""
         slack = {"servers": 2 * _CLOSE * value, "level": 1 + _CLOSE * value}.get(
             self._name, 3 * _CLOSE * value
         )
-        if not self._is_open or any(abs(own - value) <= slack for own in self._careful):
+        return not self._is_open or any(abs(own - value) <= slack for own in self._careful)
+
+    def choose_near(self, model: Model, value: float) -> bool:
+        """Choose with care, unless there is no choice or that was done. Say whether it was new."""
+        if self.is_settled_near(value):
             return False
         self._careful.append(value)
         before = plain(self.of(model, value))
@@ -62,7 +66,9 @@ class Readings:
     def _choose(self, model: Model, value: float, effort: float) -> None:
         trials = pilot.Pilot((self._seed, request.READING), self._deadline.part(1 / 2), effort)
         form = model.equivalents()[0] if self._name == "level" else model
-        reading = form.likeliest_reading(trials, applicable(form))
+        form, reading = with_room(
+            form, lambda own: (own, own.likeliest_reading(trials, applicable(own)))
+        )
         self._is_open = reading is not form
         if self._is_open:
             own = None if self._name == "level" else reading.variable(self._name, self._log_target)

@@ -56,7 +56,7 @@ class Search:
         return 1 + (value - self._variable.least) / self._variable.step
 
     def run(self, error: float) -> int:
-        """The number of the least value that meets the target."""
+        """The number at which the estimates, trusted or not, cross the target."""
         guess = self._variable.guess
         rough = max(self._number(guess), 1e-9) if guess and math.isfinite(guess) else None
         self._slope = -self._target / rough if rough else None
@@ -86,6 +86,20 @@ class Search:
                 self._explain_floor(low)
                 self.notices += self.readings.doubts()
                 return low + 1
+
+    def least_safe(self, crossing: int) -> int | None:
+        """The least number from `crossing` up that is known to meet the target, if any is."""
+        if not self.readings.is_settled_near(self.value(crossing)) or self.readings.doubts():
+            return None
+        return min((n for n in self.tried if n >= crossing and self._is_safe(n)), default=None)
+
+    def _is_safe(self, level: int) -> bool:
+        """A run with no hit shows nothing, and neither does an estimate that is not trusted."""
+        model = self._variable.at(self.value(level))
+        if (known := model.known()) is not None:
+            is_doubted = any(notice.distrust for notice in model.notices())
+            return known.log_probability <= self._target * LN10 and not is_doubted
+        return self.tried[level].trusted and self._excess(level) <= 0
 
     @property
     def _floor(self) -> int:

@@ -7,9 +7,9 @@ from typing import Any
 
 import attrs
 
-from rareq.errors import InputError, Notice, suggestion
+from rareq.errors import InputError, Notice, as_text, suggestion
 from rareq.files import File
-from rareq.host.loading import ModelLike, load_to_vary
+from rareq.host.loading import ModelLike, load_method, load_to_vary
 from rareq.questions import analyzing, estimating
 from rareq.questions.readings import Readings
 from rareq.questions.searching import Search
@@ -30,11 +30,14 @@ class Sizing:
     `model` is the model at that value, and `level` its level. `separated` is false where the error
     bars cannot tell the value from a neighbour. `value_range` is its middle 95% over bootstrap
     resamples of measured data, where None stands for no finite value; `level_range` is the same if
-    the level varies. Unless the sizing is `trusted`, the value is only where doubtful estimates
-    cross the target, and is not known to be safe.
+    the level varies.
+
+    Only a trusted estimate meets the target. With none, `value` is None, and so is a `level` that
+    varies. `model` is then the one at `crossing`, where doubtful estimates cross the target. A
+    `value` of a sizing that is not `trusted` is safe, but may not be the least.
     """
 
-    level: int
+    level: int | None
     log10_target: float
     separated: bool
     results: Results
@@ -42,12 +45,20 @@ class Sizing:
     decay_rate_range: tuple[float, float] | None = None
     level_range: tuple[int | None, int | None] | None = None
     vary: str = "level"
-    value: float = attrs.Factory(lambda self: self.level, takes_self=True)
+    value: float | None = attrs.Factory(lambda self: self.level, takes_self=True)
     values: tuple[float, ...] = attrs.Factory(
         lambda self: tuple(result.level for result in self.results), takes_self=True
     )
     value_range: tuple[float | None, float | None] | None = None
     model: Model | None = attrs.field(default=None, repr=False, eq=False)
+    crossing: float = attrs.field(default=0, kw_only=True, repr=False)
+    unit: str = attrs.field(default="", kw_only=True, repr=False)
+    asked: dict[str, Any] = attrs.field(factory=dict, kw_only=True, repr=False)
+
+    @property
+    def shown_value(self) -> float:
+        """The value of `model`."""
+        return self.crossing if self.value is None else self.value
 
     @property
     def trusted(self) -> bool:
@@ -56,11 +67,11 @@ class Sizing:
 
     def to_dict(self) -> dict[str, Any]:
         """The sizing as JSON data."""
-        data = attrs.asdict(self, filter=attrs.filters.exclude("results", "model"))
+        data = attrs.asdict(self, filter=attrs.filters.exclude("results", "model", "crossing"))
         own = {"format_version": 1, "trusted": self.trusted, "results": self.results.to_dict()}
         return data | own | {"warnings": list(data["warnings"])}
 
-    def plot(self, file: File | None = None) -> Any:
+    def plot(self, file: File | None = None, *, force: bool = False) -> Any:
         """A matplotlib figure of the levels tried, with the target."""
         from rareq.results import plots
 
@@ -68,33 +79,37 @@ class Sizing:
             (value, result, result.decay_rate if self.vary == "level" else None)
             for value, result in zip(self.values, self.results, strict=True)
         ]
-        safe = self.value if self.trusted else None
-        return plots.finish(plots.levels(list(points), self.log10_target, safe, self.vary), file)
+        figure = plots.levels(list(points), self.log10_target, self.value, self.vary)
+        return plots.finish(figure, file, force)
+
+    def headline(self) -> str:
+        """The answer in a sentence, which says what it is the chance of."""
+        target, noun = words.scientific(self.log10_target), NOUNS.get(self.vary, self.vary)
+        if self.value is None:
+            return f"No {noun} can be called safe for a chance of at most {target}."
+        question = self.model.question() if self.model else "chance"
+        kind = "Smallest" if self.trusted else "Safe, but perhaps not the smallest,"
+        value = f"{self.value} {self.unit}".strip()
+        chance = f"the {question[:1].lower()}{question[1:]}"
+        return f"{kind} {noun}: {value}, at which {chance} is at most {target}."
 
     def __str__(self) -> str:
-        target, noun = words.scientific(self.log10_target), NOUNS.get(self.vary, self.vary)
-        lines = [f"Smallest {noun} with a chance of at most {target}: {self.value}"]
+        lines = [self.headline(), *self._range_lines()]
         if not self.trusted:
             codes = ", ".join(dict.fromkeys(n.code for n in self.warnings if n.distrust))
-            lines = [
-                f"No {noun} can be called safe for a chance of at most {target}: the estimates are "
-                f"NOT TO BE TRUSTED ({codes}). The warnings say what to do."
-            ]
-        else:
-            lines += self._range_lines()
-        tried = [
-            pair for pair in zip(self.values, self.results, strict=True) if pair[0] <= self.value
-        ]
+            lines.append(f"Some estimates are NOT TO BE TRUSTED ({codes}); see the warnings.")
+        pairs = zip(self.values, self.results, strict=True)
+        tried = [(value, result) for value, result in pairs if value <= self.shown_value]
         for value, result in tried[-2:]:
             lines += [f"With {self.vary} = {value}:"] * (self.vary == "servers")
-            is_known = result.trusted < self.trusted
+            is_known = value == self.value and not result.trusted
             never = (
                 "That level is never reached."
                 if self.vary == "level"
                 else f"At {value}, the chance is 0."
             )
             lines += [never] if is_known else result._answer()
-        return "\n".join([*lines, *Results(result for _, result in tried[-1:])._remarks()])
+        return as_text([*lines, *Results(result for _, result in tried[-1:])._remarks()])
 
     def _range_lines(self) -> list[str]:
         if (ends := self.value_range or self.level_range) in (None, (self.value,) * 2):
@@ -127,7 +142,10 @@ def size(
     """
     asked = {"relative_error": relative_error, "max_seconds": max_seconds, "seed": seed}
     sizing, step = searched(model, words.log10_of(target), vary, **asked, settings=settings)
-    assert sizing.model is not None
+    method = load_method(settings.get("method", "auto"), settings.get("options"))
+    sizing = attrs.evolve(sizing, asked=estimating.as_asked(method, asked | {"seed": None}))
+    if sizing.value is None or sizing.model is None:
+        return sizing
     results = (
         r for value, r in zip(sizing.values, sizing.results, strict=True) if value == sizing.value
     )
@@ -166,9 +184,13 @@ def searched(
             number = search.run(relative_error)
     except Interrupted as interrupt:
         raise Interrupted(search.results() + interrupt.results) from None
-    deciding = {search.value(n): search.tried[n] for n in (number - 1, number) if n in search.tried}
+    safe = search.least_safe(number)
+    numbers = [n for n in dict.fromkeys((number - 1, number, safe)) if n in search.tried]
+    deciding = {search.value(n): search.tried[n] for n in numbers if n is not None}
+    known = [m for m in map(variable.at, deciding) if m.known() is not None]
     deciding = {value: r for value, r in deciding.items() if variable.at(value).known() is None}
     notices = [*search.notices, *(n for result in deciding.values() for n in result.warnings)]
+    notices += [notice for each in known for notice in each.notices() if notice.distrust]
     unsure = [
         v
         for v, r in deciding.items()
@@ -182,13 +204,19 @@ def searched(
             "--relative-error."
         )
         notices.append(Notice("not-separated", message))
-    sized = variable.at(value := search.value(number))
+    sized = variable.at(search.value(safe or number))
     sizing = Sizing(
-        *(sized.level, log10_target, not unsure, search.results(), tuple(dict.fromkeys(notices))),
+        level=None if safe is None and name == "level" else sized.level,
+        log10_target=log10_target,
+        separated=not unsure and safe == number,
+        results=search.results(),
+        warnings=tuple(dict.fromkeys(notices)),
         vary=name,
-        value=value,
+        value=None if safe is None else search.value(safe),
         values=tuple(map(search.value, sorted(search.tried))),
         model=sized,
+        crossing=search.value(number),
+        unit=variable.unit,
     )
     return sizing, variable.step
 
@@ -203,7 +231,7 @@ def _with_ranges(sizing: Sizing, model: Model, step: float, seed: int) -> Sizing
         return -1.0 if (known := model.decay_rate()) is None else known
 
     def scaled(end: float) -> Any:
-        steps = math.ceil(round(sizing.value * end / rough / step, 9))
+        steps = math.ceil(round(sizing.shown_value * end / rough / step, 9))
         return steps * step if isinstance(step, int) else float(f"{steps * step:.12g}")
 
     if not (rough := guess(model) or 0.0) or math.isinf(rough):

@@ -11,7 +11,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from rareq.errors import Inapplicable, InputError, Notice
+from rareq.errors import Inapplicable, InputError, Notice, as_text
 from rareq.interfaces import (
     Array,
     Estimator,
@@ -54,7 +54,8 @@ class Variable:
 
     The values are the multiples of `step` from `least` to `most`. Theory expects about `guess`.
     The model's data rule out any value under `floor`. At the usual precision, an estimate beside
-    the answer stays rougher if it would take more events than `effort`.
+    the answer stays rougher if it would take more events than `effort`. `unit` follows a value
+    in text, as in "0.25 s".
     """
 
     at: Callable[[Any], Any]
@@ -64,6 +65,7 @@ class Variable:
     step: float = 1
     floor: float | None = None
     effort: float = math.inf
+    unit: str = ""
 
 
 @attrs.frozen
@@ -74,7 +76,7 @@ class Analysis:
     lines: list[str]
 
     def __str__(self) -> str:
-        return "\n".join(self.lines)
+        return as_text(self.lines)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"
@@ -227,7 +229,7 @@ class Measured:
         return None
 
     def resamples(self) -> int:
-        """How many of those make a range."""
+        """How many of those make a range. Give fewer where each takes long."""
         return 400
 
     def data_figures(self) -> dict[str, Any]:

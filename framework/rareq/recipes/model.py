@@ -2,15 +2,16 @@
 
 import abc
 import contextlib
-from collections.abc import Iterator
-from typing import Any, Self
+from collections.abc import Callable, Iterator
+from typing import Any, Self, TypeVar
 
 import attrs
 import numpy as np
 
-from rareq.errors import InputError
+from rareq.errors import Inapplicable, InputError, Outgrown
 from rareq.interfaces import Simulation, State, Transition
 from rareq.interfaces.steady import Settling, SteadyState
+from rareq.recipes import inheritance
 from rareq.recipes.abilities import (
     MAX_LEVEL,
     Cautious,
@@ -22,6 +23,8 @@ from rareq.recipes.abilities import (
     Theoretical,
 )
 from rareq.recipes.settling import in_batches, settling_of
+
+T = TypeVar("T")
 
 
 def _check_level(_: object, __: object, level: int) -> None:
@@ -35,10 +38,15 @@ def _check_level(_: object, __: object, level: int) -> None:
 class Model(Scored, Solvable, Theoretical, Sizable, Cautious, Measured, Described, abc.ABC):
     """The base of all models. A subclass's attrs fields are the keys of its model file.
 
-    Only `initial_state` and `transition` are required. Each base class is an optional ability.
+    Only `initial_state` and `transition` are required. Each base class is an optional ability. A
+    subclass that changes a model's dynamics does not inherit that model's formulas and theory.
     """
 
     level: int = attrs.field(validator=_check_level, metadata={"help": "the size of the event"})
+
+    def __init_subclass__(cls, **keys: Any) -> None:
+        abc.ABC.__init_subclass__(**keys)
+        inheritance.let_theory_lapse(cls, Model)
 
     @abc.abstractmethod
     def initial_state(self) -> State:
@@ -47,6 +55,17 @@ class Model(Scored, Solvable, Theoretical, Sizable, Cautious, Measured, Describe
     @abc.abstractmethod
     def transition(self) -> Transition:
         """The dynamics."""
+
+    def behaves_as(self, kind: type["Model"]) -> bool:
+        """Whether it is a `kind` with that class's own dynamics.
+
+        A method that is made for one kind of model asks this, where it might ask `isinstance`.
+        """
+        return isinstance(self, kind) and not inheritance.changes_dynamics(type(self), kind)
+
+    def enlarged(self) -> Self | None:
+        """The model with more room in its state, after a step raised `Outgrown`; None if none."""
+        return None
 
     def simulation(self, **parts: Any) -> Simulation:
         """The model under a given `measure`, `importance` or `estimator`."""
@@ -81,3 +100,14 @@ class Model(Scored, Solvable, Theoretical, Sizable, Cautious, Measured, Describe
             with contextlib.suppress(InputError):
                 yield self.miniature(level)
             level += 1 + level // 3
+
+
+def with_room(model: Model, work: Callable[[Model], T]) -> T:
+    """`work(model)`, begun again on an enlarged model for as long as a path outgrows its state."""
+    while True:
+        try:
+            return work(model)
+        except Outgrown as error:
+            if (larger := model.enlarged()) is None:
+                raise Inapplicable(str(error)) from None
+            model = larger

@@ -7,7 +7,7 @@ them all, so at a level low enough for both, missed mass or a wrong ratio shows 
 import functools
 
 from rareq.compiler.digest import data_fingerprint, is_foreign
-from rareq.errors import InputError, Notice, OutOfTime
+from rareq.errors import InputError, Notice, Outgrown, OutOfTime
 from rareq.interfaces import Simulation
 from rareq.interfaces.steady import Batch, PlainBatch
 from rareq.preflight import reading
@@ -83,6 +83,8 @@ def _cross_check(
         if small is None or not pilot.seconds_left() or method.refusal(small) is not None:
             return None
         simulations = small.simulation(), method.simulation(small)
+    except Outgrown:
+        raise
     except InputError:
         return None
     for budget in (0.4 * events, 2 * events):

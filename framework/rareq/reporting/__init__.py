@@ -1,20 +1,18 @@
 """One page that holds an answer with its evidence, and loads nothing from anywhere."""
 
 import re
-import shlex
-from pathlib import Path
 from typing import Any
 
-from rareq import files
+from rareq import destinations, files
 from rareq.errors import printable
 from rareq.host import provenance
 from rareq.host.loading import ModelLike
 from rareq.host.saving import as_toml
 from rareq.questions.comparing import Comparison
 from rareq.questions.sizing import Sizing
+from rareq.reporting import repeating
 from rareq.reporting.further import Further
 from rareq.reporting.subject import Subject
-from rareq.results import words
 from rareq.results.result import Result, Results
 
 FORMAT_VERSION = 1
@@ -26,6 +24,7 @@ def write_report(
     model: ModelLike | None = None,
     *,
     command: str | None = None,
+    force: bool = False,
     **settings: Any,
 ) -> None:
     """Write the page for an answer of `estimate`, `size` or `compare`.
@@ -37,13 +36,14 @@ def write_report(
         file: A name that ends in `.html`. An old file is replaced only by a whole new one.
         model: Needed if no model file could describe it, as with arrays or classes of your own.
         command: What the page gives as the way to repeat it; by default, one is made up.
+        force: Replace a file even if it is no report of rareq's.
         settings: Passed on to the further estimates. `max_seconds` limits each.
     """
     import jinja2
 
     from rareq.reporting import charts
 
-    files.check_destination(file, files.PAGES)
+    destinations.check(file, destinations.PAGE, force)
     subject = Subject.of(answer, model)
     parts = subject.reading.report_parts()
     further = Further(subject, {"seed": subject.result.seed} | settings)
@@ -59,12 +59,12 @@ def write_report(
         subject=subject,
         charts=[charts.rendered(number, *own) for number, own in enumerate(pictures)],
         what_ifs=further.what_ifs(parts.variants),
-        model=as_toml(subject.model, Path.cwd(), is_shown=True),
-        command=command or _command(subject),
+        model=as_toml(subject.model, files.for_others, is_shown=True).split("\n"),
+        command=command or repeating.made_up(subject),
         versions=provenance.versions(),
         format_version=FORMAT_VERSION,
     )
-    files.save(file, page.encode(errors="replace"))
+    destinations.save(file, page.encode(errors="replace"), destinations.PAGE, force)
 
 
 def _unbroken(text: str) -> Any:
@@ -72,14 +72,3 @@ def _unbroken(text: str) -> Any:
     from markupsafe import Markup, escape
 
     return Markup(re.sub(r"\d[\d.]*e-\d+", r"<span>\g<0></span>", str(escape(printable(text)))))
-
-
-def _command(subject: Subject) -> str:
-    result, sizing = subject.result, subject.sizing
-    asked = ["estimate", "model.toml", "--method", result.method]
-    if sizing is not None:
-        target = words.scientific(sizing.log10_target)
-        asked = ["size", "model.toml", "--target", target, "--vary", sizing.vary]
-    elif subject.skipped is not None:
-        asked = ["compare", "model.toml"]
-    return shlex.join(["rareq", *asked, "--seed", str(result.seed)])

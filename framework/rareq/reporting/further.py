@@ -99,11 +99,11 @@ class Further:
                 sizing.vary,
                 **own,
                 settings=settings,
-                start=sizing.value,
+                start=sizing.shown_value,
             )
         except InputError:
             return [self._chance_of(model), "no answer"]
-        result = dict(zip(other.values, other.results, strict=True)).get(sizing.value)
+        result = dict(zip(other.values, other.results, strict=True)).get(sizing.shown_value)
         return [_chance(result) if result else self._chance_of(model), _value(other)]
 
 

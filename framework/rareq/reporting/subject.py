@@ -48,9 +48,9 @@ class Subject:
         if isinstance(answer, Sizing):
             assert answer.model is not None
             pairs = zip(answer.values, answer.results, strict=True)
-            value, result = min(pairs, key=lambda pair: abs(pair[0] - answer.value))
+            value, result = min(pairs, key=lambda pair: abs(pair[0] - answer.shown_value))
             tried = answer.model
-            if value != answer.value:
+            if value != answer.shown_value:
                 tried = answer.model.variable(answer.vary, answer.log10_target * LN10).at(value)
             return cls(tried, result, answer.results, answer)
         skipped = answer.skipped if isinstance(answer, Comparison) else None
@@ -88,7 +88,7 @@ class Subject:
     @property
     def value(self) -> float:
         """The value that was found, or asked about."""
-        return self.sizing.value if self.sizing else getattr(self.model, self.vary)
+        return self.sizing.shown_value if self.sizing else getattr(self.model, self.vary)
 
     @property
     def warnings(self) -> list[Notice]:
@@ -120,12 +120,7 @@ class Subject:
     @property
     def headline(self) -> str:
         """The answer in a sentence."""
-        if self.sizing is None:
-            return self._estimate()
-        target = f"a chance of at most {words.scientific(self.sizing.log10_target)}"
-        if not self.trusted:
-            return f"No {self.noun} can be called safe for {target}."
-        return f"The smallest {self.noun} with {target} is {self.value}."
+        return self._estimate() if self.sizing is None else self.sizing.headline()
 
     def _estimate(self) -> str:
         return f"{self.result.question}: {chance_in_words(self.result)}."
@@ -136,7 +131,7 @@ class Subject:
             return self.result._remarks()
         doubtful = f"Doubtful estimates cross the target at {self.value}."
         is_seen = self.result.log10_probability is not None
-        spread = self.sizing._range_lines() if self.trusted else [doubtful] * is_seen
+        spread = [doubtful] * is_seen if self.sizing.value is None else self.sizing._range_lines()
         return [self._estimate(), *spread, *self.result._remarks()]
 
     def table(self) -> list[list[str]]:

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from rareq import files
+from rareq import destinations, files
 from rareq.results import words
 from rareq.results.finding import LN10, Finding
 
@@ -23,15 +23,17 @@ def blank(width: float = 7, height: float = 5) -> Figure:
 
 
 def _render(figure: Figure, kind: str) -> bytes:
-    figure.savefig(content := io.BytesIO(), format=kind, dpi=150)
+    maker = {"Software" if kind == "png" else "Creator": destinations.PICTURE_MAKER}
+    figure.savefig(content := io.BytesIO(), format=kind, dpi=150, metadata=maker)
     return content.getvalue()
 
 
-def finish(figure: Figure, file: files.File | None) -> Figure:
+def finish(figure: Figure, file: files.File | None, force: bool = False) -> Figure:
     """Save the figure if a file is named, and let a notebook show it without pyplot."""
     if file is not None:
-        files.check_destination(file, files.PICTURES)
-        files.save(file, _render(figure, Path(file).suffix[1:].lower()))
+        destinations.check(file, destinations.PICTURE, force)
+        content = _render(figure, Path(file).suffix[1:].lower())
+        destinations.save(file, content, destinations.PICTURE, force)
     vars(figure)["_repr_png_"] = functools.partial(_render, figure, "png")
     return figure
 

@@ -1,27 +1,18 @@
 """Results: what they hold, how they read, and how they are saved."""
 
-import csv
 import html
-import io
 import json
-from pathlib import Path
 from typing import Any
 
 import attrs
 
 from rareq import files
-from rareq.errors import InputError, Notice, printable
+from rareq.errors import InputError, Notice, as_text
 from rareq.files import File
-from rareq.results import words
+from rareq.results import storing, words
 from rareq.results.finding import Finding
 
 FORMAT_VERSION = 1
-SUFFIXES = (".json", ".csv")
-_CSV_KEYS = (
-    *("level", "log10_probability", "probability", "relative_error", "log10_low", "log10_high"),
-    *("trusted", "method", "seed", "runs", "hits", "events", "seconds", "warnings"),
-    "format_version",
-)
 
 
 @attrs.frozen(kw_only=True)
@@ -41,6 +32,7 @@ class Result(Finding):
     options: dict[str, Any] = attrs.field(factory=dict)
     versions: dict[str, str] = attrs.field(factory=dict)
     plugins: dict[str, str] = attrs.field(factory=dict)
+    asked: dict[str, Any] = attrs.field(factory=dict)
 
     @property
     def probability(self) -> float | None:
@@ -58,18 +50,20 @@ class Result(Finding):
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data."""
         derived = ("probability", "trusted", "seconds_to_one_percent")
-        data = attrs.asdict(self, filter=attrs.filters.exclude("curve"))
+        data = files.handed_on(attrs.asdict(self, filter=attrs.filters.exclude("curve")))
         data |= {name: getattr(self, name) for name in derived}
         head = {"format_version": FORMAT_VERSION, "question": self.question, "level": self.level}
         return json.loads(json.dumps(head | data, allow_nan=False))
 
-    def save(self, file: File) -> None:
-        """Write the result as JSON or CSV, by the file's suffix."""
-        _save(file, self.to_dict(), [self])
+    def save(self, file: File, *, force: bool = False) -> None:
+        """Write JSON or CSV, by the suffix. Only with `force` is a file that is no result lost."""
+        storing.save(file, self.to_dict(), force)
 
-    def plot(self, file: File | None = None, target: float | str | None = None) -> Any:
+    def plot(
+        self, file: File | None = None, target: float | str | None = None, *, force: bool = False
+    ) -> Any:
         """The matplotlib figure of `Results.plot` for this one level."""
-        return Results([self]).plot(file, target)
+        return Results([self]).plot(file, target, force=force)
 
     def _estimate_text(self) -> str:
         return words.scientific(self.log10_probability, 3 if self.runs else 6)
@@ -81,7 +75,7 @@ class Result(Finding):
         return f"{words.scientific(low)} to {words.scientific(high)}" if self.runs else "exact"
 
     def __str__(self) -> str:
-        return printable("\n".join([*self._answer(), *self._remarks()]))
+        return as_text([*self._answer(), *self._remarks()])
 
     def _remarks(self) -> list[str]:
         """What the model's figures say in words."""
@@ -123,16 +117,18 @@ class Results(list[Result]):
         """The results as JSON data."""
         return [result.to_dict() for result in self]
 
-    def save(self, file: File) -> None:
-        """Write the results as JSON or CSV, by the file's suffix."""
-        _save(file, self.to_dict(), self)
+    def save(self, file: File, *, force: bool = False) -> None:
+        """Write the results, as `Result.save` does."""
+        storing.save(file, self.to_dict(), force)
 
-    def plot(self, file: File | None = None, target: float | str | None = None) -> Any:
+    def plot(
+        self, file: File | None = None, target: float | str | None = None, *, force: bool = False
+    ) -> Any:
         """A matplotlib figure of probability against level, saved as PNG or SVG if named."""
         from rareq.results import plots
 
         log10_target = None if target is None else words.log10_of(target)
-        return plots.finish(plots.levels(self._points(), log10_target), file)
+        return plots.finish(plots.levels(self._points(), log10_target), file, force)
 
     def _points(self) -> list[tuple[float, Finding, float | None]]:
         return [(result.level or 0, result, result.decay_rate) for result in self]
@@ -151,7 +147,15 @@ class Results(list[Result]):
         ]
 
     def __str__(self) -> str:
-        return "\n".join([*words.table(self._rows()), *self._remarks()])
+        return as_text(self._lines())
+
+    def _lines(self) -> list[str]:
+        """The table, under the question of its highest level."""
+        highest = sorted(self, key=lambda result: result.level or 0)[-1:]
+        is_one_question = len({result.question for result in self}) == 1
+        ending = ":" if is_one_question else ", and likewise at each level:"
+        heading = [result.question + ending for result in highest]
+        return [*heading, *words.table(self._rows()), *self._remarks()]
 
     def _remarks(self) -> list[str]:
         return max(self, key=lambda result: result.level or 0)._remarks() if self else []
@@ -172,27 +176,6 @@ class Interrupted(KeyboardInterrupt):
         self.results = Results(results)
 
 
-def _save(file: File, data: Any, results: list[Result]) -> None:
-    files.check_destination(file, SUFFIXES)
-    if Path(file).suffix.lower() == ".json":
-        files.save(file, json.dumps(data, indent=2).encode() + b"\n")
-        return
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(_CSV_KEYS)
-    for result in results:
-        row = result.to_dict()
-        row["log10_low"], row["log10_high"] = result.interval
-        row["warnings"] = " ".join(notice.code for notice in result.warnings)
-        writer.writerow(_inert(row[key]) for key in _CSV_KEYS)
-    files.save(file, text.getvalue().encode())
-
-
-def _inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading quote."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
-
-
 def load_result(file: File) -> Result | Results:
     """What `save` or `--json` wrote as JSON."""
     text = files.read_text(file)
@@ -208,6 +191,7 @@ def load_result(file: File) -> Result | Results:
 def _from_dict(data: dict[str, Any]) -> Result:
     if data["format_version"] != FORMAT_VERSION:
         raise InputError(f"its format version, {data['format_version']}, needs a newer rareq")
+    data = {"asked": {}} | data  # the first release did not write it
     fields = {name: data[name] for name in attrs.fields_dict(Result) if name != "curve"}
     fields["warnings"] = tuple(Notice(**notice) for notice in data["warnings"])
     fields.update({key: tuple(data[key]) for key in ("interval", "profile")})

@@ -11,13 +11,14 @@ import attrs
 import numpy as np
 
 from rareq.compiler.digest import foreign_classes
+from rareq.destinations import check_writable, write_atomically
 from rareq.errors import InputError, Notice
-from rareq.files import check_destination, write_atomically
 from rareq.running import resuming
 from rareq.running.batch import Job
 from rareq.statistics.tally import Tally
 
-FORMAT, FORMAT_VERSION = "rareq-checkpoint", 1
+FORMAT, FORMAT_VERSION = "rareq-checkpoint", 2
+"""The versions have one layout. In version 1 the model has the defaults of the first release."""
 SAVE_SECONDS = 2.0
 
 
@@ -54,6 +55,15 @@ class Progress:
     seconds: float = 0.0
 
 
+def is_of_first_version(file: Path) -> bool:
+    """Whether the file is a checkpoint of format version 1."""
+    try:
+        content = json.loads(file.read_bytes()) if file.is_file() else {}
+        return (content["format"], content["format_version"]) == (FORMAT, 1)
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return False
+
+
 def _checksum(content: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
@@ -79,8 +89,9 @@ class Checkpoint:
         self._jobs: dict[str, dict[str, Any]] = {}
         self._saved = time.perf_counter()
         self.notices: list[Notice] = []
+        self.version = FORMAT_VERSION
         if file is not None:
-            check_destination(file)
+            check_writable(file)
             if file.exists():
                 self._read(file)
 
@@ -94,7 +105,7 @@ class Checkpoint:
             kind, version, checksum = map(content.pop, ("format", "format_version", "sha256"))
         except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise self._refuse("is damaged, or is not a checkpoint") from None
-        if kind == FORMAT and version != FORMAT_VERSION:
+        if kind == FORMAT and version not in (1, FORMAT_VERSION):
             raise self._refuse(f"has format version {version}, which needs a newer rareq")
         if kind != FORMAT or checksum != _checksum(content):
             raise self._refuse("is damaged")
@@ -102,7 +113,7 @@ class Checkpoint:
             if (saved := content["identity"].get(key)) != value:
                 detail = f" ({json.dumps(saved)}, not {json.dumps(value)})" * (key != "model")
                 raise self._refuse(f"was made with another {key}{detail}")
-        self._jobs = content["jobs"]
+        self._jobs, self.version = content["jobs"], version
 
     def setting(self, job: str) -> Setting | None:
         """The tuned method that a job was started with."""
@@ -121,7 +132,12 @@ class Checkpoint:
             same = record["code"] == code
         else:
             own = self._is_own_model or foreign_classes(job.simulation.parts())
-            same = not own or resuming.repeats(job, progress.batches, progress.tally)
+            again = resuming.Repetition.of(job, progress.batches, progress.tally)
+            same = not own or again.has_same_digits
+            if same and again.contradicts:
+                raise self._refuse(
+                    "holds runs of another version of rareq, and new runs contradict them"
+                )
         if not same:
             raise self._refuse("was made before an edit to the code of its model or method")
         record["code"] = code
@@ -135,7 +151,7 @@ class Checkpoint:
         text = json.dumps(attrs.asdict(progress), default=np.ndarray.tolist)
         self._jobs[job].update(json.loads(text, parse_constant=lambda _: None))  # JSON has no inf
         content: dict[str, Any] = {"identity": self._identity, "jobs": self._jobs}
-        head = {"format": FORMAT, "format_version": FORMAT_VERSION, "sha256": _checksum(content)}
+        head = {"format": FORMAT, "format_version": self.version, "sha256": _checksum(content)}
         try:
             write_atomically(self._file, json.dumps(head | content).encode())
             self.notices = []

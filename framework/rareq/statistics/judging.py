@@ -13,6 +13,7 @@ from rareq.statistics import diagnostics
 from rareq.statistics.tally import Tally
 
 _CHECK_ERRORS, _CHECK_HITS = 4.0, 30
+_NOISE_ERRORS = 6.0
 
 
 @attrs.frozen
@@ -95,7 +96,7 @@ def judge(sample: Sample) -> Finding:
         notices.append(Notice("interrupted", f"{stopped} Run it to its end for more."))
     hit = log_mean > -math.inf
     return Finding(
-        log10_probability=log_mean / LN10 if hit else None,
+        log10_probability=at_most_one(log_mean, error) / LN10 if hit else None,
         relative_error=error if hit else None,
         interval=interval_of(log_mean, error, tally.runs) if hit else (None, _ceiling(sample)),
         warnings=tuple(notices),
@@ -145,8 +146,17 @@ def _student(freedom: int) -> float:
     return z + sum(term / freedom**power for power, term in enumerate(terms, 1))
 
 
+def at_most_one(log_mean: float, error: float) -> float:
+    """The log of a chance whose estimate noise may have carried past 1.
+
+    One that lies clearly above is left to show, as the model's ratio is then no chance.
+    """
+    return 0.0 if 0 < log_mean <= _NOISE_ERRORS * error else log_mean
+
+
 def interval_of(log_mean: float, error: float, runs: int) -> tuple[float, float]:
     """The 95% interval, as logs to base 10."""
     quantile = _student(max(runs - 1, 1)) if runs < 1000 else 1.959964
+    log_mean = at_most_one(log_mean, error)
     low, high = log_mean - quantile * error, log_mean + quantile * error
-    return low / LN10, min(high, max(log_mean, 0.0)) / LN10
+    return low / LN10, (high if log_mean > 0 else min(high, 0.0)) / LN10

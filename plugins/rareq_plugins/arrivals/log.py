@@ -12,6 +12,7 @@ from rareq import InputError, Notice, Random, option
 from rareq_plugins.arrivals.process import ArrivalProcess
 from rareq_plugins.arrivals.ring import Ring
 from rareq_plugins.laws import Stamps, Trace, TraceKeys
+from rareq_plugins.laws.named import refuse_override
 
 LEAST_INSTANTS = 100
 LONG_LOG = 150_000
@@ -37,6 +38,9 @@ class Log(TraceKeys, ArrivalProcess):
     _as_stamped: Trace = attrs.field(init=False, repr=False, eq=False)
     _unplaced: str = attrs.field(init=False, default="", repr=False, eq=False)
     """Why stamps of ends cannot be moved to the starts, unless paired durations are to come."""
+
+    def __init_subclass__(cls) -> None:
+        refuse_override(cls, Log, "step", "ArrivalProcess")
 
     def __attrs_post_init__(self) -> None:
         from rareq_plugins.laws.traces import marks_ends, read_as_stamped

@@ -12,7 +12,7 @@ from rareq import Array, InputError, Law, Random, option
 from rareq_plugins.arrivals.phases import Phases
 from rareq_plugins.arrivals.process import ArrivalProcess
 from rareq_plugins.laws import Exponential
-from rareq_plugins.laws.named import positive
+from rareq_plugins.laws.named import positive, refuse_override
 
 MAX_PHASES = 100
 
@@ -22,6 +22,9 @@ class Phased(ArrivalProcess, abc.ABC):
     """The base of arrivals with a law of the gap for each hidden phase. They can be tilted."""
 
     _phases: Phases = attrs.field(init=False, repr=False, eq=False)
+
+    def __init_subclass__(cls) -> None:
+        refuse_override(cls, Phased, "step", "ArrivalProcess")
 
     @abc.abstractmethod
     def phases(self) -> tuple[Sequence[Law], ArrayLike]:

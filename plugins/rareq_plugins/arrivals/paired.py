@@ -12,7 +12,7 @@ from rareq import Array, InputError, Law, Notice, Random, constant, option
 from rareq_plugins.arrivals.checking import Check
 from rareq_plugins.arrivals.log import Log
 from rareq_plugins.arrivals.ring import Ring
-from rareq_plugins.laws import Names, Sampler, Stamps, Unit
+from rareq_plugins.laws import Names, Sampler, Stamps, Unit, units
 from rareq_plugins.laws.named import positive
 
 NEEDS_LOG = (
@@ -31,6 +31,7 @@ class _Rows:
     mean: float
     account: str
     notices: tuple[Notice, ...]
+    unit: str | None
 
     def __deepcopy__(self, _: object) -> Self:
         return self
@@ -45,7 +46,7 @@ class Paired(Law):
     end: Names = option(None, "see `start`")
     terms: dict[str, float] | None = option(None, "or a sum of columns times numbers, in seconds")
     constant: float = option(0.0, "is added to the terms")
-    unit: Unit | None = option(None, "of bare numbers, which then become seconds")
+    unit: Unit | None = option(None, "of bare numbers, which become seconds; none keeps them")
     scale: float = option(1.0, "multiplies every duration")
     where: dict[str, Any] | None = option(None, "other rows draw their durations from these")
     _rows: _Rows | None = attrs.field(init=False, default=None, repr=False, eq=False)
@@ -94,7 +95,8 @@ class Paired(Law):
             raise InputError("a duration times scale is too large to compute with")
         law, known = copy.copy(self), durations[is_known]
         marginal = Sampler.of_sample(known), float(known.mean())
-        law._rows = _Rows(stamps, constant(durations), *marginal, found.account, found.notices)
+        about = found.account, found.notices, "s" if found.in_seconds else found.shown
+        law._rows = _Rows(stamps, constant(durations), *marginal, *about)
         return law
 
     def at_rows(self, rows: Array) -> Self:
@@ -108,6 +110,11 @@ class Paired(Law):
     def is_read(self) -> bool:
         """Whether it has met its log."""
         return self._rows is not None
+
+    @property
+    def unit_read(self) -> str | None:
+        """The unit of its durations before `scale`, if that is known."""
+        return self._own.unit
 
     @property
     def _own(self) -> _Rows:
@@ -166,8 +173,13 @@ def pair_up(arrivals: Any, services: Sequence[Law]) -> tuple[Any, list[Law]]:
     instants = arrivals.trace.stamps.instants
     if all(law.is_read and law._own.stamps.instants is instants for law in paired):
         return arrivals, list(services)
+    from rareq_plugins.laws.traces import StampsNeedUnit
+
     unit = next(filter(None, (law.unit_of(arrivals.elapsed) for law in paired)), None)
-    log = arrivals.started_by(
-        lambda stamps: [law.elapsed(arrivals, stamps) for law in paired], unit
-    )
-    return log, [law.reading(log) if isinstance(law, Paired) else law for law in services]
+    try:
+        log = arrivals.started_by(
+            lambda stamps: [law.elapsed(arrivals, stamps) for law in paired], unit
+        )
+        return log, [law.reading(log) if isinstance(law, Paired) else law for law in services]
+    except StampsNeedUnit:
+        return pair_up(units.in_seconds(arrivals, True), services)

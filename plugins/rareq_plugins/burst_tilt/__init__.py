@@ -33,6 +33,8 @@ class BurstTiltMethod(rareq.Method):
     def refusal(self, model: rareq.Model) -> str | None:
         if not isinstance(model, Tandem) or model.memory is None:
             return "it is for tandems whose arrivals have a memory, such as a log"
+        if not model.behaves_as(Tandem):
+            return "the model changes the tandem's dynamics"
         if reason := model.instability() or model.heavy_tail():
             return reason
         if not model.memory.is_bounded:

@@ -165,7 +165,7 @@ class TimeIndependent(rareq.Method):
     """Tilts a chain's noise by the gradient of W. It degrades as the horizon grows."""
 
     def refusal(self, model: rareq.Model) -> str | None:
-        if not isinstance(model, Chain):
+        if not (isinstance(model, Chain) and model.behaves_as(Chain)):
             return "it is for the linear Gaussian chain only"
         return "the drift is not stable" if model.covariance() is None else None
 

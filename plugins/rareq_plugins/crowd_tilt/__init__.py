@@ -29,8 +29,8 @@ class CrowdTiltMethod(rareq.Method):
             raise InputError(f"strength is {self.strength:g}, and must be from 0 to 4")
 
     def refusal(self, model: rareq.Model) -> str | None:
-        if not isinstance(model, Network):
-            return "it is for networks only"
+        if not (isinstance(model, Network) and model.behaves_as(Network)):
+            return "it is for networks only, with a network's own dynamics"
         queue = model.queues[0]
         if model.relevant != [0] or model.routing[0, 0] or queue.arrivals:
             return "it is for the first queue alone, with one stream of arrivals"
@@ -48,8 +48,9 @@ class CrowdTiltMethod(rareq.Method):
         if model.known() is not None:
             return None
         waiting = timetable.target(model) - queue.servers
+        is_wait = model.measure == "wait" and not timetable.aims_at_loss(model)
         if not math.isfinite(waiting) or (
-            model.measure == "wait" and waiting + queue.servers >= (queue.capacity or math.inf) - 1
+            is_wait and waiting + queue.servers >= (queue.capacity or math.inf) - 1
         ):
             return "the queue would be full on the way to the event"
         lasts = timetable.saturation(model)[0] > 0.3 * rough.residual(queue.service)

@@ -112,7 +112,7 @@ class CrowdTilt(ChangeOfMeasure):
         return cls(
             plan.step,
             plan.last_arrival,
-            plan.step * STEPS + plan.width - (model.deadline or 0.0),
+            plan.step * STEPS + plan.width - (0.0 if model.losing else model.deadline or 0.0),
             constant(np.append(0.0, np.cumsum(plan.chances))),
             Gaps.of(model.arrivals, plan.worths),
             tuple(

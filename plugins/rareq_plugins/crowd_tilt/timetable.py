@@ -55,11 +55,11 @@ class Timetable:
         last, step = planner.last_worth, planner.step
         plans = [planner.plan(busy, last) for busy in planner.durations]
         services, worths = (strength * np.array(rows) for rows in zip(*plans, strict=True))
-        last_arrival = STEPS - round((model.deadline or 0.0) / step)
+        last_arrival = STEPS - round(lead_time(model) / step)
         worths[:, last_arrival:] = 0.0
         width = _width(last, pace_of(model.arrivals, min(last, planner.worth or last)), step)
         patiences, goal = strength * last * (planner.times > 0), planner.goal
-        gives_up = model.measure == "loss" and bool(queue.patience) and goal < model.room(0) - 1
+        gives_up = aims_at_loss(model) and bool(queue.patience) and goal < model.room(0) - 1
         if gives_up:  # that is itself rare within the window, so it is made about as likely as not
             rate = model.chain(0).impatience * max(goal - queue.servers, 1.0)
             ending = (planner.times > -2 * width - 2 * step) & (planner.times < 0)
@@ -87,7 +87,7 @@ class _Planner:
         model, waiting = self._model, self.goal - self._queue.servers
         if not self._busy or model.loads[0] >= 1:
             return np.array([self._busy]), np.ones(1)
-        deadline = model.deadline or 0.0
+        deadline = lead_time(model)
         filling = max(self._busy - deadline, 1e-3 * self._busy)
         jumps = 2 * pace_of(model.arrivals, self.worth) * filling
         spread = min(math.sqrt(jumps) / max(waiting, 1.0), _WIDEST)
@@ -108,7 +108,7 @@ class _Planner:
     def _last_worth(self) -> float:
         model = self._model
         if self._is_impatient:
-            fading = min((model.deadline or 0.0) * model.chain(0).impatience, 8)
+            fading = min(lead_time(model) * model.chain(0).impatience, 8)
             return math.log1p(math.expm1(self.worth) * math.exp(fading))
         if self._busy >= rough.residual(self._queue.service):
             return self.worth
@@ -131,10 +131,20 @@ def _width(worth: float, pace: float, step: float) -> float:
     return min(0.5 * math.exp(worth) / pace / math.expm1(max(worth, 1e-3)) ** 2, step * STEPS / 5)
 
 
+def aims_at_loss(model: Network) -> bool:
+    """Whether the event is a loss, or mostly comes from one."""
+    return rough.loss_lead(model) > 0
+
+
+def lead_time(model: Network) -> float:
+    """How long before the event its customer arrives."""
+    return 0.0 if aims_at_loss(model) else model.deadline or 0.0
+
+
 def target(model: Network) -> float:
     """The count from which the event mostly comes; for a wait, that which the late ones find."""
     chain = model.chain(0)
-    if model.measure != "wait":
+    if model.measure != "wait" or aims_at_loss(model):
         return rough.needed(model, 0)
     far = attrs.evolve(
         chain, reach=chain.servers + int(min(2 * chain.arrivals * (model.deadline or 0), 1e6))
@@ -145,7 +155,7 @@ def target(model: Network) -> float:
 
 def saturation(model: Network) -> tuple[float, float]:
     """How long before T all servers are busy, and the log worth of a customer at the top."""
-    chain, goal, deadline = model.chain(0), target(model), model.deadline or 0.0
+    chain, goal, deadline = model.chain(0), target(model), lead_time(model)
     worth = max(math.log(float(chain.departures(np.array(goal))) / chain.arrivals), 0.0)
     spare, waiting = chain.servers * chain.service - chain.arrivals, goal - chain.servers
     if waiting <= 0 and not deadline:

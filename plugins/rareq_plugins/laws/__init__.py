@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import rareq
+from rareq_plugins.laws import ties, units
 from rareq_plugins.laws.cells import log_sum
 from rareq_plugins.laws.deepening import by_depth
 from rareq_plugins.laws.depths import Depths
@@ -29,7 +30,7 @@ __all__ = [
     "Depths", "Deterministic", "Discrete", "Empirical", "Erlang", "Exponential", "Gamma",
     "Hyperexponential", "Mixture", "Names", "Sampler", "Scipy", "Stamps", "Trace", "TraceKeys",
     "Uniform", "Unit", "Values", "by_depth", "exponential_rate", "faster", "is_discrete",
-    "last_non_positive", "log_sum", "of_one_type", "tilt_for",
+    "last_non_positive", "log_sum", "of_one_type", "ties", "tilt_for", "units",
 ]  # fmt: skip
 
 

@@ -22,7 +22,8 @@ MAX_FILES = 10_000
 Name = str | int
 Names = Name | tuple[Name, ...] | None
 Bound = str | float | datetime.date | datetime.time | None
-Unit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
+Unit = Literal["ns", "us", "ms", "s", "min", "h", "d", "none"]
+SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86_400}
 
 
 @attrs.define
@@ -80,6 +81,12 @@ def listed(names: Any) -> tuple[Any, ...]:
     return () if names is None else tuple(names) if isinstance(names, list | tuple) else (names,)
 
 
+def _first_stamped(keys: "TraceKeys") -> str | None:
+    """In the first release every stamp marked a start, also in a format that writes ends."""
+    stamps = keys.trace.stamps
+    return "start" if stamps is not None and stamps.origin.elapsed is not None else None
+
+
 @attrs.define(slots=False)
 class TraceKeys:
     """A subclass sets `trace` by `traces.read_trace`, which it imports late, as that is heavy."""
@@ -93,7 +100,7 @@ class TraceKeys:
     decimal: Literal[".", ","] | None = option(None, "the decimal mark, if the file leaves doubt")
     day_first: bool | None = option(None, "whether 01/02 is in February, if the file leaves doubt")
     resolution: float = option(0.0, "the tick of a coarse clock: instants are spread over theirs")
-    unit: Unit | None = option(None, "of bare numbers, which then become seconds")
+    unit: Unit | None = option(None, "of bare numbers, which become seconds; none keeps them")
     where: dict[str, Any] | None = option(None, "only the rows with these values")
     start: Names = option(None, "with `end`, the columns between whose instants a duration lies")
     end: Names = option(None, "see `start`")
@@ -101,12 +108,26 @@ class TraceKeys:
     since: Bound = option(None, "only the instants from this one on")
     until: Bound = option(None, "only the instants before this one")
     stamped: Literal["start", "end"] | None = attrs.field(
-        default=None, kw_only=True, metadata={"help": "the moment of a request that a stamp marks"}
+        default=None,
+        kw_only=True,
+        metadata={"help": "the moment of a request that a stamp marks", "earlier": _first_stamped},
     )
     elapsed: Name | None = attrs.field(
         default=None, kw_only=True, metadata={"help": "the column to take off a stamp of the end"}
     )
     trace: Trace = attrs.field(init=False, repr=False, eq=False)
+    as_given: Any = attrs.field(init=False, default=None, repr=False, eq=False)
+    """The law as the user wrote it, if its model has filled in the unit."""
+
+    @property
+    def is_kept(self) -> bool:
+        """Whether its numbers are told to stand as they are, which "s" does to another unit's."""
+        return self.unit == "none" or (self.unit == "s" and self.trace.shown not in (None, "s"))
+
+    @property
+    def unit_read(self) -> str | None:
+        """The unit of its values before `scale`, if that is known and to be heeded."""
+        return None if self.is_kept else "s" if self.trace.in_seconds else self.trace.shown
 
     def check(self) -> None:
         """Refuse keys that do not go together, and give each its one form."""
@@ -122,7 +143,7 @@ class TraceKeys:
         if self.start is not None and (self.column is not None or self.instants):
             raise InputError("start and end give durations; for instants, set column alone")
         if self.unit not in (None, *Unit.__args__):  # type: ignore[attr-defined]
-            raise InputError(f"unit is {self.unit!r}; choose from ns, us, ms, s, min, h, d")
+            raise InputError(f"unit is {self.unit!r}; choose from ns, us, ms, s, min, h, d, none")
         for key in ("column", "start", "end"):
             if isinstance(names := getattr(self, key), list | tuple):
                 if not 1 <= len(names) <= 3:

@@ -9,7 +9,7 @@ import numpy as np
 from rareq import Array, InputError, Law, Notice, Random, constant, option
 from rareq_plugins.laws.empirical import Empirical
 from rareq_plugins.laws.mixed import of_one_type
-from rareq_plugins.laws.named import log_probabilities
+from rareq_plugins.laws.named import log_probabilities, refuse_override
 from rareq_plugins.laws.sampler import Parts, Sampler
 
 MAX_LAWS = 100
@@ -75,6 +75,9 @@ class Mixture(Law):
     probabilities: tuple[float, ...] = option(help="one for each law")
     laws: tuple[Law, ...] = option(help="a table for each; any laws will do")
     _whole: Law = attrs.field(init=False, repr=False, eq=False)
+
+    def __init_subclass__(cls) -> None:
+        refuse_override(cls, Mixture, "draw", "rareq.Law")
 
     def __attrs_post_init__(self) -> None:
         if not 1 <= len(self.laws) <= MAX_LAWS:

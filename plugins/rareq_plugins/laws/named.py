@@ -9,11 +9,23 @@ from rareq import Array, InputError, Law, Random
 from rareq_plugins.laws.sampler import Sampler
 
 
+def refuse_override(cls: type, parent: type, method: str, base: str) -> None:
+    """A built-in law hands a table to the kernel, so a subclass's own `method` would never run."""
+    if getattr(cls, method) is not getattr(parent, method):
+        raise InputError(
+            f"{cls.__name__} overrides {method}, but its draws, its mean and its tilts would still "
+            f"be those of the class that it inherits from. Subclass {base} instead"
+        )
+
+
 @attrs.define
 class BuiltIn(Law):
     """A law that leaves all its work to a `Sampler`."""
 
     _sampler: Sampler = attrs.field(init=False, repr=False, eq=False)
+
+    def __init_subclass__(cls) -> None:
+        refuse_override(cls, BuiltIn, "draw", "rareq.Law")
 
     def draw(self, tilt: float, random: Random) -> float:
         return self._sampler.draw(tilt, random)

@@ -82,7 +82,8 @@ class Stamps:
 class Trace:
     """Durations in the file's order, or the gaps between `stamps` in the order of time.
 
-    `name` stands for the files in a message, and `account` says what was taken from them.
+    `name` stands for the files in a message, and `account` says what was taken from them. `shown`
+    is the unit that the file shows for bare numbers, and `in_seconds` tells if they were converted.
     """
 
     name: str
@@ -90,6 +91,8 @@ class Trace:
     values: Array
     notices: tuple[Notice, ...]
     stamps: Stamps | None
+    shown: str | None = None
+    in_seconds: bool = False
 
     def described(self) -> str:
         """The name with the account."""

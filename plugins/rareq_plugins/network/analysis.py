@@ -46,7 +46,7 @@ def report(model: Layout) -> Analysis:
         words = ", ".join(f"queue {names[j - 1]}" for j in slowest)
         lines.append(f"Likeliest to grow very long: {words}")
     lines += [] if rate is None else [f"Decay rate: {rate:.6g}"]
-    data = model.data_figures()
+    data = model.replay_figures()  # type: ignore[attr-defined]
     return Analysis(figures | data, [*lines, data["replay"]["text"]] if data else lines)
 
 

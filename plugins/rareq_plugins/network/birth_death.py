@@ -103,8 +103,34 @@ class BirthDeath:
         logs = self.logs[: int(min(self.room, len(self.logs)))]
         return logs - log_sum(logs)
 
+    def reaching(self, deadline: float) -> "BirthDeath":
+        """The chain out to the counts that those find who wait over `deadline`."""
+        far = self.servers + int(min(1.5 * self.arrivals * deadline, _LONGEST))
+        return attrs.evolve(self, reach=max(far, self.reach))
+
     def log_wait(self, deadline: float) -> float:
         """The log share of those let in who wait over `deadline`."""
-        far = self.servers + int(min(1.5 * self.arrivals * deadline, _LONGEST))
-        found = attrs.evolve(self, reach=far).admitted()
+        found = self.reaching(deadline).admitted()
         return log_sum(found + self.log_late(deadline, len(found)))
+
+    def log_miss(self, deadline: float, counts: int) -> Array:
+        """`log_late`, for one who also misses the deadline by giving up.
+
+        In place k of the line, one gives up with the chance k/(s + k), where s is the rate of all
+        servers over the impatience θ. Of those who are served, exp(-θ·wait) is Beta(s + 1, k).
+        """
+        if not self.impatience or counts <= self.servers:
+            return self.log_late(deadline, counts)
+        places = np.arange(1, counts - self.servers + 1)
+        shape = self.servers * self.service / self.impatience
+        # That law is the one of the wait with no giving up of one's own, at a rate higher by θ.
+        faster = attrs.evolve(self, service=self.service + self.impatience / self.servers)
+        late = faster.log_late(deadline, counts)[self.servers :] + self.impatience * deadline
+        logs = np.logaddexp(np.log(places), math.log(shape) + late) - np.log(shape + places)
+        return np.append(np.full(self.servers, -math.inf), logs)
+
+    def log_missed(self, deadline: float) -> float:
+        """The log share of all arrivals who are turned away, give up, or wait over `deadline`."""
+        chain = self.reaching(deadline)
+        misses = chain.log_miss(deadline, len(chain.logs))
+        return log_sum(chain.logs + np.where(np.arange(len(misses)) >= self.room, 0.0, misses))

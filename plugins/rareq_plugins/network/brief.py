@@ -24,10 +24,13 @@ def table_of(
     measure: str | None,
     deadline: Any,
     patience: Any,
-    independent: bool,
+    independent: bool | None,
 ) -> dict[str, Any]:
-    """The keys of a model file, with no level."""
-    if independent or not (pair := _paired(arrivals, service)):
+    """The keys of a model file, with no level.
+
+    An `independent` of None is for a checkpoint of version 1, which pairs nothing and has no key.
+    """
+    if independent is not False or not (pair := _paired(arrivals, service)):
         gaps = _rate(arrivals) or _trace("arrivals", arrivals, True)
         law = _mean(service) or _trace("service", service, False)
         if independent and law["law"] != "empirical":
@@ -42,7 +45,7 @@ def table_of(
         queue["patience"] = {"law": "exponential", "mean": _seconds("patience", patience)}
     question: dict[str, Any] = {"measure": measure or ("arrival" if deadline is None else "wait")}
     if deadline is not None:
-        question["deadline"] = _seconds("deadline", deadline)
+        question |= {"deadline": _seconds("deadline", deadline), "time_unit": "s"}
     return question | {"arrivals": gaps, "queues": [queue]}
 
 

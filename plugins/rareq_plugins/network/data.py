@@ -9,20 +9,24 @@ import numpy as np
 import rareq
 from rareq import Array, Notice, Pilot
 from rareq_plugins.arrivals import Log, Reading, likeliest
-from rareq_plugins.network import playable, replaying, rough
+from rareq_plugins.network import lost, playable, replaying, rough
 from rareq_plugins.network.forms import Forms
 from rareq_plugins.playback import warm_up_of
 from rareq_plugins.tandem import Record
+from rareq_plugins.tandem.data import resamples_for
 from rareq_plugins.tandem.reporting import parts_of
 
 _WHOLE, _ALIKE, _LOG_RARE = 64, 0.05, -3.0
 _REPLAYED_RESAMPLES = 40
 _REMEMBERED, _LONGER, _MIDDLING = 2, 8, 512
 _COARSE = 1.1
+_QUESTION = ("measure", "level", "deadline", "count_lost", "start", "residuals")
 
 
 def _adds_nothing(shorter: Any, longer: Any) -> bool:
     """Whether the shorter stretch already keeps whole the bursts that the event takes."""
+    if not shorter.has_own_dynamics:
+        return False
     if shorter.arrivals.length < _WHOLE * rough.distance(shorter) or not rough.memory_of(shorter):
         return False
     bounds = [max(model.derived(rough.log_chances)) for model in (shorter, longer)]
@@ -69,7 +73,8 @@ class Data(Forms):
             self.shared["stretches"] = [self.changed(arrivals=log) for log in logs]
         readings: list[Reading] = []
         for model in self.shared["stretches"]:
-            model = model.changed(level=self.level, deadline=self.deadline, measure=self.measure)
+            model = model.changed(**{key: getattr(self, key) for key in _QUESTION})
+            vars(model)["_spare"] = self.spare
             model.shared["record"] = self._record
             if self.is_led_by_replay or not (readings and _adds_nothing(readings[-1].model, model)):
                 readings.append(Reading(f"stretch {model.arrivals.length:g}", model))
@@ -86,7 +91,11 @@ class Data(Forms):
         return self.changed(arrivals=log.at_stretch(figures["stretch"] or math.inf))
 
     def resamples(self) -> int:
-        return _REPLAYED_RESAMPLES if self.is_led_by_replay else super().resamples()
+        return (
+            _REPLAYED_RESAMPLES
+            if self.is_led_by_replay
+            else resamples_for(self.laws_at(range(len(self.queues))))
+        )
 
     def resample(self, generator: np.random.Generator) -> Self | None:
         changed = False
@@ -121,7 +130,11 @@ class Data(Forms):
         return log.length if isinstance(log, Log) else None
 
     def data_figures(self) -> dict[str, Any]:
-        if self._record is None or not self.has_own_dynamics:
+        return lost.figures(self) | self.replay_figures()
+
+    def replay_figures(self) -> dict[str, Any]:
+        """What the log does in its own order."""
+        if self._record is None:
             return {}
         if self.measure == "arrival" and not self.paired:
             replay = self._record.counts(self.level)
@@ -139,7 +152,7 @@ class Data(Forms):
         found = [notice for law in (self.arrivals, *laws) if law for notice in law.notices()]
         if self._record is not None and self.is_beyond_theory:
             found += self._record.coarse_by(self._is_changed_by)
-            found += replaying.in_progress(self) if self.paired else self._record.wrong_unit()
+            found += replaying.in_progress(self) if self.paired else []
         elif self._record is not None:
             jump = 1 / (self._stretch or 1.0)
             found += self._record.notices(

@@ -6,8 +6,9 @@ arrivals.
 """
 
 import attrs
+import numpy as np
 
-from rareq import Array, ChangeOfMeasure, Law, Random, Transition
+from rareq import Array, ChangeOfMeasure, Law, Outgrown, Random, Transition
 from rareq_plugins.arrivals import ArrivalProcess, locate
 from rareq_plugins.network.containers import NOBODY, SOURCE_BITS, SOURCES
 from rareq_plugins.network.state import EVERYONE, NetworkState
@@ -36,7 +37,10 @@ class NetworkDynamics(Transition):
     pay: float
     """What a late customer, or a unit of time at the level, earns."""
     horizon: float
-    """The time at which all clocks are set back."""
+    """The time at which all clocks are set back. It is a power of 2, so that is done exactly."""
+    count_lost: bool
+    longest: Array
+    """For each queue, the service beyond which a path matters too little to need more records."""
 
     def step(self, state: NetworkState, measure: ChangeOfMeasure, random: Random) -> None:
         while True:
@@ -64,15 +68,15 @@ class NetworkDynamics(Transition):
             target = max(source - 2 * count, 1)
         else:
             target = self._finish(state, source, slot, measure, random)
-        # There are records for far more customers than can matter, but a tilt may bring more.
-        no_record = entering and len(state.since) > 0 and state.lines.first(0) == NOBODY
-        if target > 0 and (no_record or self._is_full(state, target)):
-            state.earned += 1.0 if self.measure == LOSS else 0.0
-            target = 0
-        if target > 0:
+        is_lost = target > 0 and self._is_full(state, target)
+        if is_lost:
+            self._turn_away(state, target, entering)
+        elif entering and len(state.since) > 0 and state.lines.first(0) == NOBODY:
+            self._run_out(state)
+        elif target > 0:
             self._join(state, target, self._admit(state) if entering else slot)
-        elif not entering:
-            self._depart(state, slot)
+        if not entering and (is_lost or target == 0):
+            self._depart(state, slot, is_lost)
         if entering and self.measure == ARRIVAL and state.occupancy >= state.limit:
             state.earned += 1.0
 
@@ -130,22 +134,39 @@ class NetworkDynamics(Transition):
         state.clocks.push(end - self.ranks[source], item)
         state.timed[source] += 1
         state.ends[source] += end
-        if item >> SOURCE_BITS == state.tagged and 0 < source <= count:
-            state.tagged_end = end
+        if 0 < source <= count:
+            state.tagged_end = end if item >> SOURCE_BITS == state.tagged else state.tagged_end
+            state.is_negligible = state.is_negligible or length > self.longest[source]
 
     def _pass_time(self, state: NetworkState, now: float) -> None:
         if self.measure == STATIONARY and state.occupancy >= state.limit and now > state.time:
             state.earned += self.pay * (now - state.time)
         state.time = now
         if now > self.horizon:
-            state.clocks.shift(now)
-            state.tempers.shift(now)
+            back = self.horizon * np.floor(now / self.horizon)
+            state.clocks.shift(back)
+            state.tempers.shift(back)
             for source in range(len(state.ends)):
-                state.ends[source] -= state.timed[source] * now
-            for slot in range(len(state.since)):
-                state.since[slot] -= now
-            state.time, state.epoch = 0.0, state.epoch + now
-            state.tagged_end -= now if state.tagged_end >= 0.0 else 0.0
+                state.ends[source] -= state.timed[source] * back
+            for slot in range(len(state.since) * (self.measure >= WAIT)):
+                state.since[slot] -= back
+            state.time, state.epoch = now - back, state.epoch + back
+            state.tagged_end -= back if state.tagged_end >= 0.0 else 0.0
+
+    def _run_out(self, state: NetworkState) -> None:
+        """An arrival finds no free record."""
+        if not state.is_negligible:
+            raise Outgrown("over a million customers would be present at once, which is the limit")
+
+    def _turn_away(self, state: NetworkState, queue: int, entering: bool) -> None:
+        """One whose deadline has begun to run is judged on leaving, and not here."""
+        state.earned += 1.0 if self.measure == LOSS else 0.0
+        is_asked = queue == self.watch if self.measure == WAIT else entering
+        if self.measure >= WAIT and self.count_lost and is_asked:
+            self._miss(state)
+
+    def _miss(self, state: NetworkState) -> None:
+        state.earned += self.pay if state.tagged < 0 else 0.0
 
     def _is_full(self, state: NetworkState, queue: int) -> bool:
         over = state.occupancy + self.queues[queue, ROOM] > state.limit
@@ -180,7 +201,7 @@ class NetworkDynamics(Transition):
                 if self.queues[queue, IMPATIENT]:
                     self._call_for(state, len(self.queues) - 1 + queue, slot)
             else:
-                self._end_wait(state, queue, slot)
+                self._end_wait(state, queue, slot, False)
         if not waits:
             state.busy[queue] += 1
             self._call_for(state, queue, slot)
@@ -199,7 +220,7 @@ class NetworkDynamics(Transition):
             if self.queues[queue, IMPATIENT]:
                 state.tempers.remove(state.tempers.places[following])
             state.ahead -= queue == state.tagged_at and state.ahead >= 0
-            self._end_wait(state, queue, following)
+            self._end_wait(state, queue, following, False)
             self._call_for(state, queue, following)
         else:
             self._call_for(state, queue, 0)
@@ -219,24 +240,25 @@ class NetworkDynamics(Transition):
         state.customers[queue] -= 1
         state.occupancy -= self.queues[queue, ROOM]
         state.earned += 1.0 if self.measure == LOSS else 0.0
-        self._end_wait(state, queue, slot)
-        self._depart(state, slot)
+        self._end_wait(state, queue, slot, True)
+        self._depart(state, slot, True)
 
-    def _end_wait(self, state: NetworkState, queue: int, slot: int) -> None:
+    def _end_wait(self, state: NetworkState, queue: int, slot: int, is_lost: bool) -> None:
         if self.measure == WAIT and queue == self.watch:
-            self._judge(state, slot)
+            self._judge(state, slot, is_lost and self.count_lost)
 
-    def _depart(self, state: NetworkState, slot: int) -> None:
+    def _depart(self, state: NetworkState, slot: int, is_lost: bool) -> None:
         state.total -= 1
         if len(state.since):
             state.lines.join(0, slot)
             if self.measure == RESPONSE:
                 state.elders.leave(slot)
-                self._judge(state, slot)
+                self._judge(state, slot, is_lost and self.count_lost)
 
-    def _judge(self, state: NetworkState, slot: int) -> None:
+    def _judge(self, state: NetworkState, slot: int, has_missed: bool) -> None:
         if state.tagged == EVERYONE or state.tagged == slot:
-            state.earned += self.pay if state.time - state.since[slot] > self.deadline else 0.0
+            is_late = has_missed or state.time - state.since[slot] > self.deadline
+            state.earned += self.pay if is_late else 0.0
             state.tagged = NOBODY if state.tagged == slot else EVERYONE
 
 

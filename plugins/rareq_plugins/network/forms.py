@@ -2,8 +2,7 @@
 
 import functools
 import math
-from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -11,8 +10,9 @@ import numpy as np
 import rareq
 from rareq import Array, Inapplicable, Law, constant
 from rareq_plugins.arrivals import LONG_LOG, ArrivalProcess, Tiltable, accumulate
-from rareq_plugins.laws import of_one_type
+from rareq_plugins.laws import of_one_type, ties
 from rareq_plugins.network import dynamics, long_draws, rough
+from rareq_plugins.network import records as supply
 from rareq_plugins.network.containers import NOBODY, Heap, Lines
 from rareq_plugins.network.layout import DEADLINES, Layout
 from rareq_plugins.network.paired import PairedDynamics, PairedState
@@ -20,15 +20,19 @@ from rareq_plugins.network.score import Pressure
 from rareq_plugins.network.state import NetworkState
 from rareq_plugins.network.station import exits_of
 from rareq_plugins.network.summary import NetworkSummary
-from rareq_plugins.tandem import is_heavy, stalls
+from rareq_plugins.tandem.room import whole_room
 
 ENDLESS = 2**60
-_FINEST_UNIT, _TIE, _HORIZON = 10**6, 1e-9, 2048
-_HEAVY_RECORDS, _SERVICES_TO_SETTLE, _RARELY = 50_000, 10, 1e-4
-_PILED = 16
-_STALL_NATS = math.log(1000)
-_UNSEEN, _MOST_RECORDS = 32.0, 1_000_000
-"""There are records for any count that is likelier than the event by exp(-32), up to a limit."""
+_SERVICES_TO_SETTLE, _RARELY = 10, 1e-4
+_HORIZON = 2048
+"""Clocks are set back after so many arrivals, and one more for each record and server to shift."""
+_WIDEST_HORIZON = 2.0**20
+"""But no later than after this many of the shortest mean time, so that such times keep digits."""
+_CLOCK_ROUNDING = 2.0**-41
+"""The share of the horizon that a long chain of sums may lose."""
+_MOST_STAMP_ROUNDING = 1e-3
+"""Of the shortest mean time. Stamps that are rounded more coarsely decide their own ties."""
+_ENLARGEMENT = 4
 
 
 class Forms(Layout):
@@ -36,9 +40,8 @@ class Forms(Layout):
 
     def whole_room(self) -> tuple[list[int], int]:
         """Each size and the level in whole units, so that no rounding decides an overflow."""
-        exact = [Fraction(size).limit_denominator(_FINEST_UNIT) for size in self.sizes.tolist()]
-        unit = min(math.lcm(*(size.denominator for size in exact)), _FINEST_UNIT)
-        return [round(size * unit) for size in exact], int(self.level or 0) * unit or ENDLESS
+        room, limit = whole_room(self.sizes.tolist(), int(self.level or 0), self.measure == "loss")
+        return room, limit or ENDLESS
 
     @property
     def keeps_records(self) -> bool:
@@ -49,8 +52,7 @@ class Forms(Layout):
     @property
     def has_own_dynamics(self) -> bool:
         """Whether the dynamics are the network's own, which no subclass has changed."""
-        kind = type(self)
-        return kind.transition is Forms.transition and kind.initial_state is Forms.initial_state
+        return self.behaves_as(Forms)
 
     @functools.cached_property
     def is_led_by_replay(self) -> bool:
@@ -74,17 +76,29 @@ class Forms(Layout):
         """Whether theory is not even asked in passing: each question takes many passes of a log."""
         return bool(self.paired) or (self.is_led_by_replay and len(self.logged_gaps) > LONG_LOG)
 
-    @property
-    def tie(self) -> float:
-        """For a log: times this close are one moment. It covers the rounding of the stamps."""
+    def horizon(self, records: int) -> float:
+        """The time at which the clocks of a state with so many records are set back."""
+        arrivals = _HORIZON + records + sum(queue.servers for queue in self.queues)
+        shortest = ties.shortest_mean(self.laws_at(self.relevant))
+        return min(arrivals / float(self.outside.sum()), _WIDEST_HORIZON * shortest)
+
+    def tie(self, records: int = 0) -> float:
+        """Times this close are one moment. That covers the rounding of clocks and of stamps."""
+        laws = self.laws_at(self.relevant)
+        tie = max(ties.tie_of(laws), _CLOCK_ROUNDING * self.horizon(records))
         stamps = getattr(getattr(self.arrivals, "trace", None), "stamps", None)
-        rounding = (
-            stamps.scale * np.spacing(abs(stamps.as_written[[0, -1]]).max()) if stamps else 0.0
-        )
-        return _TIE * min(self.arrivals.expectation(), _mean_service(self)) + 4 * float(rounding)
+        if stamps is None or not ties.longest_tying(laws):
+            return tie
+        rounding = 4 * stamps.scale * float(np.spacing(abs(stamps.as_written[[0, -1]]).max()))
+        return tie + min(rounding, _MOST_STAMP_ROUNDING * ties.shortest_mean(laws))
+
+    def enlarged(self) -> Self | None:
+        larger = self.changed()
+        vars(larger)["_spare"] = _ENLARGEMENT * self.spare
+        return larger if larger.derived(supply.count) > self.derived(supply.count) else None
 
     def initial_state(self) -> NetworkState:
-        records = self.derived(_records)
+        records = self.derived(supply.count)
         fields: dict[str, Any] = self.state_fields(records) | {"unrest": rough.unrest(self)}
         if self.paired:
             return PairedState(**fields, rows=np.zeros(records, np.int64))
@@ -130,7 +144,7 @@ class Forms(Layout):
         ]
 
     def transition(self) -> dynamics.NetworkDynamics:
-        parts = self.dynamics_fields(self.derived(_records), bool(self.paired))
+        parts = self.dynamics_fields(self.derived(supply.count))
         if not isinstance(self.arrivals, ArrivalProcess):
             return dynamics.NetworkDynamics(*parts)
         process, shares = self.arrivals.prepared(), np.ones(1)
@@ -151,9 +165,9 @@ class Forms(Layout):
         columns[[j + 1 for j in self.paired]] = range(len(laws))
         return durations, constant(columns, np.int64)
 
-    def dynamics_fields(self, records: int, is_logged: bool = True) -> tuple[Any, ...]:
+    def dynamics_fields(self, records: int) -> tuple[Any, ...]:
         """The arguments of `NetworkDynamics`, for a state with so many records."""
-        count, gap = len(self.queues), 1 / self.outside.sum()
+        count, tie = len(self.queues), self.tie(records)
         chances = np.column_stack([exits_of(self.routing), self.routing])
         order = np.argsort(chances == 0, axis=1, kind="stable")[:, : (chances > 0).sum(1).max()]
         rows = zip(self.queues, self.whole_room()[0], (chances > 0).sum(1), strict=True)
@@ -161,8 +175,6 @@ class Forms(Layout):
             (q.servers, q.capacity or ENDLESS, room, bool(q.patience), bool(q.arrivals), ways)
             for q, room, ways in rows
         ]
-        horizon = gap * (_HORIZON + records + sum(q.servers for q in self.queues))
-        tie = self.tie if is_logged else _TIE * horizon / _HORIZON
         return (
             of_one_type(law.tilted(0.0) for law in self.source_laws()),
             _from_one(table, np.int64),
@@ -173,9 +185,11 @@ class Forms(Layout):
             constant(self.residuals or ()),
             getattr(dynamics, self.measure.upper()),
             1 + (self.watched or 0),
-            (self.deadline or 0.0) + (count + 2) * tie,
+            (self.deadline or 0.0) * (1 + _CLOCK_ROUNDING) + (count + 2) * tie,
             self._pay(),
-            float(horizon),
+            2.0 ** math.floor(math.log2(self.horizon(records))),
+            self.count_lost,
+            constant([0.0, *supply.longest_services(self)]),
         )
 
     def _pay(self) -> float:
@@ -187,19 +201,26 @@ class Forms(Layout):
 
     @property
     def is_ratio(self) -> bool:
-        """Where customers are lost, those who count must be counted too."""
+        """Whether those who count must be counted too, as theory does not know their rate."""
+        if not self.has_own_dynamics:
+            return self.measure in ("stationary", *DEADLINES)
         queues = [(j, self.queues[j]) for j in self.relevant]
+        feeds = self.routing[:, self.relevant].sum(axis=1) > 0
         if self.measure == "response":
-            unknown = any(self.outside[j] and queue.capacity for j, queue in queues)
-        else:
-            feeds = self.routing[:, self.relevant].sum(axis=1) > 0
-            unknown = any(q.capacity or (q.patience and feeds[j]) for j, q in queues)
-        return self.measure in DEADLINES and unknown
+            turned_away = any(self.outside[j] and queue.capacity for j, queue in queues)
+            return turned_away and not self.count_lost
+        lost_before = any(self.is_lossy(j) and feeds[j] for j, _ in queues)
+        turned_away = bool(self.queues[self.watched or 0].capacity) and not self.count_lost
+        return self.measure == "wait" and (lost_before or turned_away)
 
     def denominator(self) -> rareq.Simulation | None:
         if not self.is_ratio:
             return None
         plain: Any = self.simulation()
+        if not isinstance(plain.transition.dynamics, dynamics.NetworkDynamics):
+            return None
+        if self.measure == "stationary":
+            plain.state.limit = 0
         everyone = attrs.evolve(plain.transition.dynamics, deadline=-math.inf)
         return attrs.evolve(plain, transition=attrs.evolve(plain.transition, dynamics=everyone))
 
@@ -225,7 +246,7 @@ class Forms(Layout):
             raise Inapplicable(
                 "the network's score does not see a burst coming, so splitting would miss bursts"
             )
-        for j in self.relevant if self.measure == "loss" else ():
+        for j in self.losing:
             chain = self.chain(j)
             if 0 < chain.impatience < _RARELY * chain.servers * chain.service:
                 raise Inapplicable(
@@ -246,66 +267,3 @@ def _scales(model: Layout) -> Array:
         inflow = min(model.traffic[j] / queue.servers, 1 / max(queue.service.expectation(), 1e-300))
         rows.append((mean, 1 / (deviation + 0.5), inflow, rough.residual(queue.service)))
     return _from_one(rows, float)
-
-
-def _mean_service(model: Layout) -> float:
-    return max(queue.service.expectation() for queue in model.queues) or math.inf
-
-
-def _records(model: Forms) -> int:
-    if not model.keeps_records:
-        return 0
-    if model.is_beyond_theory:
-        return _records_for_rows(model)
-    rarity = min(max(-max(model.derived(rough.log_chances)), 0.0), 1e4)
-    most = sum(_most_present(model, j, rarity) for j in range(len(model.queues)))
-    if model.measure in ("cycle", "loss") and model.watched is None:
-        most = min(most, model.level / model.sizes.min())
-    return int(min(most, _MOST_RECORDS)) + sum(model.customers) + 2
-
-
-def _records_for_rows(model: Forms) -> int:
-    """Many times what the log's fiercest part piles up, and what the event itself takes."""
-    piled = 0.0
-    for j, queue in enumerate(model.queues):
-        mean = queue.service.expectation()
-        work = np.nan_to_num(getattr(queue.service, "durations", mean), nan=mean)
-        walk = np.cumsum(work / queue.servers - model.logged_gaps)
-        longest = (walk - np.minimum.accumulate(walk)).max() + (model.deadline or 0.0)
-        count = queue.servers + longest * max(model.traffic[j], queue.servers / (mean or math.inf))
-        most = min(model.room(j), model.filling(j) if model.measure == "cycle" else math.inf)
-        piled += min(_PILED * count + _HEAVY_RECORDS / _PILED, most)
-    return (
-        int(min(piled + 2 * (model.level or 0) / model.sizes.max(), _MOST_RECORDS))
-        + sum(model.customers)
-        + 2
-    )
-
-
-def _most_present(model: Layout, j: int, rarity: float) -> float:
-    chain, queue = model.derived(rough.guide, j), model.queues[j]
-    if (goal := rough.needed(model, j)) == math.inf:
-        goal, rarity = 0, rarity * (j in model.relevant)
-    if chain.decay is not None and not isinstance(model.arrivals, ArrivalProcess):
-        most = chain.servers + (rarity + _UNSEEN) / chain.decay + goal
-    elif queue.patience is not None and isinstance(model.arrivals, Law):
-        waiting = chain.arrivals * max(queue.patience.expectation(), rough.residual(queue.patience))
-        most = chain.servers + 2 * goal + 4 * waiting + 4 * (rarity + _UNSEEN)
-    else:
-        more = _in_a_stall(model, j, goal) if not chain.decay else 0.0
-        if isinstance(model.arrivals, ArrivalProcess):
-            more += rough.most_in_a_burst(model, j, -rarity - _UNSEEN)
-        most = chain.servers + 2 * goal + min(more, _HEAVY_RECORDS)
-    return min(most + 16, chain.room)
-
-
-def _in_a_stall(model: Layout, j: int, goal: float) -> float:
-    """The count that holds all but a thousandth of what a heavy tail adds to the event."""
-    law, inflow, load = model.queues[j].service, float(model.traffic[j]), model.loads[j]
-    if load >= 1 or not is_heavy(law) or law.log_survival(np.zeros(1)) is None:
-        return math.inf
-    times, _, beyond = stalls.tail_table(law)
-    first = np.interp(max(model.deadline or 0.0, goal / inflow), times, beyond)
-    longest = np.interp(_STALL_NATS - first, -beyond, times)
-    ordinary = rough.residual(law) / law.expectation() / (1 - load)
-    return float(inflow * longest + _UNSEEN * ordinary)

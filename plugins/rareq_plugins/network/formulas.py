@@ -56,9 +56,32 @@ def _one_queue(model: Layout, j: int) -> float | None:
         return _mixed(share, joining, chain.log_tail(count))
     if model.measure == "loss":
         return math.log(share) + log_sum(chain.log_losses())
+    deadline = model.deadline or 0.0
     if model.measure == "wait":
-        return chain.log_wait(model.deadline or 0.0)
-    return None if chain.impatience else _response(chain, model.deadline or 0.0)
+        if not chain.reaching(deadline).is_whole:
+            return None
+        return chain.log_missed(deadline) if model.count_lost else chain.log_wait(deadline)
+    if chain.impatience or (late := _response(chain, deadline)) is None:
+        return None
+    return _mixed_logs(chain.log_tail(chain.room), late) if model.losing else late
+
+
+def _mixed_logs(log_lost: float, log_late: float) -> float:
+    """Of all arrivals, those who are turned away, and the late among the others."""
+    admitted = -math.expm1(log_lost)
+    return log_sum(np.array([log_lost, log_late + math.log(admitted) if admitted else -math.inf]))
+
+
+def log_lost(model: Layout) -> float | None:
+    """The log of the share that is turned away or gives up, if Erlang's formulas give it."""
+    queue, chain = model.queues[0], model.chain(0)
+    if len(model.queues) > 1 or model.routing.any() or not chain.is_whole:
+        return None
+    laws = [model.arrivals, queue.arrivals]
+    laws += [queue.service, queue.patience] if chain.room > chain.servers else []
+    if not all(map(_is_exponential, filter(None, laws))):
+        return None
+    return min(log_sum(attrs.evolve(chain, reach=queue.capacity or 0).log_losses()), 0.0)
 
 
 def _mixed(share: float, one: float, other: float) -> float:
@@ -109,7 +132,9 @@ def _response(chain: BirthDeath, deadline: float) -> float | None:
     """On a clock that ticks at the rate of all servers, the wait and the service are counts."""
     if (ticks := _ticks(chain.servers * chain.service * deadline)) is None:
         return None
-    found = attrs.evolve(chain, reach=chain.servers + len(ticks)).admitted()
+    if not (far := attrs.evolve(chain, reach=chain.servers + len(ticks))).is_whole:
+        return None
+    found = far.admitted()
     waits = np.logaddexp.accumulate(found[::-1])[::-1][chain.servers :][: len(ticks)]
     waits = np.pad(waits, (0, len(ticks) - len(waits)), constant_values=-math.inf)
     return log_sum(ticks + _after_ticks(waits, 1 / chain.servers))

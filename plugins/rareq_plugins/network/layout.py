@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 import attrs
@@ -11,7 +11,7 @@ import numpy as np
 import rareq
 from rareq import Array, InputError, Law, option
 from rareq_plugins.arrivals import ArrivalProcess, Log, Paired, Ring, pair_up
-from rareq_plugins.laws import log_sum
+from rareq_plugins.laws import log_sum, ties, units
 from rareq_plugins.network.birth_death import BirthDeath
 from rareq_plugins.network.station import (
     MAX_QUEUES,
@@ -23,6 +23,7 @@ from rareq_plugins.network.station import (
     routing_of,
     spread,
 )
+from rareq_plugins.tandem.room import exact_size
 
 T = TypeVar("T")
 Measure = Literal["cycle", "stationary", "arrival", "loss", "wait", "response"]
@@ -32,7 +33,10 @@ else:
     Level = int | None  # the schema of a model file reads this
 DEADLINES = ("wait", "response")
 MAX_START = 1_000_000
+_LAWS = ("service", "patience", "arrivals")
 _ROUNDS, _SURELY_OVERLOADED, _HEAVIEST = 60, 2.0, 0.98
+_INSTANT = 1e-12
+"""In a guide, a time that is always 0 takes this share of the queue's shortest other one."""
 
 
 @attrs.frozen(kw_only=True)
@@ -55,6 +59,14 @@ class Layout(_Optional):
     residuals: tuple[float, ...] | None = option(
         None, "at the start, the time left to the next arrival and then to each service's end"
     )
+    count_lost: bool = attrs.field(
+        default=True,
+        metadata={
+            "help": "who is turned away or gives up has missed the deadline",
+            "earlier": lambda model: model.measure not in DEADLINES,
+        },
+    )
+    time_unit: units.TimeUnit = attrs.field(default=None, kw_only=True, metadata=units.TIME_UNIT)
 
     def __attrs_post_init__(self) -> None:
         if not 1 <= (count := len(self.queues)) <= MAX_QUEUES:
@@ -62,6 +74,7 @@ class Layout(_Optional):
         if (servers := sum(queue.servers for queue in self.queues)) > 2 * MAX_SERVERS:
             raise InputError(f"there are {servers:,} servers, and the limit is {2 * MAX_SERVERS:,}")
         self._pair_up()
+        self._settle_units()
         check_time("arrivals", self.arrivals)  # type: ignore[arg-type]
         self._check_question()
         self._check_start()
@@ -85,8 +98,36 @@ class Layout(_Optional):
         object.__setattr__(self, "arrivals", arrivals)
         object.__setattr__(self, "queues", queues)
 
+    def _settle_units(self) -> None:
+        has_other_times = self.measure in DEADLINES or bool(self.residuals)
+        before = self.laws_at(range(len(self.queues)))
+        arrivals, *own = settled = units.in_one_unit(before, has_other_times, self.time_unit)
+        if all(new is old for new, old in zip(settled, before, strict=True)):
+            return
+        laws = iter(own)
+        queues = [
+            attrs.evolve(queue, **{key: next(laws) for key in _LAWS if getattr(queue, key)})
+            for queue in self.queues
+        ]
+        object.__setattr__(self, "arrivals", arrivals)
+        object.__setattr__(self, "queues", tuple(queues))
+        self._pair_up()
+
+    def laws_at(self, queues: Iterable[int]) -> list[Any]:
+        """The main arrivals, and then each law of these queues."""
+        own = (getattr(self.queues[j], key) for j in queues for key in _LAWS)
+        return [self.arrivals, *filter(None, own)]
+
+    @property
+    def unit(self) -> str:
+        """Of its times, as it follows a number."""
+        laws = self.laws_at(range(len(self.queues)))
+        return "s" if units.are_in_seconds(laws, self.time_unit) else "time units"
+
     def _check_question(self) -> None:
         if self.measure not in DEADLINES:
+            if not self.count_lost:
+                raise InputError("count_lost is for the measures 'wait' and 'response'")
             if self.deadline is not None:
                 raise InputError(
                     f"deadline has no meaning with measure = '{self.measure}'; it is for 'wait' "
@@ -185,8 +226,9 @@ class Layout(_Optional):
         """The customers with which this queue alone reaches the level; inf if it does not count."""
         if self.level is None or not self.sizes[queue]:
             return math.inf
-        count = self.level / self.sizes[queue]
-        return math.floor(count + 1e-9) if self.measure == "loss" else math.ceil(count - 1e-9)
+        size = float(self.sizes[queue])
+        count = int(self.level) if size == 1 else int(self.level) / exact_size(size)
+        return math.floor(count) if self.measure == "loss" else math.ceil(count)
 
     def room(self, queue: int) -> float:
         """The most customers that a queue takes."""
@@ -196,6 +238,14 @@ class Layout(_Optional):
     def is_lossy(self, queue: int) -> bool:
         """Whether customers can be lost at this queue."""
         return self.room(queue) < math.inf or self.queues[queue].patience is not None
+
+    @property
+    def losing(self) -> list[int]:
+        """The queues at which to be lost is a part of the event."""
+        if self.measure != "loss" and not (self.measure in DEADLINES and self.count_lost):
+            return []
+        queues = [self.watched or 0] if self.measure == "wait" else range(len(self.queues))
+        return list(filter(self.is_lossy, queues))
 
     def is_approximate(self, queue: int) -> bool:
         """Whether customers can be lost on their way here, so that its traffic is only a guess."""
@@ -242,15 +292,15 @@ class Layout(_Optional):
     def chain(self, j: int, rate: float | None = None) -> BirthDeath:
         """The queue alone, with exponential times of the same means."""
         queue, reach = self.queues[j], self.filling(j)
-        least = 1e-12 * self.arrivals.expectation()
         rate = float(self.traffic[j] if rate is None else rate)
         if not self.is_lossy(j) and rate * queue.service.expectation() >= queue.servers:
             rate = _HEAVIEST * queue.servers / queue.service.expectation()
+        instant = _INSTANT * min(ties.shortest_mean(self.laws_at([j])), 1 / max(rate, 1e-300))
         return BirthDeath(
             rate,
-            1 / max(queue.service.expectation(), least),
+            1 / (queue.service.expectation() or instant),
             queue.servers,
-            1 / max(queue.patience.expectation(), least) if queue.patience else 0.0,
+            1 / (queue.patience.expectation() or instant) if queue.patience else 0.0,
             self.room(j),
             int(reach) if reach < math.inf else queue.capacity or 0,
         )
@@ -267,7 +317,13 @@ class Layout(_Optional):
         model = attrs.evolve(self, **changes)
         if not {"arrivals", "queues"} & set(changes):
             vars(model)["_shared"] = self.shared
+        vars(model)["_spare"] = self.spare
         return model
+
+    @property
+    def spare(self) -> int:
+        """How many times theory's supply of customers' records it has."""
+        return vars(self).get("_spare", 1)
 
     @property
     def shared(self) -> dict[Any, Any]:

@@ -81,7 +81,7 @@ def _rare_turn(model: Layout, log_probability: float) -> str | None:
         if queue.arrivals is not None:
             share = model.arrivals.expectation() / queue.arrivals.expectation()
             turns[f"An arrival of queue {name}'s own stream"] = share
-        if queue.patience is not None and model.measure == "loss":
+        if queue.patience is not None and j in model.losing:
             turns[f"Giving up at queue {name}"] = _giving_up(queue.patience, queue.service)
         for words, chance in turns.items():
             # One such turn may bring the event to many customers.

@@ -72,7 +72,8 @@ class Moves(MarkovTransition):
         for k in range(len(self.speeds)):
             origin, phase = self.moves[k, ORIGIN], self.moves[k, PHASE]
             if origin == 0:
-                self.work[k] = self.speeds[k] * (phase in (state.customers[0], _ANY - 1))
+                is_always = phase == _ANY - 1 and state.customers[0] != _ANY
+                self.work[k] = self.speeds[k] * (is_always or phase == state.customers[0])
             else:
                 last = min(state.customers[origin], self.moves[k, LAST])
                 acting = max(last - self.moves[k, FIRST] + 1, 0) * (state.customers[0] != _ANY)
@@ -132,7 +133,7 @@ def _moves(model: Forms) -> Iterator[tuple[tuple[int, ...], float]]:
             for following in np.flatnonzero(row).tolist():
                 yield (0, 1, 0, 0, phase, following), bursts.rates[phase] * row[following]
                 if phase == 0 and len(row) > 1:
-                    yield (0, 0, 0, 0, _ANY, following), 1e15 * bursts.rates[0] * row[following]
+                    yield (0, 0, 0, 0, _ANY, following), row[following]
     else:
         yield (0, 1, 0, 0, *always), _rate(bursts) if 0 in kept else 1 / bursts.expectation()
     for j, queue in enumerate(model.queues):
@@ -210,8 +211,11 @@ class _Earnings:
                 elif origin == 0:
                     earned += rate * (np.where(full, used, after) >= limit)
             elif target == watched:
-                exposure += rate * ~full
-                late = model.chain(watched - 1).log_late(model.deadline or 0.0, found.max() + 2)
+                chain, counts_lost = model.chain(watched - 1), model.count_lost
+                missing = chain.log_miss if counts_lost else chain.log_late
+                late = missing(model.deadline or 0.0, found.max() + 2)
+                exposure += rate * (~full | counts_lost)
+                earned += rate * (full & counts_lost)
                 with np.errstate(divide="ignore"):
                     logs = np.logaddexp(logs, np.log(rate * ~full) + late[found])
         with np.errstate(divide="ignore"):

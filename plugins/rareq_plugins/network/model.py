@@ -11,13 +11,24 @@ import numpy as np
 import rareq
 from rareq import Law, Notice, Solution
 from rareq_plugins import tandem
-from rareq_plugins.laws import exponential_rate
-from rareq_plugins.network import analysis, formulas, long_draws, markov, playable, replaying, rough
+from rareq_plugins.laws import exponential_rate, ties
+from rareq_plugins.network import (
+    analysis,
+    formulas,
+    long_draws,
+    markov,
+    playable,
+    records,
+    replaying,
+    rough,
+    two_ways,
+)
 from rareq_plugins.network.data import Data
 from rareq_plugins.network.layout import DEADLINES
 from rareq_plugins.network.routes import STEEPEST, Route
 from rareq_plugins.network.sizing import Sizing
 from rareq_plugins.playback import Playback
+from rareq_plugins.tandem.room import exact_size
 
 _CROWD, _LOG_CLIMB = 30, math.log(1e-4)
 """From so many servers, which are this seldom all busy, a count says too little."""
@@ -56,9 +67,8 @@ class Network(Data, Sizing):
         queues = tuple(tandem.Queue(queue.service, queue.size) for queue in self.queues)
         watch = None if self.watch is None else (self.watched or 0) + 1
         try:
-            return tandem.Tandem(
-                self.level, self.arrivals, queues, self.start, self.measure, watch, self.residuals
-            )
+            keys = self.level, self.arrivals, queues, self.start, self.measure, watch
+            return tandem.Tandem(*keys, self.residuals, time_unit=self.time_unit)
         except rareq.InputError:  # it is too long, or it never empties
             return None
 
@@ -85,10 +95,11 @@ class Network(Data, Sizing):
     def known(self) -> Solution | None:
         if self.measure == "cycle" and self.sizes @ self.customers >= self.level:
             return Solution(0.0)
-        most = sum(size * self.room(j) for j, size in enumerate(self.sizes) if size)
-        if self.measure in ("cycle", "stationary", "arrival") and most < self.level - 1e-9:
+        most = sum(exact_size(size) * self.room(j) for j, size in enumerate(self.sizes) if size)
+        if self.measure in ("cycle", "stationary", "arrival") and most < self.level:
+            most = float(most)
             message = f"The capacities add up to {most:g}, so the level can never be reached."
-        elif self.measure == "wait" and self._never_waits():
+        elif self.measure == "wait" and not self.losing and self._never_waits():
             message = "Nobody can wait that long: a server is free, or room or patience ends first."
         else:
             return None
@@ -131,7 +142,8 @@ class Network(Data, Sizing):
         return rareq.Hazards(heavy_tail=heavy, hidden_work=hidden)
 
     def doubts(self, log_probability: float) -> list[Notice]:
-        return tandem.stalls.doubts(*self._tilted_services(), self._rarity, log_probability)
+        stalls = tandem.stalls.doubts(*self._tilted_services(), self._rarity, log_probability)
+        return [*stalls, *self.derived(two_ways.doubts), *self.derived(records.doubts)]
 
     def splitting_doubts(self, log_probability: float) -> list[Notice]:
         return tandem.stalls.unseen(*self._tilted_services(), log_probability)
@@ -145,7 +157,8 @@ class Network(Data, Sizing):
         return [queue.service for queue in self.queues], tilts
 
     def notices(self) -> list[Notice]:
-        return [*super().notices(), *self.derived(_short_samples)]
+        scales = ties.unresolved(self.laws_at(self.relevant))
+        return [*super().notices(), *scales, *self.derived(_short_samples)]
 
     def _rarity(self, services: Sequence[Law]) -> float:
         pairs = zip(self.queues, services, strict=True)
@@ -173,14 +186,16 @@ class Network(Data, Sizing):
         lone = self.watch is None
         where = "in the network" if lone else f"at queue {self.names[self.watched or 0]}"
         what = "customers" if set(self.sizes.tolist()) <= {0, 1} else "units of room"
-        level, deadline = self.level, f"{self.deadline or 0:g}"
+        level, deadline = self.level, f"{self.deadline or 0:g} {self.unit}"
+        waiting = "customers who" if len(self.queues) == 1 else f"the customers {where} who"
+        lost = "are lost or " * bool(self.losing)
         return {
             "cycle": f"Chance of {level} {what} {where} before the network is empty",
             "stationary": f"Share of time with {level} or more {what} {where}",
             "arrival": f"Share of arrivals that leave {level} or more {what} {where}",
             "loss": f"Share of arrivals that are lost, with room for {level} {where}",
-            "wait": f"Share of waits over {deadline}" + f" {where}" * (not lone),
-            "response": f"Share of customers who stay longer than {deadline}",
+            "wait": f"Share of {waiting} {lost}wait over {deadline}",
+            "response": f"Share of customers who {lost}stay longer than {deadline}",
         }[self.measure]
 
     def analyze(self) -> rareq.Analysis:

@@ -106,15 +106,26 @@ def _gauges(model: Layout) -> list[_Gauge]:
     """
     queue, rate, whole = model.queues[0], float(model.traffic[0]), _horizon(model, 0)
     residual = rough.residual(queue.service)
-    if model.measure in DEADLINES:
-        own = model.deadline or residual / 4
-        if queue.servers == 1 or own > _OUTLASTED * residual:
-            return [_Gauge(whole)]
-        return [_Gauge(whole), _Gauge(_JUST_BEYOND * own), _Gauge(whole, delay=own)]
-    line, burst = _Gauge(whole, rate=_CRAWL * rate), _Gauge(whole / _BURST, rate=_BURST * rate)
-    if model.measure == "loss" and queue.patience:
-        return [_Gauge(3 * residual), _Gauge(residual), _Gauge(residual / 4), line, burst]
-    return [_Gauge(whole), line, _Gauge(whole, rate=rate), burst]
+    giving_up = [_Gauge(3 * residual), _Gauge(residual), _Gauge(residual / 4)]
+    if model.measure not in DEADLINES:
+        line, burst = _count_gauges(whole, rate)
+        if model.measure == "loss" and queue.patience:
+            return [*giving_up, line, burst]
+        return [_Gauge(whole), line, _Gauge(whole, rate=rate), burst]
+    gauges, own = [_Gauge(whole)], model.deadline or residual / 4
+    if queue.servers > 1 and own <= _OUTLASTED * residual:
+        gauges += [_Gauge(_JUST_BEYOND * own), _Gauge(whole, delay=own)]
+    if model.losing and queue.patience:
+        gauges += giving_up[1:]
+    if model.losing and queue.capacity:
+        filling = queue.capacity / rate + residual
+        gauges += [*_count_gauges(filling, rate), _Gauge(filling, rate=rate)]
+    return gauges
+
+
+def _count_gauges(horizon: float, rate: float) -> tuple[_Gauge, _Gauge]:
+    """Little more than the line itself, and the line that a burst would make."""
+    return _Gauge(horizon, rate=_CRAWL * rate), _Gauge(horizon / _BURST, rate=_BURST * rate)
 
 
 def _one_queue(model: Forms, ring: Ring, spare: int, outcomes: Outcomes) -> dict[str, Any]:
@@ -135,7 +146,8 @@ def _one_queue(model: Forms, ring: Ring, spare: int, outcomes: Outcomes) -> dict
         room=int(min(room, ENDLESS)),
         size=queue.size,
         measure=getattr(dynamics, model.measure.upper()),
-        tie=model.tie,
+        count_lost=model.count_lost,
+        tie=model.tie(),
         rate=rate,
     )
     return {
@@ -167,7 +179,7 @@ def _network(model: Forms, ring: Ring, spare: int, outcomes: Outcomes) -> dict[s
         dynamics=own,
         gaps=ring.gaps,
         unit=(model.level or ENDLESS) / model.whole_room()[1],
-        tie=(len(model.queues) + 2) * model.tie,
+        tie=(len(model.queues) + 2) * model.tie(records),
         pay=own.pay * main_share,
     )
     gauge = _load(model, durations, columns)

@@ -1,9 +1,11 @@
 """Any network as a machine that is handed the rows of its log."""
 
+import math
+
 import attrs
 
 from rareq import FAILED, GOAL, RUNNING, Array, ChangeOfMeasure, Random
-from rareq_plugins.network.containers import NOBODY, SOURCES
+from rareq_plugins.network.containers import SOURCES
 from rareq_plugins.network.dynamics import (
     ARRIVAL,
     CYCLE,
@@ -18,7 +20,10 @@ from rareq_plugins.playback import ABOVE, Playing
 
 @attrs.define(kw_only=True)
 class PlayedState(PairedState):
-    """A step leaves in `judged` how long a customer whom it judged had taken, and else -1."""
+    """A step leaves in `judged` how long a customer whom it judged had taken, and else -1.
+
+    One who has missed the deadline by being lost has taken inf.
+    """
 
     has_arrived: bool = False
     judged: float = -1.0
@@ -43,8 +48,14 @@ class PlayedDynamics(PairedDynamics):
         else:
             NetworkDynamics._call_for(self, state, source, slot)
 
-    def _judge(self, state: PlayedState, slot: int) -> None:  # type: ignore[override]
-        state.judged = state.time - state.since[slot]
+    def _judge(self, state: PlayedState, slot: int, has_missed: bool) -> None:  # type: ignore[override]
+        state.judged = math.inf if has_missed else state.time - state.since[slot]
+
+    def _miss(self, state: PlayedState) -> None:  # type: ignore[override]
+        state.judged = math.inf
+
+    def _run_out(self, state: PlayedState) -> None:  # type: ignore[override]
+        state.is_spoilt = True
 
 
 @attrs.define(kw_only=True)
@@ -93,13 +104,13 @@ class NetworkPlaying(Playing):
     def _event(self, state: PlayedState, measure: ChangeOfMeasure, random: Random) -> None:
         dynamics, outcomes = self.dynamics, self.outcomes
         before, held = state.epoch + state.time, ABOVE * self.unit * state.occupancy
-        if len(state.since) and state.lines.first(0) == NOBODY:
-            state.is_spoilt = True
         state.judged, state.earned, state.exposure = -1.0, 0.0, 0.0
         dynamics.step(state, measure, random)
         dynamics._draw(state, measure, random)
         room = ABOVE * self.unit * state.occupancy
-        if state.judged >= 0.0:
+        if state.judged == math.inf:
+            outcomes.note_missed(self.pay)
+        elif state.judged >= 0.0:
             outcomes.note(state.judged - self.tie, self.pay)
         elif dynamics.measure == STATIONARY:
             outcomes.note(held, self.pay * max(state.epoch + state.time - before, 0.0))

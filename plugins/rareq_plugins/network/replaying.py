@@ -62,6 +62,15 @@ def peak(model: Forms, gaps: Array) -> float:
     return float(np.median(replay(_in_order(model, gaps, outcomes), plays).peaks))
 
 
+def share_lost(model: Forms) -> float:
+    """The share of the log's requests that are turned away or give up."""
+    question = {"level": None, "start": None, "residuals": None, "deadline": 0.0}
+    losing = model.changed(measure="response", count_lost=True, **question)
+    never_late, gaps = Outcomes(math.inf, 1.0, np.zeros((2, 2))), model.logged_gaps
+    plays = plays_of(model, len(gaps), is_rough=True)
+    return float(replay(_in_order(losing, gaps, never_late), plays).shares.mean())
+
+
 def _all_counts(model: Forms, rows: int) -> Outcomes:
     """One wide bin, up to more than can ever be present."""
     return Outcomes(math.inf, (rows + 2) * float(model.sizes.max()), np.zeros((2, 2)))
@@ -70,7 +79,8 @@ def _all_counts(model: Forms, rows: int) -> Outcomes:
 def _with_endless_room(model: Forms) -> Forms:
     """The network for the count that arrivals find. A loss keeps its room only if it needs it."""
     with contextlib.suppress(InputError):
-        return model.changed(measure="arrival", level=1, deadline=None, start=None, residuals=None)
+        question = {"level": 1, "deadline": None, "start": None, "residuals": None}
+        return model.changed(measure="arrival", count_lost=True, **question)
     return model
 
 
@@ -99,13 +109,14 @@ def figure(model: Forms, counts: dict[str, Any]) -> dict[str, Any]:
     found = model.derived(of_question)
     share, longest = float(found.shares.mean()), float(np.median(found.peaks))
     part = f"{float(f'{100 * share:.3g}'):g}%" if share else "none"
+    late = "are lost or over the deadline" if model.losing else "are over the deadline"
     sentence = {
         "cycle": f"Of its busy cycles, {part} reach level {model.level}.",
         "stationary": f"For {part} of its time, it is at level {model.level} or above.",
         "arrival": f"Of its arrivals, {part} reach level {model.level}.",
         "loss": f"Of its arrivals, {part} are lost.",
-        "wait": f"The longest wait is {longest:.3g}, and {part} are over the deadline.",
-        "response": f"The longest stay is {longest:.3g}, and {part} are over the deadline.",
+        "wait": f"The longest wait is {longest:.3g} {model.unit}, and {part} {late}.",
+        "response": f"The longest stay is {longest:.3g} {model.unit}, and {part} {late}.",
     }[model.measure]
     more = {"longest": longest} if model.measure in DEADLINES else {}
     return counts | more | {"share": share, "text": f"{counts['text']} {sentence}"}
@@ -119,7 +130,7 @@ def in_progress(model: Forms) -> list[Notice]:
     if "in progress" not in model.shared:
         starts = np.cumsum(model.logged_gaps)
         ends = np.sort(starts + np.nan_to_num(service.durations))
-        gone = np.searchsorted(ends, starts + model.tie, side="right")
+        gone = np.searchsorted(ends, starts + model.tie(), side="right")
         model.shared["in progress"] = int((np.arange(1, len(starts) + 1) - gone).max())
     if (most := model.shared["in progress"]) <= servers:
         return []

@@ -29,42 +29,74 @@ def guide(model: Layout, j: int) -> BirthDeath:
 
 def log_chances(model: Layout) -> list[float]:
     """About the log of the answer, if each queue in turn were its cause; -inf if it cannot be."""
-    return [_log_chance(model, j) for j in range(len(model.queues))]
+    return np.logaddexp(model.derived(log_losses), model.derived(log_without_losses)).tolist()
 
 
-def _log_chance(model: Layout, j: int) -> float:
-    if j not in model.relevant or (model.measure == "wait" and j != model.watched):
+def log_losses(model: Layout) -> list[float]:
+    """The part of `log_chances` that comes from customers who are lost."""
+    losing, count = model.losing, len(model.queues)
+    return [_log_chance(model, j, "loss") if j in losing else -math.inf for j in range(count)]
+
+
+def log_without_losses(model: Layout) -> list[float]:
+    """The other part."""
+    if model.measure == "loss":
+        return [-math.inf] * len(model.queues)
+    return [_log_chance(model, j, model.measure) for j in range(len(model.queues))]
+
+
+def loss_lead(model: Layout) -> float:
+    """The log of how many times as likely the event is to come from a loss as in any other way."""
+    if not model.losing or (lost := max(model.derived(log_losses))) == -math.inf:
+        return math.inf if model.measure == "loss" else -math.inf
+    return lost - max(model.derived(log_without_losses))
+
+
+def _log_chance(model: Layout, j: int, measure: str) -> float:
+    if j not in model.relevant or (measure == "wait" and j != model.watched):
         return -math.inf
     chain, deadline = model.derived(guide, j), model.deadline or 0.0
     share = math.log(max(model.traffic[j] / model.outside.sum(), 1e-300))
     if (memory := memory_of(model)) and not chain.impatience:
-        beyond = min(model.filling(j), chain.room) if model.measure == "loss" else model.filling(j)
-        if model.measure in DEADLINES:
+        beyond = chain.room if measure == "loss" else model.filling(j)
+        if measure in DEADLINES:
             beyond = chain.servers * (1 + chain.service * deadline)
         if beyond == math.inf:
             return -math.inf
         k, count = model.relevant.index(j), max(beyond - chain.servers, 1)
         return max(each.bound(k, k + 1).log_chance(count) for each in memory.readings)
-    if model.measure == "loss":
-        return share + log_sum(chain.log_losses())
-    if model.measure not in DEADLINES:
+    if measure == "loss":
+        return share * (model.measure != "wait") + log_sum(chain.log_losses())
+    if measure not in DEADLINES:
         return chain.log_tail(model.filling(j)) if model.filling(j) < math.inf else -math.inf
     if chain.decay is None or chain.room < math.inf:
         wait = attrs.evolve(chain, decay=None).log_wait(deadline)
     else:
         route = Route.of(model, j)
         wait = chain.log_tail(chain.servers) - route.tilting(route.rate).theta * deadline
-    return wait if model.measure == "wait" else max(wait, -chain.service * deadline) + min(share, 0)
+    return wait if measure == "wait" else max(wait, -chain.service * deadline) + min(share, 0)
 
 
 def needed(model: Layout, j: int) -> float:
-    """About the count at which this queue causes the event."""
-    chain, own = model.derived(guide, j), model.derived(log_chances)[j]
+    """About the count at which this queue causes the event, in its likelier way."""
+    is_by_loss = model.derived(log_losses)[j] > model.derived(log_without_losses)[j]
+    return count_at_loss(model, j) if is_by_loss else count_without_loss(model, j)
+
+
+def count_at_loss(model: Layout, j: int) -> float:
+    """The mean count at which the queue loses a customer."""
+    logs = model.derived(guide, j).log_losses()
+    if logs.max() == -math.inf:
+        return model.room(j)
+    weights = np.exp(logs - logs.max())
+    return float(weights @ np.arange(len(weights)) / weights.sum())
+
+
+def count_without_loss(model: Layout, j: int) -> float:
+    """About the count at which the queue reaches the level, or makes a customer late."""
+    chain, own = model.derived(guide, j), model.derived(log_without_losses)[j]
     if own == -math.inf:
         return math.inf
-    if model.measure == "loss":
-        weights = np.exp(chain.log_losses() - chain.log_losses().max())
-        return float(weights @ np.arange(len(weights)) / weights.sum())
     if model.measure not in DEADLINES:
         return model.filling(j)
     if isinstance(model.arrivals, ArrivalProcess):

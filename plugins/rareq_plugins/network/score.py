@@ -44,7 +44,7 @@ class Pressure(ImportanceFunction):
         width = min(max(map(len, tables)), _LONGEST_TABLE) + 1
         costs = [np.pad(table[:width], (0, width - len(table[:width])), "edge") for table in tables]
         ageing, line, head_start = 0.0, 0, 0.0
-        if model.measure in DEADLINES and model.deadline:
+        if model.measure in DEADLINES and model.deadline and rough.loss_lead(model) < 0:
             if model.measure == "wait":
                 j = model.watched or 0
                 line, head_start = j + 1, costs[j][min(model.queues[j].servers, width - 1)]

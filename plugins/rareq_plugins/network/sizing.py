@@ -56,10 +56,11 @@ class Sizing(Forms):
             guess = _least(self._with_servers, log_probability, least, enough)
             return Variable(self._with_servers, min(guess, enough), least, most)
         unit = max(queue.service.expectation() for queue in self.queues) * 1e-4 or 1.0
-        guess = unit * _least(lambda k: self._at_deadline(k * unit), log_probability, 1, 2**45)
+        served = self.changed(count_lost=False)  # no deadline helps those who are lost
+        guess = unit * _least(lambda k: served._at_deadline(k * unit), log_probability, 1, 2**45)
         guess += max(self._stall_times(log_probability).values())
         step = _step_for(min(guess, 1e15 * unit))
-        return Variable(self._at_deadline, guess, 0.0, step * _MOST_LEVEL, step)
+        return Variable(self._at_deadline, guess, 0.0, step * _MOST_LEVEL, step, unit=self.unit)
 
     def _server_range(self) -> tuple[int, int, float]:
         """The fewest and the most servers at the watched queue, and the work that it is offered."""
@@ -81,7 +82,9 @@ class Sizing(Forms):
             usual = max(queue.service.expectation() for queue in self.queues) or 1.0
             longest = replaying.peak(self, self.logged_gaps)
             step = _step_for(max(longest, usual / 10))
-            plain = Variable(self._at_deadline, longest, 0.0, step * _MOST_LEVEL, step)
+            plain = Variable(
+                self._at_deadline, longest, 0.0, step * _MOST_LEVEL, step, unit=self.unit
+            )
         need = _least_near(plain, functools.partial(replaying.meets, log_target=log_probability))
         floor = need if self.paired else None
         guess = need or 100 * plain.step

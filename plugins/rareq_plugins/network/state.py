@@ -63,6 +63,8 @@ class NetworkState(SteadyState):
     ahead: int = 0
     tagged_end: float = 0.0
     """The end of the tagged customer's service, once it is drawn; else -1."""
+    is_negligible: bool = False
+    """Whether the path has had a service so long that it hardly adds to the answer."""
 
     def status(self) -> int:
         if not self.is_cycle:

@@ -18,9 +18,14 @@ from rareq_plugins.network.state import NetworkState
 from rareq_plugins.tandem import summary
 from rareq_plugins.tandem.summary import MOST_OTHERS, capped, stall_length
 
-SIZE, SERVERS, MEAN, INFLOW, RESIDUAL, STALL = range(6)
+SIZE, SERVERS, MEAN, INFLOW, RESIDUAL, STALL, NEARNESS = range(7)
 PEAK, WORK, STALLS, DELAY, ONWARD = range(5)
-"""The columns of `queues` and of `scratch`. A delay is what long services add to a wait."""
+"""The columns of `queues` and of `scratch`. A delay is what long services add to a wait.
+
+Where both a loss and a late customer are the event, the nearness puts a count on the main number.
+"""
+_CLEAR_LEAD = 7.0
+"""If theory makes a loss exp(7) times as likely as a late customer, only counts are shown."""
 _KEPT_STALLS, _LONGEST_GAP, _STEPS, _SOON = 8, 4.0, 60, 50
 
 
@@ -50,13 +55,19 @@ class NetworkSummary(ImportanceFunction):
         """The summary of this network."""
         count, chances = len(model.queues), model.derived(rough.log_chances)
         main = model.watched if model.watched is not None else int(np.argmax(chances))
-        if model.measure == "loss" and chances[main] < max(chances):
+        is_loss = rough.loss_lead(model) > _CLEAR_LEAD
+        if is_loss and chances[main] < max(chances):
             main = int(np.argmax(chances))
         counted = model.sizes.any() and model.level is not None and model.watched is None
         alone = model.measure == "loss" and model.room(main) < model.filling(main)
         sizes = model.sizes / model.sizes.max() if counted and not alone else np.eye(count)[main]
         ranked = sorted(model.relevant, key=lambda j: (-chances[j], -model.loads[j]))
-        others = [j + 1 for j in ranked if j != main or model.measure == "response"][:MOST_OTHERS]
+        is_timed = model.measure in DEADLINES and not is_loss
+        shows_main = is_timed and (model.measure == "response" or bool(model.losing))
+        others = [j + 1 for j in ranked if j != main or shows_main][:MOST_OTHERS]
+        nearness = np.zeros(count)
+        for j in model.losing if is_timed else ():
+            nearness[j] = _STEPS / max(rough.count_at_loss(model, j), 1.0)
         rows = [
             (
                 size,
@@ -65,14 +76,18 @@ class NetworkSummary(ImportanceFunction):
                 flow,
                 rough.residual(q.service),
                 stall_length(q.service),
+                near,
             )
-            for size, q, flow in zip(sizes, model.queues, model.traffic, strict=True)
+            for size, q, flow, near in zip(
+                sizes, model.queues, model.traffic, nearness, strict=True
+            )
         ]
-        line = -1 if model.measure not in DEADLINES else (main + 1) * (model.measure == "wait")
+        line = (main + 1) * (model.measure == "wait") if is_timed else -1
         level = min(model.filling(main), model.room(main))
+        level = level if level < math.inf or not is_loss else 4 * rough.needed(model, main) + _STEPS
         visits = np.linalg.solve(np.eye(count) - model.routing, model.routing)
         return cls(
-            constant([(0, 1, 1, 0, 0, 0), *rows]),
+            constant([(0, 1, 1, 0, 0, 0, 0), *rows]),
             constant(others, np.int64),
             summary.phase_table(rough.memory_of(model), rough.distance(model)),
             constant(np.pad(visits, ((1, 0), (1, 0)))),
@@ -122,6 +137,8 @@ class NetworkSummary(ImportanceFunction):
                 max(latest, total * self.queues[self.line, MEAN] / self.queues[self.line, SERVERS])
                 / self.unit
             )
+            for j in range(1, len(self.queues)):
+                total = max(total, self.queues[j, NEARNESS] * self.scratch[j, PEAK])
         numbers[0] = capped(total, self.level)
 
     def _scan(self, state: NetworkState) -> None:

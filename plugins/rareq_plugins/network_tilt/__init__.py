@@ -31,8 +31,8 @@ class NetworkTiltMethod(rareq.Method):
             raise InputError("lingering and leg must be above 0")
 
     def refusal(self, model: rareq.Model) -> str | None:
-        if not isinstance(model, Network):
-            return "it is for networks only"
+        if not (isinstance(model, Network) and model.behaves_as(Network)):
+            return "it is for networks only, with a network's own dynamics"
         is_put_off = model.is_beyond_theory and not model.paired  # as it takes seconds to tell
         return None if is_put_off else model.derived(ways.refusal)
 

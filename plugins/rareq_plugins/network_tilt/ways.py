@@ -13,6 +13,8 @@ from rareq_plugins.network import DEADLINES, STEEPEST, Network, Route, rough
 _MOST_QUEUES, _MOST_SUBSETS = 30, 4
 _NEAR_RATE, _NEAR_NATS, _NEAR_SHARE = 2.5, 10.0, 0.5
 _MOST_NOISE = 2.5
+_MINOR_NATS = 5.0
+"""No tilt aims at a loss beside a deadline, so theory must make that exp(5) times rarer."""
 _STEEPEST_CLIMB, _MOST_SPREAD, _NOTABLE_LOSS, _OVERLOADED = 9.0, 2.0, 0.02, 0.95
 
 
@@ -66,6 +68,8 @@ def refusal(model: Network) -> str | None:
         return "these arrivals do not say how to tilt them"
     if any(queue.patience for queue in queues.values()):
         return "customers can run out of patience"
+    if model.measure in DEADLINES and rough.loss_lead(model) > -_MINOR_NATS:
+        return "customers who are turned away are a part of the event"
     for j in queues:
         if not Route.of(model, j).rate:
             return f"queue {model.names[j]} is overloaded, or its service time has a heavy tail"

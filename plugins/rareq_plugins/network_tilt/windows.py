@@ -3,8 +3,9 @@
 Where the tilt is right, that product hardly moves, and the window does nothing. Where it is not, as
 at an idle server, the window makes up for it at a cost in paths, and not in variance.
 
-With a deadline, a path earns nothing by itself. It sends off copies in which the customer who has
-just come is tagged. Each goes on under tilts of its own, until that customer is on time or late.
+With a deadline, a path earns by itself only for those who are turned away. It sends off copies in
+which the customer who has just come is tagged. Each goes on under tilts of its own, until that
+customer is on time or late.
 """
 
 import math
@@ -91,6 +92,10 @@ class Windows(Estimator):
         state, is_tagged = path.state, path.state.tagged >= 0
         for _ in range(self.leg):
             status = path.step()
+            if self.thinning > 0.0 and not is_tagged and state.earned > 0.0:  # one was turned away
+                worth = path.measure.log_likelihood_ratio() + math.log(state.earned)
+                self.total, state.earned = np.logaddexp(self.total, worth), 0.0
+                status = state.status()
             if is_tagged:
                 late = state.earned > 0.0
                 if state.tagged >= 0:

@@ -68,6 +68,12 @@ class Outcomes(Component):
         if value > self.threshold:
             self.earned[self.account] += self.weight * amount
 
+    def note_missed(self, amount: float) -> None:
+        """A request that is lost misses every deadline, and has no value for the `peak`."""
+        self.noted += amount
+        self.sums[self.account, self.sums.shape[1] - 1] += self.weight * amount
+        self.earned[self.account] += self.weight * amount
+
     def note_loss(self, lost: float, arrived: float) -> None:
         """The event is a loss, which has no other thresholds."""
         if lost > 0.0:

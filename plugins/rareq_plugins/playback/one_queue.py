@@ -74,6 +74,8 @@ class OneQueue(Playing):
     room: int
     size: float
     measure: int
+    count_lost: bool
+    """Whether a request that is turned away or gives up has missed the deadline."""
     tie: float
     rate: float
     """Of the arrivals. It turns a time at the level into a share."""
@@ -89,6 +91,8 @@ class OneQueue(Playing):
             self.outcomes.note(state.room, 1.0)
         elif self.measure == LOSS:
             self.outcomes.note_loss(0.0 if is_served else 1.0, 1.0)
+        elif self.measure >= WAIT and self.count_lost and not is_served:
+            self.outcomes.note_missed(1.0)
         elif self.measure == CYCLE and state.room > state.record:
             self.outcomes.noted += state.record == 0.0
             self.outcomes.note_record(state.record, state.room)
@@ -124,7 +128,8 @@ class OneQueue(Playing):
             patience = measure.draw(state, PATIENCE, self.patience, random)
             if patience < wait - self.tie:
                 state.exits.add(state.time + patience)
-                self._judge(patience, 0.0)
+                if not self.count_lost:
+                    self._judge(patience, 0.0)
                 return False
         duration = self.durations[state.row] if len(self.durations) else -1.0
         if not duration >= 0.0:

@@ -60,7 +60,7 @@ class TailMixtureMethod(rareq.Method):
             )
 
     def refusal(self, model: rareq.Model) -> str | None:
-        if not isinstance(model, Tandem) or model.cannot_be_tilted():
+        if not (isinstance(model, Tandem) and model.behaves_as(Tandem)) or model.cannot_be_tilted():
             return refusal_to_tilt(model)
         if _has_phases(model):
             if model.worths is None:

@@ -42,8 +42,8 @@ EXAMPLES: list[dict[str, Any]] = [
 
 def refusal_to_tilt(model: rareq.Model) -> str | None:
     """Why a method that tilts a tandem towards a large total does not apply, if it does not."""
-    if not isinstance(model, Tandem):
-        return "it is for tandems only"
+    if not (isinstance(model, Tandem) and model.behaves_as(Tandem)):
+        return "it is for tandems only, with a tandem's own dynamics"
     if reason := model.cannot_be_tilted():
         return reason
     return None if model.counts_all else "it counts all customers alike, with no watch or size"

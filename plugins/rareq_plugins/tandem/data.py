@@ -1,6 +1,7 @@
 """What a tandem makes of the measurements behind it."""
 
 import functools
+from collections.abc import Iterable
 from typing import Any, Self
 
 import attrs
@@ -9,9 +10,35 @@ import numpy as np
 import rareq
 from rareq import Notice
 from rareq_plugins.arrivals import LONG_LOG, Log, Ring, likeliest
+from rareq_plugins.laws import Empirical, Mixture
 from rareq_plugins.tandem.layout import Layout, Queue, as_network
 from rareq_plugins.tandem.replay import Player
 from rareq_plugins.tandem.reporting import parts_of
+
+_FEWEST_RESAMPLES, _MOST_RESAMPLES = 40, 400
+_RESAMPLED_VALUES = 2_000_000
+"""All resamples together hold about so many values, which takes a few seconds."""
+_LOGGED_VALUE, _FIT = 10, 15_000
+"""A row of a log, and the fit of a tail, take as long as so many plain values."""
+
+
+def resamples_for(laws: Iterable[Any]) -> int:
+    """A large sample gets fewer, as each takes long and the range is narrow."""
+    return int(
+        np.clip(_RESAMPLED_VALUES / max(_values(laws), 1), _FEWEST_RESAMPLES, _MOST_RESAMPLES)
+    )
+
+
+def _values(laws: Iterable[Any]) -> int:
+    count = 0
+    for law in laws:
+        if isinstance(law, Mixture):
+            count += _values(law.laws)
+        elif isinstance(law, Log):
+            count += _LOGGED_VALUE * len(law.trace.values)
+        elif isinstance(law, Empirical):
+            count += len(law.trace.values) + _FIT * (law.tail is not None)
+    return count
 
 
 class Data(Layout):
@@ -58,6 +85,9 @@ class Data(Layout):
         # Only with a heavy tail does the measure change how the probability falls.
         is_kept = model.heavy_tail() and not model.instability() and model.can_empty
         return attrs.evolve(model, measure=self.measure) if is_kept else model
+
+    def resamples(self) -> int:
+        return resamples_for((self.arrivals, *self.services))
 
     def data_figures(self) -> dict[str, Any]:
         if self._record is None:

@@ -18,7 +18,6 @@ _REPLAYED, _FEWEST_REPLAYS, _MOST_REPLAYS = 1_000_000, 3, 101
 _SHUFFLED, _FEWEST_SHUFFLES, _MOST_SHUFFLES = 10_000_000, 20, 60
 _SHARE_ERRORS, _PEAK_ERRORS, _MATERIAL = 5.0, 7.0, 1.25
 _USUALLY = 0.9
-_TICKS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 _BACKLOG_ERRORS, _MOST_ORDERS = 4.5, 100
 _MOST_LEVELS, _INTERVALS = 1_000_002, 300
 
@@ -172,18 +171,6 @@ class Evidence:
         shuffled = np.array([log_backlogs(generator.permutation(self._gaps)) for _ in range(count)])
         margin = _BACKLOG_ERRORS * shuffled.std(axis=0, ddof=1).clip(1e-6)
         return bool((log_backlogs(self._gaps) > shuffled.mean(axis=0) + margin).any())
-
-    def wrong_unit(self) -> list[Notice]:
-        """A warning if the stamps stand in a small unit, and the services are too short for it."""
-        unit, load = self._stamps.unconverted, self._slowest / self._gaps.mean()
-        if unit not in _TICKS or load * _TICKS[unit] >= 1:
-            return []
-        message = (
-            f"The instants of {self._arrivals.trace.name} seem to be in {unit}, but the service "
-            f'times are not: the load is only {load:.2g}. Set unit = "{unit}" to turn them into '
-            'seconds, or unit = "s" to keep them as they stand.'
-        )
-        return [Notice("wrong-unit", message, distrust=True)]
 
     def contradiction(self, level: int) -> list[Notice]:
         """A warning if the model takes gaps for independent, and the log shows otherwise."""

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Any
 
 import attrs
@@ -14,15 +13,14 @@ from rareq import (
     Inapplicable,
     constant,
 )
-from rareq_plugins.laws import of_one_type
+from rareq_plugins.laws import of_one_type, ties
 from rareq_plugins.tandem import importance
 from rareq_plugins.tandem.dynamics import SteadyState, TandemDynamics, TandemState
-from rareq_plugins.tandem.layout import REMEMBERS, TIE, Layout
+from rareq_plugins.tandem.layout import REMEMBERS, Layout
 from rareq_plugins.tandem.markov import MarkovTandem, QueueLengths
 from rareq_plugins.tandem.phased import PhasedDynamics, PhasedState
+from rareq_plugins.tandem.room import whole_room
 from rareq_plugins.tandem.summary import TandemSummary
-
-_FINEST_UNIT = 10**6
 
 
 class Forms(Layout):
@@ -30,16 +28,15 @@ class Forms(Layout):
 
     def _counts(self) -> dict[str, Any]:
         """The start in whole units of room, so that no rounding decides an overflow."""
-        exact = [Fraction(size).limit_denominator(_FINEST_UNIT) for size in self.sizes]
-        unit = min(math.lcm(*(size.denominator for size in exact)), _FINEST_UNIT)
-        room = constant([0, *(round(size * unit) for size in exact), 0], np.int64)
+        sizes, limit = whole_room(self.sizes, int(self.level))
+        room = constant([0, *sizes, 0], np.int64)
         customers = np.array([0, *self.customers, 0], np.int64)
         return {
             "customers": customers,
             "total": int(customers.sum()),
             "occupancy": int(customers @ room),
             "room": room,
-            "limit": int(self.level) * unit,
+            "limit": limit,
         }
 
     def initial_state(self) -> TandemState:
@@ -63,8 +60,7 @@ class Forms(Layout):
                 )
         first = self.services[0] if self.reading else self.laws[0]
         laws = of_one_type(law.tilted(0.0) for law in (first, *self.services))
-        lattice = self._discrete_means()
-        tie = TIE * max(lattice) if len(lattice) > 1 else 0.0
+        tie = ties.tie_of((self.arrivals, *self.services))
         if self.reading is not None:
             # Paths are not thinned on their way down, since a burst may bring them back up.
             counting, steady = self.measure == "arrival", self.measure != "cycle"

@@ -18,7 +18,7 @@ from rareq import (
     option,
 )
 from rareq_plugins.arrivals import ArrivalProcess, Log, Paired, Reading
-from rareq_plugins.laws import exponential_rate, is_discrete
+from rareq_plugins.laws import exponential_rate, is_discrete, ties, units
 from rareq_plugins.tandem.memory import Memory
 from rareq_plugins.tandem.record import Record
 from rareq_plugins.tandem.replay import Player
@@ -28,7 +28,6 @@ from rareq_plugins.tandem.worths import Worths, phases
 
 T = TypeVar("T")
 MAX_QUEUES, MAX_START = 100, 10**7
-TIE = 1e-9
 REMEMBERS = "the arrivals have a memory, and it takes their gaps for independent"
 
 
@@ -63,6 +62,7 @@ class Layout(rareq.Model):
     residuals: tuple[float, ...] | None = option(
         None, "at the start, the time left to the next arrival and then to each service's end"
     )
+    time_unit: units.TimeUnit = attrs.field(default=None, kw_only=True, metadata=units.TIME_UNIT)
 
     def __new__(cls, *values: Any, **keys: Any) -> Any:
         """With paired durations, which only a network plays, it is a network of single servers."""
@@ -80,6 +80,7 @@ class Layout(rareq.Model):
             raise InputError(f"queues has {count} entries, and must have from 1 to {MAX_QUEUES}")
         if any(isinstance(law, Paired) for law in self.services):
             raise InputError("a subclass of the tandem cannot play paired durations; use a network")
+        self._settle_units()
         if any(law.support()[0] < 0 for law in (self.arrivals, *self.services)):
             raise InputError("a law of arrivals or service can go negative, but a time cannot")
         if not self.arrivals.expectation() > 0:
@@ -103,6 +104,16 @@ class Layout(rareq.Model):
             self._check_residuals(self.residuals)
         if self.measure != "cycle":
             self._check_steady_state()
+
+    def _settle_units(self) -> None:
+        laws = self.arrivals, *self.services
+        arrivals, *services = units.in_one_unit(laws, bool(self.residuals), self.time_unit)
+        queues = tuple(
+            queue if service is queue.service else attrs.evolve(queue, service=service)
+            for queue, service in zip(self.queues, services, strict=True)
+        )
+        object.__setattr__(self, "arrivals", arrivals)
+        object.__setattr__(self, "queues", queues)
 
     def _check_residuals(self, residuals: tuple[float, ...]) -> None:
         if self.memory is not None:
@@ -241,16 +252,10 @@ class Layout(rareq.Model):
         """Whether a gap can outlast one customer's way through all the queues."""
         gap = self.arrivals.support()[1]
         passage = math.fsum(law.support()[0] for law in self.services)
-        if math.isclose(gap, passage, rel_tol=TIE):
-            return len(self._discrete_means()) > len(self.queues)
+        if math.isclose(gap, passage, rel_tol=ties.TIE):
+            is_fixed = isinstance(self.arrivals, ArrivalProcess) or is_discrete(self.arrivals)
+            return is_fixed and all(map(is_discrete, self.services))
         return gap > passage
-
-    def _discrete_means(self) -> list[float]:
-        """The mean of each clock that takes only isolated values."""
-        means = [law.expectation() for law in self.services if is_discrete(law)]
-        arrivals = self.arrivals
-        tying = isinstance(arrivals, ArrivalProcess) or is_discrete(arrivals)
-        return [arrivals.expectation(), *means] if tying else means
 
     def markov_rates(self) -> list[float] | None:
         """λ, μ_1, …, μ_d if every law is exponential."""
@@ -316,6 +321,8 @@ class Layout(rareq.Model):
             if memory is not self.memory:
                 model = self._sharing_theory(arrivals=memory.arrivals)
                 vars(model)["memory"] = memory
-                ceiling = memory.log_ceiling(self.counted_queues, self.distance)
+                ceiling = 0.0  # a subclass may move otherwise than theory expects
+                if type(self).__module__.startswith("rareq_plugins."):
+                    ceiling = memory.log_ceiling(self.counted_queues, self.distance)
                 readings.append(Reading(f"stretch {model.stretch:g}", model, ceiling))
         return readings

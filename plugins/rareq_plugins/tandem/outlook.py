@@ -12,6 +12,7 @@ from rareq import (
     Solution,
 )
 from rareq_plugins.arrivals import Tiltable
+from rareq_plugins.laws import ties
 from rareq_plugins.tandem import stalls
 from rareq_plugins.tandem.layout import Layout
 from rareq_plugins.tandem.memory import Memory
@@ -103,7 +104,8 @@ class Outlook(Layout):
         return stalls.unseen(self.services[counted], self.theory.thetas[counted], log_probability)
 
     def notices(self) -> list[Notice]:
-        return [*super().notices(), *self.derived(_short_samples)]
+        scales = ties.unresolved((self.arrivals, *self.services))
+        return [*super().notices(), *scales, *self.derived(_short_samples)]
 
     def _rarity(self, services: Sequence[Law]) -> float:
         """About minus the log of the probability, with these services."""

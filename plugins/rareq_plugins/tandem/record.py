@@ -51,16 +51,12 @@ class Record:
         self, level: int | None, jump: float, queues: int, distance: Callable[[], float]
     ) -> list[Notice]:
         """Reasons in the instants to doubt the model. `distance` is asked only if it is needed."""
-        found = self._evidence.wrong_unit()
+        found = []
         if self._is_sample and self._checked:
             found += self._evidence.contradiction(level or math.ceil(distance()))
         if self._checked:
             found += self._clock.notices(jump, queues, distance)
         return found
-
-    def wrong_unit(self) -> list[Notice]:
-        """A warning if the instants and the services seem to be in different units."""
-        return self._evidence.wrong_unit()
 
     def coarse_by(self, differ: Callable[[Array, Array], bool]) -> list[Notice]:
         """A warning if the gaps as they stand, and spread over their tick, `differ` in effect."""

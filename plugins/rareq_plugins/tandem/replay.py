@@ -26,7 +26,7 @@ class _Drawing(Component):
 def present(gaps: Array, services: Sequence[Array], sizes: Sequence[float]) -> Array:
     """The room in use just after each arrival. `services[j]` has a time for each customer."""
     arrivals, *departures = _passages(gaps, services)
-    moments = arrivals + _TIE * gaps.mean()  # on a tie, the departure goes first
+    moments = arrivals + _tie(gaps, services)  # on a tie, the departure goes first
     entered, room = np.arange(1, len(arrivals) + 1), np.zeros(len(arrivals))
     earlier = entered - 1
     for reached, size in zip(departures, sizes, strict=True):
@@ -34,6 +34,12 @@ def present(gaps: Array, services: Sequence[Array], sizes: Sequence[float]) -> A
         room += size * (entered - left)
         entered = left
     return np.round(room, 6)
+
+
+def _tie(gaps: Array, services: Sequence[Array]) -> float:
+    """A share of the shortest mean time, but no less than the rounding of the last instant."""
+    shortest = min(times.mean() or np.inf for times in (gaps, *services))
+    return float(max(_TIE * min(shortest, gaps.sum()), 4 * np.spacing(gaps.sum())))
 
 
 def _passages(gaps: Array, services: Sequence[Array]) -> list[Array]:
@@ -47,11 +53,11 @@ def _passages(gaps: Array, services: Sequence[Array]) -> list[Array]:
 
 def cycles_at(level: int, gaps: Array, services: Sequence[Array], sizes: Sequence[float]) -> float:
     """The share of the log's busy cycles in which so much room is in use, or more."""
-    passages = _passages(gaps, services)
+    passages, tie = _passages(gaps, services), _tie(gaps, services)
     moments, rooms = _rooms(passages, sizes)
-    is_first = np.append(True, passages[0][1:] + _TIE * gaps.mean() >= passages[-1][:-1])
-    lasts = np.diff(moments, append=np.inf) > _TIE * gaps.mean()
-    reached = moments[lasts & (rooms > level - 1e-6)] + _TIE * gaps.mean()
+    is_first = np.append(True, passages[0][1:] + tie >= passages[-1][:-1])
+    lasts = np.diff(moments, append=np.inf) > tie
+    reached = moments[lasts & (rooms > level - 1e-6)] + tie
     cycles = np.searchsorted(passages[0][is_first], reached, side="right")
     return len(np.unique(cycles)) / int(is_first.sum())
 

@@ -19,12 +19,12 @@ from rareq_plugins.laws.traces.gathering import Gathering
 from rareq_plugins.laws.traces.guessing import Guesses
 from rareq_plugins.laws.traces.opening import open_table
 from rareq_plugins.laws.traces.reading import Reading
-from rareq_plugins.laws.traces.rows import RowValues, Sum, read_rows
+from rareq_plugins.laws.traces.rows import RowValues, StampsNeedUnit, Sum, read_rows
 from rareq_plugins.laws.traces.stamping import at_starts
 
 __all__ = [
-    "RowValues", "Sum", "at_starts", "count_of_instants", "marks_ends", "read_as_stamped",
-    "read_rows", "read_trace", "recognised",
+    "RowValues", "StampsNeedUnit", "Sum", "at_starts", "count_of_instants", "marks_ends",
+    "read_as_stamped", "read_rows", "read_trace", "recognised",
 ]  # fmt: skip
 
 
@@ -60,7 +60,7 @@ def read_as_stamped(keys: TraceKeys) -> Trace:
     for file in files:
         with blaming(file):
             choices.append(choice := choose(open_table(file, keys), keys))
-            if (choice.unit, len(choice.fields)) != (choices[0].unit, len(choices[0].fields)):
+            if choice.form() != choices[0].form():
                 raise InputError(f"it has {choice.account()}, unlike {files[0].name}")
             gathering.add(choice, file.name if len(files) > 1 else "")
     name = name_of(files)
@@ -86,7 +86,10 @@ def read_as_stamped(keys: TraceKeys) -> Trace:
     if choices[0].is_guessed:
         notices.insert(0, Notice("recognised", f"{name} was read as: {choices[0].account()}."))
     values.flags.writeable = False
-    return Trace(name, choices[0].account(), values, tuple(notices), stamps)
+    first = choices[0]
+    return Trace(
+        name, first.account(), values, (*notices,), stamps, first.seeming, first.in_seconds
+    )
 
 
 def _origin(choice: Choice, keys: TraceKeys) -> Origin:

@@ -7,14 +7,13 @@ from typing import Any
 import attrs
 
 from rareq import InputError
-from rareq_plugins.laws.keys import Names, TraceKeys, listed
+from rareq_plugins.laws.keys import SECONDS_IN, Names, TraceKeys, listed
 from rareq_plugins.laws.traces import guessing
 from rareq_plugins.laws.traces.guessing import Field, Guesses
 from rareq_plugins.laws.traces.table import Table
 
 _K6_COLUMNS = ("metric_name", "timestamp", "metric_value"), ("metric", "data.time", "data.value")
 _K6_TIMES = re.compile(r".*_(duration|blocked|connecting|handshaking|sending|waiting|receiving)")
-_UNITS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600, "d": 86_400}
 
 
 @attrs.define
@@ -41,6 +40,15 @@ class Choice:
     is_bare: bool = False
     is_guessed: bool = False
 
+    @property
+    def in_seconds(self) -> bool:
+        """Whether the values are converted to seconds."""
+        return not self.is_bare or bool(self.unit)
+
+    def form(self) -> tuple[str | None, int]:
+        """The unit and the number of fields, in which all the files of a trace must agree."""
+        return self.unit or self.seeming, len(self.fields)
+
     def keys(self) -> dict[str, Any]:
         """The keys that would make this choice."""
         names = ["column"] if len(self.fields) == 1 else ["start", "end"]
@@ -60,7 +68,8 @@ class Choice:
         for j, values in self.where.items():
             parts.append(f"where {self.table.label(j)} is {' or '.join(map(str, values))}")
         if self.is_bare:
-            parts.append(f"in {self.unit}" if self.unit else "in no stated unit")
+            unit = self.unit or self.seeming
+            parts.append(f"in {unit}" if unit else "in no stated unit")
         return ", ".join(parts)
 
 
@@ -86,7 +95,7 @@ def is_wanted(cell: str, values: tuple[Any, ...]) -> bool:
 
 
 def choose(table: Table, keys: TraceKeys, converts: bool = False, taken: Field = ()) -> Choice:
-    """Bare numbers in a text column that the user names keep their unit, unless `converts`.
+    """Bare numbers in a text column that the user names are left to the model, unless `converts`.
 
     The columns `taken` are known to hold instants.
     """
@@ -117,13 +126,14 @@ def choose(table: Table, keys: TraceKeys, converts: bool = False, taken: Field =
     choice.is_bare = len(choice.fields[0]) == 1 and (
         guesses.kind(first) == guessing.NUMBER or guesses.may_be_days(first)
     )
-    if choice.is_bare:
+    if choice.is_bare and keys.unit != "none":
         known = guesses.epoch_unit(first) if are_instants else unit if (first,) == length else None
         choice.seeming = known or guesses.named_unit(first)
     converts = converts or choice.is_guessed or bool(table.kind or table.units)
     converts = converts or len(choice.fields) == 2
-    choice.unit = keys.unit or (_inferred(choice, guesses, keys) if converts else None)
-    choice.is_guessed |= choice.unit != keys.unit
+    if keys.unit != "none":
+        choice.unit = keys.unit or (_inferred(choice, guesses, keys) if converts else None)
+        choice.is_guessed |= choice.unit != keys.unit
     if keys.since is not None or keys.until is not None:
         _set_clock(choice, guesses, choice.fields[0] if are_instants else clock)
     return choice
@@ -196,7 +206,7 @@ def _inferred(choice: Choice, guesses: Guesses, keys: TraceKeys) -> str | None:
             f"{guesses.cells(first)[0]!r} may be a date-time in days, as a spreadsheet counts "
             'them, or in seconds; set unit = "d" or "s"'
         )
-    if keys.scale == _UNITS.get(choice.seeming or ""):
+    if keys.scale == SECONDS_IN[choice.seeming or "s"] != 1:
         raise InputError(
             f"its numbers are in {choice.seeming} and become seconds, so scale = {keys.scale:g} "
             f'would convert them twice; leave scale out, or set unit = "{choice.seeming}" as well'

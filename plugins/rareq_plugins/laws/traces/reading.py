@@ -44,13 +44,7 @@ class Reading:
 
     def _unconverted(self) -> str | None:
         seeming = self.choice.seeming
-        if self.choice.unit or seeming in (None, "s") or self.keys.scale != 1:
-            return None
-        self.remarks.append(
-            f"its numbers seem to be in {seeming}, and were taken as they stand. If your other "
-            f'times are in seconds, set unit = "{seeming}"'
-        )
-        return seeming
+        return None if self.choice.unit or seeming == "s" or self.keys.scale != 1 else seeming
 
     def durations(self) -> Array:
         keys, column, unit = self.keys, self.columns[0], self.choice.unit
@@ -75,7 +69,6 @@ class Reading:
             )
             self.doubts.append(("coarse-clock", doubt))
         self._doubt(checks.of_durations(values, _placer(column, rows)))
-        self._unconverted()
         return values
 
     def gaps(self, origin: Origin) -> tuple[Array, Stamps]:

@@ -23,6 +23,10 @@ from rareq_plugins.laws.traces.opening import open_table
 from rareq_plugins.laws.traces.reading import Reading
 
 
+class StampsNeedUnit(InputError):
+    """A row's duration is in seconds, and its stamp stands in another unit that it shows."""
+
+
 @attrs.frozen
 class Sum:
     """A duration in seconds: `constant`, plus each column of `terms` times its number."""
@@ -39,13 +43,15 @@ class Sum:
 class RowValues:
     """A duration for each of a log's instants, in their order. It is NaN where a row has none.
 
-    `labels` are the columns that were read, and `in_seconds` tells whether the unit is known.
+    `labels` are the columns that were read, and `in_seconds` tells whether they were converted.
+    `shown` is the unit that the file shows for bare numbers.
     """
 
     values: Array
     account: str
     labels: frozenset[str | int]
     in_seconds: bool
+    shown: str | None
     notices: tuple[Notice, ...]
 
 
@@ -80,7 +86,7 @@ def read_rows(
         )
         notices.append(Notice("trace", message))
     labels = frozenset(choice.table.label(j) for field in choice.fields for j in field)
-    return RowValues(values, account, labels, not choice.is_bare or bool(choice.unit), (*notices,))
+    return RowValues(values, account, labels, choice.in_seconds, choice.seeming, (*notices,))
 
 
 def _keys_for(
@@ -110,8 +116,8 @@ def _choice(
             raise InputError(f"{choice.account()} holds the instants, and no durations")
     elif choice.is_bare and not choice.unit:
         choice.unit = _unit_beside(choice, stamps, keys.scale)
-    if stamps.unconverted and (choice.unit or not choice.is_bare):
-        raise InputError(
+    if stamps.unconverted and choice.in_seconds:
+        raise StampsNeedUnit(
             f"the durations are in seconds, but the instants seem to be in {stamps.unconverted}; "
             f'set unit = "{stamps.unconverted}" for the log, or unit = "s" if they are seconds'
         )
@@ -127,13 +133,13 @@ def _unit_beside(choice: Choice, stamps: Stamps, scale: float) -> str | None:
             return None
         raise InputError(
             f"the durations seem to be in {choice.seeming}, and scale may be there to convert; "
-            f'set unit = "{choice.seeming}" to scale them in seconds, or unit = "s" to keep them'
+            f'set unit = "{choice.seeming}" to scale them in seconds, or unit = "none" to keep them'
         )
     if choice.seeming == "s" or stamps.in_seconds or stamps.origin.seeming:
         return choice.seeming
     raise InputError(
         f"the durations seem to be in {choice.seeming}, and the instants have no unit; set unit "
-        'for the log, such as unit = "s"'
+        'for the log, such as unit = "s", or unit = "none" for the durations'
     )
 
 

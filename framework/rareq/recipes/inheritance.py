@@ -1,0 +1,48 @@
+"""Theory holds for the dynamics that it was written for, and lapses when a subclass changes them.
+
+Any method or property may have a part in the dynamics. So a subclass changes them if it overrides
+anything but a key or an ability.
+"""
+
+import functools
+import inspect
+
+import attrs
+
+from rareq.recipes import abilities
+
+_THEORY = (
+    *("closed_form", "known", "markov_forms", "equivalents", "for_splitting"),
+    *("decay_rate", "rough_level", "analyze", "draw", "data_figures", "report_parts"),
+)
+"""What answers without running the dynamics. Scores stay, as no estimate's mean rests on them."""
+
+_ABILITIES = (
+    *(abilities.Scored, abilities.Solvable, abilities.Theoretical, abilities.Sizable),
+    *(abilities.Cautious, abilities.Measured, abilities.Described),
+)
+_NO_DYNAMICS = {
+    *(name for ability in _ABILITIES for name in vars(ability)),
+    *("equivalents", "at_level", "miniature", "miniatures", "enlarged", "_abc_impl"),
+}
+
+
+def _is_inherited(cls: type, parent: type, name: str) -> bool:
+    return inspect.getattr_static(cls, name, None) is inspect.getattr_static(parent, name)
+
+
+@functools.cache
+def changes_dynamics(cls: type, parent: type) -> bool:
+    """Whether the model `cls` may move otherwise than its ancestor `parent` does."""
+    names = set(dir(parent)) - _NO_DYNAMICS - set(attrs.fields_dict(parent))
+    return not all(name.startswith("__") or _is_inherited(cls, parent, name) for name in names)
+
+
+def let_theory_lapse(cls: type, root: type) -> None:
+    """Where `cls` inherits theory about other dynamics, give it the default of `root` instead."""
+    for parent in cls.__bases__:
+        is_model = issubclass(parent, root) and not inspect.isabstract(parent)
+        if is_model and changes_dynamics(cls, parent):
+            for name in _THEORY:
+                if name not in vars(cls) and _is_inherited(cls, parent, name):
+                    setattr(cls, name, inspect.getattr_static(root, name))

@@ -1,0 +1,61 @@
+"""Results as JSON and CSV files. It works on their data, as `to_dict` gives that."""
+
+import csv
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+from rareq import destinations
+from rareq.files import File
+
+_CSV_KEYS = (
+    *("level", "log10_probability", "probability", "relative_error", "log10_low", "log10_high"),
+    *("trusted", "method", "seed", "runs", "hits", "events", "seconds", "warnings"),
+    "format_version",
+)
+_TELLING_KEYS = {"format_version", "question", "log10_probability", "stopped_by", "versions"}
+
+
+def _rows_of(data: Any) -> list[Any]:
+    return data if isinstance(data, list) else [data]
+
+
+def _is_result(content: bytes) -> bool:
+    try:
+        if not content.lstrip().startswith((b"{", b"[")):
+            header, *rows = csv.reader(io.StringIO(content.decode()))
+            return tuple(header) == _CSV_KEYS and all(len(row) == len(header) for row in rows)
+        results = _rows_of(json.loads(content))
+    except (ValueError, RecursionError, csv.Error):
+        return False
+    return bool(results) and all(
+        isinstance(result, dict) and result.keys() >= _TELLING_KEYS for result in results
+    )
+
+
+RESULT = destinations.Kind("result", (".json", ".csv"), _is_result)
+
+
+def save(file: File, data: Any, force: bool) -> None:
+    """Write one result or a list of them, as JSON or CSV by the file's suffix."""
+    is_json = Path(file).suffix.lower() == ".json"
+    text = json.dumps(data, indent=2) + "\n" if is_json else _as_csv(_rows_of(data))
+    destinations.save(file, text.encode(), RESULT, force)
+
+
+def _as_csv(results: list[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(_CSV_KEYS)
+    for result in results:
+        low, high = result["interval"]
+        codes = " ".join(warning["code"] for warning in result["warnings"])
+        row = result | {"log10_low": low, "log10_high": high, "warnings": codes}
+        writer.writerow(_inert(row[key]) for key in _CSV_KEYS)
+    return text.getvalue()
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading quote."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell

@@ -1,0 +1,186 @@
+"""A continuous law as log-linear cells, checked against the law itself.
+
+Cells are halved until the log density is within 1e-4 of a straight line in each, wherever the law
+has mass that matters. Towards an end at which the density may be infinite they shrink
+geometrically, and take their masses from the distribution function.
+"""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rareq import Array
+from rareq_plugins.laws.cells import log_integrals, log_sum
+from rareq_plugins.laws.sampler import Sampler
+
+_TOLERANCE, _HALVINGS, _MOST_CELLS = 1e-4, 40, 20_000
+_DEPTH = 25.0
+"""The tolerance is relaxed where a cell's share of the mass and the mean is under exp(-25)."""
+_REACH, _FURTHEST = 1e12, 1e290
+"""Cells go out to 1e12 times the 90% quantile, and further if the mean or the far tail needs it."""
+_MEAN_BEYOND = 1e-6
+"""The share of the mean that may lie beyond them, where one exponential cell covers the rest."""
+_NEAR_END, _RUNGS = 1e-9, 70
+"""Within this share of the law's spread from an end, each of so many cells is half the last."""
+_FLATTENING = 0.99
+_TAILS = np.geomspace(0.5, 1e-9, 30)
+_ALLOWED = 0.005
+"""The relative error in the mass, the mean or a tail at which the table is refused."""
+
+
+class Unfaithful(Exception):
+    """The table is not the law. The message says in what."""
+
+
+def tabulate(law: Any, low: float, scale: float) -> tuple[Sampler, float]:
+    """The table of a frozen scipy law, stretched by `scale` to begin at `low`; and its mean."""
+    try:
+        table, mean = _checked(law)
+    except (ValueError, ArithmeticError, RuntimeError, MemoryError) as error:
+        raise Unfaithful(f"scipy fails on it ({error})") from None
+    lows, widths, slopes, log_masses = table.cells.T
+    lows, slopes = low + scale * (lows - law.support()[0]), slopes / scale
+    if not (np.isfinite(lows).all() and np.isfinite(slopes).all()):
+        raise Unfaithful("at this scale its times are beyond what a double holds")
+    sampler = Sampler.of_cells(lows, scale * widths, slopes, log_masses)
+    return attrs.evolve(sampler, heavy=table.heavy), low + scale * mean
+
+
+def _checked(law: Any) -> tuple[Sampler, float]:
+    """The table, and its mean counted from the low end."""
+    edges, has_mean = _first_edges(law)
+    cells = _cells(law, edges, has_mean)
+    if not abs(total := log_sum(cells[:, -1])) < _ALLOWED:
+        raise Unfaithful(f"its density adds up to {math.exp(min(total, 700)):.4g}, and not to 1")
+    table = Sampler.of_cells(*cells.T)
+    if math.isinf(law.support()[1]):
+        near, far = _far_slopes(law, edges)
+        table = attrs.evolve(table, heavy=bool(far / near < _FLATTENING) or not has_mean)
+    _check_tails(law, table, edges)
+    if not has_mean:
+        return table, math.inf
+    low = law.support()[0]
+    mean, stated = table.expectation() - low, float(law.mean()) - low
+    if not mean > 0 or abs(stated / mean - 1) > _ALLOWED:
+        raise Unfaithful(f"its density has the mean {low + mean:.4g}, but scipy {low + stated:.4g}")
+    return table, mean
+
+
+def _check_tails(law: Any, table: Sampler, edges: Array) -> None:
+    """Between the edges too, where the table owes nothing to scipy's distribution function."""
+    lows = table.cells[:, 0]
+    at = np.searchsorted(-table.log_survival(lows), -np.log(_TAILS)).clip(1, len(lows)) - 1
+    points = np.concatenate(
+        [lows[at] + table.cells[at, 1].clip(max=edges[-1]) / 2, law.isf(_TAILS)]
+    )
+    points = points[points >= lows[min(1, len(lows) - 1)]]
+    stated, own = law.sf(points), np.exp(table.log_survival(points))
+    is_off = (np.fmax(stated, own) > _TAILS[-1] / 2) & ~(abs(own - stated) <= _ALLOWED * stated)
+    if is_off.any():
+        worst = int(np.argmax(is_off))
+        raise Unfaithful(
+            f"where scipy gives a tail of {stated[worst]:.4g}, it has {own[worst]:.4g}"
+        )
+
+
+def _first_edges(law: Any) -> tuple[Array, bool]:
+    """Quantiles, and ladders towards both ends; and whether the law has a finite mean."""
+    low, high = law.support()
+    shares = np.concatenate([np.logspace(-13, -2, 23), np.linspace(0.02, 0.5, 25)])
+    edges = np.concatenate([[low, high], law.ppf(shares), law.isf(shares)])
+    edges = np.unique(edges[np.isfinite(edges) & (edges >= low) & (edges <= high)])
+    if len(edges) < 2:
+        raise Unfaithful("scipy puts all its quantiles at one point")
+    has_mean = True
+    if math.isinf(high):
+        edges, has_mean = _with_far_tail(law, edges)
+    ladder = _spread(law, edges) * 2.0 ** -np.arange(_RUNGS - math.log2(_NEAR_END))
+    ends = ((low, ladder), (high, -ladder))
+    rungs = [
+        end + steps for end, steps in ends if math.isfinite(end) and _is_steep(law, end, steps)
+    ]
+    edges = np.unique(np.concatenate([edges, *rungs]).clip(low, high))
+    return edges[(edges == low) | (edges - low >= ladder[-1])], has_mean
+
+
+def _is_steep(law: Any, end: float, steps: Array) -> bool:
+    """Whether the density is 0 or infinite at this end, or changes on the smallest scales."""
+    return not np.ptp(law.logpdf(end + np.append(0.0, steps[_RUNGS // 3 :: 8]))) < 1
+
+
+def _spread(law: Any, edges: Array) -> float:
+    """About the mean from the low end, without what the farthest thousandth adds."""
+    low = law.support()[0]
+    quantiles = np.nan_to_num(law.isf(shares := np.array([0.5, 0.1, 1e-2, 1e-3])) - low, posinf=0)
+    usual = float((quantiles * shares).max())
+    return usual if usual > _NEAR_END * (edges[-1] - low) / _REACH**2 else min(edges[-1] - low, 1.0)
+
+
+def _with_far_tail(law: Any, edges: Array) -> tuple[Array, bool]:
+    """The edges out to where neither mass nor mean is left; and whether the mean is finite."""
+    low, last = edges[0], edges[-1] - edges[0]
+    start = max(float(np.nan_to_num(law.isf(0.1) - low)), last / _REACH**2)
+    reach = min(max(start * _REACH, 1e3 * last), _FURTHEST)
+    far = np.geomspace(start, reach, 300)
+    if reach < _FURTHEST:
+        far = np.append(far, np.geomspace(reach, _FURTHEST, 1200)[1:])
+    heights = law.logpdf(low + far)
+    known = int(np.argmin(np.append(np.isfinite(heights), False)))
+    far, moments = far[:known], heights[:known] + 2 * np.log(far[:known])  # log of x²·density
+    has_mean, kept = True, far <= reach
+    if known > 1:
+        # Beyond a power tail's last point lies its moment over the rate at which that falls.
+        rate = -np.gradient(moments, np.log(far))
+        left = moments - np.log(rate.clip(1e-300))
+        is_spent = left < np.maximum.accumulate(moments) + math.log(_MEAN_BEYOND)
+        has_mean = bool(rate[-1] > _ALLOWED)
+        kept |= has_mean & ~np.roll(is_spent, 1)
+    edges = np.union1d(edges, low + far[kept])
+    return edges[(edges < low + start) | np.isfinite(law.logpdf(edges))], has_mean
+
+
+def _cells(law: Any, edges: Array, has_mean: bool) -> Array:
+    """A row for each cell: its low end, its width, its slope and the log of its mass."""
+    (low, high), spread = law.support(), _spread(law, edges)
+    for remaining in range(_HALVINGS, -1, -1):
+        width, heights = np.diff(edges), law.logpdf(edges)
+        middles = edges[:-1] + width / 2
+        bulge = law.logpdf(middles) - (heights[:-1] + heights[1:]) / 2
+        slope = np.diff(heights) / width
+        log_mass = heights[:-1] + np.log(width) + log_integrals(width, slope)
+        log_share = log_mass
+        if has_mean:
+            moments = np.nan_to_num(
+                log_mass + np.log(middles - low), nan=-math.inf, posinf=-math.inf
+            )
+            log_share = np.fmax(log_mass, moments - moments.max() - _DEPTH / 2)
+        coarse = abs(bulge) > _TOLERANCE * np.maximum(-log_share / _DEPTH, 1) ** 4
+        is_at_end = (middles - low < _NEAR_END * spread) | (width <= 1e-12 * abs(middles))
+        is_rough = ~np.isfinite(bulge) | (coarse & is_at_end)
+        coarse &= ~is_rough
+        if not (coarse.any() and remaining and len(edges) < _MOST_CELLS):
+            break
+        edges = np.union1d(edges, middles[coarse])
+    log_mass += np.clip(2 / 3 * bulge, -1, 1)  # Simpson's rule
+    log_mass[is_rough] = np.log(_masses(law, edges[:-1][is_rough], edges[1:][is_rough]))
+    slope[~np.isfinite(bulge)] = 0.0
+    cells = np.column_stack([edges[:-1], width, slope, log_mass])
+    if math.isfinite(high):
+        return cells
+    far = _far_slopes(law, edges)[1]
+    return np.vstack([cells, (edges[-1], math.inf, far, heights[-1] - np.log(-far))])
+
+
+def _masses(law: Any, lows: Array, highs: Array) -> Array:
+    """Each is taken from the nearer tail, so that it loses no digits."""
+    below = law.cdf(lows)
+    return np.where(below > 0.5, law.sf(lows) - law.sf(highs), law.cdf(highs) - below).clip(0)
+
+
+def _far_slopes(law: Any, edges: Array) -> tuple[float, float]:
+    """Those of the log density at an eighth of the reach and at its end. A heavy tail flattens."""
+    marks = edges[0] + (edges[-1] - edges[0]) * np.array([0.125, 0.25, 0.5, 1])
+    near, _, far = np.diff(law.logpdf(marks)) / np.diff(marks)
+    return near, far
