@@ -36,6 +36,8 @@ class CrowdTiltMethod(rareq.Method):
             return "it is for the first queue alone, with one stream of arrivals"
         if not isinstance(model.arrivals, Law):
             return "the arrivals have a memory"
+        if rough.has_batches(model):
+            return "the arrivals come in batches, and its timetable is for a steady stream"
         if model.measure in ("cycle", "response"):
             return f"it does not give measure = '{model.measure}'"
         if queue.servers < _FEWEST_SERVERS and queue.patience is None:

@@ -41,6 +41,8 @@ _LATE_SPLIT = 8.0
 """Starts are cheap and climbs are dear, so a climbing path carries this many starts' worth."""
 _NEGLIGIBLE, _LEGS_A_NAT, _LONGEST_LEG = 1e-3, 3.0, 32
 _PROBES_A_JUMP, _FEWEST_PROBES, _PATIENCE = 4.0, 0.02, 100
+_NUMBERS_AN_EVENT = 1500
+"""A wide state is dear to copy, so its legs get an event for each so many of its numbers."""
 
 
 class Learner:
@@ -58,10 +60,12 @@ class Learner:
         self._model, self._pilot = model, rareq.Pilot((seed, _STREAM))
         self.stages, self._events, self._budget = 0, 0.0, _FIRST_EVENTS
         self._deepest, self.narrowest = 24.0, narrowest_branch(model)
+        self._copying = model.initial_state().width() // _NUMBERS_AN_EVENT
         self._begin(summary, scales)
 
     def _begin(self, summary: ImportanceFunction, scales: Array) -> None:
         self.guide = Guide.blank(summary, scales)
+        self.guide.leg = int(np.clip(self._copying, SHORT_LEG, _LONGEST_LEG))
         self._flows: Any = 0
         self._sums, self._credits = np.zeros((2, 3)), np.zeros((CELLS + 2, COLUMNS, 2))
         self._uses, self._leg_sum, self._guided = np.zeros(COLUMNS), 0.0, 0
@@ -147,7 +151,8 @@ class Learner:
         events = (mains + probes).sum() * self._leg_sum / self.paths
         guide.patience = max(guide.patience, _PATIENCE * events)
         nats = 5 - min(math.log(guide.unit), 0)
-        guide.leg = int(np.clip(events / (_LEGS_A_NAT * nats), SHORT_LEG, _LONGEST_LEG))
+        longest = max(_LONGEST_LEG, 2 * self._copying)
+        guide.leg = int(np.clip(events / (_LEGS_A_NAT * nats), SHORT_LEG, longest))
         shares = (probes + 0.1 * prior) / (mains + probes + prior)
         guide.bins[:, PROBES] = (_PROBES_A_JUMP * shares).clip(_FEWEST_PROBES)
         pairs[:, LEGS] = 0.0

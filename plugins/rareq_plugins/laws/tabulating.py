@@ -22,10 +22,16 @@ _REACH, _FURTHEST = 1e12, 1e290
 """Cells go out to 1e12 times the 90% quantile, and further if the mean or the far tail needs it."""
 _MEAN_BEYOND = 1e-6
 """The share of the mean that may lie beyond them, where one exponential cell covers the rest."""
-_NEAR_END, _RUNGS = 1e-9, 70
-"""Within this share of the law's spread from an end, each of so many cells is half the last."""
+_NEAR_END = 1e-9
+"""Within this share of the law's spread from its low end, each cell is half as wide as the next."""
+_LEAST_RUNGS, _NEAREST, _LAST_MASS = 60, 1e-300, 1e-3
+"""There are so many such cells, or as many more as leave no more than this mass in the last."""
+_FEW_DOUBLES = 8
+"""No cell is halved that holds so few doubles, and no tail is checked more closely than that."""
 _FLATTENING = 0.99
-_TAILS = np.geomspace(0.5, 1e-9, 30)
+_UNDERFLOW = -690.0
+"""A log density that ends in -inf has few digits left from here on."""
+_TAILS = np.append([0.99, 0.9, 0.7], np.geomspace(0.5, 1e-9, 30))
 _ALLOWED = 0.005
 """The relative error in the mass, the mean or a tail at which the table is refused."""
 
@@ -42,6 +48,7 @@ def tabulate(law: Any, low: float, scale: float) -> tuple[Sampler, float]:
         raise Unfaithful(f"scipy fails on it ({error})") from None
     lows, widths, slopes, log_masses = table.cells.T
     lows, slopes = low + scale * (lows - law.support()[0]), slopes / scale
+    slopes[np.isinf(slopes) & np.isfinite(widths)] = 0.0  # in cells too narrow for it to matter
     if not (np.isfinite(lows).all() and np.isfinite(slopes).all()):
         raise Unfaithful("at this scale its times are beyond what a double holds")
     sampler = Sampler.of_cells(lows, scale * widths, slopes, log_masses)
@@ -52,6 +59,8 @@ def _checked(law: Any) -> tuple[Sampler, float]:
     """The table, and its mean counted from the low end."""
     edges, has_mean = _first_edges(law)
     cells = _cells(law, edges, has_mean)
+    if np.isnan(cells[:, -1]).any():
+        raise Unfaithful("scipy gives no density for a part of it")
     if not abs(total := log_sum(cells[:, -1])) < _ALLOWED:
         raise Unfaithful(f"its density adds up to {math.exp(min(total, 700)):.4g}, and not to 1")
     table = Sampler.of_cells(*cells.T)
@@ -75,9 +84,11 @@ def _check_tails(law: Any, table: Sampler, edges: Array) -> None:
     points = np.concatenate(
         [lows[at] + table.cells[at, 1].clip(max=edges[-1]) / 2, law.isf(_TAILS)]
     )
-    points = points[points >= lows[min(1, len(lows) - 1)]]
+    points = points[np.isfinite(points)]
     stated, own = law.sf(points), np.exp(table.log_survival(points))
-    is_off = (np.fmax(stated, own) > _TAILS[-1] / 2) & ~(abs(own - stated) <= _ALLOWED * stated)
+    least, most = law.sf(points + _blur(points)), law.sf(points - _blur(points))
+    is_near = (own >= least * (1 - _ALLOWED)) & (own <= most * (1 + _ALLOWED))
+    is_off = (np.fmax(stated, own) > _TAILS[-1] / 2) & ~is_near
     if is_off.any():
         worst = int(np.argmax(is_off))
         raise Unfaithful(
@@ -96,18 +107,21 @@ def _first_edges(law: Any) -> tuple[Array, bool]:
     has_mean = True
     if math.isinf(high):
         edges, has_mean = _with_far_tail(law, edges)
-    ladder = _spread(law, edges) * 2.0 ** -np.arange(_RUNGS - math.log2(_NEAR_END))
-    ends = ((low, ladder), (high, -ladder))
-    rungs = [
-        end + steps for end, steps in ends if math.isfinite(end) and _is_steep(law, end, steps)
-    ]
-    edges = np.unique(np.concatenate([edges, *rungs]).clip(low, high))
-    return edges[(edges == low) | (edges - low >= ladder[-1])], has_mean
+    ladder = _spread(law, edges) * 2.0 ** -np.arange(1000)
+    ladder = ladder[ladder > _NEAREST]
+    if math.isfinite(high) and _is_steep(law, high, -ladder[:_LEAST_RUNGS]):
+        edges = np.union1d(edges, (high - ladder[:_LEAST_RUNGS]).clip(low))
+    if not _is_steep(law, low, ladder[:_LEAST_RUNGS]):
+        return edges, has_mean
+    innermost = np.fmin(law.ppf(_LAST_MASS) - low, ladder[:_LEAST_RUNGS][-1])
+    ladder = ladder[ladder >= innermost / 2]
+    edges = edges[(edges == low) | (edges - low >= ladder[-1])]
+    return np.union1d(edges, (low + ladder).clip(max=high)), has_mean
 
 
 def _is_steep(law: Any, end: float, steps: Array) -> bool:
     """Whether the density is 0 or infinite at this end, or changes on the smallest scales."""
-    return not np.ptp(law.logpdf(end + np.append(0.0, steps[_RUNGS // 3 :: 8]))) < 1
+    return not np.ptp(law.logpdf(end + np.append(0.0, steps[-30::8]))) < 1
 
 
 def _spread(law: Any, edges: Array) -> float:
@@ -128,6 +142,10 @@ def _with_far_tail(law: Any, edges: Array) -> tuple[Array, bool]:
         far = np.append(far, np.geomspace(reach, _FURTHEST, 1200)[1:])
     heights = law.logpdf(low + far)
     known = int(np.argmin(np.append(np.isfinite(heights), False)))
+    # Some densities turn to noise far out, where they would have underflowed.
+    rises = (np.diff(heights[:known]) >= 0) & (far[1:known] > last)
+    known = 1 + int(np.argmax(rises)) if rises.any() else known
+    is_exact = (heights[:known] > _UNDERFLOW) | (known == len(far))
     far, moments = far[:known], heights[:known] + 2 * np.log(far[:known])  # log of x²·density
     has_mean, kept = True, far <= reach
     if known > 1:
@@ -135,7 +153,8 @@ def _with_far_tail(law: Any, edges: Array) -> tuple[Array, bool]:
         rate = -np.gradient(moments, np.log(far))
         left = moments - np.log(rate.clip(1e-300))
         is_spent = left < np.maximum.accumulate(moments) + math.log(_MEAN_BEYOND)
-        has_mean = bool(rate[-1] > _ALLOWED)
+        falls = rate[is_exact][-2:].min(initial=math.inf) > _ALLOWED
+        has_mean = bool(falls or (is_spent & is_exact)[np.argmax(moments) :].any())
         kept |= has_mean & ~np.roll(is_spent, 1)
     edges = np.union1d(edges, low + far[kept])
     return edges[(edges < low + start) | np.isfinite(law.logpdf(edges))], has_mean
@@ -157,7 +176,7 @@ def _cells(law: Any, edges: Array, has_mean: bool) -> Array:
             )
             log_share = np.fmax(log_mass, moments - moments.max() - _DEPTH / 2)
         coarse = abs(bulge) > _TOLERANCE * np.maximum(-log_share / _DEPTH, 1) ** 4
-        is_at_end = (middles - low < _NEAR_END * spread) | (width <= 1e-12 * abs(middles))
+        is_at_end = (middles - low < _NEAR_END * spread) | (width <= _blur(middles))
         is_rough = ~np.isfinite(bulge) | (coarse & is_at_end)
         coarse &= ~is_rough
         if not (coarse.any() and remaining and len(edges) < _MOST_CELLS):
@@ -177,6 +196,10 @@ def _masses(law: Any, lows: Array, highs: Array) -> Array:
     """Each is taken from the nearer tail, so that it loses no digits."""
     below = law.cdf(lows)
     return np.where(below > 0.5, law.sf(lows) - law.sf(highs), law.cdf(highs) - below).clip(0)
+
+
+def _blur(points: Array) -> Array:
+    return _FEW_DOUBLES * np.spacing(abs(points))
 
 
 def _far_slopes(law: Any, edges: Array) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from rareq import Law, Notice
 from rareq_plugins.arrivals import ArrivalProcess
 from rareq_plugins.network import rough
 from rareq_plugins.network.layout import Layout
+from rareq_plugins.network.routes import Route
 from rareq_plugins.tandem import is_heavy, stalls
 
 MOST_RECORDS = 1_000_000
@@ -76,6 +77,8 @@ def _most_present(model: Layout, j: int) -> float:
     elif queue.patience is not None and isinstance(model.arrivals, Law):
         waiting = chain.arrivals * max(queue.patience.expectation(), rough.residual(queue.patience))
         most = chain.servers + 2 * goal + 4 * waiting + 4 * depth
+        if rough.has_batches(model) and (rate := Route.of(model, j).rate):
+            most += min(depth / rate, _HEAVY_RECORDS)
     else:
         more = 0.0 if chain.decay else model.derived(_Stall.of, j).customers
         if isinstance(model.arrivals, ArrivalProcess):

@@ -15,6 +15,8 @@ from rareq_plugins.network.routes import Route
 from rareq_plugins.tandem import Memory
 
 _FLATTEST, _RARE, _UNREST = 1e-4, -20.0, 4.0
+_BATCH = 20.0
+"""Gaps of under a twentieth of their mean lie within a batch."""
 
 
 def guide(model: Layout, j: int) -> BirthDeath:
@@ -105,6 +107,12 @@ def count_without_loss(model: Layout, j: int) -> float:
         beyond = max(chain.log_tail(chain.servers) - own, 0) / chain.decay
         return min(chain.servers + beyond, chain.room)
     return max(int(np.searchsorted(-chain.log_tails, -own)), chain.servers)
+
+
+def has_batches(model: Layout) -> bool:
+    """Whether independent gaps vary so much that most customers come in a batch."""
+    gaps = model.arrivals
+    return isinstance(gaps, Law) and gaps.log_mgf(-_BATCH / gaps.expectation()) > math.log(0.5)
 
 
 def most_in_a_burst(model: Layout, j: int, log_chance: float) -> float:

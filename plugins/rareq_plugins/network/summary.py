@@ -46,6 +46,11 @@ class NetworkSummary(ImportanceFunction):
     unit: float
     soon: float
     """Giving up within this time is a state of its own, where it is rare."""
+    lull: float
+    """Where arrivals come in batches, so long a time to the next one is a phase of its own."""
+    least_patience: float
+    service_rate: float
+    """At the main queue. Those served during a least patience still count, until it has ended."""
     scratch: Array
     stalls: Array
     numbers: Array
@@ -96,6 +101,9 @@ class NetworkSummary(ImportanceFunction):
             line,
             (model.deadline or rows[main][MEAN]) / _STEPS,
             _soon(model),
+            summary.STALL * model.arrivals.expectation() if rough.has_batches(model) else math.inf,
+            patience.support()[0] if is_loss and (patience := model.queues[main].patience) else 0.0,
+            model.queues[main].servers / rows[main][MEAN],
             np.zeros((count + 1, 5)),
             np.zeros((count + 1, _KEPT_STALLS + 1)),
             np.zeros(4 + MOST_OTHERS + 1),
@@ -114,6 +122,8 @@ class NetworkSummary(ImportanceFunction):
             if self.scratch[j, STALLS]:
                 longest = max(longest, self.queues[j, INFLOW] * self.stalls[j, 0])
                 stalled += self.scratch[j, STALLS] * (self.queues[j, SERVERS] > 1)
+        waited = self.least_patience - (state.tempers.keys[0] - state.time)
+        total += self.service_rate * waited if waited > 0.0 else 0.0
         if state.timed[0]:
             total -= min(self.pace * (state.ends[0] - state.time), _LONGEST_GAP) - 1.0
         numbers[1], numbers[2], numbers[3] = (
@@ -121,6 +131,8 @@ class NetworkSummary(ImportanceFunction):
             state.phase,
             stalled,
         )
+        if state.timed[0] and state.ends[0] - state.time > self.lull:
+            numbers[2] = 1.0
         if state.tempers.keys[0] < state.time + self.soon:
             numbers[3] = -1.0 - stalled
         if len(self.phases):
