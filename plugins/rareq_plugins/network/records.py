@@ -77,8 +77,9 @@ def _most_present(model: Layout, j: int) -> float:
     elif queue.patience is not None and isinstance(model.arrivals, Law):
         waiting = chain.arrivals * max(queue.patience.expectation(), rough.residual(queue.patience))
         most = chain.servers + 2 * goal + 4 * waiting + 4 * depth
-        if rough.has_batches(model) and (rate := Route.of(model, j).rate):
-            most += min(depth / rate, _HEAVY_RECORDS)
+        if rate := Route.of(model, j).rate:  # patience can only shorten the line
+            patient = chain.servers + min(depth / rate, _HEAVY_RECORDS) + goal
+            most = patient if rough.has_batches(model) else min(most, patient)
     else:
         more = 0.0 if chain.decay else model.derived(_Stall.of, j).customers
         if isinstance(model.arrivals, ArrivalProcess):
