@@ -126,7 +126,7 @@ def test_a_scipy_law_that_is_cut_off(keys, truth, tmp_path):
     (file := tmp_path / "m.toml").write_text(
         f'{text}queues = [{{ service = {{ law = "scipy", {keys} }} }}]'
     )
-    rareq.save_model(file, file)
+    rareq.save_model(file, file, force=True)
     (service,) = rareq.load_model(file).services
     times = truth.isf([0.9, 0.1, 1e-4])
     assert service.expectation() == pytest.approx(truth.mean(), rel=1e-4)

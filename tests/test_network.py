@@ -70,7 +70,7 @@ def test_size_varies_servers_level_and_deadline(tmp_path):
     sizing = rareq.size(network("e:.8", station("e:1"), measure="wait"), 1e-6)
     least = math.log(0.8e6) / 0.2
     assert least <= sizing.value < 1.002 * least
-    assert f"Smallest deadline with a chance of at most 1.00e-6: {sizing.value}" in str(sizing)
+    assert str(sizing).startswith(f"Smallest deadline: {sizing.value} time units, at which")
     assert sizing.plot().axes[0].get_xlabel() == "deadline"
 
 

@@ -74,7 +74,7 @@ def test_columns_of_a_data_frame(frame, tmp_path):
         rareq.one_queue("1/s", [0.1, 0.2])
 
 
-def test_epoch_milliseconds_beside_seconds_are_not_trusted(tmp_path):
+def test_epoch_milliseconds_beside_bare_times_ask_for_a_unit(tmp_path):
     stamps = 1.7e12 + np.random.default_rng(1).exponential(1000, 300).cumsum()
     np.savetxt(file := tmp_path / "ms.csv", stamps, "%d")
 
@@ -83,7 +83,9 @@ def test_epoch_milliseconds_beside_seconds_are_not_trusted(tmp_path):
         model = {"model": "tandem", "arrivals": arrivals, "queues": [{"service": service}]}
         return [own.code for own in rareq.load_model(model, 9).notices() if own.distrust]
 
-    assert (doubts(0.5), doubts(500), doubts(0.5, unit="ms")) == (["wrong-unit"], [], [])
+    with pytest.raises(rareq.InputError, match='unit = "ms"'):
+        doubts(0.5)
+    assert doubts(500, unit="none") == doubts(0.5, unit="ms") == []
 
 
 def test_more_traffic_shortens_the_gaps_of_every_kind_of_law():

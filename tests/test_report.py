@@ -56,7 +56,7 @@ def test_from_a_log_to_a_report_in_one_command(tmp_path, visit):
     assert cli_json("size", tmp_path / "models/a.toml", *rough)["level"] == sizing["level"]
     for width in (900, 360):
         page = visit(tmp_path / "a.html", width)
-        assert page.inner_text("h1").endswith(f" is {sizing['level']}.")
+        assert page.inner_text("h1").startswith(f"Smallest level: {sizing['level']}, at which")
         assert page.inner_text(".verdict").startswith("Trusted")
         charts = page.locator("svg:visible")
         assert [own.bounding_box()["width"] > 0.8 * width for own in charts.all()] == [True] * 3
@@ -103,5 +103,5 @@ def test_an_old_report_survives_a_failure(tmp_path, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(rareq.InputError, match="No space left"):
-        rareq.write_report(result, file)
+        rareq.write_report(result, file, force=True)
     assert [own.read_text() for own in tmp_path.iterdir()] == ["old"]

@@ -1,5 +1,7 @@
 import csv
 import itertools
+import math
+import time
 
 import attrs
 import pytest
@@ -77,3 +79,49 @@ def test_what_a_search_remembers_changes_no_digit():
         alone.log10_probability,
         alone.diagnostics,
     )
+
+
+def call_centre():
+    service = {"law": "gamma", "shape": 3, "mean": 180}
+    patience = {"law": "exponential", "mean": 120}
+    question = {"model": "network", "measure": "wait", "deadline": 20}
+    arrivals = {"law": "exponential", "mean": 4}
+    return question | {"arrivals": arrivals, "queues": [{"service": service, "patience": patience}]}
+
+
+def test_with_no_time_for_a_run_nothing_is_safe(tmp_path):
+    sizing = rareq.size(call_centre(), 1e-3, vary="servers", max_seconds=1e-6)
+    assert (sizing.value, sizing.trusted, sizing.to_dict()["value"]) == (None, False, None)
+    assert str(sizing).startswith("No number of servers can be called safe")
+    rareq.write_report(sizing, tmp_path / "report.html", max_seconds=0.01)
+    assert "can be called safe" in (tmp_path / "report.html").read_text()
+
+
+@attrs.frozen
+class Doubted(rareq.Solver):
+    """Right at every level, but not trusted at these."""
+
+    levels: tuple[int, ...]
+
+    def solve(self, model, pilot):
+        doubts = [rareq.Notice("doubted", "", distrust=True)] * (model.level in self.levels)
+        return rareq.Solution(math.log(mm1(0.6, model.level)), tuple(doubts))
+
+
+@pytest.mark.parametrize(("levels", "value"), [(range(100), None), ([39], 40), ([38], 39)])
+def test_an_estimate_that_is_not_trusted_never_meets_the_target(levels, value):
+    """The truth is 39."""
+    sizing = rareq.size(tandem("e:.6 e:1", 1), 1.5e-9, method=Doubted(tuple(levels)))
+    assert (sizing.value, sizing.level, sizing.crossing, sizing.trusted) == (
+        value,
+        value,
+        39,
+        False,
+    )
+
+
+def test_a_range_does_not_depend_on_the_clock(monkeypatch):
+    quick = rareq.analyze(EXAMPLES / "tandem.toml").figures["decay_rate_range"]
+    ticks = itertools.count(step=100)
+    monkeypatch.setattr(time, "perf_counter", lambda: next(ticks))
+    assert rareq.analyze(EXAMPLES / "tandem.toml").figures["decay_rate_range"] == quick

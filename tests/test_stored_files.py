@@ -2,14 +2,19 @@
 
 import json
 import shutil
+import tomllib
 
+import attrs
 import digits
+import numpy as np
 import public
 import pytest
 from own_classes import Memoryless, Upwards, Walk
-from support import ROOT, agrees, mm1
+from scipy import stats
+from support import ROOT, agrees, codes, exact, mm1
 
 import rareq
+from rareq.running import checkpoint
 from rareq_plugins.laws import Exponential
 from rareq_plugins.tandem import Queue, Tandem
 
@@ -52,6 +57,67 @@ def test_a_checkpoint_of_version_1_with_the_users_own_law(tmp_path, method):
     result = rareq.estimate(model, method=method, checkpoint=file, progress=seen.append)
     assert seen[0].runs >= job["tally"]["runs"] > 0
     agrees(result, mm1(0.5, 12))
+
+
+def resumed(tmp_path, name, model=None, **settings):
+    """The result, once it is sure that every saved run is in it."""
+    file = shutil.copy(STORED / f"checkpoint-1-{name}.json", tmp_path)
+    saved = json.loads((STORED / f"checkpoint-1-{name}.json").read_text())["jobs"]
+    model = model or STORED / f"{name}-1.toml"
+    result = rareq.estimate(model, checkpoint=file, relative_error=0.015, **settings)
+    now = json.loads((tmp_path / f"checkpoint-1-{name}.json").read_text())
+    assert (now["format_version"], list(now["jobs"])) == (1, list(saved))
+    for job in saved:
+        assert now["jobs"][job]["batches"] >= saved[job]["batches"]
+    assert result.trusted
+    return result
+
+
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_a_networks_checkpoint_leaves_the_lost_out_as_it_did(tmp_path, is_loaded):
+    model = rareq.load_model(STORED / "network-1.toml") if is_loaded else None
+    result = resumed(tmp_path, "network", model)
+    agrees(result, 2.8539e-3)
+    assert "count_lost = false" in result.warnings[-1].message
+    assert exact(STORED / "network-1.toml") == pytest.approx(2.58e-2, rel=0.01)
+
+
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_a_logs_checkpoint_keeps_its_minutes_as_they_stood(tmp_path, is_loaded):
+    table = tomllib.loads((STORED / "log-1.toml").read_text())
+    file = str(STORED / "calls-1.csv")
+    table["arrivals"]["file"] = table["queues"][0]["service"]["file"] = file
+    model = rareq.load_model(table | {"time_unit": "none"})
+    result = resumed(tmp_path, "log", model if is_loaded else None)
+    at_stretch = attrs.evolve(model, arrivals=model.arrivals.at_stretch(result.figures["stretch"]))
+    plain = rareq.estimate(at_stretch, method="monte-carlo", relative_error=0.02)
+    agrees(result, plain.probability, plain.relative_error)
+    assert "earlier-defaults" in codes(result)
+
+
+def test_a_guided_checkpoint(tmp_path):
+    result = resumed(tmp_path, "guided", method="guided-splitting")
+    times = stats.lognorm(1.0, scale=0.6).isf(tails := np.geomspace(1 - 1e-9, 1e-18, 200_000))
+    counts = np.arange(61)[:, None]
+    beyond = stats.poisson.sf(counts, 0.5 * (times[1:] + times[:-1]) / 2) @ -np.diff(tails)
+    chances = -np.diff(beyond, prepend=1)  # of each number of arrivals in one service
+    present = np.arange(1, 60)
+    jumps = present[None] - present[:, None] + 1
+    steps = np.where((jumps >= 0) & (present[None] < 59), chances[jumps], 0)
+    agrees(result, np.linalg.solve(np.eye(59) - steps, beyond[59 - present])[0])
+
+
+def test_saved_runs_that_new_ones_contradict_are_refused(tmp_path):
+    """As those are that were made with a fault that has since been mended."""
+    content = json.loads((STORED / "checkpoint-1-guided.json").read_text())
+    (job,) = content["jobs"].values()
+    job["tally"]["log_sum"] -= 2
+    job["tally"]["log_square_sum"] -= 4
+    job["tally"]["history"] = [[runs, a - 2, b - 4] for runs, a, b in job["tally"]["history"]]
+    content["sha256"] = checkpoint._checksum({key: content[key] for key in ("identity", "jobs")})
+    (file := tmp_path / "checkpoint.json").write_text(json.dumps(content))
+    with pytest.raises(rareq.InputError, match="new runs contradict them"):
+        rareq.estimate(STORED / "guided-1.toml", method="guided-splitting", checkpoint=file)
 
 
 @pytest.mark.parametrize("case", digits.CASES, ids=str)

@@ -118,11 +118,10 @@ def test_jmeter_results(write, header):
     assert "JMeter" in said(file)
 
 
-def test_a_named_column_of_text_keeps_its_numbers_with_a_warning(write):
+def test_a_named_column_of_text_leaves_its_unit_to_the_model(write):
     file = write(JTL + JTL_ROWS)
     assert values(file, column="elapsed") == [120, 80, 100]
     assert values(file, column="timeStamp", instants=True) == [250, 1500]
-    assert 'set unit = "ms"' in said(file, column="timeStamp", instants=True)
     assert said(file, column="elapsed", scale=0.001) == ""
 
 

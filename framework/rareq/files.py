@@ -3,6 +3,7 @@
 import contextlib
 import os
 from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -62,20 +63,20 @@ class FileName(str):
     __slots__ = ()
 
 
-def for_others(file: File) -> str:
+def for_others(file: File, folder: File = ".") -> str:
     """A name for the file that does not show where it lies on this machine.
 
-    It is relative to the working folder; or if the two share only the root, the file's own name.
+    It is relative to `folder`; or if the two share only the root, it is the file's own name.
     """
-    path, folder = Path(os.path.abspath(file)), Path.cwd()
+    path, folder = Path(os.path.abspath(file)), Path(os.path.abspath(folder))
     shared = set(path.parents) & {folder, *folder.parents}
     return Path(os.path.relpath(path, folder)).as_posix() if len(shared) > 1 else path.name
 
 
-def handed_on(data: Any) -> Any:
-    """Plain data, with each `FileName` in them as it is `for_others`."""
+def with_texts(data: Any, change: Callable[[str], str]) -> Any:
+    """Plain data, with each text in them changed."""
     if isinstance(data, dict):
-        return {key: handed_on(item) for key, item in data.items()}
+        return {key: with_texts(item, change) for key, item in data.items()}
     if isinstance(data, list):
-        return [handed_on(item) for item in data]
-    return for_others(data) if isinstance(data, FileName) else data
+        return [with_texts(item, change) for item in data]
+    return change(data) if isinstance(data, str) else data

@@ -2,6 +2,8 @@
 
 import html
 import json
+import os
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -47,17 +49,26 @@ class Result(Finding):
             return None
         return self.seconds * (self.relative_error / 0.01) ** 2 if self.runs else self.seconds
 
-    def to_dict(self) -> dict[str, Any]:
-        """The result as JSON data."""
+    def to_dict(self, folder: File = ".") -> dict[str, Any]:
+        """The result as JSON data. The model's `files` are named relative to `folder`."""
+        names: list[str] = []
+
+        def handed_on(text: str) -> str:
+            if not isinstance(text, files.FileName):
+                return text
+            names.append(files.for_others(text, folder))
+            return names[-1]
+
         derived = ("probability", "trusted", "seconds_to_one_percent")
-        data = files.handed_on(attrs.asdict(self, filter=attrs.filters.exclude("curve")))
+        data = files.with_texts(attrs.asdict(self, filter=attrs.filters.exclude("curve")), handed_on)
+        data["files"] = list(dict.fromkeys(names))
         data |= {name: getattr(self, name) for name in derived}
         head = {"format_version": FORMAT_VERSION, "question": self.question, "level": self.level}
         return json.loads(json.dumps(head | data, allow_nan=False))
 
     def save(self, file: File, *, force: bool = False) -> None:
         """Write JSON or CSV, by the suffix. Only with `force` is a file that is no result lost."""
-        storing.save(file, self.to_dict(), force)
+        storing.save(file, self.to_dict(Path(file).parent), force)
 
     def plot(
         self, file: File | None = None, target: float | str | None = None, *, force: bool = False
@@ -113,13 +124,13 @@ class Result(Finding):
 class Results(list[Result]):
     """Several results: a list that also prints as a table, saves and plots."""
 
-    def to_dict(self) -> list[dict[str, Any]]:
+    def to_dict(self, folder: File = ".") -> list[dict[str, Any]]:
         """The results as JSON data."""
-        return [result.to_dict() for result in self]
+        return [result.to_dict(folder) for result in self]
 
     def save(self, file: File, *, force: bool = False) -> None:
         """Write the results, as `Result.save` does."""
-        storing.save(file, self.to_dict(), force)
+        storing.save(file, self.to_dict(Path(file).parent), force)
 
     def plot(
         self, file: File | None = None, target: float | str | None = None, *, force: bool = False
@@ -180,18 +191,26 @@ def load_result(file: File) -> Result | Results:
     """What `save` or `--json` wrote as JSON."""
     text = files.read_text(file)
     try:
-        data = json.loads(text)
-        return Results(map(_from_dict, data)) if isinstance(data, list) else _from_dict(data)
+        data, folder = json.loads(text), Path(file).parent
+        if isinstance(data, list):
+            return Results(_from_dict(each, folder) for each in data)
+        return _from_dict(data, folder)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{file}: this is not a result that rareq saved as JSON") from None
 
 
-def _from_dict(data: dict[str, Any]) -> Result:
+def _from_dict(data: dict[str, Any], folder: Path) -> Result:
     if data["format_version"] != FORMAT_VERSION:
         raise InputError(f"its format version, {data['format_version']}, needs a newer rareq")
-    data = {"asked": {}} | data  # the first release did not write it
+    data = {"asked": {}, "files": []} | data  # the first release did not write these
+
+    def found(text: str) -> str:
+        is_file = text in data["files"] and os.path.exists(folder / text)
+        return files.FileName(os.path.abspath(folder / text)) if is_file else text
+
+    data["model"] = files.with_texts(data["model"], found)
     fields = {name: data[name] for name in attrs.fields_dict(Result) if name != "curve"}
     fields["warnings"] = tuple(Notice(**notice) for notice in data["warnings"])
     fields.update({key: tuple(data[key]) for key in ("interval", "profile")})

@@ -52,12 +52,6 @@ class Forms(Layout):
         return PhasedState(**fields, phase=phase, renewal=phase)
 
     def transition(self) -> TandemDynamics:
-        for j, law in enumerate((self.arrivals, *self.services)):
-            if math.isinf(law.expectation()):
-                what = f"the service time of queue {j}" if j else "the gap between arrivals"
-                raise rareq.InputError(
-                    f"{what} has an infinite mean: the tail of {law.describe()} is too heavy"
-                )
         first = self.services[0] if self.reading else self.laws[0]
         laws = of_one_type(law.tilted(0.0) for law in (first, *self.services))
         tie = ties.tie_of((self.arrivals, *self.services))

@@ -83,6 +83,12 @@ class Layout(rareq.Model):
         self._settle_units()
         if any(law.support()[0] < 0 for law in (self.arrivals, *self.services)):
             raise InputError("a law of arrivals or service can go negative, but a time cannot")
+        for j, law in enumerate((self.arrivals, *self.services)):
+            if math.isinf(law.expectation()):
+                what = f"the service time of queue {j}" if j else "the gap between arrivals"
+                raise InputError(
+                    f"{what} has an infinite mean: the tail of {law.describe()} is too heavy"
+                )
         if not self.arrivals.expectation() > 0:
             raise InputError("arrivals: every gap is 0, so time never moves")
         if len(self.customers) != count:

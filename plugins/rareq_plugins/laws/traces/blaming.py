@@ -28,4 +28,4 @@ def blaming(*files: Any) -> Iterator[None]:
         with np.errstate(over="ignore", invalid="ignore"):
             yield
     except InputError as error:
-        raise InputError(f"{_first(files, str(files[0]))}: {error}") from None
+        raise type(error)(f"{_first(files, str(files[0]))}: {error}") from None
