@@ -17,6 +17,8 @@ _RECORDS, _PATHS, _LONGEST_STRIDE = 8192, 3, 1024
 _MEMORIES, _LEAST_RECORDS = 12, 8
 """The warm-up is this many times the path's memory, and at least so many records."""
 _SEEN = 20
+_ROUNDING = 1e-9
+"""Heights within this share of their spread are equal, so that no rounding makes one usual."""
 _SPAN, _PLAIN_SPAN = 5, 20
 _NUMBERS_AN_EVENT = 60
 _KEPT = 64
@@ -54,9 +56,12 @@ def _survey(state: SteadyState, dynamics: Transition, stride: int) -> Settling:
     late = heights[:, _RECORDS // 4 :]
     usual = float(np.quantile(late, 0.5, method="higher"))
     # The start is forgotten no sooner than each path has been on both sides of the median.
-    crossing = max(max(np.argmax(row >= usual), np.argmax(row <= usual)) for row in heights)
+    slack = _ROUNDING * float(late.std())
+    crossing = max(
+        max(np.argmax(row >= usual - slack), np.argmax(row <= usual + slack)) for row in heights
+    )
     records = max(_MEMORIES * max(map(_memory, late)) + 2 * crossing, _LEAST_RECORDS)
-    return Settling(usual, float(records * pace), bool(records * _SEEN <= _RECORDS))
+    return Settling(usual + slack, float(records * pace), bool(records * _SEEN <= _RECORDS))
 
 
 def _memory(series: Array) -> float:

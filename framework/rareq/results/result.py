@@ -60,7 +60,9 @@ class Result(Finding):
             return names[-1]
 
         derived = ("probability", "trusted", "seconds_to_one_percent")
-        data = files.with_texts(attrs.asdict(self, filter=attrs.filters.exclude("curve")), handed_on)
+        data = files.with_texts(
+            attrs.asdict(self, filter=attrs.filters.exclude("curve")), handed_on
+        )
         data["files"] = list(dict.fromkeys(names))
         data |= {name: getattr(self, name) for name in derived}
         head = {"format_version": FORMAT_VERSION, "question": self.question, "level": self.level}

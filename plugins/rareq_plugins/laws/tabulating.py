@@ -29,8 +29,8 @@ _LEAST_RUNGS, _NEAREST, _LAST_MASS = 60, 1e-300, 1e-3
 _FEW_DOUBLES = 8
 """No cell is halved that holds so few doubles, and no tail is checked more closely than that."""
 _FLATTENING = 0.99
-_UNDERFLOW = -690.0
-"""A log density that ends in -inf has few digits left from here on."""
+_UNDERFLOW = -690.0, -750.0
+"""A log density that ends between these is the log of a density with few digits left."""
 _TAILS = np.append([0.99, 0.9, 0.7], np.geomspace(0.5, 1e-9, 30))
 _ALLOWED = 0.005
 """The relative error in the mass, the mean or a tail at which the table is refused."""
@@ -145,7 +145,8 @@ def _with_far_tail(law: Any, edges: Array) -> tuple[Array, bool]:
     # Some densities turn to noise far out, where they would have underflowed.
     rises = (np.diff(heights[:known]) >= 0) & (far[1:known] > last)
     known = 1 + int(np.argmax(rises)) if rises.any() else known
-    is_exact = (heights[:known] > _UNDERFLOW) | (known == len(far))
+    if known and heights[known - 1] > _UNDERFLOW[1]:
+        known = int(np.argmin(np.append(heights[:known] > _UNDERFLOW[0], False))) or known
     far, moments = far[:known], heights[:known] + 2 * np.log(far[:known])  # log of x²·density
     has_mean, kept = True, far <= reach
     if known > 1:
@@ -153,9 +154,10 @@ def _with_far_tail(law: Any, edges: Array) -> tuple[Array, bool]:
         rate = -np.gradient(moments, np.log(far))
         left = moments - np.log(rate.clip(1e-300))
         is_spent = left < np.maximum.accumulate(moments) + math.log(_MEAN_BEYOND)
-        falls = rate[is_exact][-2:].min(initial=math.inf) > _ALLOWED
-        has_mean = bool(falls or (is_spent & is_exact)[np.argmax(moments) :].any())
-        kept |= has_mean & ~np.roll(is_spent, 1)
+        has_mean = bool(rate[-1] > _ALLOWED or is_spent[np.argmax(moments) :].any())
+        # The first point that is spent is the last that is needed.
+        has_passed = np.maximum.accumulate(is_spent & (np.arange(known) > np.argmax(moments)))
+        kept |= has_mean & ~np.append(False, has_passed[:-1])
     edges = np.union1d(edges, low + far[kept])
     return edges[(edges < low + start) | np.isfinite(law.logpdf(edges))], has_mean
 

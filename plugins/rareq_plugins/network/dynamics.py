@@ -2,7 +2,7 @@
 
 A step draws the clocks that the last event called for, and then rings the earliest. Clocks within
 `tie` of each other ring in order of `ranks`: services from the last queue back, then patience, then
-arrivals.
+arrivals. For a response, services that end together at one queue do so in order of age.
 """
 
 import attrs
@@ -53,10 +53,11 @@ class NetworkDynamics(Transition):
         if state.tempers.keys[0] < clocks.keys[0]:
             self._give_up(state)
             return
-        item = clocks.items[0]
+        at = self._eldest_due(state) if self.measure == RESPONSE else 0
+        item = clocks.items[at]
         source, slot = item & SOURCES, item >> SOURCE_BITS
-        now = clocks.keys[0] + self.ranks[source]
-        clocks.remove(0)
+        now = clocks.keys[at] + self.ranks[source]
+        clocks.remove(at)
         state.timed[source] -= 1
         state.ends[source] = state.ends[source] - now if state.timed[source] else 0.0
         self._pass_time(state, now)
@@ -79,6 +80,22 @@ class NetworkDynamics(Transition):
             self._depart(state, slot, is_lost)
         if entering and self.measure == ARRIVAL and state.occupancy >= state.limit:
             state.earned += 1.0
+
+    def _eldest_due(self, state: NetworkState) -> int:
+        """The place of the clock that rings. Of services that end together, the eldest's does."""
+        clocks, count = state.clocks, len(self.queues) - 1
+        source, due = clocks.items[0] & SOURCES, clocks.keys[0] + self.ranks[count + 1] / 2
+        if min(clocks.keys[1], clocks.keys[2]) > due or not 0 < source <= count:
+            return 0
+        if self.queues[source, WAYS] == 1 and self.targets[source, 0] == 0:
+            return 0  # all leave, in whichever order
+        best, since = 0, state.since
+        for at in range(1, clocks.size):
+            item = clocks.items[at]
+            is_due = clocks.keys[at] <= due and item & SOURCES == source
+            if is_due and since[item >> SOURCE_BITS] < since[clocks.items[best] >> SOURCE_BITS]:
+                best = at
+        return best
 
     def _begin(self, state: NetworkState, random: Random) -> None:
         """Each call starts one stream, or brings in one customer of the start."""

@@ -40,7 +40,7 @@ def count(model: Any) -> int:
         most = _for_rows(model)
     else:
         most = sum(_most_present(model, j) for j in range(len(model.queues)))
-    most *= model.spare
+    most = min(most * model.spare, sum(map(model.room, range(len(model.queues)))))
     if model.measure in ("cycle", "loss") and model.watched is None:
         most = min(most, model.level / model.sizes.min())
     return int(min(most, MOST_RECORDS)) + sum(model.customers) + 2
