@@ -126,8 +126,8 @@ def test_a_scipy_law_that_is_cut_off(keys, truth, tmp_path):
     (file := tmp_path / "m.toml").write_text(
         f'{text}queues = [{{ service = {{ law = "scipy", {keys} }} }}]'
     )
-    rareq.save_model(file, file, force=True)
-    (service,) = rareq.load_model(file).services
+    rareq.save_model(file, tmp_path / "saved.toml")
+    (service,) = rareq.load_model(tmp_path / "saved.toml").services
     times = truth.isf([0.9, 0.1, 1e-4])
     assert service.expectation() == pytest.approx(truth.mean(), rel=1e-4)
     assert np.exp(service.log_survival(times)) == pytest.approx([0.9, 0.1, 1e-4], rel=1e-3)

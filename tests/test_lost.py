@@ -121,6 +121,17 @@ def test_a_level_has_the_share_lost_beside_it(measure):
     assert lost["relative_error"] < 0.02
 
 
+def test_the_share_lost_behind_the_watched_queue():
+    """The first queue passes on a Poisson stream, of which the second can serve 1/1.1."""
+    model = pool(1, 1, "wait", 5, service=0.5) | {"watch": 1}
+    model["queues"].append({"service": exponential(1.1), "capacity": 200})
+    lost = rareq.estimate(model).figures["lost"]
+    assert lost["share"] == pytest.approx(1 - 1 / 1.1, rel=4 * lost["relative_error"])
+    assert lost["relative_error"] < 0.03
+    slow = model | {"measure": "response", "deadline": 1e4}
+    agrees(rareq.estimate(slow, method="monte-carlo"), 1 - 1 / 1.1)
+
+
 def test_no_deadline_helps_those_who_are_lost():
     with pytest.raises(rareq.InputError, match="cannot be met by varying deadline"):
         rareq.size(FULL_POOL, 1e-6)

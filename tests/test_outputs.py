@@ -1,6 +1,7 @@
 """No output loses a file, and what is handed on shows nothing of this machine."""
 
 import html
+import json
 import os
 import re
 import shlex
@@ -104,9 +105,18 @@ def test_python_keeps_files_too(folder):
     result, before = rareq.estimate(MARKOV), (folder / "times.csv").read_bytes()
     with pytest.raises(rareq.InputError, match="force=True"):
         result.save("times.csv")
+    with pytest.raises(rareq.InputError, match="is read"):
+        rareq.estimate(rareq.one_queue("1/s", "times.csv"), level=5).save("times.csv", force=True)
     assert (folder / "times.csv").read_bytes() == before
     result.save("times.csv", force=True)
     assert (folder / "times.csv").read_text().startswith("level,")
+
+
+def test_a_result_with_notes_is_the_users(folder):
+    result = rareq.estimate(MARKOV)
+    (folder / "result.json").write_text(json.dumps(result.to_dict() | {"notes": "for Monday"}))
+    with pytest.raises(rareq.InputError, match="force=True"):
+        result.save("result.json")
 
 
 def test_ctrl_c_leaves_a_good_result(folder, monkeypatch):

@@ -116,3 +116,16 @@ def test_an_infinite_mean_is_refused(service, question):
 def test_a_table_that_is_another_law_is_refused():
     with pytest.raises(rareq.InputError, match="cannot be tabulated faithfully"):
         Scipy("gamma", a=1e-4)
+
+
+@pytest.mark.parametrize("high", [12, 1000, 1e300])
+@pytest.mark.parametrize(("name", "keywords"), [("foldnorm", {"c": 2}), ("gompertz", {"c": 1})])
+def test_a_bound_far_beyond_the_mass_adds_no_tail(name, keywords, high):
+    law, whole = Scipy(name, truncate=(0, high), **keywords), Scipy(name, **keywords)
+    assert law.expectation() == pytest.approx(whole.expectation(), rel=1e-5)
+    assert law.log_mgf(3.0) == pytest.approx(whole.log_mgf(3.0), rel=1e-4)
+
+
+def test_a_mean_that_no_table_holds_is_refused():
+    with pytest.raises(rareq.InputError, match="beyond the largest number"):
+        Scipy("pareto", b=1.006, truncate=(2, math.inf))

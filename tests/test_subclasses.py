@@ -6,7 +6,7 @@ from support import EXAMPLES, agrees, exact, mm1
 
 import rareq
 from rareq_plugins.arrivals import Modulated
-from rareq_plugins.laws import Exponential
+from rareq_plugins.laws import Exponential, Hyperexponential
 from rareq_plugins.network import Network, Station
 from rareq_plugins.slowdown import Slowdown
 from rareq_plugins.tandem import Queue, Tandem
@@ -66,6 +66,27 @@ def test_a_network_with_another_helper(kind, question):
     gaps, service = (GAPS, FAST) if kind is MixedIn else (Exponential(rate=0.75), SLOW)
     truth = exact(Network(arrivals=gaps, queues=(Station(service),), **question))
     agrees(rareq.estimate(model, relative_error=0.03), truth)
+
+
+def test_a_method_that_is_set_after_the_class_was_made():
+    class Patched(Network):
+        pass
+
+    Patched.source_laws = FasterService.source_laws
+    model = Patched(arrivals=GAPS, queues=(Station(SLOW),), measure="wait", deadline=4.0)
+    assert applying(model) == GENERAL
+
+
+def test_a_subclass_whose_lines_are_far_longer_than_its_parents():
+    stalling = Hyperexponential((0.99, 0.01), (10.0, 1 / 50))
+
+    class Stalling(Network):
+        def source_laws(self):
+            return [self.arrivals, stalling, stalling, stalling]
+
+    question = {"arrivals": GAPS, "measure": "wait", "deadline": 0.0}
+    model = Stalling(queues=(Station(Exponential(10.0)),), **question)
+    agrees(rareq.estimate(model, method="monte-carlo"), stalling.expectation())
 
 
 def test_a_slowdown_with_another_transition():

@@ -161,6 +161,30 @@ def test_a_formula_beside_a_main_stream_that_hardly_flows(first):
     assert exact(model) == pytest.approx(4.867e-10, rel=1e-3, abs=0)
 
 
+def test_guided_splitting_draws_as_deep_in_any_unit():
+    """The truth is from the chain at the departures, with the two phases of a gap."""
+    service = {"law": "scipy", "name": "lognorm", "s": 0.5, "scale": 5e8}
+    model = {"model": "tandem", "measure": "stationary", "level": 20}
+    model |= {
+        "arrivals": {"law": "gamma", "shape": 2, "mean": 1e9},
+        "queues": [{"service": service}],
+    }
+    agrees(rareq.estimate(model, method="guided-splitting", relative_error=0.03), 3.32e-11)
+
+
+def test_a_slow_queue_beside_it_leaves_a_deadline_its_digits():
+    model = {"model": "network", "measure": "wait", "watch": 1, "arrivals": exponential(1)}
+    slow = {"service": exponential(1e10), "arrivals": exponential(1e11)}
+    model["queues"] = [{"service": exponential(0.5), "next": {}}, slow]
+    assert rareq.size(model, 1e-6).value == pytest.approx(math.log(0.5e6), rel=0.01)
+
+
+def test_a_service_of_no_time_loses_nobody():
+    model = {"model": "network", "measure": "loss", "level": 1, "arrivals": exponential(1)}
+    result = rareq.estimate(model | {"queues": [{"service": fixed(0)}]}, max_seconds=0.5)
+    assert result.probability is None
+
+
 def test_sizes_with_no_common_unit_still_fill_the_level():
     queues = [{"service": exponential(0.5), "size": size} for size in (1 / 3, 0.1234567)]
     model = {"model": "tandem", "level": 1, "start": [3, 0], "arrivals": exponential(1)}

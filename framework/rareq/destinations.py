@@ -32,14 +32,18 @@ class Kind:
 
 
 PICTURE_MAKER = "rareq"
-_PICTURE_MARKS = (f"Software\0{PICTURE_MAKER}", f"<dc:title>{PICTURE_MAKER}</dc:title>")
 _PAGE_MARKS = (b'<meta name="format_version"', b'<section id="repeat">')
 
-PICTURE = Kind(
-    "picture",
-    (".png", ".svg"),
-    lambda content: any(mark.encode() in content for mark in _PICTURE_MARKS),
-)
+
+def _is_picture(content: bytes) -> bool:
+    """A drawing that embeds one of rareq's, or that an editor has saved, is the user's."""
+    if content.startswith(b"\x89PNG"):
+        return f"Software\0{PICTURE_MAKER}".encode() in content
+    is_whole = content.count(b"<svg") == 1 and b"inkscape" not in content
+    return is_whole and f"<dc:title>{PICTURE_MAKER}</dc:title>".encode() in content
+
+
+PICTURE = Kind("picture", (".png", ".svg"), _is_picture)
 PAGE = Kind(
     "report", (".html", ".htm"), lambda content: all(mark in content for mark in _PAGE_MARKS)
 )

@@ -33,7 +33,7 @@ class Given:
         file, outputs = settings.pop("file"), Outputs.taken_from(settings)
         flags = {key: value for key in _FLAGS if (value := settings.pop(key)) is not None}
         if file is not None and (flags or outputs.save):
-            remedy = "set that in the file"
+            remedy = "set that in the file" if flags else "--save writes the model of the flags"
             if "arrivals" in flags or "service" in flags:
                 remedy = "put a pattern such as 'access.log*' in quotes"
             flag = next(iter(flags), "save")

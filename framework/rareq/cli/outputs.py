@@ -49,13 +49,8 @@ class Outputs:
             destinations.check(file, _KINDS[flag], self.force)
 
     def write_results(self, results: rareq.Results, several: bool, is_interrupted: bool) -> None:
-        """An interrupted result, or one of no work at all, does not replace an earlier one."""
-        if self.output is None:
-            return
-        is_empty = any(r.stopped_by == "time" and not r.runs for r in results)
-        if (is_interrupted or is_empty) and destinations.has_content(self.output):
-            click.echo(f"The run was cut short, so {self.output} is left as it was.", err=True)
-        else:
+        """The result, if one was asked for."""
+        if self.output is not None and _may_replace(self.output, results, is_interrupted):
             (results if several else results[0]).save(self.output, force=self.force)
 
     def write_model(self, model: ModelLike) -> None:
@@ -65,10 +60,20 @@ class Outputs:
 
     def write_report(self, model: ModelLike | None, answer: Any, settings: dict[str, Any]) -> None:
         """The report, if one was asked for."""
-        if self.report is not None:
+        results = getattr(answer, "results", answer)
+        if self.report is not None and _may_replace(self.report, results, False):
             from rareq.reporting import repeating
 
             click.echo("Making the report's further estimates.", err=True)
             own = {key: settings[key] for key in _FOR_REPORTS if settings[key] is not None}
             command = repeating.typed(sys.argv[1:])
             rareq.write_report(answer, self.report, model, command=command, force=self.force, **own)
+
+
+def _may_replace(file: str, results: rareq.Results, is_interrupted: bool) -> bool:
+    """An interrupted answer, or one of no work at all, does not replace an earlier one."""
+    is_empty = all(result.stopped_by == "time" and not result.runs for result in results)
+    if (is_interrupted or is_empty) and destinations.has_content(file):
+        click.echo(f"The run was cut short, so {file} is left as it was.", err=True)
+        return False
+    return True

@@ -10,6 +10,7 @@ from rareq.errors import InputError
 from rareq.files import read_text
 from rareq.host.registry import registry
 from rareq.host.schema import arguments_of, build, build_named
+from rareq.recipes import inheritance
 from rareq.recipes.method import Assembly, Method, form_for
 from rareq.recipes.model import Model
 
@@ -25,6 +26,7 @@ _Change = Callable[[dict[str, Any]], dict[str, Any]]
 def load_model(source: ModelLike, level: int | None = None) -> Model:
     """A model from a TOML file or a dict of the same shape, at `level` if that is given."""
     if isinstance(source, Model):
+        inheritance.recheck(type(source), Model)
         return source if level is None else source.at_level(level)
     return load_changed(source, lambda table: table if level is None else table | {"level": level})
 
@@ -38,7 +40,7 @@ def load_to_vary(source: ModelLike, vary: str | None, level: int | None = None) 
         cls: Any = registry().find("model", table["model"]).factory
         return cls.opened(table if level is None else table | {"level": level}, vary)
 
-    return source if isinstance(source, Model) else load_changed(source, opened)
+    return load_model(source) if isinstance(source, Model) else load_changed(source, opened)
 
 
 def one_queue(
@@ -111,7 +113,7 @@ def _from_table(table: dict[str, Any], folder: Path, change: _Change) -> Model:
     if (version := table.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         known = f"this rareq reads {FORMAT_VERSION}"
         raise InputError(f"format_version is {version!r}, and {known}; upgrade rareq")
-    return build_named("model", change(table), folder)
+    return load_model(build_named("model", change(table), folder))
 
 
 def load_method(method: Any, options: Mapping[str, Any] | None = None) -> Method:

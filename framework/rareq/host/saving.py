@@ -67,6 +67,8 @@ def save_model(model: ModelLike, file: files.File, *, force: bool = False) -> No
 
     Only with `force` does it replace a file that was written or edited by hand.
     """
+    if isinstance(model, str | os.PathLike):
+        destinations.check_apart({"the model": file}, [model])
     destinations.check(file, MODEL, force)
     is_open, folder = lacks_level(model), Path(file).absolute().parent
     loaded = load_model(model, ANY_LEVEL if is_open else None)

@@ -235,8 +235,9 @@ class Search:
         most = self._variable.most
         if low >= (highest := round(self._number(most))):
             chance = words.scientific(self.tried[low].log10_probability)
-            raise InputError(
+            message = (
                 f"the target cannot be met by varying {self._name}: at the limit of {most:,} the "
-                f"chance is still {chance}. Something else in the model must change"
+                f"chance is still {chance}. Something else in the model must change."
             )
+            raise InputError(" ".join([message, *self.tried[low]._remarks()]))
         return max(1, math.ceil(min(level, highest)))

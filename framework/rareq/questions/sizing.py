@@ -86,7 +86,10 @@ class Sizing:
         """The answer in a sentence, which says what it is the chance of."""
         target, noun = words.scientific(self.log10_target), NOUNS.get(self.vary, self.vary)
         if self.value is None:
-            return f"No {noun} can be called safe for a chance of at most {target}."
+            return (
+                f"No {noun} can be called safe for a chance of at most {target}, as no trusted "
+                "estimate meets that."
+            )
         question = self.model.question() if self.model else "chance"
         kind = "Smallest" if self.trusted else "Safe, but perhaps not the smallest,"
         value = f"{self.value} {self.unit}".strip()

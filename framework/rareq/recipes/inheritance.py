@@ -9,6 +9,7 @@ import inspect
 
 import attrs
 
+from rareq.compiler.digest import is_foreign
 from rareq.recipes import abilities
 
 _THEORY = (
@@ -40,9 +41,17 @@ def changes_dynamics(cls: type, parent: type) -> bool:
 
 def let_theory_lapse(cls: type, root: type) -> None:
     """Where `cls` inherits theory about other dynamics, give it the default of `root` instead."""
-    for parent in cls.__bases__:
-        is_model = issubclass(parent, root) and not inspect.isabstract(parent)
-        if is_model and changes_dynamics(cls, parent):
+    changes_dynamics.cache_clear()
+    parents: list[type] = [base for base in cls.__bases__ if issubclass(base, root)]
+    for parent in parents:
+        if not inspect.isabstract(parent) and changes_dynamics(cls, parent):
             for name in _THEORY:
                 if name not in vars(cls) and _is_inherited(cls, parent, name):
                     setattr(cls, name, inspect.getattr_static(root, name))
+
+
+def recheck(cls: type, root: type) -> None:
+    """The same for a user's classes as they now stand, which a decorator may have changed."""
+    for own in reversed(cls.__mro__):
+        if issubclass(own, root) and is_foreign(own):
+            let_theory_lapse(own, root)

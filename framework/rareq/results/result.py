@@ -190,7 +190,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 def load_result(file: File) -> Result | Results:
-    """What `save` or `--json` wrote as JSON."""
+    """What `save`, `--output` or `estimate --json` wrote as JSON."""
     text = files.read_text(file)
     try:
         data, folder = json.loads(text), Path(file).parent

@@ -6,8 +6,11 @@ import json
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from rareq import destinations
 from rareq.files import File
+from rareq.results.finding import Finding
 
 _CSV_KEYS = (
     *("level", "log10_probability", "probability", "relative_error", "log10_low", "log10_high"),
@@ -15,6 +18,14 @@ _CSV_KEYS = (
     "format_version",
 )
 _TELLING_KEYS = {"format_version", "question", "log10_probability", "stopped_by", "versions"}
+_JSON_KEYS = {
+    *_CSV_KEYS,
+    *_TELLING_KEYS,
+    *attrs.fields_dict(Finding),
+    *("setup_seconds", "seconds_to_one_percent", "decay_rate"),
+    *("model", "options", "plugins", "asked", "files"),
+}
+"""A file with any other key has been added to by hand."""
 
 
 def _rows_of(data: Any) -> list[Any]:
@@ -30,7 +41,8 @@ def _is_result(content: bytes) -> bool:
     except (ValueError, RecursionError, csv.Error):
         return False
     return bool(results) and all(
-        isinstance(result, dict) and result.keys() >= _TELLING_KEYS for result in results
+        isinstance(result, dict) and _TELLING_KEYS <= result.keys() <= _JSON_KEYS
+        for result in results
     )
 
 
@@ -39,6 +51,8 @@ RESULT = destinations.Kind("result", (".json", ".csv"), _is_result)
 
 def save(file: File, data: Any, force: bool) -> None:
     """Write one result or a list of them, as JSON or CSV by the file's suffix."""
+    names = [name for result in _rows_of(data) for name in result["files"]]
+    destinations.check_apart({"the result": file}, [Path(file).parent / name for name in names])
     is_json = Path(file).suffix.lower() == ".json"
     text = json.dumps(data, indent=2) + "\n" if is_json else _as_csv(_rows_of(data))
     destinations.save(file, text.encode(), RESULT, force)

@@ -41,6 +41,8 @@ _LATE_SPLIT = 8.0
 """Starts are cheap and climbs are dear, so a climbing path carries this many starts' worth."""
 _NEGLIGIBLE, _LEGS_A_NAT, _LONGEST_LEG = 1e-3, 3.0, 32
 _PROBES_A_JUMP, _FEWEST_PROBES, _PATIENCE = 4.0, 0.02, 100
+_USUAL_REWARD = 20.0
+"""A larger reward, such as a time in a small unit, is scaled down to tell how rare the event is."""
 _NUMBERS_AN_EVENT = 1500
 """A wide state is dear to copy, so its legs get an event for each so many of its numbers."""
 
@@ -59,6 +61,7 @@ class Learner:
     ) -> None:
         self._model, self._pilot = model, rareq.Pilot((seed, _STREAM))
         self.stages, self._events, self._budget = 0, 0.0, _FIRST_EVENTS
+        self._log_chance = 0.0
         self._deepest, self.narrowest = 24.0, narrowest_branch(model)
         self._copying = model.initial_state().width() // _NUMBERS_AN_EVENT
         self._begin(summary, scales)
@@ -142,7 +145,8 @@ class Learner:
         guide.floor = max(self._slack * _NEGLIGIBLE * lightest, _LEAST)
         alive = np.count_nonzero(bins[:, MASS] > guide.floor * guide.totals[RUNS])
         guide.flat = _PILOT_EVEN * max(legs.clip(0, 20).sum(), 1.0) / max(int(alive), 1)
-        self._deepest = max(12 - math.log(guide.unit), 24.0)
+        self._log_chance = math.log(guide.unit / max(float(values[top]) / _USUAL_REWARD, 1.0))
+        self._deepest = max(12 - self._log_chance, 24.0)
 
     def _set_draws(self) -> None:
         """The length of a leg, each bin's probes, and the tilts."""
@@ -150,7 +154,7 @@ class Learner:
         mains, probes = pairs[:, LEGS].T
         events = (mains + probes).sum() * self._leg_sum / self.paths
         guide.patience = max(guide.patience, _PATIENCE * events)
-        nats = 5 - min(math.log(guide.unit), 0)
+        nats = 5 - min(self._log_chance, 0)
         longest = max(_LONGEST_LEG, 2 * self._copying)
         guide.leg = int(np.clip(events / (_LEGS_A_NAT * nats), SHORT_LEG, longest))
         shares = (probes + 0.1 * prior) / (mains + probes + prior)

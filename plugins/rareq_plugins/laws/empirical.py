@@ -61,7 +61,9 @@ class Empirical(TraceKeys, BuiltIn):
             'durations in that log do as law = "paired". '
             "Else use only the worst period, or set independent = true to accept this."
         )
-        if self.instants:
+        if self.independent:
+            remedy = "That is accepted, as independent is true."
+        elif self.instants:
             remedy = 'Write law = "log" to keep the order.'
         message = (
             f"{self.trace.name} is autocorrelated ({evidence}), but the model takes draws to be "

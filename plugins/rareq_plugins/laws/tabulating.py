@@ -107,6 +107,8 @@ def _first_edges(law: Any) -> tuple[Array, bool]:
     has_mean = True
     if math.isinf(high):
         edges, has_mean = _with_far_tail(law, edges)
+    elif 0 < (last := edges[-2] - low) < (high - low) / 2:  # a bound far beyond all the mass
+        edges = np.union1d(edges, low + np.geomspace(last, high - low, 300)[:-1])
     ladder = _spread(law, edges) * 2.0 ** -np.arange(1000)
     ladder = ladder[ladder > _NEAREST]
     if math.isfinite(high) and _is_steep(law, high, -ladder[:_LEAST_RUNGS]):
@@ -128,8 +130,8 @@ def _spread(law: Any, edges: Array) -> float:
     """About the mean from the low end, without what the farthest thousandth adds."""
     low = law.support()[0]
     quantiles = np.nan_to_num(law.isf(shares := np.array([0.5, 0.1, 1e-2, 1e-3])) - low, posinf=0)
-    usual = float((quantiles * shares).max())
-    return usual if usual > _NEAR_END * (edges[-1] - low) / _REACH**2 else min(edges[-1] - low, 1.0)
+    usual, whole = float((quantiles * shares).max()), edges[-2] - low
+    return usual if usual > _NEAR_END * whole / _REACH**2 else min(edges[-1] - low, 1.0)
 
 
 def _with_far_tail(law: Any, edges: Array) -> tuple[Array, bool]:
@@ -138,6 +140,7 @@ def _with_far_tail(law: Any, edges: Array) -> tuple[Array, bool]:
     start = max(float(np.nan_to_num(law.isf(0.1) - low)), last / _REACH**2)
     reach = min(max(start * _REACH, 1e3 * last), _FURTHEST)
     far = np.geomspace(start, reach, 300)
+    far = np.union1d(far, (last + (last - start) * np.geomspace(0.1, 30, 12)).clip(start, reach))
     if reach < _FURTHEST:
         far = np.append(far, np.geomspace(reach, _FURTHEST, 1200)[1:])
     heights = law.logpdf(low + far)
@@ -155,6 +158,9 @@ def _with_far_tail(law: Any, edges: Array) -> tuple[Array, bool]:
         left = moments - np.log(rate.clip(1e-300))
         is_spent = left < np.maximum.accumulate(moments) + math.log(_MEAN_BEYOND)
         has_mean = bool(rate[-1] > _ALLOWED or is_spent[np.argmax(moments) :].any())
+        mean = log_sum(moments + np.log(np.gradient(np.log(far))))
+        if has_mean and left[np.argmax(moments) :].min() > mean + math.log(_ALLOWED / 5):
+            raise Unfaithful("a part of its mean lies beyond the largest number")
         # The first point that is spent is the last that is needed.
         has_passed = np.maximum.accumulate(is_spent & (np.arange(known) > np.argmax(moments)))
         kept |= has_mean & ~np.append(False, has_passed[:-1])
@@ -179,8 +185,10 @@ def _cells(law: Any, edges: Array, has_mean: bool) -> Array:
             log_share = np.fmax(log_mass, moments - moments.max() - _DEPTH / 2)
         coarse = abs(bulge) > _TOLERANCE * np.maximum(-log_share / _DEPTH, 1) ** 4
         is_at_end = (middles - low < _NEAR_END * spread) | (width <= _blur(middles))
+        # A cell in which the density vanishes is halved too, lest its mass be spread over it all.
+        coarse |= np.isfinite(heights[:-1]) & (heights[1:] == -math.inf)
         is_rough = ~np.isfinite(bulge) | (coarse & is_at_end)
-        coarse &= ~is_rough
+        coarse &= ~is_at_end & np.isfinite(heights[:-1]) & (heights[1:] < math.inf)
         if not (coarse.any() and remaining and len(edges) < _MOST_CELLS):
             break
         edges = np.union1d(edges, middles[coarse])
@@ -190,7 +198,7 @@ def _cells(law: Any, edges: Array, has_mean: bool) -> Array:
     cells = np.column_stack([edges[:-1], width, slope, log_mass])
     if math.isfinite(high):
         return cells
-    far = _far_slopes(law, edges)[1]
+    far = np.fmin(_far_slopes(law, edges)[1], slope[-1])
     return np.vstack([cells, (edges[-1], math.inf, far, heights[-1] - np.log(-far))])
 
 
@@ -206,6 +214,7 @@ def _blur(points: Array) -> Array:
 
 def _far_slopes(law: Any, edges: Array) -> tuple[float, float]:
     """Those of the log density at an eighth of the reach and at its end. A heavy tail flattens."""
-    marks = edges[0] + (edges[-1] - edges[0]) * np.array([0.125, 0.25, 0.5, 1])
+    start = np.fmin(law.isf(0.1), edges[-2])
+    marks = start + (edges[-1] - start) * np.array([0.125, 0.25, 0.5, 1])
     near, _, far = np.diff(law.logpdf(marks)) / np.diff(marks)
     return near, far

@@ -77,6 +77,16 @@ class BirthDeath:
         mean = float(counts @ chances)
         return mean, math.sqrt((counts - mean) ** 2 @ chances)
 
+    def time_to_fill(self) -> float:
+        """The mean time in which the count first rises from 0 to its median."""
+        below = np.logaddexp.accumulate(self.logs)
+        median = int(np.searchsorted(below, math.log(0.5)))
+        return (
+            float(np.exp(below[:median] - self.logs[:median]).sum()) / self.arrivals
+            if median
+            else 0.0
+        )
+
     def log_losses(self) -> Array:
         """What each count adds to the share of arrivals that are turned away or give up."""
         counts = np.arange(len(self.logs))

@@ -23,7 +23,7 @@ from rareq_plugins.network.summary import NetworkSummary
 from rareq_plugins.tandem.room import whole_room
 
 ENDLESS = 2**60
-_SERVICES_TO_SETTLE, _RARELY = 10, 1e-4
+_SERVICES_TO_SETTLE, _FILLS_TO_SETTLE, _RARELY = 10, 3, 1e-4
 _HORIZON = 2048
 """Clocks are set back after so many arrivals, and one more for each record and server to shift."""
 _WIDEST_HORIZON = 2.0**20
@@ -234,7 +234,10 @@ class Forms(Layout):
             found: Any = super().settling()
             services = [self.queues[j].service for j in self.relevant]
             slowest = max(max(law.expectation(), rough.residual(law)) for law in services)
-            least = _SERVICES_TO_SETTLE * slowest * float(self.outside.sum())
+            # The height shows the fullest queue, so it can hide another that is still filling.
+            filling = max(self.chain(j).time_to_fill() for j in self.relevant)
+            time = max(_SERVICES_TO_SETTLE * slowest, _FILLS_TO_SETTLE * filling)
+            least = time * float(self.outside.sum())
             self.shared[key] = attrs.evolve(found, warm_up=max(found.warm_up, least))
         return self.shared[key]
 

@@ -20,6 +20,8 @@ def solve(model: Layout) -> Solution | None:
     if model.measure == "cycle" or not all(map(_is_exponential, streams)):
         return None
     times = [law for queue in queues for law in (queue.service, queue.patience) if law]
+    if not all(law.expectation() > 0 for law in times):
+        return None  # a chain has no rate for a time that is always 0
     markov, first = all(map(_is_exponential, times)), model.relevant[0]
     if len(queues) == 1 and not model.routing[first, first]:
         chain = model.chain(first)
@@ -79,7 +81,7 @@ def log_lost(model: Layout) -> float | None:
         return None
     laws = [model.arrivals, queue.arrivals]
     laws += [queue.service, queue.patience] if chain.room > chain.servers else []
-    if not all(map(_is_exponential, filter(None, laws))):
+    if not (queue.service.expectation() and all(map(_is_exponential, filter(None, laws)))):
         return None
     return min(log_sum(attrs.evolve(chain, reach=queue.capacity or 0).log_losses()), 0.0)
 

@@ -138,7 +138,10 @@ class Layout(_Optional):
             inherited: Any = attrs.fields(rareq.Model).level
             inherited.validator(self, inherited, self.level)
         elif self.level is not None:
-            raise InputError(f"measure = '{self.measure}' takes a deadline, and no level")
+            raise InputError(
+                f"measure = '{self.measure}' takes a deadline, and no level; to limit a queue's "
+                "room, give it a capacity"
+            )
         elif self.deadline is None or not 0 <= self.deadline < math.inf:
             raise InputError(f"measure = '{self.measure}' needs a deadline, a time from 0 up")
         if self.watched is None and self.measure == "wait":
@@ -282,6 +285,14 @@ class Layout(_Optional):
             if np.allclose(passing, before, 1e-4):
                 break
         return rates
+
+    @property
+    def usual_time(self) -> float:
+        """The scale of a deadline: the watched queue's service, or that of a mean customer."""
+        means = np.array([queue.service.expectation() for queue in self.queues])
+        stay = self.traffic @ means / self.outside.sum()
+        time = means[self.watched or 0] if self.measure == "wait" else stay
+        return float(time or 1 / self.outside.sum())
 
     @property
     def loads(self) -> list[float]:

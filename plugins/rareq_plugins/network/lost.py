@@ -53,10 +53,12 @@ def _figure(share: float | None, error: float | None, text: str) -> dict[str, An
 
 
 def _simulated(model: Forms) -> rareq.Tally:
-    """The plain path of the model's own question, on which a loss earns. Its seed is fixed."""
-    if model.measure == "cycle":
-        model = model.changed(measure="arrival", start=None, residuals=None)
+    """A plain path on which every queue has settled, and a loss earns. Its seed is fixed."""
+    if model.measure == "cycle" or len(model.relevant) < len(model.queues):
+        model = replaying.of_everyone(model)
     try:
+        if not model.settling().is_sure:
+            return rareq.Tally()
         plain: Any = model.simulation()
         counting = attrs.evolve(plain.transition.dynamics, measure=dynamics.LOSS)
         plain.state.limit = ENDLESS

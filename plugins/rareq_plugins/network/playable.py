@@ -78,8 +78,7 @@ def is_random(model: Layout) -> bool:
 
 def _outcomes(model: Forms) -> Outcomes:
     if model.measure in DEADLINES:
-        usual = max(queue.service.expectation() for queue in model.queues)
-        return Outcomes.for_deadline(model.deadline or 0.0, usual or model.arrivals.expectation())
+        return Outcomes.for_deadline(model.deadline or 0.0, model.usual_time)
     return Outcomes.for_level(model.level, model.measure in ("cycle", "loss"))
 
 

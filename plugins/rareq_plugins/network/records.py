@@ -126,14 +126,14 @@ def _outlasted(law: Law, depth: float) -> float:
 
 def longest_services(model: Any) -> list[float]:
     """For each queue, the service beyond which a path may go on without records."""
-    if not model.keeps_records or model.is_beyond_theory:
+    if not (model.keeps_records and model.has_own_dynamics) or model.is_led_by_replay:
         return [math.inf] * len(model.queues)
     return [model.derived(_Stall.of, j).longest for j in range(len(model.queues))]
 
 
 def doubts(model: Any) -> list[Notice]:
     """A warning if services that fill all the records make up a part of the event."""
-    if not model.keeps_records or model.is_beyond_theory:
+    if not (model.keeps_records and model.has_own_dynamics) or model.is_led_by_replay:
         return []
     for j in model.relevant:
         if model.is_lossy(j) or not is_heavy(model.queues[j].service):

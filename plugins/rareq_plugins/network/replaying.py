@@ -45,9 +45,9 @@ def round_and_round(model: Forms) -> Replay | None:
     return steady_replay(functools.partial(playable.playback, model))
 
 
-def meets(model: Forms, log_target: float) -> bool:
-    """Whether the event is at most this common in a typical replay."""
-    plays = plays_of(model, len(model.logged_gaps), is_rough=True)
+def meets(model: Forms, log_target: float, is_rough: bool = True) -> bool:
+    """Whether the event is at most this common in a typical replay, of a few or of all shown."""
+    plays = plays_of(model, len(model.logged_gaps), is_rough)
     share = np.median(replay(_in_order(model, model.logged_gaps, None), plays).shares)
     if getattr(model.arrivals, "stretch", 1) is None and (steady := round_and_round(model)):
         share = max(share, steady.shares[0])
@@ -62,13 +62,17 @@ def peak(model: Forms, gaps: Array) -> float:
     return float(np.median(replay(_in_order(model, gaps, outcomes), plays).peaks))
 
 
-def share_lost(model: Forms) -> float:
-    """The share of the log's requests that are turned away or give up."""
+def of_everyone(model: Forms) -> Forms:
+    """The network with a question in which every queue matters, and every loss counts."""
     question = {"level": None, "start": None, "residuals": None, "deadline": 0.0}
-    losing = model.changed(measure="response", count_lost=True, **question)
+    return model.changed(measure="response", count_lost=True, **question)
+
+
+def share_lost(model: Forms) -> float:
+    """The share of the log's requests that are turned away or give up, in the replays shown."""
     never_late, gaps = Outcomes(math.inf, 1.0, np.zeros((2, 2))), model.logged_gaps
-    plays = plays_of(model, len(gaps), is_rough=True)
-    return float(replay(_in_order(losing, gaps, never_late), plays).shares.mean())
+    playback = _in_order(of_everyone(model), gaps, never_late)
+    return float(replay(playback, plays_of(model, len(gaps))).shares.mean())
 
 
 def _all_counts(model: Forms, rows: int) -> Outcomes:

@@ -10,7 +10,8 @@ import attrs
 import numpy as np
 
 from rareq import InputError, Variable
-from rareq_plugins.network import replaying, rough
+from rareq_plugins.arrivals import Log
+from rareq_plugins.network import playable, replaying, rough
 from rareq_plugins.network.forms import Forms
 from rareq_plugins.network.layout import DEADLINES, Layout
 from rareq_plugins.network.station import MAX_SERVERS
@@ -55,7 +56,7 @@ class Sizing(Forms):
             enough = min(most, math.ceil(2 * work - 3 * log_probability) + 2)
             guess = _least(self._with_servers, log_probability, least, enough)
             return Variable(self._with_servers, min(guess, enough), least, most)
-        unit = max(queue.service.expectation() for queue in self.queues) * 1e-4 or 1.0
+        unit = self.usual_time * 1e-4
         served = self.changed(count_lost=False)  # no deadline helps those who are lost
         guess = unit * _least(lambda k: served._at_deadline(k * unit), log_probability, 1, 2**45)
         guess += max(self._stall_times(log_probability).values())
@@ -79,13 +80,17 @@ class Sizing(Forms):
         elif name == "level":
             plain = Variable(self.at_level, replaying.peak(self, self.logged_gaps) + 1)
         else:
-            usual = max(queue.service.expectation() for queue in self.queues) or 1.0
             longest = replaying.peak(self, self.logged_gaps)
-            step = _step_for(max(longest, usual / 10))
+            step = _step_for(max(longest, self.usual_time / 10))
             plain = Variable(
                 self._at_deadline, longest, 0.0, step * _MOST_LEVEL, step, unit=self.unit
             )
-        need = _least_near(plain, functools.partial(replaying.meets, log_target=log_probability))
+        meets = functools.partial(replaying.meets, log_target=log_probability)
+        need = _least_near(plain, meets)
+        if self.paired and isinstance(self.arrivals, Log) and playable.is_random(self):
+            # A few replays do for a guess, but their luck must not rule out a value.
+            closely = functools.partial(meets, is_rough=False)
+            need = _least_near(attrs.evolve(plain, guess=need), closely)
         floor = need if self.paired else None
         guess = need or 100 * plain.step
         return attrs.evolve(plain, guess=guess, floor=floor, effort=_EVENTS_BESIDE_ANSWER)
