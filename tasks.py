@@ -1,7 +1,7 @@
 """Sets up `.venv` in this checkout, and runs one task in it. It needs nothing but Python 3.11.
 
 python3 tasks.py TASK [arguments]
-TASK is example, test, quick, docs, pictures, papers, benchmark, agreement or calibration.
+TASK is example, test, quick, slow, docs, pictures, papers, benchmark, agreement or calibration.
 """
 
 import contextlib
@@ -25,6 +25,7 @@ CHECKS = ["ruff check --quiet", "ruff format --check --quiet", "mypy", "lint-imp
 TASKS = {
     "example": ("", [f"rareq size {EXAMPLE} --target 1e-6"]),
     "test": ("[test]", [*CHECKS, "pytest -q -rs -n 2"]),
+    "slow": ("[test]", ["pytest -q -rs -n 2 -m slow"]),
     "quick": ("[test]", [*CHECKS, "pytest -q -n 2 -m quick"]),
     "docs": ("[test]", [DOCS]),
     "pictures": ("[test]", ["python docs/draw.py"]),

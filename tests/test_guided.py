@@ -94,7 +94,8 @@ def test_a_patience_that_is_very_seldom_short():
 def test_a_steep_tilt_leaves_room_for_ordinary_draws():
     """A loss needs one short patience, but the others who wait may have any."""
     model, truth = known.NETWORKS[4]
-    is_right(rareq.estimate(model, method=GUIDED, relative_error=0.04, seed=3), truth)
+    untimed = {"max_seconds": 600}  # or the machine's speed would decide the pilot's stages
+    is_right(rareq.estimate(model, method=GUIDED, relative_error=0.04, seed=3, **untimed), truth)
 
 
 @networks

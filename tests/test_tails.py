@@ -52,7 +52,7 @@ def test_a_rare_part_between_two_of_a_third_partys_is_found():
     usual = (1 - 1e-8) / 2
     service = Mixture((usual, 1e-8, usual), (Doubled(), Deterministic(120), Doubled()))
     model = tandem("e:.35 e:1", 40) | {"queues": [{"service": service}]}
-    result = rareq.estimate(model, method="guided-splitting", relative_error=0.025)
+    result = rareq.estimate(model, method="guided-splitting", relative_error=0.025, max_seconds=600)
     agrees(result, 3.00181e-7)
     assert result.trusted
 

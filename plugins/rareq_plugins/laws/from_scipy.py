@@ -16,6 +16,7 @@ from rareq import Array, InputError, option, suggestion
 from rareq_plugins.laws.named import BuiltIn
 from rareq_plugins.laws.tabulating import Unfaithful, tabulate
 
+_TOO_SLOW = ("levy_stable", "studentized_range")
 Number = float | Literal["inf", "-inf"]
 
 
@@ -131,6 +132,11 @@ def _standard(name: str, keywords: dict[str, float]) -> Any:
         raise InputError(
             f"name '{name}' is no continuous distribution of scipy.stats; "
             f"{suggestion(name, families)}"
+        )
+    if name in _TOO_SLOW:
+        raise InputError(
+            f"scipy integrates the density of {name} numerically, so its table would take many "
+            "minutes; draw a sample from it, and give that as an empirical law"
         )
     shapes = (families[name].shapes or "").replace(",", " ").split()
     for key in keywords:
