@@ -145,6 +145,19 @@ def test_no_absolute_path_is_handed_on(folder, is_elsewhere):
     assert rareq.load_model(printed["model"]) == rareq.load_model(file)
 
 
+def test_no_absolute_path_is_handed_on_in_a_warning(folder):
+    log = shutil.copy(EXAMPLES / "bursts.csv", folder)
+    table = {"model": "tandem", "level": 30, "measure": "arrival"}
+    table["arrivals"] = {"law": "empirical", "file": str(log), "instants": True}
+    table["queues"] = [{"service": {"law": "exponential", "mean": 0.65}}]
+    sizing = rareq.size(table, 1e-4, relative_error=0.1)
+    rareq.write_report(sizing, "report.html", max_seconds=0.1)
+    data = json.dumps([sizing.to_dict(), rareq.analyze(table).figures])
+    for text in (data, (folder / "report.html").read_text()):
+        assert "contradicted-by-log" in text
+        assert folder.name not in text
+
+
 def repeated(answer, folder):
     rareq.write_report(answer, "report.html", max_seconds=0.2)
     shown = re.findall(r"<pre>(.*?)</pre>", (folder / "report.html").read_text(), re.DOTALL)

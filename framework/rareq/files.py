@@ -3,7 +3,7 @@
 import contextlib
 import os
 from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +77,28 @@ def with_texts(data: Any, change: Callable[[str], str]) -> Any:
     """Plain data, with each text in them changed."""
     if isinstance(data, dict):
         return {key: with_texts(item, change) for key, item in data.items()}
-    if isinstance(data, list):
+    if isinstance(data, list | tuple):
         return [with_texts(item, change) for item in data]
     return change(data) if isinstance(data, str) else data
+
+
+def names_in(data: Any) -> list[str]:
+    """Each `FileName` among plain data, once."""
+    if isinstance(data, dict | list):
+        items = data.values() if isinstance(data, dict) else data
+        return list(dict.fromkeys(name for item in items for name in names_in(item)))
+    return [data] if isinstance(data, FileName) else []
+
+
+def handed_on(data: Any, files: Iterable[str], folder: File = ".") -> Any:
+    """Plain data in which these files are named `for_others`, within messages too."""
+    absolute = sorted(filter(os.path.isabs, files), key=len, reverse=True)
+
+    def change(text: str) -> str:
+        if isinstance(text, FileName):
+            return for_others(text, folder)
+        for file in filter(text.__contains__, absolute):
+            text = text.replace(file, for_others(file, folder))
+        return text
+
+    return with_texts(data, change)

@@ -9,9 +9,10 @@ import attrs
 import rareq
 from rareq.cli import output
 from rareq.cli.outputs import Outputs
+from rareq.files import names_in
 from rareq.host import earlier
 from rareq.host.loading import ModelLike, lacks_level
-from rareq.host.schema import files_of
+from rareq.host.schema import plain
 from rareq.running.checkpoint import is_of_first_version
 
 _FLAGS = (
@@ -62,5 +63,5 @@ class Given:
     def checked(self, model: rareq.Model) -> rareq.Model:
         """The model, once it is sure that no output would lose one of its files, or any other."""
         own = [self.source] if isinstance(self.source, str) else []
-        self.outputs.check([*own, *files_of(model)])
+        self.outputs.check([*own, *names_in(plain(model))])
         return model

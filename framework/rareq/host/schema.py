@@ -163,15 +163,3 @@ def arguments_of(thing: Any) -> dict[str, Any]:
         elif isinstance(value, np.ndarray) or not (value is None or value == parameter.default):
             found[name] = value
     return found
-
-
-def files_of(thing: Any) -> list[Path]:
-    """The files that its keys name."""
-    found: list[Path] = []
-
-    def note(file: Path) -> str:
-        found.append(file)
-        return ""
-
-    plain(thing, note)
-    return found

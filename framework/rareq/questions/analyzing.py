@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rareq import destinations
-from rareq.files import File
+from rareq.files import File, handed_on, names_in
 from rareq.host.loading import ANY_LEVEL, ModelLike, lacks_level, load_model
 from rareq.host.schema import plain
 from rareq.recipes.abilities import Analysis
@@ -59,4 +59,5 @@ def analyze(
         figure = plots.blank()
         loaded.draw(figure.subplots(), seed)
         plots.finish(figure, plot, force)
-    return Analysis(plain(figures) | {"format_version": 1}, lines)
+    data = handed_on(plain(figures), names_in(plain(loaded)))
+    return Analysis(data | {"format_version": 1}, lines)

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from rareq.errors import InputError, Notice, as_text, suggestion
-from rareq.files import File
+from rareq.files import File, handed_on, names_in
 from rareq.host.loading import ModelLike, load_method, load_to_vary
 from rareq.questions import analyzing, estimating
 from rareq.questions.readings import Readings
@@ -69,7 +69,8 @@ class Sizing:
         """The sizing as JSON data."""
         data = attrs.asdict(self, filter=attrs.filters.exclude("results", "model", "crossing"))
         own = {"format_version": 1, "trusted": self.trusted, "results": self.results.to_dict()}
-        return data | own | {"warnings": list(data["warnings"])}
+        warnings = handed_on(data["warnings"], names_in([r.model for r in self.results]))
+        return data | own | {"warnings": warnings}
 
     def plot(self, file: File | None = None, *, force: bool = False) -> Any:
         """A matplotlib figure of the levels tried, with the target."""

@@ -48,13 +48,18 @@ def write_report(
     parts = subject.reading.report_parts()
     further = Further(subject, {"seed": subject.result.seed} | settings)
     pictures = [charts.curve(subject, further.curve(), parts.replayed), *parts.charts]
+    names = files.names_in(subject.result.model)
+
+    def shown(text: str) -> str:
+        return printable(files.handed_on(text, names))
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__, "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        finalize=lambda value: printable(value) if type(value) is str else value,
+        finalize=lambda value: shown(value) if type(value) is str else value,
     )
-    environment.filters["unbroken"] = _unbroken
+    environment.filters["unbroken"] = lambda text: _unbroken(shown(text))
     page = environment.get_template("page.html").render(
         subject=subject,
         charts=[charts.rendered(number, *own) for number, own in enumerate(pictures)],
@@ -71,4 +76,4 @@ def _unbroken(text: str) -> Any:
     """The text, escaped, in which no line can break within a number such as 1e-9."""
     from markupsafe import Markup, escape
 
-    return Markup(re.sub(r"\d[\d.]*e-\d+", r"<span>\g<0></span>", str(escape(printable(text)))))
+    return Markup(re.sub(r"\d[\d.]*e-\d+", r"<span>\g<0></span>", str(escape(text))))

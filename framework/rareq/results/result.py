@@ -51,19 +51,10 @@ class Result(Finding):
 
     def to_dict(self, folder: File = ".") -> dict[str, Any]:
         """The result as JSON data. The model's `files` are named relative to `folder`."""
-        names: list[str] = []
-
-        def handed_on(text: str) -> str:
-            if not isinstance(text, files.FileName):
-                return text
-            names.append(files.for_others(text, folder))
-            return names[-1]
-
         derived = ("probability", "trusted", "seconds_to_one_percent")
-        data = files.with_texts(
-            attrs.asdict(self, filter=attrs.filters.exclude("curve")), handed_on
-        )
-        data["files"] = list(dict.fromkeys(names))
+        data = attrs.asdict(self, filter=attrs.filters.exclude("curve"))
+        data["files"] = files.names_in(self.model)
+        data = files.handed_on(data, data["files"], folder)
         data |= {name: getattr(self, name) for name in derived}
         head = {"format_version": FORMAT_VERSION, "question": self.question, "level": self.level}
         return json.loads(json.dumps(head | data, allow_nan=False))
