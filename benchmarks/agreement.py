@@ -63,7 +63,9 @@ def against_ciw(seed: int, time: float = 30_000) -> Iterator[tuple[Any, rareq.Re
     """Each measure of one network."""
     network, runs = with_ciw.random_network(seed), {}
     for measure in with_ciw.MEASURES:
-        model = near(network, measure, 0.015, "monte-carlo")
+        # Ciw's records give each customer's time, which counts as it is, lost or not.
+        timed = {"count_lost": False} if measure in ("wait", "response") else {}
+        model = near(network | timed, measure, 0.015, "monte-carlo")
         if measure != "cycle" and (key := measure == "loss") not in runs:
             runs[key] = with_ciw.simulation(model)
             runs[key].simulate_until_max_time(time)

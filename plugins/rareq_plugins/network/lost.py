@@ -28,6 +28,8 @@ def figures(model: Forms) -> dict[str, Any]:
         effect = " They do not count as late for that, as count_lost is false."
     elif model.measure == "response" or (model.losing and len(model.queues) == 1):
         effect = " They count as late."
+    elif model.measure == "wait" and not model.losing:
+        effect = " They are lost at other queues, and do not count as late."
     elif model.measure == "wait":
         effect = f" Those lost at queue {model.names[model.watched or 0]} count as late."
     return {"lost": found | {"text": f"Share of customers lost: {found['text']}.{effect}"}}

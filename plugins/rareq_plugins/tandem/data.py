@@ -18,7 +18,7 @@ from rareq_plugins.tandem.reporting import parts_of
 _FEWEST_RESAMPLES, _MOST_RESAMPLES = 40, 400
 _RESAMPLED_VALUES = 2_000_000
 """All resamples together hold about so many values, which takes a few seconds."""
-_LOGGED_VALUE, _FIT = 10, 15_000
+_LOGGED_VALUE, _FIT = 4, 15_000
 """A row of a log, and the fit of a tail, take as long as so many plain values."""
 
 
