@@ -9,6 +9,7 @@ from scipy import linalg
 from support import agrees, cli, codes, exact, model_file
 
 import rareq
+from rareq_plugins.network import replaying
 
 
 def exponential(mean):
@@ -179,3 +180,17 @@ def test_a_log_counts_the_lost(tmp_path, is_one_queue):
     plain = rareq.estimate(model, method="monte-carlo")
     assert result.method == "log-splitting"
     agrees(result, plain.probability, plain.relative_error)
+
+
+def test_the_luck_of_a_few_replays_rules_out_no_size(tmp_path, monkeypatch):
+    """Ten requests come at once, time and again, so the log needs ten servers and no more."""
+    rows = "".join(f"{100 * (n // 10)},5\n" for n in range(400))
+    (tmp_path / "log.csv").write_text("time_s,took_s\n" + rows)
+    model = rareq.one_queue(*[tmp_path / "log.csv"] * 2, deadline="1s", patience="2s")
+    meets = replaying.meets
+
+    def unlucky(model, log_target, is_rough=True):
+        return model.queues[0].servers >= 13 if is_rough else meets(model, log_target, False)
+
+    monkeypatch.setattr(replaying, "meets", unlucky)
+    assert rareq.load_model(model).variable("servers", math.log(1e-3)).floor == 10
