@@ -189,10 +189,14 @@ def searched(
     except Interrupted as interrupt:
         raise Interrupted(search.results() + interrupt.results) from None
     safe = search.least_safe(number)
-    numbers = [n for n in dict.fromkeys((number - 1, number, safe)) if n in search.tried]
-    deciding = {search.value(n): search.tried[n] for n in numbers if n is not None}
-    known = [m for m in map(variable.at, deciding) if m.known() is not None]
-    deciding = {value: r for value, r in deciding.items() if variable.at(value).known() is None}
+    deciding, known = {}, []
+    for n in dict.fromkeys((number - 1, number, safe or number)):
+        if n not in search.tried:
+            continue
+        if (at_value := variable.at(search.value(n))).known() is None:
+            deciding[search.value(n)] = search.tried[n]
+        else:
+            known.append(at_value)
     notices = [*search.notices, *(n for result in deciding.values() for n in result.warnings)]
     notices += [notice for each in known for notice in each.notices() if notice.distrust]
     unsure = [

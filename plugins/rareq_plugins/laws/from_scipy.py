@@ -14,7 +14,7 @@ import numpy as np
 
 from rareq import Array, InputError, option, suggestion
 from rareq_plugins.laws.named import BuiltIn
-from rareq_plugins.laws.tabulating import Unfaithful, tabulate
+from rareq_plugins.laws.tabulating import WrongTable, mass_between, tabulate
 
 _TOO_SLOW = ("levy_stable", "studentized_range")
 Number = float | Literal["inf", "-inf"]
@@ -51,7 +51,7 @@ class Scipy(BuiltIn):
                 )
             try:
                 self._sampler, self._mean = tabulate(law, low, scale)
-            except Unfaithful as fault:
+            except WrongTable as fault:
                 raise InputError(
                     f"{self.describe()} cannot be tabulated faithfully: {fault}. Try milder "
                     "shapes, a truncate, or another law"
@@ -84,13 +84,9 @@ class _Truncated:
         self._low = max((bounds[0] - loc) / scale, low)
         self._high = min((bounds[1] - loc) / scale, high)
         self._is_whole = (self._low, self._high) == (low, high)
-        self._mass = float(self._between(self._low, self._high))
+        self._mass = float(mass_between(self._law, self._low, self._high))
         if not self._mass > 0:
             raise InputError(f"the law has no mass from {bounds[0]:g} to {bounds[1]:g}")
-
-    def _between(self, low: Any, high: Any) -> Any:
-        law, below = self._law, self._law.cdf(low)
-        return np.where(below > 0.5, law.sf(low) - law.sf(high), law.cdf(high) - below)
 
     def support(self) -> tuple[float, float]:
         return self._low, self._high
@@ -99,10 +95,10 @@ class _Truncated:
         return self._law.logpdf(values) - math.log(self._mass)
 
     def cdf(self, values: Array) -> Array:
-        return self._between(self._low, values) / self._mass
+        return mass_between(self._law, self._low, values) / self._mass
 
     def sf(self, values: Array) -> Array:
-        return self._between(values, self._high) / self._mass
+        return mass_between(self._law, values, self._high) / self._mass
 
     def _point(self, below: Any, above: Any) -> Any:
         law = self._law

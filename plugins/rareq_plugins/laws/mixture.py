@@ -1,7 +1,8 @@
 """A law that is one of several, picked at random: the way to write a rare stall."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -129,3 +130,9 @@ class Mixture(Law):
         if not any(redrawn):
             return None
         return self._of([new or old for new, old in zip(redrawn, self.laws, strict=True)])
+
+
+def unmixed(laws: Iterable[Any]) -> Iterator[Any]:
+    """The laws, with the parts of each mixture in its place."""
+    for law in laws:
+        yield from unmixed(law.laws) if isinstance(law, Mixture) else [law]

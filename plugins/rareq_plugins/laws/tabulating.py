@@ -36,7 +36,7 @@ _ALLOWED = 0.005
 """The relative error in the mass, the mean or a tail at which the table is refused."""
 
 
-class Unfaithful(Exception):
+class WrongTable(Exception):
     """The table is not the law. The message says in what."""
 
 
@@ -45,12 +45,12 @@ def tabulate(law: Any, low: float, scale: float) -> tuple[Sampler, float]:
     try:
         table, mean = _checked(law)
     except (ValueError, ArithmeticError, RuntimeError, MemoryError) as error:
-        raise Unfaithful(f"scipy fails on it ({error})") from None
+        raise WrongTable(f"scipy fails on it ({error})") from None
     lows, widths, slopes, log_masses = table.cells.T
     lows, slopes = low + scale * (lows - law.support()[0]), slopes / scale
     slopes[np.isinf(slopes) & np.isfinite(widths)] = 0.0  # in cells too narrow for it to matter
     if not (np.isfinite(lows).all() and np.isfinite(slopes).all()):
-        raise Unfaithful("at this scale its times are beyond what a double holds")
+        raise WrongTable("at this scale its times are beyond what a double holds")
     sampler = Sampler.of_cells(lows, scale * widths, slopes, log_masses)
     return attrs.evolve(sampler, heavy=table.heavy), low + scale * mean
 
@@ -60,9 +60,9 @@ def _checked(law: Any) -> tuple[Sampler, float]:
     edges, has_mean = _first_edges(law)
     cells = _cells(law, edges, has_mean)
     if np.isnan(cells[:, -1]).any():
-        raise Unfaithful("scipy gives no density for a part of it")
+        raise WrongTable("scipy gives no density for a part of it")
     if not abs(total := log_sum(cells[:, -1])) < _ALLOWED:
-        raise Unfaithful(f"its density adds up to {math.exp(min(total, 700)):.4g}, and not to 1")
+        raise WrongTable(f"its density adds up to {math.exp(min(total, 700)):.4g}, and not to 1")
     table = Sampler.of_cells(*cells.T)
     if math.isinf(law.support()[1]):
         near, far = _far_slopes(law, edges)
@@ -73,7 +73,7 @@ def _checked(law: Any) -> tuple[Sampler, float]:
     low = law.support()[0]
     mean, stated = table.expectation() - low, float(law.mean()) - low
     if not mean > 0 or abs(stated / mean - 1) > _ALLOWED:
-        raise Unfaithful(f"its density has the mean {low + mean:.4g}, but scipy {low + stated:.4g}")
+        raise WrongTable(f"its density has the mean {low + mean:.4g}, but scipy {low + stated:.4g}")
     return table, mean
 
 
@@ -91,7 +91,7 @@ def _check_tails(law: Any, table: Sampler, edges: Array) -> None:
     is_off = (np.fmax(stated, own) > _TAILS[-1] / 2) & ~is_near
     if is_off.any():
         worst = int(np.argmax(is_off))
-        raise Unfaithful(
+        raise WrongTable(
             f"where scipy gives a tail of {stated[worst]:.4g}, it has {own[worst]:.4g}"
         )
 
@@ -103,7 +103,7 @@ def _first_edges(law: Any) -> tuple[Array, bool]:
     edges = np.concatenate([[low, high], law.ppf(shares), law.isf(shares)])
     edges = np.unique(edges[np.isfinite(edges) & (edges >= low) & (edges <= high)])
     if len(edges) < 2:
-        raise Unfaithful("scipy puts all its quantiles at one point")
+        raise WrongTable("scipy puts all its quantiles at one point")
     has_mean = True
     if math.isinf(high):
         edges, has_mean = _with_far_tail(law, edges)
@@ -160,7 +160,7 @@ def _with_far_tail(law: Any, edges: Array) -> tuple[Array, bool]:
         has_mean = bool(rate[-1] > _ALLOWED or is_spent[np.argmax(moments) :].any())
         mean = log_sum(moments + np.log(np.gradient(np.log(far))))
         if has_mean and left[np.argmax(moments) :].min() > mean + math.log(_ALLOWED / 5):
-            raise Unfaithful("a part of its mean lies beyond the largest number")
+            raise WrongTable("a part of its mean lies beyond the largest number")
         # The first point that is spent is the last that is needed.
         has_passed = np.maximum.accumulate(is_spent & (np.arange(known) > np.argmax(moments)))
         kept |= has_mean & ~np.append(False, has_passed[:-1])
@@ -193,7 +193,8 @@ def _cells(law: Any, edges: Array, has_mean: bool) -> Array:
             break
         edges = np.union1d(edges, middles[coarse])
     log_mass += np.clip(2 / 3 * bulge, -1, 1)  # Simpson's rule
-    log_mass[is_rough] = np.log(_masses(law, edges[:-1][is_rough], edges[1:][is_rough]))
+    rough_masses = mass_between(law, edges[:-1][is_rough], edges[1:][is_rough])
+    log_mass[is_rough] = np.log(rough_masses.clip(0))
     slope[~np.isfinite(bulge)] = 0.0
     cells = np.column_stack([edges[:-1], width, slope, log_mass])
     if math.isfinite(high):
@@ -202,10 +203,10 @@ def _cells(law: Any, edges: Array, has_mean: bool) -> Array:
     return np.vstack([cells, (edges[-1], math.inf, far, heights[-1] - np.log(-far))])
 
 
-def _masses(law: Any, lows: Array, highs: Array) -> Array:
-    """Each is taken from the nearer tail, so that it loses no digits."""
-    below = law.cdf(lows)
-    return np.where(below > 0.5, law.sf(lows) - law.sf(highs), law.cdf(highs) - below).clip(0)
+def mass_between(law: Any, low: Array | float, high: Array | float) -> Array:
+    """The law's mass from `low` to `high`, taken from the nearer tail so as to lose no digits."""
+    below = law.cdf(low)
+    return np.where(below > 0.5, law.sf(low) - law.sf(high), law.cdf(high) - below)
 
 
 def _blur(points: Array) -> Array:

@@ -5,14 +5,14 @@ So it becomes seconds where they are known to be in seconds, and else the user i
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import attrs
 
 from rareq import InputError
 from rareq_plugins.laws.keys import SECONDS_IN, TraceKeys
-from rareq_plugins.laws.mixture import Mixture
+from rareq_plugins.laws.mixture import Mixture, unmixed
 
 TimeUnit = Literal["s", "none"] | None
 TIME_UNIT = {
@@ -20,11 +20,6 @@ TIME_UNIT = {
     "earlier": "none",
 }
 """The metadata of a model's key `time_unit`."""
-
-
-def _parts(laws: Sequence[Any]) -> Iterator[Any]:
-    for law in filter(None, laws):
-        yield from _parts(law.laws) if isinstance(law, Mixture) else [law]
 
 
 def _gives_seconds(law: Any) -> bool:
@@ -38,20 +33,20 @@ def are_in_seconds(laws: Sequence[Any], time_unit: TimeUnit) -> bool:
     """Whether the times of a model with these laws are known to be in seconds."""
     if time_unit is not None:
         return time_unit == "s"
-    parts = list(_parts(laws))
+    parts = list(unmixed(laws))
     is_any_kept = any(isinstance(law, TraceKeys) and law.is_kept for law in parts)
     return not is_any_kept and any(map(_gives_seconds, parts))
 
 
 def in_one_unit(laws: Sequence[Any], has_other_times: bool, time_unit: TimeUnit) -> list[Any]:
-    """The laws, of which any may be None, with each unit applied that a trace shows.
+    """The laws, with each unit applied that a trace shows.
 
     `has_other_times` tells that the model has more times, such as a deadline.
     """
     if time_unit == "none":
         return [_replaced(law, lambda trace: trace.as_given or trace) for law in laws]
     all_show_units = not has_other_times and all(
-        getattr(law, "unit_read", None) and law.scale == 1 for law in _parts(laws)
+        getattr(law, "unit_read", None) and law.scale == 1 for law in unmixed(laws)
     )
     is_known = all_show_units or are_in_seconds(laws, time_unit)
     return [_replaced(law, lambda trace: in_seconds(trace, is_known)) for law in laws]

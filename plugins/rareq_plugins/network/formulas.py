@@ -65,10 +65,10 @@ def _one_queue(model: Layout, j: int) -> float | None:
         return chain.log_missed(deadline) if model.count_lost else chain.log_wait(deadline)
     if chain.impatience or (late := _response(chain, deadline)) is None:
         return None
-    return _mixed_logs(chain.log_tail(chain.room), late) if model.losing else late
+    return _log_lost_or_late(chain.log_tail(chain.room), late) if model.losing else late
 
 
-def _mixed_logs(log_lost: float, log_late: float) -> float:
+def _log_lost_or_late(log_lost: float, log_late: float) -> float:
     """Of all arrivals, those who are turned away, and the late among the others."""
     admitted = -math.expm1(log_lost)
     return log_sum(np.array([log_lost, log_late + math.log(admitted) if admitted else -math.inf]))

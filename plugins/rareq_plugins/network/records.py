@@ -124,16 +124,21 @@ def _outlasted(law: Law, depth: float) -> float:
     return min((law.log_mgf(tilt) + depth) / tilt for tilt in tilts.tolist())
 
 
+def _has_known_stalls(model: Any) -> bool:
+    """Whether the model keeps records, and its service laws tell what a long service piles up."""
+    return bool(model.keeps_records and model.has_own_dynamics and not model.is_led_by_replay)
+
+
 def longest_services(model: Any) -> list[float]:
     """For each queue, the service beyond which a path may go on without records."""
-    if not (model.keeps_records and model.has_own_dynamics) or model.is_led_by_replay:
+    if not _has_known_stalls(model):
         return [math.inf] * len(model.queues)
     return [model.derived(_Stall.of, j).longest for j in range(len(model.queues))]
 
 
 def doubts(model: Any) -> list[Notice]:
     """A warning if services that fill all the records make up a part of the event."""
-    if not (model.keeps_records and model.has_own_dynamics) or model.is_led_by_replay:
+    if not _has_known_stalls(model):
         return []
     for j in model.relevant:
         if model.is_lossy(j) or not is_heavy(model.queues[j].service):

@@ -10,7 +10,8 @@ import numpy as np
 import rareq
 from rareq import Notice
 from rareq_plugins.arrivals import LONG_LOG, Log, Ring, likeliest
-from rareq_plugins.laws import Empirical, Mixture
+from rareq_plugins.laws import Empirical
+from rareq_plugins.laws.mixture import unmixed
 from rareq_plugins.tandem.layout import Layout, Queue, as_network
 from rareq_plugins.tandem.replay import Player
 from rareq_plugins.tandem.reporting import parts_of
@@ -31,10 +32,8 @@ def resamples_for(laws: Iterable[Any]) -> int:
 
 def _values(laws: Iterable[Any]) -> int:
     count = 0
-    for law in laws:
-        if isinstance(law, Mixture):
-            count += _values(law.laws)
-        elif isinstance(law, Log):
+    for law in unmixed(laws):
+        if isinstance(law, Log):
             count += _LOGGED_VALUE * len(law.trace.values)
         elif isinstance(law, Empirical):
             count += len(law.trace.values) + _FIT * (law.tail is not None)

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 
 from rareq import Array, Component, Law, Pilot, Random
+from rareq_plugins.laws.ties import TIE
 
 _LEAST_DRAWS = 2**16
 _TIMED, _MOST_TIMED = 300_000, 100
-_TIE = 1e-9
 
 
 @attrs.define
@@ -39,7 +39,7 @@ def present(gaps: Array, services: Sequence[Array], sizes: Sequence[float]) -> A
 def _tie(gaps: Array, services: Sequence[Array]) -> float:
     """A share of the shortest mean time, but no less than the rounding of the last instant."""
     shortest = min(times.mean() or np.inf for times in (gaps, *services))
-    return float(max(_TIE * min(shortest, gaps.sum()), 4 * np.spacing(gaps.sum())))
+    return float(max(TIE * min(shortest, gaps.sum()), 4 * np.spacing(gaps.sum())))
 
 
 def _passages(gaps: Array, services: Sequence[Array]) -> list[Array]:

@@ -30,8 +30,9 @@ def parts_of(
     variants: list[tuple[str, Any, str | None]] = []
     if more := _with_more_traffic(table):
         variants.append((f"{_MORE - 1:.0%} more traffic", more, None))
-    is_full = getattr(queue := model.queues[busiest], "capacity", 0) == getattr(queue, "servers", 1)
-    where += ", with a place in the room" * is_full
+    queue = model.queues[busiest]
+    if getattr(queue, "capacity", None) == getattr(queue, "servers", 1):
+        where += ", with a place in the room"
     variants.append((f"One more server{where}", _with_a_server(table, busiest), "servers"))
     return rareq.ReportParts(charts, record.timeline().shares if record else None, variants)
 

@@ -12,12 +12,12 @@ import attrs
 import numpy as np
 
 from rareq import Array, InputError, Notice
-from rareq_plugins.laws.keys import TraceKeys, listed
+from rareq_plugins.laws.keys import SECONDS_IN, TraceKeys, listed
 from rareq_plugins.laws.trace import Stamps
 from rareq_plugins.laws.traces.blaming import blaming, name_of
 from rareq_plugins.laws.traces.choosing import Choice, choose
 from rareq_plugins.laws.traces.column import Column
-from rareq_plugins.laws.traces.durations import in_seconds, parse_amounts
+from rareq_plugins.laws.traces.durations import parse_amounts
 from rareq_plugins.laws.traces.gathering import Gathering
 from rareq_plugins.laws.traces.opening import open_table
 from rareq_plugins.laws.traces.reading import Reading
@@ -129,7 +129,7 @@ def _unit_beside(choice: Choice, stamps: Stamps, scale: float) -> str | None:
     if choice.seeming is None or choice.seeming == stamps.unconverted:
         return None
     if scale != 1 and choice.seeming != "s":
-        if math.isclose(scale, in_seconds(np.ones(1), choice.seeming)[0]):
+        if math.isclose(scale, SECONDS_IN[choice.seeming]):
             return None
         raise InputError(
             f"the durations seem to be in {choice.seeming}, and scale may be there to convert; "
