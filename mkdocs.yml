@@ -18,6 +18,7 @@ nav:
       - Splitting: guides/splitting.md
       - Long runs: guides/long-runs.md
       - Extending rareq: guides/extending.md
+      - A new behaviour for a queue: guides/queue-parts.md
       - Slow-down networks: guides/slowdown.md
       - Small-noise chains: guides/chains.md
   - Reference:
@@ -37,6 +38,7 @@ nav:
       - Paired logs: background/paired-logs.md
       - Networks: background/networks.md
       - Guided splitting: background/guided-splitting.md
+      - Time scales far apart: background/time-scales.md
       - Architecture: background/architecture.md
       - Runs side by side: background/lanes.md
       - Benchmarks: background/benchmarks.md

@@ -11,8 +11,8 @@ from timing import SCRATCH, environment
 
 _TIMED = """
 import re, sys, time
-import pyarrow.csv, rareq_plugins.laws.traces
-from rareq_plugins.arrivals import Log
+import pyarrow.csv, rareq_plugins.readers.traces
+from rareq_plugins.laws.arrivals import Log
 started = time.perf_counter()
 {}(sys.argv[1])
 seconds = time.perf_counter() - started

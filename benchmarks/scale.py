@@ -8,12 +8,11 @@ from pathlib import Path
 import local_cluster
 import numpy as np
 from distributed import Client
-from timing import HERE, SCRATCH, whole_process
+from timing import HERE, SCRATCH, environment, whole_process
 
 import rareq
 
 EXAMPLE = HERE.parent / "examples" / "tandem.toml"
-FIRST_RELEASE = "bfd333c"
 QUEUE = 'model = "tandem"\nlevel = 50\narrivals = {{ {} }}\n[[queues]]\nservice = {{ {} }}\n'
 
 
@@ -23,21 +22,16 @@ def _file(arrivals: str, service: str) -> Path:
     return file
 
 
-def _first_release() -> dict[str, str]:
-    """The environment in which `python -m rareq` is the first release."""
-    source, home = Path(SCRATCH.name, "first"), Path(SCRATCH.name, "first-installed")
-    subprocess.run(["git", "clone", "-q", HERE.parent, source], check=True)
-    subprocess.run(["git", "checkout", "-q", FIRST_RELEASE], cwd=source, check=True)
-    install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", home, source]
-    subprocess.run(install, check=True, capture_output=True)
-    return {"PYTHONPATH": str(home)}
+def _importing_numpy() -> float:
+    started = time.perf_counter()
+    subprocess.run([sys.executable, "-c", "import numpy"], env=environment(), check=True)
+    return time.perf_counter() - started
 
 
 def start_up() -> None:
-    """Whole processes against the first release's, in turns. Each figure is a median."""
-    sides = _first_release(), {}
+    """Whole processes, in turns with one that only imports numpy. Each figure is a median."""
     other = _file('law = "deterministic", value = 2', 'law = "gamma", shape = 1.5, mean = 1')
-    print("| Command | Cache | first release, s | now | ratio |")
+    print("| Command | Cache | seconds | over importing numpy |")
     for name, command, is_cold in (
         ("estimate examples/tandem.toml", ("estimate", EXAMPLE), True),
         ("estimate examples/tandem.toml", ("estimate", EXAMPLE), False),
@@ -49,10 +43,10 @@ def start_up() -> None:
         turns = []
         for turn in range(5 if is_cold else 15):
             cache = f"{SCRATCH.name}/cache{turn * is_cold}"
-            turns.append([whole_process(*command, RAREQ_CACHE_DIR=cache, **s)[0] for s in sides])
-        old, new = np.median(turns, axis=0)
+            turns.append([_importing_numpy(), whole_process(*command, RAREQ_CACHE_DIR=cache)[0]])
+        least, own = np.median(turns, axis=0)
         state = "empty" if is_cold else "warm"
-        print(f"| `{name}` | {state} | {old:.2f} | {new:.2f} | {new / old:.2f} |", flush=True)
+        print(f"| `{name}` | {state} | {own:.2f} | {own / least:.1f} |", flush=True)
 
 
 def memory() -> None:

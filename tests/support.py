@@ -1,5 +1,6 @@
 """Independent truths, and ways to run the product as a user does."""
 
+import importlib.util
 import json
 import math
 import os
@@ -9,7 +10,7 @@ import textwrap
 from pathlib import Path
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import integrate, optimize, special, stats
 
 import rareq
 
@@ -96,3 +97,40 @@ def fake_plugin(folder, name, source, version="1.0"):
     )
     (info / "entry_points.txt").write_text(f"[rareq]\n{name} = fake_{name}\n")
     (folder / f"fake_{name}.py").write_text(textwrap.dedent(source))
+
+
+def as_built_in(file):
+    """The module in this file, under a name that spares its classes the seconds of numba."""
+    spec = importlib.util.spec_from_file_location(f"rareq_plugins.tested_{file.stem}", file)
+    if spec.name not in sys.modules:
+        sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[spec.name])
+    return sys.modules[spec.name]
+
+
+def stationary(start, moves):
+    """The stationary law of a small chain. `moves(state)` gives pairs of a rate and a state."""
+    states, rates = {start: 0}, []
+    waiting = [start]
+    while waiting:
+        state = waiting.pop()
+        for rate, following in moves(state):
+            if rate and following not in states:
+                states[following] = len(states)
+                waiting.append(following)
+            rates += [(states[state], states[following], rate)] if rate else []
+    generator = np.zeros((len(states), len(states)))
+    for origin, target, rate in rates:
+        generator[origin, [target, origin]] += [rate, -rate] if origin != target else 0
+    generator[:, 0] = 1.0
+    return dict(zip(states, np.linalg.solve(generator.T, np.eye(len(states))[0]), strict=True))
+
+
+def lifo_wait(load, deadline):
+    """In M/M/1 with services of mean 1, one who waits does so for a busy period (Riordan 1962)."""
+    root = math.sqrt(load)
+
+    def density(time):
+        return special.ive(1, 2 * time * root) * math.exp(-((1 - root) ** 2) * time) / time / root
+
+    return load * integrate.quad(density, deadline, 20 * deadline + 500, epsabs=0, limit=200)[0]

@@ -9,8 +9,8 @@ from support import agrees, codes
 
 import rareq
 from rareq import testing
-from rareq_plugins.arrivals import ArrivalProcess, Phased
 from rareq_plugins.laws import Deterministic, Erlang
+from rareq_plugins.laws.arrivals import ArrivalProcess, Phased
 from rareq_plugins.tandem import Queue, Tandem
 
 MEASURES = ["cycle", "arrival", "stationary"]

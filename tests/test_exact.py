@@ -8,7 +8,7 @@ from scipy.sparse import linalg
 from support import exact
 
 import rareq
-from rareq_plugins.exact import exploring, memory, solving
+from rareq_plugins.methods.exact import exploring, memory, solving
 
 CASES = [(row.model(), row.probability) for row in known.MARKOV + known.GENERAL_STARTS]
 

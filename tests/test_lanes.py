@@ -22,7 +22,7 @@ from rareq.interfaces.lanes import LANES, advance_together
 from rareq.running.batch import Worker
 from rareq.running.clock import StopFlag
 from rareq.running.kernels import SideBySide
-from rareq_plugins.tail_mixture import TailMixtureMethod
+from rareq_plugins.methods.tilts.tail_mixture import TailMixtureMethod
 
 TABLE = rareq.constant([[3, 1, 4], [1, 5, 9], [2, 6, 5], [3, 5, 8]], np.int32)
 

@@ -11,7 +11,7 @@ from paired_logs import wait_tails, waits, write_rows
 from support import ROOT, agrees, codes
 
 import rareq
-from rareq_plugins.network import Network
+from rareq_plugins.models.network import Network
 
 EXPORTS = str(ROOT / "tests/logs/exports.csv")
 GENERATOR = np.random.default_rng(3)
@@ -209,7 +209,7 @@ def test_tilts_and_changed_dynamics_are_refused(log):
     changed = Changed(arrivals=own.arrivals, queues=own.queues, measure="wait", deadline=30)
     with pytest.raises(rareq.Inapplicable, match="changes the network's dynamics"):
         rareq.estimate(changed, method="log-splitting")
-    with pytest.raises(rareq.Inapplicable, match="no draw to tilt"):
+    with pytest.raises(rareq.Inapplicable, match="does not handle paired durations"):
         rareq.estimate(own, method="network-tilt")
 
 
@@ -241,7 +241,7 @@ def test_a_size_shows_the_replay_at_its_answer(log):
 def test_stretches_far_longer_than_the_memory_are_left_out(monkeypatch):
     raced = []
     monkeypatch.setattr(
-        "rareq_plugins.network.data.likeliest", lambda own, *_: raced.extend(own) or (0, [])
+        "rareq_plugins.queues.measurements.likeliest", lambda own, *_: raced.extend(own) or (0, [])
     )
     gaps = np.tile(np.append(np.full(12, 0.02), np.full(108, 3.0)), 400)
     table = rareq.one_queue("1/s", "50ms", 2)

@@ -8,8 +8,8 @@ from bursts import bursty_gaps, fed_by, log_file, log_truth
 from support import agrees, cli, codes, model_file
 
 import rareq
-from rareq_plugins.arrivals import recurrence
-from rareq_plugins.tandem.replay import present
+from rareq_plugins.laws.arrivals import recurrence
+from rareq_plugins.queues.series_replay import present
 
 GAPS = bursty_gaps(1, 600, [(100, 60, 6), (400, 25, 12)])
 STRETCHES = [1, 8, 64, 512, math.inf]

@@ -9,7 +9,7 @@ from scipy import linalg
 from support import agrees, cli, codes, exact, model_file
 
 import rareq
-from rareq_plugins.network import replaying
+from rareq_plugins.models.network import replaying
 
 
 def exponential(mean):
@@ -189,8 +189,8 @@ def test_the_luck_of_a_few_replays_rules_out_no_size(tmp_path, monkeypatch):
     model = rareq.one_queue(*[tmp_path / "log.csv"] * 2, deadline="1s", patience="2s")
     meets = replaying.meets
 
-    def unlucky(model, log_target, is_rough=True):
-        return model.queues[0].servers >= 13 if is_rough else meets(model, log_target, False)
+    def unlucky(model, log_target, is_quick=True):
+        return model.queues[0].servers >= 13 if is_quick else meets(model, log_target, False)
 
     monkeypatch.setattr(replaying, "meets", unlucky)
     assert rareq.load_model(model).variable("servers", math.log(1e-3)).floor == 10

@@ -9,8 +9,8 @@ from references import network, station
 from support import EXAMPLES, agrees, cli, cli_json, codes, exact, model_file
 
 import rareq
-from rareq_plugins.laws.keys import Values
-from rareq_plugins.network_tilt import NetworkTiltMethod
+from rareq_plugins.methods.tilts.network import NetworkTiltMethod
+from rareq_plugins.readers.keys import Values
 
 FAST = station("e:2")
 
@@ -172,9 +172,11 @@ def test_a_stretch_that_adds_nothing_is_left_out_of_the_race(monkeypatch, level,
     table = rareq.one_queue("1/s", "50ms", 2)
     table["arrivals"] = {"law": "log", "file": Values.of(gaps.cumsum())}
     raced = []
-    monkeypatch.setattr("rareq_plugins.network.long_draws.is_mild", lambda _: False)  # by theory
     monkeypatch.setattr(
-        "rareq_plugins.network.data.likeliest", lambda own, *_: raced.extend(own) or (0, [])
+        "rareq_plugins.models.network.long_draws.is_mild", lambda _: False
+    )  # by theory
+    monkeypatch.setattr(
+        "rareq_plugins.queues.measurements.likeliest", lambda own, *_: raced.extend(own) or (0, [])
     )
     rareq.load_model(table, level).likeliest_reading(rareq.Pilot(), [])
     assert NetworkTiltMethod().refusal(rareq.load_model(table, level)) is None

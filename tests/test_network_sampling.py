@@ -10,7 +10,7 @@ from scipy import stats
 from support import EXAMPLES, agrees, codes, exact
 
 import rareq
-from rareq_plugins.laws import Depths
+from rareq_plugins.laws.depths import Depths
 
 pytestmark = pytest.mark.xdist_group("networks")  # so that each kernel is compiled once
 
@@ -100,7 +100,9 @@ def test_an_overload_that_the_loads_hide_is_not_trusted():
     model = network(
         "d:1", station("d:.99", capacity=1), station("e:.8"), measure="arrival", level=9
     )
-    result = rareq.estimate(model | {"watch": 2}, method="monte-carlo", max_seconds=0.3)
+    loaded = rareq.load_model(model | {"watch": 2})
+    assert not loaded.settling().is_sure
+    result = rareq.estimate(loaded, method="monte-carlo", max_seconds=0.5)
     assert "not-settled" in codes(result)
 
 

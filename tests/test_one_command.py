@@ -8,8 +8,9 @@ from references import law
 from support import EXAMPLES, ROOT, cli, cli_json
 
 import rareq
-from rareq_plugins.arrivals import Modulated
-from rareq_plugins.laws import Empirical, Scipy, faster
+from rareq_plugins.laws import Empirical, Scipy
+from rareq_plugins.laws.arrivals import Modulated
+from rareq_plugins.laws.hastening import faster
 
 LOGS = ROOT / "tests" / "logs"
 
@@ -67,7 +68,7 @@ def test_columns_of_a_data_frame(frame, tmp_path):
     stamps = np.datetime64("2024-05-01", "ms") + np.arange(200) * np.timedelta64(2, "s")
     table = frame({"at": stamps, "took": np.full(200, 500, "timedelta64[ms]")})
     model = rareq.load_model(rareq.one_queue(table["at"], table["took"], servers=2), 5)
-    assert model.loads == [0.125]
+    assert model.loads == (0.125,)
     with pytest.raises(rareq.InputError, match="cannot hold an array"):
         rareq.save_model(model, tmp_path / "m.toml")
     with pytest.warns(UserWarning, match="taken as seconds"):

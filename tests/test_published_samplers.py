@@ -7,7 +7,11 @@ from references import tandem
 from support import agrees, codes, exact
 
 import rareq
-from rareq_plugins.tandem_subsolutions import GeneralSubsolution, MarkovSubsolution, Subsolution
+from rareq_plugins.methods.tilts.subsolutions import (
+    GeneralSubsolution,
+    MarkovSubsolution,
+    Subsolution,
+)
 
 SECOND, FIRST = tandem("e:1 e:3 e:2", 25), tandem("e:1 e:2 e:3", 25)
 FAMILIES = [

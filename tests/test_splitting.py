@@ -13,7 +13,7 @@ from support import EXAMPLES, agrees, codes, exact, mm1
 
 import rareq
 from rareq_plugins.laws import Exponential, Uniform
-from rareq_plugins.splitting import antithetic
+from rareq_plugins.methods.splitting import antithetic
 from rareq_plugins.tandem import Queue, Tandem
 
 METHODS = ["splitting", "restart", "adaptive-splitting"]

@@ -5,10 +5,10 @@ import pytest
 from support import EXAMPLES, agrees, exact, mm1
 
 import rareq
-from rareq_plugins.arrivals import Modulated
 from rareq_plugins.laws import Exponential, Hyperexponential
+from rareq_plugins.laws.arrivals import Modulated
+from rareq_plugins.models.slowdown import Slowdown
 from rareq_plugins.network import Network, Station
-from rareq_plugins.slowdown import Slowdown
 from rareq_plugins.tandem import Queue, Tandem
 
 GENERAL = {"auto", "monte-carlo", "guided-splitting", "restart", "splitting", "adaptive-splitting"}

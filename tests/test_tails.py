@@ -11,7 +11,8 @@ from support import agrees, codes
 
 import rareq
 from rareq import testing
-from rareq_plugins.laws import Deterministic, Empirical, Gamma, Mixture, Uniform, by_depth
+from rareq_plugins.laws import Deterministic, Empirical, Gamma, Mixture, Uniform
+from rareq_plugins.laws.deepening import by_depth
 
 
 def served_by(service, level=50, **keys):

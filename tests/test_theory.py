@@ -8,7 +8,7 @@ from scipy import optimize
 from support import agrees, codes, exact
 
 import rareq
-from rareq_plugins.tandem_subsolutions import GeneralSubsolution
+from rareq_plugins.methods.tilts.subsolutions import GeneralSubsolution
 
 
 def slope(model, low, high, **settings):

@@ -4,20 +4,14 @@ import math
 
 import numpy as np
 import pytest
+from awkward_networks import exponential, fixed
 from support import agrees, codes, exact
 
 import rareq
-from rareq_plugins.network import Network, records
+from rareq_plugins.models.network import Network
+from rareq_plugins.models.network import record_supply as records
 
 MEASURES = ("cycle", "stationary", "arrival", "loss", "wait", "response")
-
-
-def exponential(mean):
-    return {"law": "exponential", "mean": mean}
-
-
-def fixed(value):
-    return {"law": "deterministic", "value": value}
 
 
 def law_of(kind, mean):

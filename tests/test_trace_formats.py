@@ -20,7 +20,7 @@ from support import ROOT
 
 import rareq
 from rareq_plugins.laws import Empirical
-from rareq_plugins.laws.traces import limits, unpacking
+from rareq_plugins.readers import limits, unpacking
 
 LOGS = ROOT / "tests" / "logs"
 TIMED = {"where": {"metric_name": "http_req_duration"}}

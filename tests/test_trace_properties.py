@@ -16,8 +16,8 @@ from test_trace_formats import JTL, JTL_ROWS, LOGS, PACKERS, entries, parquet
 
 import rareq
 from rareq_plugins.laws import Empirical
-from rareq_plugins.laws.traces import instants, unpacking
-from rareq_plugins.laws.traces.column import Column, Places
+from rareq_plugins.readers import instants, unpacking
+from rareq_plugins.readers.column import Column, Places
 
 ORIGIN = datetime.datetime(2024, 3, 30, 22, tzinfo=datetime.UTC)
 UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86_400}

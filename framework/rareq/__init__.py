@@ -9,10 +9,20 @@ The names here, and those of `rareq.testing`, are the whole public interface of 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from rareq.abilities.cautious import Cautious, Hazards
+from rareq.abilities.described import Described, Observed, ReportParts
+from rareq.abilities.growable import Growable
+from rareq.abilities.measured import Measured
+from rareq.abilities.reducible import Reducible
+from rareq.abilities.scored import Scored
+from rareq.abilities.sizable import Sizable, Variable
+from rareq.abilities.solvable import MarkovForm, Solution, Solvable
+from rareq.abilities.theoretical import Analysis, Theoretical
 from rareq.errors import Inapplicable, InputError, Notice, Outgrown, suggestion
 from rareq.files import encoding_of, read_text
-from rareq.host.hooks import API_VERSION, Entry, hookimpl
-from rareq.host.loading import load_model, one_queue
+from rareq.host import shorthands as _shorthands
+from rareq.host.hooks import Entry, Flag, Kind, hookimpl
+from rareq.host.loading import load_entry, load_model
 from rareq.host.saving import save_model
 from rareq.interfaces import FAILED, GOAL, RUNNING, Array, Component, Law, Path, Random, constant
 from rareq.interfaces.estimator import Estimator
@@ -28,9 +38,8 @@ from rareq.questions.comparing import Comparison, compare
 from rareq.questions.estimating import estimate
 from rareq.questions.listing import list_available
 from rareq.questions.sizing import Sizing, size
-from rareq.recipes.abilities import Analysis, Hazards, MarkovForm, ReportParts, Solution, Variable
-from rareq.recipes.method import Method, Solver, option
-from rareq.recipes.model import Model
+from rareq.recipes.method import EFFICIENT_RANK, Method, Solver, option
+from rareq.recipes.model import Model, ModelWithoutLevel
 from rareq.results.curve import Curve
 from rareq.results.result import Interrupted, Result, Results, load_result
 from rareq.running.pilot import Pilot
@@ -43,15 +52,17 @@ if TYPE_CHECKING:
     from rareq.testing import check_plugin
 
 __all__ = [
-    "API_VERSION", "FAILED", "GOAL", "RUNNING", "Analysis", "Array", "ChangeOfMeasure",
-    "Comparison", "Component", "Curve", "Entry", "Estimator", "Hazards", "Identity",
-    "ImportanceFunction", "Inapplicable", "InputError", "Interrupted", "LaneEstimator", "Law",
-    "MarkovForm", "MarkovTransition", "Method", "Model", "Notice", "Outgrown", "Path", "Pilot",
-    "Random", "ReportParts", "Result", "Results", "Simulation", "Sizing", "Solution", "Solver",
-    "State", "SteadyState", "Tally", "Transition", "Variable", "analyze", "check_plugin",
-    "compare", "constant", "encoding_of", "estimate", "hookimpl", "list_available", "load_model",
-    "load_result", "new_plugin", "one_queue", "option", "read_text", "save_model", "size",
-    "suggestion", "write_report",
+    "EFFICIENT_RANK",
+    "FAILED", "GOAL", "RUNNING", "Analysis", "Array", "Cautious", "ChangeOfMeasure", "Comparison",
+    "Component", "Curve", "Described", "Entry", "Estimator", "Flag", "Growable", "Hazards",
+    "Identity", "ImportanceFunction", "Inapplicable", "InputError", "Interrupted", "Kind",
+    "LaneEstimator", "Law", "MarkovForm", "MarkovTransition", "Measured", "Method", "Model",
+    "ModelWithoutLevel", "Notice", "Observed", "Outgrown", "Path", "Pilot", "Random", "Reducible",
+    "ReportParts", "Result", "Results", "Scored", "Simulation", "Sizable", "Sizing", "Solution",
+    "Solvable", "Solver", "State", "SteadyState", "Tally", "Theoretical", "Transition", "Variable",
+    "analyze", "check_plugin", "compare", "constant", "encoding_of", "estimate", "hookimpl",
+    "list_available", "load_entry", "load_model", "load_result", "new_plugin", "option",
+    "read_text", "save_model", "size", "suggestion", "write_report",
 ]  # fmt: skip
 
 _LATE = {"testing": "testing", "check_plugin": "testing", "write_report": "reporting"}
@@ -59,8 +70,14 @@ _LATE = {"testing": "testing", "check_plugin": "testing", "write_report": "repor
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        """What few programs use is imported when it is asked for."""
-        if name not in _LATE:
-            raise AttributeError(f"module 'rareq' has no attribute '{name}'")
-        module = importlib.import_module(f"rareq.{_LATE[name]}")
-        return getattr(module, name, module)
+        """What few programs use is imported when it is asked for. So are plugins' shorthands."""
+        if name in _LATE:
+            module = importlib.import_module(f"rareq.{_LATE[name]}")
+            return getattr(module, name, module)
+        if (
+            name.islower()
+            and not name.startswith("_")
+            and name in (found := _shorthands.installed())
+        ):
+            return found[name].function
+        raise AttributeError(f"module 'rareq' has no attribute '{name}'")

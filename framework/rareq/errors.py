@@ -35,7 +35,7 @@ class Outgrown(InputError):
 
 
 class OutOfTime(Exception):
-    """The time limit came before a solver had its answer."""
+    """The time limit came before some work was done."""
 
 
 @attrs.frozen

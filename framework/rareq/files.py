@@ -82,7 +82,7 @@ def with_texts(data: Any, change: Callable[[str], str]) -> Any:
     return change(data) if isinstance(data, str) else data
 
 
-def names_in(data: Any) -> list[str]:
+def names_in(data: object) -> list[str]:
     """Each `FileName` among plain data, once."""
     if isinstance(data, dict | list):
         items = data.values() if isinstance(data, dict) else data

@@ -12,14 +12,17 @@ import click
 from rareq.cli.commands import group
 from rareq.errors import InputError
 
-BAD_INPUT, INTERRUPTED = 2, 130
-_RARELY = 100_000
-"""New objects between searches for garbage. Imports make many, and leave none."""
+BAD_INPUT = 2
+"""The exit status for input that cannot be used, as is usual for a usage error."""
+INTERRUPTED = 130
+"""The exit status after Ctrl-C: 128 + SIGINT, as shells report it."""
+_GC_THRESHOLD = 100_000
+"""New objects between garbage collections. It is high, as imports make many and leave none."""
 
 
 def main() -> NoReturn:
     """Run one command, and exit with its status."""
-    gc.set_threshold(_RARELY)
+    gc.set_threshold(_GC_THRESHOLD)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):

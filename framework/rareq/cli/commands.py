@@ -1,15 +1,19 @@
 """The commands. Each is a thin shell around the Python function of the same name."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import click
 
 import rareq
 from rareq.cli import options, output
 from rareq.cli.describing import Given
+from rareq.cli.flags import ModelCommand
 from rareq.host.loading import ANY_LEVEL, lacks_level, load_to_vary
 from rareq.results import words
 from rareq.scaffold import KINDS
+
+T = TypeVar("T")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -25,7 +29,13 @@ def _show_results(results: rareq.Results, several: bool, as_json: bool, model: r
     output.warn(notice for each in results for notice in each.warnings)
 
 
-def _ask(question: Any, model: rareq.Model, about: Any, as_json: bool, settings: Any) -> Any:
+def _ask(
+    question: Callable[..., T],
+    model: rareq.Model,
+    about: object,
+    as_json: bool,
+    settings: dict[str, Any],
+) -> T:
     """The answer, with progress on the way. Ctrl-C prints the results so far, and exits."""
     given = {key: value for key, value in settings.items() if value is not None}
     try:
@@ -36,7 +46,7 @@ def _ask(question: Any, model: rareq.Model, about: Any, as_json: bool, settings:
         raise click.exceptions.Exit(130) from None
 
 
-@group.command("estimate")
+@group.command("estimate", cls=ModelCommand)
 @options.model
 @click.option("--level", metavar="N[,N...]", callback=options.levels, help="Replace the level.")
 @options.method
@@ -56,14 +66,13 @@ def _estimate(level: list[int] | None, as_json: bool, **settings: Any) -> int:
     given = Given.taken_from(settings)
     model = given.load(level[0] if level else None)
     levels: Any = level or [None]
-    status = 0
+    files, status = given.outputs.sharing_time(settings), 0
     try:
         with output.progress(settings["relative_error"], settings["runs"]) as report:
             results = rareq.estimate(model, level=levels, progress=report, **settings)
     except rareq.Interrupted as interrupt:
         results, status = interrupt.results, 130
     _show_results(results, len(levels) > 1, as_json, model)
-    files = given.outputs
     files.write_results(results, len(levels) > 1, is_interrupted=bool(status))
     if not status:
         if files.plot is not None:
@@ -74,28 +83,30 @@ def _estimate(level: list[int] | None, as_json: bool, **settings: Any) -> int:
     return status
 
 
-@group.command("size")
+@group.command("size", cls=ModelCommand)
 @options.model
 @click.option("--target", metavar="P", required=True, help="The probability to stay under.")
-@click.option("--vary", metavar="NAME", help="level, servers or deadline.  [the model's own]")
-@click.option("--level", type=options.whole_number, metavar="N", help="With --vary servers.")
+@click.option("--vary", metavar="NAME", help="The level, or what else the model offers.")
+@click.option(
+    "--level", type=options.whole_number, metavar="N", help="If something else is varied."
+)
 @options.method
 @options.sampling
 @options.plot
 @options.report
 @options.common
 def _size(target: str, level: int | None, as_json: bool, **settings: Any) -> None:
-    """The least level, servers or deadline whose probability is at most a target."""
-    given, is_level_kept = Given.taken_from(settings), settings["vary"] == "servers"
+    """The least level, or other value, whose probability is at most a target."""
+    given, is_level_kept = Given.taken_from(settings), settings["vary"] not in (None, "level")
     if level is not None and not is_level_kept:
-        raise rareq.InputError("--level goes with --vary servers; otherwise size finds the level")
+        raise rareq.InputError("size finds the level; --level goes with another --vary")
     if is_level_kept:
         given.check_level(level)
     model = given.checked(load_to_vary(given.source, settings["vary"], level))
+    files = given.outputs.sharing_time(settings)
     sizing = _ask(rareq.size, model, target, as_json, settings)
     output.show(as_json, sizing.to_dict(), sizing, sizing.model)
     output.warn(sizing.warnings)
-    files = given.outputs
     if files.plot is not None:
         sizing.plot(files.plot, force=files.force)
     if sizing.value is not None:
@@ -105,7 +116,7 @@ def _size(target: str, level: int | None, as_json: bool, **settings: Any) -> Non
     files.write_report(sizing.model, sizing, settings)
 
 
-@group.command("analyze")
+@group.command("analyze", cls=ModelCommand)
 @options.model
 @options.level
 @options.seed
@@ -121,7 +132,7 @@ def _analyze(level: int | None, as_json: bool, **settings: Any) -> None:
     given.outputs.write_model(model if level else given.source)
 
 
-@group.command("compare")
+@group.command("compare", cls=ModelCommand)
 @options.model
 @options.level
 @click.option("--method", "methods", metavar="NAME", multiple=True, help="Only these methods.")
@@ -129,7 +140,7 @@ def _analyze(level: int | None, as_json: bool, **settings: Any) -> None:
 @options.sampling
 @options.report
 @options.common
-def _compare(level: int | None, methods: Any, as_json: bool, **settings: Any) -> None:
+def _compare(level: int | None, methods: tuple[str, ...], as_json: bool, **settings: Any) -> None:
     """Every method that applies, for up to 5 s each, side by side."""
     given = Given.taken_from(settings)
     model = given.load(level)
@@ -144,7 +155,7 @@ def _compare(level: int | None, methods: Any, as_json: bool, **settings: Any) ->
 @click.argument("file", metavar="[MODEL]", required=False)
 @options.common
 def _list(file: str | None, as_json: bool) -> None:
-    """The installed models, methods, laws and plugins; with a model, which methods apply."""
+    """What the installed plugins provide; with a model, which methods apply."""
     available = rareq.list_available(file)
     output.show(as_json, available, output.listing(available))
 
@@ -165,7 +176,7 @@ def _new_plugin(name: str, kind: str, as_json: bool) -> None:
 @click.argument("name")
 @options.common
 def _check_plugin(name: str, as_json: bool) -> int:
-    """Test an installed plugin's laws, models and methods. Exits with 1 if a check fails."""
+    """Test all that an installed plugin provides. Exits with 1 if a check fails."""
     report = rareq.check_plugin(name)
     output.show(as_json, report.to_dict(), report)
     return 0 if report.passed else 1

@@ -1,24 +1,16 @@
-"""The model of a command: a model file, or one queue that flags describe."""
+"""The model of a command: a model file, or what a shorthand's flags describe."""
 
-import warnings
-from pathlib import Path
 from typing import Any
 
 import attrs
 
 import rareq
-from rareq.cli import output
+from rareq.cli.flags import Flags
 from rareq.cli.outputs import Outputs
 from rareq.files import names_in
-from rareq.host import earlier
+from rareq.host import migrating
 from rareq.host.loading import ModelLike, lacks_level
 from rareq.host.schema import plain
-from rareq.running.checkpoint import is_of_first_version
-
-_FLAGS = (
-    *("arrivals", "service", "servers", "resolution"),
-    *("measure", "deadline", "patience", "independent"),
-)
 
 
 @attrs.frozen
@@ -32,33 +24,25 @@ class Given:
     def taken_from(cls, settings: dict[str, Any]) -> "Given":
         """Removes its flags from `settings`."""
         file, outputs = settings.pop("file"), Outputs.taken_from(settings)
-        flags = {key: value for key in _FLAGS if (value := settings.pop(key)) is not None}
-        if file is not None and (flags or outputs.save):
-            remedy = "set that in the file" if flags else "--save writes the model of the flags"
-            if "arrivals" in flags or "service" in flags:
-                remedy = "put a pattern such as 'access.log*' in quotes"
-            flag = next(iter(flags), "save")
-            raise rareq.InputError(f"give a model file or --{flag}, not both; {remedy}")
-        if file is not None:
-            return cls(file, outputs)
-        if not {"arrivals", "service"} <= set(flags):
-            raise rareq.InputError("give a MODEL file, or both --arrivals and --service")
-        if outputs.checkpoint is not None and is_of_first_version(Path(outputs.checkpoint)):
-            flags["independent"] = None
-        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-            table = rareq.one_queue(**flags)
-        output.warn(rareq.Notice("", str(own.message)) for own in caught or ())
-        return cls(table, outputs)
+        flags = Flags.taken_from(settings)
+        if file is None:
+            return cls(flags.model(migrating.is_needed(outputs.checkpoint)), outputs)
+        flags.refuse_beside_file()
+        if outputs.save:
+            raise rareq.InputError(
+                "give a model file or --save, not both; --save writes the model of the flags"
+            )
+        return cls(file, outputs)
 
     def check_level(self, level: int | None) -> None:
-        """Flags give no level of their own."""
+        """Raise if the model needs a level, and neither it nor `--level` gives one."""
         if level is None and lacks_level(self.source):
             raise rareq.InputError("give --level, the number in the system that is too many")
 
     def load(self, level: int | None) -> rareq.Model:
         """The model, at this level if one is given."""
         self.check_level(level)
-        return self.checked(earlier.load_for(self.outputs.checkpoint, self.source, level))
+        return self.checked(migrating.load_for(self.outputs.checkpoint, self.source, level))
 
     def checked(self, model: rareq.Model) -> rareq.Model:
         """The model, once it is sure that no output would lose one of its files, or any other."""

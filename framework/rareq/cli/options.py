@@ -5,7 +5,7 @@ import decimal
 import functools
 import os
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import click
@@ -24,13 +24,13 @@ def whole_number(text: str) -> int:
     raise click.BadParameter(f"'{text}' is not a whole number")
 
 
-def levels(_: Any, __: Any, text: str | None) -> list[int] | None:
+def levels(_: click.Context, __: click.Parameter, text: str | None) -> list[int] | None:
     """One level, or several with commas between."""
     return None if text is None else [whole_number(part) for part in text.split(",")]
 
 
-def _settings(_: Any, __: Any, pairs: tuple[str, ...]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _settings(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, object]:
+    found: dict[str, object] = {}
     for pair in pairs:
         key, equals, text = (part.strip() for part in pair.partition("="))
         if not equals or key in found:
@@ -39,7 +39,7 @@ def _settings(_: Any, __: Any, pairs: tuple[str, ...]) -> dict[str, Any]:
     return found
 
 
-def _value(text: str) -> Any:
+def _value(text: str) -> object:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except ValueError:
@@ -51,16 +51,22 @@ def _value(text: str) -> Any:
         return text
 
 
-def _disable(_: Any, __: Any, names: tuple[str, ...]) -> None:
+def switch_off(names: Iterable[str]) -> None:
+    """Leave these plugins out, in this process and in those that it starts."""
+    before = os.environ.get(DISABLE, "").split(",")
+    os.environ[DISABLE] = ",".join(filter(None, dict.fromkeys([*before, *names])))
+
+
+def _disable(_: click.Context, __: click.Parameter, names: tuple[str, ...]) -> None:
     if names:
-        os.environ[DISABLE] = ",".join([os.environ.get(DISABLE, ""), *names])
+        switch_off(names)
         known = [plugin.name for plugin in registry().plugins]
         for name in ",".join(names).split(","):
             if name not in known:
                 raise InputError(f"--disable-plugin: no plugin '{name}'; {suggestion(name, known)}")
 
 
-def _interpret(_: Any, __: Any, chosen: bool) -> None:
+def _interpret(_: click.Context, __: click.Parameter, chosen: bool) -> None:
     if chosen:
         os.environ["RAREQ_INTERPRET"] = "1"
 
@@ -98,19 +104,9 @@ sampling = _together(
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
 )
 report = destination("--report", "Write one page to hand on, as HTML.")
-_LOG = "A log, FILE[:COLUMN], or a rate such as 20/s."
-_TIMES = "Times, FILE[:COLUMN], or a mean such as 50ms. The log's own stay with their rows."
 model = _together(
     click.argument("file", metavar="[MODEL]", required=False),
-    click.option("--arrivals", metavar="TEXT", help=f"In place of a MODEL. {_LOG}"),
-    click.option("--service", metavar="TEXT", help=f"With --arrivals. {_TIMES}"),
-    click.option("--servers", type=whole_number, metavar="N", help="With --arrivals.  [1]"),
-    click.option("--resolution", type=float, metavar="S", help="The tick of the log's clock."),
-    click.option("--measure", metavar="NAME", help="With --arrivals.  [arrival, or wait]"),
-    click.option("--deadline", metavar="TIME", help="With --arrivals, such as 250ms."),
-    click.option("--patience", metavar="TIME", help="With --arrivals: its mean, such as 2min."),
-    click.option("--independent", is_flag=True, default=None, help="Part durations from rows."),
-    destination("--save", "Write the model of these flags as a file."),
+    destination("--save", "Write the model of the flags as a file."),
     click.option(
         "--force", is_flag=True, help="Let outputs replace files that rareq did not write."
     ),

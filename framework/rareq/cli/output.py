@@ -5,7 +5,7 @@ import json
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -13,10 +13,16 @@ from rareq import Model, Notice, Tally
 from rareq.errors import as_text, printable
 from rareq.results import words
 
-_QUIET_SECONDS, _LOG_SECONDS = 1.5, 5.0
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_QUIET_SECONDS = 1.5
+"""No progress bar appears for this long, so that a quick answer comes without a flicker."""
+_LOG_SECONDS = 5.0
+"""The time between lines of progress where there is no terminal, so that a log stays short."""
 
 
-def show(as_json: bool, data: Any, text: object, model: Model | None = None) -> None:
+def show(as_json: bool, data: object, text: object, model: Model | None = None) -> None:
     """A result, for a program or for a person."""
     if as_json:
         click.echo(json.dumps(data, indent=2, allow_nan=False))
@@ -36,7 +42,7 @@ def progress(error: float | None, runs: int | None = None) -> Iterator[Callable[
     """A bar for long runs on a terminal, and an occasional line elsewhere."""
     terminal = sys.stderr.isatty()
     due = time.perf_counter() + (_QUIET_SECONDS if terminal else _LOG_SECONDS)
-    bar: Any = None
+    bar: Progress | None = None
 
     def report(tally: Tally) -> None:
         nonlocal due, bar
@@ -68,7 +74,7 @@ def progress(error: float | None, runs: int | None = None) -> Iterator[Callable[
 def listing(available: dict[str, list[dict[str, Any]]]) -> str:
     """The text of `rareq list`."""
     lines = []
-    for kind in ("models", "methods", "laws"):
+    for kind in [kind for kind in available if kind != "plugins"]:
         lines.append(kind.capitalize())
         for item in available[kind]:
             lines.append(f"  {item['name']}: {item['summary']} [plugin {item['plugin']}]")

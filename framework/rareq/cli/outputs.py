@@ -13,6 +13,7 @@ from rareq.files import File
 from rareq.host import saving
 from rareq.host.loading import ModelLike
 from rareq.results import storing
+from rareq.running.clock import Deadline
 
 _KINDS = {
     "output": storing.RESULT,
@@ -21,6 +22,10 @@ _KINDS = {
     "save": saving.MODEL,
 }
 _FOR_REPORTS = ("workers", "scheduler", "max_seconds")
+_ANSWER_SHARE = 0.7
+"""The share of a time limit that the answer gets, where a report follows."""
+_DRAWING_SECONDS = 1.5
+"""About the time that a report's pictures and page take."""
 
 
 @attrs.frozen
@@ -33,12 +38,22 @@ class Outputs:
     save: str | None
     checkpoint: str | None
     force: bool
+    deadline: Deadline | None = None
+    """The end of the whole command, if its time is limited and it must leave some for a report."""
 
     @classmethod
     def taken_from(cls, settings: dict[str, Any]) -> Self:
         """Removes its flags from `settings`, apart from the checkpoint."""
         files = {flag: settings.pop(flag, None) for flag in _KINDS}
         return cls(**files, checkpoint=settings.get("checkpoint"), force=settings.pop("force"))
+
+    def sharing_time(self, settings: dict[str, Any]) -> Self:
+        """Takes the report's part of any time limit out of `settings`. The time runs from now."""
+        if self.report is None or not (settings["max_seconds"] or 0) > 0:
+            return self
+        whole = Deadline(settings["max_seconds"])
+        settings["max_seconds"] *= _ANSWER_SHARE
+        return attrs.evolve(self, deadline=whole)
 
     def check(self, inputs: Iterable[File]) -> None:
         """Refuse any that would lose a file."""
@@ -66,6 +81,8 @@ class Outputs:
 
             click.echo("Making the report's further estimates.", err=True)
             own = {key: settings[key] for key in _FOR_REPORTS if settings[key] is not None}
+            if self.deadline is not None:
+                own["max_seconds"] = max(self.deadline.left() - _DRAWING_SECONDS, 1e-3)
             command = repeating.typed(sys.argv[1:])
             rareq.write_report(answer, self.report, model, command=command, force=self.force, **own)
 

@@ -20,7 +20,10 @@ from rareq.compiler.digest import hashed
 from rareq.destinations import write_atomically
 from rareq.interfaces.lanes import LANES
 
-KEPT_KERNELS, KEPT_MARKS = 400, 2000
+KEPT_KERNELS = 400
+"""The most kernels on disk, which bounds the cache's size. The least recently used go first."""
+KEPT_MARKS = 2000
+"""The most records of a passed preflight. They are empty files, so more are kept."""
 _CHECKSUM = 32
 
 

@@ -15,7 +15,8 @@ from numba.core import ir as numba_ir
 from rareq.compiler import rules, traps
 from rareq.compiler.lowering import SequenceType, detail_of
 
-_I64, _F64 = ir.IntType(64), ir.DoubleType()
+_I64 = ir.IntType(64)
+_F64 = ir.DoubleType()
 _EXACT = 2**53
 _OVERFLOWING = {op.add: "sadd", op.sub: "ssub", op.mul: "smul"}
 _COMPARISONS = op.lt, op.le, op.gt, op.ge, op.eq, op.ne

@@ -20,7 +20,11 @@ from rareq.interfaces.component import (
 from rareq.interfaces.lanes import LANES
 from rareq.interfaces.listed import Packed
 
-WORD, _LINE = 8, 128
+WORD = 8
+"""The bytes in a word."""
+_LINE = 128
+"""The bytes in a cache line, or in the pair of 64-byte lines that some processors fetch together.
+"""
 _FORMATS = {"bool": "q", "int": "q", "unsigned": "Q", "float": "d"}
 _HOOKED = (
     "attrs converts or validates it at each assignment; to do that only at the start, give the "

@@ -4,7 +4,6 @@ import contextlib
 import importlib.metadata
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import attrs
 import entrypoints
@@ -21,7 +20,7 @@ class Plugin:
     name: str
     distribution: str
     version: str
-    load: Callable[[], Any]
+    load: Callable[[], object]
     summary: str = ""
     error: str | None = None
     disabled: bool = False

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from rareq.abilities import default_of
 from rareq.errors import InputError
 from rareq.files import read_text
 from rareq.host.registry import registry
@@ -37,56 +38,29 @@ def load_to_vary(source: ModelLike, vary: str | None, level: int | None = None) 
     def opened(table: dict[str, Any]) -> dict[str, Any]:
         if "model" not in table:
             return table
-        cls: Any = registry().find("model", table["model"]).factory
-        return cls.opened(table if level is None else table | {"level": level}, vary)
+        cls = registry().find("model", table["model"]).factory
+        opening = getattr(cls, "opened", default_of("opened").__get__(None, cls))
+        return opening(table if level is None else table | {"level": level}, vary)
 
     return load_model(source) if isinstance(source, Model) else load_changed(source, opened)
 
 
-def one_queue(
-    arrivals: Any,
-    service: Any,
-    servers: int = 1,
-    *,
-    resolution: float | None = None,
-    measure: str | None = None,
-    deadline: Any = None,
-    patience: Any = None,
-    independent: bool = False,
-) -> dict[str, Any]:
-    """The model of one queue. Times are in seconds.
+def load_entry(kind: str, name: str, /, **keys: object) -> Any:
+    """What a plugin has registered under this kind and name, made from these keys.
 
-    It is a dict of a model file's shape, with no level, to which you may add keys.
-
-    Args:
-        arrivals: A log, as "FILE[:COLUMN[:UNIT]]"; its instants, as an array or a column of pandas
-            or polars; a data frame; or a Poisson rate such as "20/s".
-        service: Measured times, in the same ways; or an exponential law's mean, such as "50ms".
-            Each request keeps its own duration if this is the same file or frame, the name of a
-            column of that frame, or an array as long as that of the instants.
-        servers: They share one line.
-        resolution: The tick of the log's clock, if it is coarse.
-        measure: Any of a network's. By default it is "wait" with a deadline, and else "arrival".
-        deadline: A time, such as "250ms".
-        patience: The mean of an exponential patience, such as "2min".
-        independent: Draw the measured times independently, whichever rows they came from.
+    For example, `load_entry("law", "exponential", rate=2)`.
     """
-    network: Any = registry().find("model", "network").factory
-    more = {"measure": measure, "deadline": deadline, "patience": patience}
-    keys = network._one_queue(
-        arrivals, service, servers, resolution, **more, independent=independent
-    )
-    return {"model": "network"} | keys
+    return build_named(kind, {kind: name} | keys, Path.cwd())
 
 
 def lacks_level(source: ModelLike) -> bool:
-    """Whether this is a dict with no level, as `one_queue` gives."""
-    if not isinstance(source, Mapping) or {"level", "deadline"} & set(source):
+    """Whether this is a dict that needs a level and has none, as a shorthand may give."""
+    if not isinstance(source, Mapping) or "level" in source or "model" not in source:
         return False
-    return source.get("measure") not in ("wait", "response")
+    return registry().find("model", source["model"]).factory.takes_level(source)
 
 
-def load_changed(source: Any, change: _Change) -> Model:
+def load_changed(source: object, change: _Change) -> Model:
     """A model from a file or a dict, once `change` has been applied to its keys."""
     if isinstance(source, Mapping):
         return _from_table(dict(source), Path.cwd(), change)
@@ -116,7 +90,7 @@ def _from_table(table: dict[str, Any], folder: Path, change: _Change) -> Model:
     return load_model(build_named("model", change(table), folder))
 
 
-def load_method(method: Any, options: Mapping[str, Any] | None = None) -> Method:
+def load_method(method: object, options: Mapping[str, object] | None = None) -> Method:
     """A method from its name, from a `Method`, or from one or several components."""
     if isinstance(method, str):
         cls, given = registry().find("method", method).factory, {}

@@ -5,10 +5,9 @@ import hashlib
 import importlib.metadata
 import platform
 from pathlib import Path
-from typing import Any
 
 from rareq.compiler.digest import hashed
-from rareq.host import earlier, loading, schema
+from rareq.host import loading, migrating, schema
 from rareq.host.registry import registry
 from rareq.recipes.method import Method
 from rareq.recipes.model import Model
@@ -25,7 +24,7 @@ def digest_of(model: Model, is_first_version: bool = False) -> str:
 
     A checkpoint of the first version knows no newer keys.
     """
-    keys = earlier.arguments_then if is_first_version else None
+    keys = migrating.arguments_then if is_first_version else None
     content = schema.plain(model, _content_of, keys=keys)
     return hashed({key: value for key, value in content.items() if key != "level"})
 
@@ -42,9 +41,9 @@ def restored(saved: Setting, given: Method) -> Method:
     return loading.load_method(saved.method, saved.options | mine)
 
 
-def plugins_of(*things: Any) -> dict[str, str]:
+def plugins_of(*things: object) -> dict[str, str]:
     """The plugins behind these models and methods, with their versions."""
-    seen: list[Any] = []
+    seen: list[object] = []
     schema.plain(things, seen=seen)
     origins = filter(None, map(registry().origin, seen))
     return {plugin.name: f"{plugin.distribution} {plugin.version}" for _, _, plugin in origins}

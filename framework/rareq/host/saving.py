@@ -10,7 +10,8 @@ from typing import Any
 from rareq import destinations, files
 from rareq.errors import InputError
 from rareq.host.loading import ANY_LEVEL, FORMAT_VERSION, ModelLike, lacks_level, load_model
-from rareq.host.schema import plain
+from rareq.host.registry import registry
+from rareq.host.schema import arguments_of, plain
 from rareq.recipes.model import Model
 
 _SEAL = "# Written by rareq, which replaces it only while it is unedited: {}\n"
@@ -32,8 +33,9 @@ def as_toml(model: Model, name_of: Callable[[Path], str], is_shown: bool = False
     """A model file, with these names for its files. One that `is_shown` need not load again."""
     import tomli_w
 
-    table = _without_nulls(plain(model, name_of))
-    if not is_shown and _is_lost(table):
+    seen: list[object] = []
+    table = _without_nulls(plain(model, name_of, seen))
+    if not is_shown and any(map(_has_no_keys, seen)):
         raise InputError("a model file cannot hold an array, or a class that no plugin registers")
     return tomli_w.dumps({"format_version": FORMAT_VERSION} | table)
 
@@ -53,13 +55,11 @@ def _without_nulls(data: Any) -> Any:
     )
 
 
-def _is_lost(data: Any) -> bool:
-    if isinstance(data, dict):
-        marks = {"class", "sha256"} & set(data)
-        return bool(marks) or any(
-            _is_lost(v) for k, v in data.items() if k not in ("where", "next")
-        )
-    return isinstance(data, list) and any(map(_is_lost, data))
+def _has_no_keys(thing: object) -> bool:
+    """Whether only its class's name, or the hash of its content, could be written."""
+    if registry().origin(thing) is not None:
+        return False
+    return hasattr(type(thing), "__abstractmethods__") or "sha256" in arguments_of(thing)
 
 
 def save_model(model: ModelLike, file: files.File, *, force: bool = False) -> None:

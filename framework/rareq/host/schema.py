@@ -26,7 +26,7 @@ class _Mismatch(InputError):
 
 @functools.cache
 def parameters(cls: type) -> dict[str, inspect.Parameter]:
-    """A class's parameters, with their annotations resolved."""
+    """The parameters of a class or a function, with their annotations resolved."""
     try:
         hints = typing.get_type_hints(cls) | typing.get_type_hints(cls.__init__)  # type: ignore[misc]
     except NameError:
@@ -35,7 +35,7 @@ def parameters(cls: type) -> dict[str, inspect.Parameter]:
     return {name: p.replace(annotation=hints.get(name, Any)) for name, p in found.items()}
 
 
-def build(cls: type, table: Mapping[str, Any], folder: Path, noun: str = "key") -> Any:
+def build(cls: type, table: Mapping[str, object], folder: Path, noun: str = "key") -> Any:
     """An instance of `cls` from a table. Paths are relative to `folder`."""
     named = {n: p for n, p in parameters(cls).items() if p.kind is not p.VAR_KEYWORD}
     rest = [p for p in parameters(cls).values() if p.kind is p.VAR_KEYWORD]
@@ -49,8 +49,8 @@ def build(cls: type, table: Mapping[str, Any], folder: Path, noun: str = "key") 
     return cls(**{key: _convert(hints[key], table[key], key, folder) for key in table})
 
 
-def build_named(kind: str, table: Mapping[str, Any], folder: Path) -> Any:
-    """The registered law or model that the table's key `kind` names."""
+def build_named(kind: str, table: Mapping[str, object], folder: Path) -> Any:
+    """The registered thing that the table's key `kind` names."""
     if kind not in table:
         for key in table:
             if suggestion(key, [kind]).startswith("did"):
@@ -60,7 +60,7 @@ def build_named(kind: str, table: Mapping[str, Any], folder: Path) -> Any:
     return build(entry.factory, {k: v for k, v in table.items() if k != kind}, folder)
 
 
-def _convert(hint: Any, value: Any, key: str, folder: Path) -> Any:
+def _convert(hint: Any, value: object, key: str, folder: Path) -> object:
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
         words = [word for choice in arguments for word in typing.get_args(choice)]
@@ -92,6 +92,8 @@ def _convert(hint: Any, value: Any, key: str, folder: Path) -> Any:
         return value
     if hint is Path:
         return folder / _scalar(str, value, key).replace("\\", "/")
+    if (kind := registry().kind_with_base(hint)) is not None:
+        return _part(kind.name, value, key, folder)
     laws = {name: entry.factory for name, (entry, _) in registry().entries["law"].items()}
     bases = {base for cls in laws.values() for base in cls.__mro__ if inspect.isabstract(base)}
     is_law = hint is Law or hint in bases
@@ -103,6 +105,16 @@ def _convert(hint: Any, value: Any, key: str, folder: Path) -> Any:
         raise _Mismatch(f"{key} cannot take the law '{value['law']}'. {summary_of(named)}")
     try:
         return build_named("law", value, folder) if is_law else build(hint, value, folder)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _part(kind: str, value: object, key: str, folder: Path) -> object:
+    """An entry of a kind that a plugin has declared. One with no keys needs only its name."""
+    if not isinstance(value, str | Mapping):
+        raise _Mismatch(f"{key} must be the name of a {kind}, or a table, not {value!r}")
+    try:
+        return build_named(kind, {kind: value} if isinstance(value, str) else value, folder)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
 
@@ -122,10 +134,10 @@ def _scalar(hint: type, value: Any, key: str) -> Any:
 
 
 def plain(
-    value: Any,
+    value: object,
     file: Callable[[Path], str] = FileName,
-    seen: list[Any] | None = None,
-    keys: Callable[[Any], dict[str, Any]] | None = None,
+    seen: list[object] | None = None,
+    keys: Callable[[object], dict[str, Any]] | None = None,
 ) -> Any:
     """`value` as JSON data, without what is at its default.
 
@@ -152,7 +164,7 @@ def plain(
     return table | plain((keys or arguments_of)(value), file, seen, keys)
 
 
-def arguments_of(thing: Any) -> dict[str, Any]:
+def arguments_of(thing: object) -> dict[str, Any]:
     """The arguments, other than defaults, that would make `thing` again."""
     found: dict[str, Any] = {}
     cls: type = type(thing)

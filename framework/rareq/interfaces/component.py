@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from rareq.interfaces.listed import List, Packed, Tuple
 
@@ -46,7 +46,7 @@ class Component:
         self._assign(other)
 
 
-def constant(values: ArrayLike, dtype: Any = np.float64) -> Array:
+def constant(values: ArrayLike, dtype: DTypeLike | None = np.float64) -> Array:
     """A read-only array: a table that all copies of a component share."""
     array = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
@@ -72,7 +72,7 @@ def _is_real(cls: type, name: str) -> bool:
 
 
 @functools.cache
-def _defaults(cls: type) -> dict[str, Any]:
+def _defaults(cls: type) -> dict[str, float]:
     """What an instance starts with, where its `__init__` sets nothing."""
     found = {field.name: field.default for field in getattr(cls, "__attrs_attrs__", ())}
     if cls.__dictoffset__ and not is_built_in(cls.__module__):
@@ -82,7 +82,7 @@ def _defaults(cls: type) -> dict[str, Any]:
 
 
 @functools.cache
-def _fixed_fields(cls: type) -> tuple[tuple[str, Any, bool], ...]:
+def _fixed_fields(cls: type) -> tuple[tuple[str, float | None, bool], ...]:
     """The name and the default of each field that the class declares, and whether it is real."""
     defaults = _defaults(cls)
     # A name may be in both, as in Dask's copy of a class with slots.
@@ -133,7 +133,7 @@ def clone(component: C, place: Callable[[Array], Array] = np.copy, is_lane: bool
 
 
 def _duplicate(value: Any, place: Callable[[Array], Array], is_lane: bool, is_own: bool) -> Any:
-    """Of one field. As a closure it would hold itself, and so keep a program's arrays alive."""
+    """Copy one field. As a recursive closure, this would keep a program's arrays alive."""
     if isinstance(value, np.ndarray):
         shared = not value.flags.writeable and value.flags.c_contiguous
         return value if shared else place(np.ascontiguousarray(value))

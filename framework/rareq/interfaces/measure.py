@@ -21,6 +21,7 @@ class ChangeOfMeasure(Component):
 
     log_ratio: float = attrs.field(default=0.0, init=False, repr=False)
     _factor: float = attrs.field(default=1.0, init=False, repr=False)
+    _first_source: int = attrs.field(default=0, init=False, repr=False)
 
     def begin(self, state: Any) -> None:
         """Called at the start of each run."""
@@ -58,13 +59,23 @@ class ChangeOfMeasure(Component):
         chosen, boost = 0, 1.0
         for move in range(len(rates)):
             if rates[move] > 0.0:
-                tilt = self.tilt(state, move)
+                tilt = self.tilt(state, self._first_source + move)
                 factor = math.exp(tilt) if tilt != 0.0 else 1.0
                 true_total += rates[move]
                 total += rates[move] * factor
                 if random.uniform() * total < rates[move] * factor:
                     chosen, boost = move, factor
         self.multiply(total / (true_total * boost))
+        return chosen
+
+    def choose_among(self, state: Any, first_source: int, rates: Any, random: Random) -> int:
+        """`choose`, for a transition that also draws times and so needs other numbers for these.
+
+        `tilt` is asked about index k as the source `first_source` + k.
+        """
+        self._first_source = first_source
+        chosen = self.choose(state, rates, random)
+        self._first_source = 0
         return chosen
 
     def multiply(self, ratio: float) -> None:

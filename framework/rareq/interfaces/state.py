@@ -9,7 +9,10 @@ from rareq.errors import Inapplicable
 from rareq.interfaces.component import Array, Component, clone, fields_of, is_components, is_numbers
 from rareq.interfaces.listed import List, Tuple
 
-RUNNING, GOAL, FAILED = range(3)
+# What `State.status` returns.
+RUNNING = 0
+GOAL = 1
+FAILED = 2
 
 
 class State(Component, abc.ABC):

@@ -1,17 +1,18 @@
-"""Long-run shares, as sums over excursions from the usual states.
+"""Steady-state ratios, as sums over A-cycles.
 
-A busy system may never be empty, so it has no cycles to cut a path into. But it keeps coming back
-to its usual states. All that it earns, it earns between one usual state and the next. So one plain
-path, the trunk, supplies usual states, and any estimator can work on the excursions from them
-(Nicola, Shahabuddin, Heidelberger and Glynn 1993).
+A busy system may never be empty, so it has no regenerative cycles. But it keeps coming back to a
+recurrency set A: here the states whose height is at most the median, called `usual`. All reward
+(`earned`) falls within an A-cycle, the excursion from one visit to A to the next. So one plain
+path, the nominal path, supplies states in A, and any estimator can work on the A-cycles that start
+from them (Nicola, Shahabuddin, Heidelberger and Glynn 1993).
 
-A run is one batch: a trunk of its own, warmed up, and then followed for a fixed span. Runs are
-therefore independent, and their error bar is that of batch means.
+A run is one batch: a nominal path of its own, warmed up, and then followed for a fixed span. Runs
+are therefore independent, and their error bar is that of batch means.
 """
 
 import abc
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -25,8 +26,13 @@ from rareq.interfaces.state import FAILED, GOAL, RUNNING, State
 from rareq.interfaces.transition import Transition
 
 _THINNING_STEPS = 6
-_EFFORT, _FIRST_COST = 5.0, 100.0
-"""Excursions get this many events for each of the trunk's. The first is taken to cost so many."""
+"""The way down from the event is cut into this many equal drops for Russian roulette."""
+_EFFORT = 5.0
+"""The events for A-cycles for each event of the nominal path. They get most, as the event is there.
+"""
+_FIRST_COST = 100.0
+"""A guess at the events of one A-cycle. It only starts a running mean, so it soon stops mattering.
+"""
 
 
 @attrs.define(kw_only=True)
@@ -35,8 +41,13 @@ class SteadyState(State, abc.ABC):
 
     The transition only adds to those two. For a share of arrivals that are lost, say, each arrival
     adds 1 to `exposure`, and each loss 1 to `earned`.
+
+    Attributes:
+        surveyed: The fields that may hold a rhythm or a slow change which the height does not
+            show, such as the hour of a rota. The warm-up outlasts theirs too. None means all.
     """
 
+    surveyed: ClassVar[tuple[str, ...] | None] = None
     earned: float = 0.0
     exposure: float = 0.0
     _usual: float = attrs.field(default=-math.inf, init=False, repr=False)
@@ -44,7 +55,11 @@ class SteadyState(State, abc.ABC):
 
     @abc.abstractmethod
     def height(self) -> float:
-        """A number that is high on the way to the event. Up to its median, a state is usual."""
+        """A number that is high on the way to the event. Up to its median, a state is in A."""
+
+    def priority(self) -> float:
+        """From 1 up: how many times as often an A-cycle should start in this state of A."""
+        return 1.0
 
     def status(self) -> int:
         if self.earned > 0.0:
@@ -54,16 +69,24 @@ class SteadyState(State, abc.ABC):
 
 @attrs.frozen
 class Settling:
-    """What a plain path showed: the `usual` height, and the exposure after which it has settled."""
+    """What plain paths show of the steady state.
+
+    Attributes:
+        usual: The greatest height in the recurrency set A.
+        warm_up: The exposure after which a path has forgotten its start.
+        is_sure: Whether the paths were long enough to show that.
+        events: About the events in a warm-up.
+    """
 
     usual: float
     warm_up: float
     is_sure: bool = True
+    events: float = 1.0
 
 
 @attrs.define
 class Excursion(Transition):
-    """The model's `dynamics`. A path that earns is worth all that it earns until it is back."""
+    """The model's `dynamics` in one A-cycle, whose payoff is all its reward until it is back."""
 
     dynamics: Transition
     plain: Identity = attrs.field(factory=Identity)
@@ -73,7 +96,11 @@ class Excursion(Transition):
         self.dynamics.step(state, measure, random)
 
     def log_payoff(self, path: Path) -> float:
-        """At a few heights on the way down, half the paths stop and the rest count double."""
+        """The log of the reward from the first that is earned until the path returns to A.
+
+        Russian roulette shortens the way down: at a few heights, half the paths stop and the rest
+        count double.
+        """
         state, weight = path.state, 1.0
         total, height = state.earned, state.height()
         drop = (height - state._usual) / _THINNING_STEPS
@@ -90,21 +117,25 @@ class Excursion(Transition):
         return math.log(total) if total > 0.0 else -math.inf
 
 
-def _varied(warm_up: float, random: Random) -> float:
-    """A span that always began at one exposure would be biased by any rhythm in the model."""
-    return warm_up * (1.0 + 0.5 * random.uniform())
+def _randomised(warm_up: float, random: Random) -> float:
+    """A randomised warm-up. A fixed one would be biased by any periodicity in the model.
+
+    The sum of two uniforms leaves far less of a period's mark than one would.
+    """
+    return warm_up * (1.0 + 0.5 * (random.uniform() + random.uniform()))
 
 
 @attrs.define
 class PlainBatch(Estimator):
-    """Plain simulation: the trunk's own excursions that begin within the span."""
+    """Plain simulation: the nominal path's own A-cycles that begin within the span."""
 
     warm_up: float
     span: float
+    is_settled: bool = True
 
     def replicate(self, path: Path) -> float:
         state, total = path.state, 0.0
-        origin = state.exposure + _varied(self.warm_up, path.random)
+        origin = state.exposure + _randomised(self.warm_up, path.random)
         for end in (origin, origin + self.span):
             state.earned = 0.0
             while state.exposure < end or state.height() > state._usual:
@@ -116,13 +147,14 @@ class PlainBatch(Estimator):
 
 @attrs.define
 class Batch(Estimator):
-    """Hands some of the trunk's usual states to `each`, which estimates one excursion."""
+    """Hands some of the nominal path's states in A to `each`, which estimates one A-cycle."""
 
     warm_up: float
     span: float
     each: Estimator
     origin: State
     copy_cost: float
+    is_settled: bool = True
     plain: Identity = attrs.field(factory=Identity)
     _visits: float = 1.0
     _steps: float = 2.0
@@ -132,14 +164,15 @@ class Batch(Estimator):
     def replicate(self, path: Path) -> float:
         state, total = path.state, -math.inf
         self.origin._assign(path._start)
-        begin, chance = state.exposure + _varied(self.warm_up, path.random), self._chance()
+        begin, chance = state.exposure + _randomised(self.warm_up, path.random), self._chance()
         while state.exposure < begin + self.span:
             if state.exposure >= begin:
                 self._steps += 1.0
                 if state.height() <= state._usual:
-                    self._visits += 1.0
-                    if path.random.uniform() < chance:
-                        total = np.logaddexp(total, self._branch(path) - math.log(chance))
+                    own = min(chance * state.priority(), 1.0)
+                    self._visits += own / chance
+                    if path.random.uniform() < own:
+                        total = np.logaddexp(total, self._branch(path) - math.log(own))
                         chance = self._chance()
             path.count_event()
             path.transition.step(state, self.plain, path.random)
@@ -147,7 +180,10 @@ class Batch(Estimator):
         return total - math.log(self.span)
 
     def _chance(self) -> float:
-        """It rests on earlier excursions alone, so it adds no bias."""
+        """The probability of starting an A-cycle at a visit to A, set so as to meet `_EFFORT`.
+
+        It depends only on what came earlier, so it adds no bias.
+        """
         return min(_EFFORT * self._steps * self._tried / (self._visits * self._spent), 1.0)
 
     def _branch(self, path: Path) -> float:
@@ -156,16 +192,16 @@ class Batch(Estimator):
         path._start._assign(state)
         path.measure.reset(0.0)
         path.measure.begin(state)
-        worth = self.each.replicate(path)
+        log_reward = self.each.replicate(path)
         state._assign(path._start)
         self._tried += 1.0
         self._spent += path.events - events + self.copy_cost
-        return worth
+        return log_reward
 
 
 @attrs.define
 class Survey(Component):
-    """Records the height and the exposure of a plain path, after every `stride` events."""
+    """Records the exposure and the height of a plain path, after every `stride` events."""
 
     state: Any
     dynamics: Transition
@@ -179,4 +215,21 @@ class Survey(Component):
             # A varying count keeps the records out of step with any rhythm in the events.
             for _ in range(1 + int(self.random.uniform() * (2 * self.stride - 1))):
                 self.dynamics.step(self.state, self.plain, self.random)
-            self.records[k, 0], self.records[k, 1] = self.state.height(), self.state.exposure
+            self._record(k)
+
+    def _record(self, k: int) -> None:
+        self.records[k, 0], self.records[k, 1] = self.state.exposure, self.state.height()
+
+
+@attrs.define
+class WideSurvey(Survey):
+    """Also records these `entries` of the saved state, for which `row` has room."""
+
+    entries: Any = attrs.field(kw_only=True)
+    row: Any = attrs.field(kw_only=True)
+
+    def _record(self, k: int) -> None:
+        Survey._record(self, k)
+        self.state.save(self.row)
+        for at in range(len(self.entries)):
+            self.records[k, 2 + at] = self.row[self.entries[at]]

@@ -20,9 +20,16 @@ from rareq.running.audit import SCRUB, TRACE, WATCH
 from rareq.running.batch import UNLIMITED, Worker
 from rareq.running.clock import StopFlag
 
-_STEPS, _RATIO_STEPS, _INTERPRETED_STEPS = 200_000, 2_000_000, 1500
+_STEPS = 200_000
+"""The steps of a compiled trial: enough to get far from the start, and still quick."""
+_RATIO_STEPS = 2_000_000
+"""The steps for the test of the likelihood ratio. It is statistical, so it needs more."""
+_INTERPRETED_STEPS = 1500
+"""The steps of an interpreted trial, which is far slower."""
 _DEEP_STEPS = 60
+"""The steps from each kept state over which compiled and interpreted paths are compared."""
 _TOLERANCE = 1e-7
+"""How far their numbers may differ. It allows for rounding, which the two may do differently."""
 _KEEPS_THE_RATIO = {name for name in vars(ChangeOfMeasure) if name[0] != "_"} - {"tilt"}
 
 

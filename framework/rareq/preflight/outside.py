@@ -14,18 +14,21 @@ import numpy as np
 from rareq.compiler import digest
 from rareq.interfaces import RUNNING, Simulation
 
-_STEPS, _LARGEST = 600, 1000
+_STEPS = 600
+"""The length of the trial path. It is short, as it is interpreted and inspected at every step."""
+_LARGEST = 1000
+"""The most items in a container that is watched. Larger ones cost too much to compare each step."""
 _NUMBERS = int | float | np.generic | None
 
 
 class _Place(NamedTuple):
     name: str
-    read: Callable[[], Any]
-    write: Callable[[Any], None]
+    read: Callable[[], object]
+    write: Callable[[object], None]
 
 
 def remembered_outside(simulation: Simulation, classes: set[type]) -> list[str]:
-    """The names of those that change along a path, if putting them back changes its steps."""
+    """The outside variables that change along a path, if resetting them changes its steps."""
     places = [place for place in _places(classes) if _is_small(place.read())]
     originals = [place.read() for place in places]
     first = [_copy(value) for value in originals]
@@ -47,7 +50,7 @@ def remembered_outside(simulation: Simulation, classes: set[type]) -> list[str]:
     return sorted({places[n].name for n in changed}) if differs else []
 
 
-def _copy(value: Any) -> Any:
+def _copy(value: object) -> object:
     return value if isinstance(value, _NUMBERS) else copy.copy(value)
 
 
@@ -71,7 +74,7 @@ def _steps(simulation: Simulation, between: Callable[[], None]) -> list[tuple[in
     return seen
 
 
-def _is_small(value: Any) -> bool:
+def _is_small(value: object) -> bool:
     if isinstance(value, np.ndarray):
         return value.flags.writeable and value.size <= _LARGEST
     return isinstance(value, _NUMBERS) or (
@@ -94,5 +97,5 @@ def _places(classes: set[type]) -> Iterator[_Place]:
                 yield _attribute(f"{value.__name__}.{name}", value, name)
 
 
-def _attribute(label: str, owner: Any, name: str) -> _Place:
+def _attribute(label: str, owner: object, name: str) -> _Place:
     return _Place(label, lambda: getattr(owner, name, None), lambda v: setattr(owner, name, v))

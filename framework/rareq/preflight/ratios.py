@@ -12,11 +12,21 @@ from rareq.interfaces import Array, Identity, Path, Simulation
 from rareq.running.audit import LARGEST, SQUARES, STEPS, SUM
 
 _ERRORS = 5.5
+"""The standard errors that prove a fault. They are many, as many depths and fields are tested."""
 _UNSEEN = 10.0
 """Added to a sum of squares, for outcomes that are too rare to have been drawn yet."""
-_SHALLOW, _TAME, _LEAST_MEAN = 3, 0.01, 0.05
-"""Near the start, a good measure may rule out the steps that fail, and so have a mean below 1."""
-_TRIALS, _MOST_COLUMNS = 60, 200
+_SHALLOW = 3
+"""A mean below 1 counts only from this depth on. Near the start, a good measure may rule out the
+steps that fail, and so have such a mean.
+"""
+_TAME = 0.01
+"""Ratios are tame if no step has more than this share of the sum of squares."""
+_LEAST_MEAN = 0.05
+"""A mean under this is not counted: it suggests that the steps which carry it were never drawn."""
+_TRIALS = 60
+"""The steps that are tried from each kept state. They are few, as they are interpreted."""
+_MOST_COLUMNS = 200
+"""Only so many of a state's numbers are compared, which bounds the work for a large state."""
 
 
 def wrong_mean(sums: Array) -> str | None:

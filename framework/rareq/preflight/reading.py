@@ -5,7 +5,7 @@ import dis
 import inspect
 import random
 import types
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,10 +59,15 @@ def _is_writeable(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.flags.writeable
 
 
-def misspelt(cls: type, used: set[str]) -> Iterator[tuple[str, str]]:
-    """Each method that nothing calls, with the inherited one that it seems meant to replace."""
-    found = {name: f for name, f in members(cls).items() if isinstance(f, types.FunctionType)}
-    ours = {name for base in cls.__mro__ if is_built_in(base.__module__) for name in vars(base)}
+def misspelt(cls: type, used: set[str], optional: Sequence[type] = ()) -> Iterator[tuple[str, str]]:
+    """Each method that nothing calls, with the one that it seems meant to replace.
+
+    That is an inherited one, or one of the `optional` classes.
+    """
+    every = {name: f for owner in (*optional, cls) for name, f in members(owner).items()}
+    found = {name: f for name, f in every.items() if isinstance(f, types.FunctionType)}
+    bases = (*optional, *cls.__mro__)
+    ours = {name for base in bases if is_built_in(base.__module__) for name in vars(base)}
     for name, function in found.items():
         if name in ours | used or name[0] == "_" or name.removesuffix("_compiled") in ours | used:
             continue

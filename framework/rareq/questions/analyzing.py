@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from rareq import destinations
+from rareq.abilities.theoretical import Analysis
 from rareq.files import File, handed_on, names_in
 from rareq.host.loading import ANY_LEVEL, ModelLike, lacks_level, load_model
 from rareq.host.schema import plain
-from rareq.recipes.abilities import Analysis
 from rareq.recipes.model import Model
 
 

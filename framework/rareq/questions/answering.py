@@ -2,28 +2,45 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 
+from rareq.abilities.solvable import Solution
 from rareq.compiler import now, switched_off
 from rareq.errors import Inapplicable, Notice, OutOfTime
-from rareq.host import earlier, loading, provenance, registry, schema
-from rareq.recipes.abilities import Solution
+from rareq.host import loading, migrating, provenance, registry, schema
 from rareq.recipes.method import Assembly, Method, Solver, form_for
 from rareq.recipes.model import Model, with_room
 from rareq.recipes.planning import before_solving, mistakes, plan
+from rareq.recipes.witnessing import objections
 from rareq.results.finding import LN10, Finding
 from rareq.results.result import Result
 from rareq.running.attempt import Attempt
-from rareq.running.clock import Deadline
-from rareq.running.pilot import Pilot
-from rareq.running.request import CHOOSING, FIGURES, READING, TUNING, Request
+from rareq.running.clock import Deadline, within
+from rareq.running.pilot import LatePilot, Pilot
+from rareq.running.request import CHOOSING, FIGURES, READING, TUNING, WITNESSING, Request
 from rareq.statistics import judging
 from rareq.statistics.choosing import Trial, best_of
 
-_READING_SHARE, _PILOT_SHARE = 0.5, 0.3
-_IMPOSSIBLE_SECONDS, _IMPOSSIBLE_RUNS = 1.0, 100_000
+_READING_SHARE = 0.5
+"""The most of the time left that goes to choosing a reading of the data; the rest is the answer's.
+"""
+_PILOT_SHARE = 0.55
+"""The most of the time left that goes to tuning a method. Runs under a poor tuning are wasted."""
+_CHOOSING_SHARE = 0.25
+"""The most that goes to choosing among methods. A pilot that this cuts short goes on later."""
+_CLOSING_SHARE = 0.04
+"""The share that is kept for second opinions and for the figures beside the estimate."""
+_LAST_SECONDS = 0.1
+"""A figure may take so long beyond the time limit. Most need far less."""
+_MOST_ATTEMPTS = 50
+"""More than any method has candidates."""
+_IMPOSSIBLE_SECONDS = 1.0
+"""The time limit for runs of an event that cannot happen. It is short, as the answer is known."""
+_IMPOSSIBLE_RUNS = 100_000
+"""The number of those runs. With no hit, they give a 95% upper bound of 3e-5."""
 
 
 class Answering:
@@ -35,26 +52,28 @@ class Answering:
         self._asked, self._model = model, form_for(method, model)[0]
         self._chosen = self._method = method  # the second is the candidate at work
         self._request, self._started, self._settings = request, started, asked
-        self._name, self._starts = "", 0
+        self._name, self._starts, self._deadline = "", 0, Deadline()
         self._attempt: Attempt | None = None
         self._remarks = mistakes(model, method)
         if request.checkpoint.version == 1:
-            self._remarks += earlier.notices(model)
+            self._remarks += migrating.notices(model)
 
     def run(self, deadline: Deadline) -> Result:
         """The answer."""
-        return with_room(self._model, lambda form: self._answer(form, deadline))
+        self._deadline = deadline
+        try:
+            return with_room(self._model, lambda form: self._answer(form, deadline))
+        except OutOfTime:
+            return self._report(judging.judge(judging.Sample("time")))
 
     def _answer(self, form: Model, deadline: Deadline) -> Result:
         self._name = f"level {form.level}" + f", enlarged {self._starts}" * bool(self._starts)
         self._starts += 1
-        pilot = Pilot((self._request.seed, READING), deadline.part(_READING_SHARE))
-        self._model = form.likeliest_reading(pilot, loading.applicable(form))
+        self._model = within(deadline, lambda: self._reading(form, deadline))
         if self._model is not form:
-            digest = provenance.digest_of(self._model, self._request.checkpoint.version == 1)
-            self._name += f", reading {digest}"
+            self._name = self._name_of(self._model)
         if (known := self._model.known()) is None:
-            finding = self._best(deadline)
+            finding = self._best(deadline.part(1 - _CLOSING_SHARE))
         elif known.log_probability > -math.inf:
             return self._report(self._solved(known, "known", 0.0))
         else:
@@ -62,8 +81,30 @@ class Answering:
         if finding.log10_probability is None:
             return self._report(finding)
         pilot = self._request.pilot((FIGURES,), Deadline(max(deadline.left(), 0.2)))
-        figures = schema.plain(self._model.figures(finding.log10_probability * LN10, pilot))
+        log_probability = finding.log10_probability * LN10
+        figures = self._if_in_time(lambda: self._model.figures(log_probability, pilot)) or {}
         return self._report(attrs.evolve(finding, figures=finding.figures | figures))
+
+    def _reading(self, form: Model, deadline: Deadline) -> Model:
+        """The reading of the data that a checkpoint began with, or else the likeliest."""
+        has_begun = self._request.checkpoint.has_begun
+        pilot = Pilot((self._request.seed, READING), deadline.part(_READING_SHARE))
+        likeliest = form.likeliest_reading(pilot, loading.applicable(form))
+        if likeliest is form or not has_begun(self._name) or has_begun(self._name_of(likeliest)):
+            return likeliest
+        begun = (own for own in form.all_readings() if has_begun(self._name_of(own)))
+        return next(begun, likeliest)
+
+    def _name_of(self, reading: Model) -> str:
+        digest = provenance.digest_of(reading, self._request.checkpoint.version == 1)
+        return f"{self._name}, reading {digest}"
+
+    def _if_in_time(self, work: Callable[[], object]) -> Any:
+        """A figure that stands beside the estimate, as JSON data; None if the time is up."""
+        try:
+            return schema.plain(within(Deadline(self._deadline.left() + _LAST_SECONDS), work))
+        except OutOfTime:
+            return None
 
     def so_far(self) -> Result:
         """The answer at this moment, for Ctrl-C."""
@@ -71,20 +112,25 @@ class Answering:
         return self._report(self._judged(sample).finding)
 
     def _confirm_impossible(self, known: Solution, deadline: Deadline) -> Finding:
-        """A brief plain run gives an event that cannot happen an upper bound of the usual kind."""
+        """Run plain Monte Carlo on an event that cannot happen, to report the usual upper bound."""
         model, request = self._model, self._request
         self._request = attrs.evolve(request, runs=request.runs or _IMPOSSIBLE_RUNS)
         methods = loading.applicable(model)
         plains = (m for m in methods if any(rank == 0 for rank, _ in m.offers(model)))
-        briefly = Deadline(min(deadline.left(), _IMPOSSIBLE_SECONDS))
-        trial = self._try(next(plains, Assembly()), 0, briefly, last=True)
+        limit = Deadline(min(deadline.left(), _IMPOSSIBLE_SECONDS))
+        trial = self._try(next(plains, Assembly()), 0, limit, last=True)
         return attrs.evolve(trial.finding, warnings=(*model.notices(), *known.notices))
 
     def _best(self, deadline: Deadline) -> Finding:
-        pilot = self._request.pilot((CHOOSING,), deadline.part(0.1))
-        candidates = self._chosen.candidates(self._model, pilot, loading.applicable(self._model))
+        pilot = self._request.pilot((CHOOSING,), deadline.part(_CHOOSING_SHARE))
+        model = self._model
+        candidates = within(
+            deadline, lambda: self._chosen.candidates(model, pilot, loading.applicable(model))
+        )
         saved = self._request.checkpoint.setting
-        begun = [n for n in range(len(candidates)) if saved(f"{self._name}, attempt {n}")]
+        begun = [n for n in range(_MOST_ATTEMPTS) if saved(f"{self._name}, attempt {n}")]
+        # Another version may have had more candidates. A saved one goes on under its saved setting.
+        candidates = [*candidates, *candidates[-1:] * (max(begun, default=0) + 1 - len(candidates))]
         tried: dict[Trial, Method] = {}
         for number in range(max(begun, default=0), len(candidates)):
             method, last = candidates[number], number == len(candidates) - 1
@@ -95,6 +141,10 @@ class Answering:
                     message = f"method '{loading.name_of(method)}' does not apply: {refusal}"
                     raise Inapplicable(message) from None
                 continue
+            except OutOfTime:
+                if not tried:
+                    raise
+                break
             tried[trial] = self._method
             if self._settles(trial, method) or not deadline.left():
                 break
@@ -118,10 +168,27 @@ class Answering:
             self._method = provenance.restored(saved, method)
         else:
             pilot = request.pilot((TUNING, number), deadline.part(_PILOT_SHARE))
-            self._method = method.tuned(model, pilot)
-        self._attempt = Attempt(plan(model, self._method, deadline), request, job, number)
+            self._method = within(deadline, lambda: method.tuned(model, pilot))
+        planned = within(deadline, lambda: plan(model, self._method, deadline))
+        self._attempt = Attempt(planned, request, job, number)
         self._attempt.run(provenance.setting_of(self._method), deadline, last)
-        return self._judged(self._attempt.sample())
+        trial = self._judged(self._attempt.sample())
+        return trial if planned.simulation.is_plain else self._witnessed(trial, number)
+
+    def _witnessed(self, trial: Trial, number: int) -> Trial:
+        """The trial, with what other methods hold against it."""
+        model, finding = self._model, trial.finding
+        pilot = LatePilot((self._request.seed, WITNESSING, number), self._deadline)
+
+        def ask() -> list[Notice]:
+            return objections(model, self._method, finding, loading.applicable(model), pilot)
+
+        try:
+            found = within(self._deadline, ask)
+        except OutOfTime:
+            return trial
+        finding = attrs.evolve(finding, warnings=(*finding.warnings, *found))
+        return Trial(trial.name, finding, trial.refuted or bool(found))
 
     def _judged(self, sample: judging.Sample) -> Trial:
         """What the runs show, with what the model and the method know against it."""
@@ -162,7 +229,7 @@ class Answering:
     def _report(self, finding: Finding) -> Result:
         model, method, request = self._model, self._method, self._request
         warnings = (*finding.warnings, *self._remarks, *request.checkpoint.notices)
-        figures = finding.figures | schema.plain(model.data_figures())
+        figures = finding.figures | (self._if_in_time(model.data_figures) or {})
         finding = attrs.evolve(finding, warnings=warnings, figures=figures)
         return Result(
             **attrs.asdict(finding, recurse=False),
@@ -171,7 +238,7 @@ class Answering:
             method=loading.name_of(method),
             seed=request.seed,
             setup_seconds=max(time.perf_counter() - self._started - finding.seconds, 0.0),
-            decay_rate=schema.plain(model.decay_rate()),
+            decay_rate=self._if_in_time(model.decay_rate),
             model=schema.plain(self._asked),
             options=schema.plain(schema.arguments_of(method)),
             versions=dict(provenance.versions()),

@@ -40,7 +40,7 @@ class Comparison:
 
 def compare(
     model: ModelLike,
-    methods: Iterable[Any] | None = None,
+    methods: Iterable[object] | None = None,
     *,
     level: int | None = None,
     max_seconds: float = 5.0,

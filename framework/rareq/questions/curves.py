@@ -12,7 +12,10 @@ from rareq.results.result import Result
 from rareq.statistics.diagnostics import LEAST_EFFECTIVE
 from rareq.statistics.judging import at_most_one, interval_of
 
-_ROUGH_RUNS, _SLOPE_OVER = 5, 1.0
+_LEAST_EFFECTIVE_AS_GUIDE = 5
+"""The effective sample size for a point that only guides a search, or is distrusted anyway."""
+_SLOPE_DECADES = 1.0
+"""The last decades of a curve whose slope extends it. Over less, noise would decide the slope."""
 
 
 def _position(result: Result, value: float) -> int | None:
@@ -20,7 +23,7 @@ def _position(result: Result, value: float) -> int | None:
 
     An estimate from a result that is not trusted is not trusted either, so it needs few.
     """
-    least = LEAST_EFFECTIVE if result.trusted else _ROUGH_RUNS
+    least = LEAST_EFFECTIVE if result.trusted else _LEAST_EFFECTIVE_AS_GUIDE
     if (curve := result.curve) is None:
         return None
     at = int(np.argmin(abs(curve.values - value)))
@@ -58,12 +61,12 @@ def crossing(result: Result, log10_target: float) -> float | None:
     """About the least value that meets the target. Beyond its end, the curve goes on straight."""
     if (curve := result.curve) is None:
         return None
-    known = int(np.argmin(np.append(curve.effective_runs >= _ROUGH_RUNS, False)))
+    known = int(np.argmin(np.append(curve.effective_runs >= _LEAST_EFFECTIVE_AS_GUIDE, False)))
     values, logs = curve.values[:known], np.log10(curve.means[:known])
     if (logs <= log10_target).any():
         return float(values[np.argmax(logs <= log10_target)])
     if known < 2 or logs[0] == logs[-1]:
         return None
-    back = max(int(np.argmax(logs < logs[-1] + _SLOPE_OVER)) - 1, 0)
+    back = max(int(np.argmax(logs < logs[-1] + _SLOPE_DECADES)) - 1, 0)
     slope = (logs[back] - logs[-1]) / (values[-1] - values[back])
     return float(values[-1] + min((logs[-1] - log10_target) / slope, values[-1]))

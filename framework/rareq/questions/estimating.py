@@ -12,7 +12,7 @@ import attrs
 from rareq.compiler.digest import is_foreign, notice_edits
 from rareq.errors import Inapplicable, InputError
 from rareq.files import File
-from rareq.host import earlier
+from rareq.host import migrating
 from rareq.host.loading import ModelLike, load_method, name_of
 from rareq.host.provenance import digest_of, loaded_plugins, plugins_of, setting_of
 from rareq.host.schema import plain
@@ -20,12 +20,15 @@ from rareq.questions.answering import Answering
 from rareq.recipes.method import Method, Solver, form_for
 from rareq.results.result import Interrupted, Result, Results
 from rareq.running import clock, threads
-from rareq.running.checkpoint import Checkpoint, Purpose, is_of_first_version
+from rareq.running.checkpoint import Checkpoint, Purpose
 from rareq.running.cluster import Plugins, connect
 from rareq.running.request import Request
 from rareq.statistics.tally import Tally
 
-DEFAULT_ERROR, DEFAULT_SECONDS = 0.01, 60.0
+DEFAULT_ERROR = 0.01
+"""The relative error at which sampling stops. It gives a 95% interval of about ±2%."""
+DEFAULT_SECONDS = 60.0
+"""The time limit for each level, so that a question that is too hard still gets a reply."""
 MAX_WORKERS = 1024
 
 
@@ -37,14 +40,14 @@ def estimate(  # type: ignore[misc]
     model: ModelLike,
     *,
     level: int | Iterable[int] | None = None,
-    method: Any = "auto",
-    options: Mapping[str, Any] | None = None,
+    method: object = "auto",
+    options: Mapping[str, object] | None = None,
     relative_error: float | None = None,
     runs: int | None = None,
     max_seconds: float | None = None,
     seed: int = 1,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: object = None,
     checkpoint: File | None = None,
     progress: Callable[[Tally], None] | None = None,
 ) -> Result | Results:
@@ -75,7 +78,7 @@ def estimate(  # type: ignore[misc]
     levels: list[Any] = list(level) if isinstance(level, Iterable) else [level]
     if not levels:
         raise InputError("level: give at least one")
-    first = earlier.load_for(checkpoint, model, levels[0])
+    first = migrating.load_for(checkpoint, model, levels[0])
     models = [first, *(first.at_level(other) for other in levels[1:])]
     chosen, seed = load_method(method, options), int(seed)
     name = name_of(chosen)
@@ -87,10 +90,10 @@ def estimate(  # type: ignore[misc]
             raise Inapplicable(f"method '{name}' does not apply: {refusal}")
     saved = Checkpoint()
     if checkpoint is not None:
-        digest = digest_of(first, is_of_first_version(Path(checkpoint)))
+        digest = digest_of(first, migrating.is_needed(checkpoint))
         every = [int(each.level or 0) for each in models]
         purpose = Purpose(digest, every, setting_of(chosen), seed, is_foreign(type(first)))
-        saved = Checkpoint(Path(checkpoint), purpose)
+        saved = Checkpoint(Path(checkpoint), purpose, migrating.setting_now)
     settings = {"relative_error": relative_error, "runs": runs, "max_seconds": max_seconds}
     asked = as_asked(chosen, settings | {"replicated": replicated or None})
     if max_seconds is None:
@@ -109,13 +112,15 @@ def estimate(  # type: ignore[misc]
     return results if isinstance(level, Iterable) else results[0]
 
 
-def as_asked(method: Method, settings: dict[str, Any]) -> dict[str, Any]:
+def as_asked(method: Method, settings: Mapping[str, object]) -> dict[str, Any]:
     """The method with its options, and those of the settings that were given, as JSON data."""
     given = {key: value for key, value in plain(settings).items() if value is not None}
     return attrs.asdict(setting_of(method)) | given
 
 
-def _check(error: Any, runs: Any, seconds: Any, seed: Any, workers: Any, scheduler: Any) -> None:
+def _check(
+    error: object, runs: object, seconds: object, seed: object, workers: object, scheduler: object
+) -> None:
     if error is not None and runs is not None:
         raise InputError("give a relative error or a number of runs, not both")
     if workers is not None and scheduler is not None:

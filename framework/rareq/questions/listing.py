@@ -12,7 +12,10 @@ from rareq.host.schema import parameters, plain
 
 
 def list_available(model: ModelLike | None = None) -> dict[str, list[dict[str, Any]]]:
-    """The `models`, `methods`, `laws` and `plugins`. With a model: which methods apply."""
+    """The `models`, `methods`, `laws`, each further kind, and the `plugins`.
+
+    With a model, each method also says whether it applies.
+    """
     kinds = registry().entries.items()
     listing = {f"{kind}s": [_describe(*e) for e in entries.values()] for kind, entries in kinds}
     if model is not None:

@@ -1,27 +1,31 @@
 """The reading of a model's data under which a search goes on.
 
-Data may leave several models open, such as the stretches of a log. Choosing among them takes runs,
-so the search makes a rough choice at its start, and a careful one beside the answer.
+Several models may fit the same data, and each is called a reading. Choosing among them takes runs,
+so the search makes a cheap choice at its start, and a careful one beside the answer.
 """
 
 import attrs
 
+from rareq.abilities.sizable import Variable
 from rareq.errors import Notice
 from rareq.host.loading import applicable
 from rareq.host.schema import plain
-from rareq.recipes.abilities import Variable
 from rareq.recipes.model import Model, with_room
 from rareq.running import clock, pilot, request
 
-_ROUGH_EFFORT, _CLOSE = 0.1, 0.03
+_FIRST_CHOICE_EFFORT = 0.1
+"""The first choice only starts the search, so it gets this share of a careful one's events."""
+_NEAR_LEVEL = 0.03
+"""Levels within this share of each other, and one more, take the same reading."""
 
 
 @attrs.define
 class Readings:
-    """For the variable of this name, and this log of a target."""
+    """Chooses and remembers the reading for one search: of a variable, for the log of a target."""
 
     _name: str
     _log_target: float
+    _near: float
     _seed: int
     _deadline: clock.Deadline
     _latest: tuple[float, Model, Variable | None] | None = None
@@ -34,7 +38,7 @@ class Readings:
     def of(self, model: Model, value: float) -> Model:
         """The model, which has this value, as it is now read."""
         if self._latest is None and self._is_open:
-            self._choose(model, value, _ROUGH_EFFORT)
+            self._choose(model, value, _FIRST_CHOICE_EFFORT)
         if self._latest is None:
             return model
         own, reading, variable = self._latest
@@ -44,9 +48,7 @@ class Readings:
 
     def is_settled_near(self, value: float) -> bool:
         """Whether there is no choice, or a careful one was made about here."""
-        slack = {"servers": 2 * _CLOSE * value, "level": 1 + _CLOSE * value}.get(
-            self._name, 3 * _CLOSE * value
-        )
+        slack = 1 + _NEAR_LEVEL * value if self._name == "level" else self._near * value
         return not self._is_open or any(abs(own - value) <= slack for own in self._careful)
 
     def choose_near(self, model: Model, value: float) -> bool:
@@ -60,7 +62,7 @@ class Readings:
         return True
 
     def doubts(self) -> list[Notice]:
-        """Those of the latest choice, which may have been made at a neighbouring value."""
+        """The reasons to distrust the latest reading, which may be that of a nearby value."""
         return [n for n in self._latest[1].notices() if n.distrust] if self._latest else []
 
     def _choose(self, model: Model, value: float, effort: float) -> None:

@@ -6,23 +6,33 @@ from typing import Any
 
 import attrs
 
+from rareq.abilities.sizable import Variable
 from rareq.errors import InputError, Notice
 from rareq.host.schema import plain
 from rareq.questions import curves
 from rareq.questions.estimating import DEFAULT_ERROR
 from rareq.questions.readings import Readings
-from rareq.recipes.abilities import Variable
 from rareq.results import words
 from rareq.results.finding import LN10
 from rareq.results.result import Result, Results
 from rareq.running import clock
 
-_SEARCH_ERROR, _PATIENT_TRIES = 0.05, 6
-_CHEAP_EVENTS, _CLEAR_ERRORS, _WORTH_REPEATING = 2e6, 3.0, 1.6
-_STEERING, _STEERING_RUNS = 1.0, 300
-"""Where estimates are dear, those on the way to the answer have no set error, and so many runs."""
-_NEAR = math.log10(3)
-"""The checks on some runs hold for the estimates on their curve that lie this near their own."""
+_SEARCH_ERROR = 0.05
+"""The relative error of estimates on the way to the answer, which need only point the way."""
+_TRIES_BEFORE_DOUBLING = 6
+"""After this many estimates that all miss the target, the level at least doubles at each step."""
+_CHEAP_EVENTS = 2e6
+"""Under this many events, full precision costs less than the pilots of a second estimate would."""
+_CLEAR_ERRORS = 3.0
+"""An estimate this many standard errors from the target is clearly on one side of it."""
+_WORTH_REPEATING = 1.6
+"""An estimate is made again only if that shrinks its error by this factor, as its runs are lost."""
+_STEERING = 1.0
+"""Stands in for the relative error of an estimate that only steers the search, and has none set."""
+_STEERING_RUNS = 300
+"""The runs of such an estimate. It is used where runs are expensive, so they are few."""
+_CHECKED_DECADES = math.log10(3)
+"""The checks on a result also cover the points on its curve within this many decades of it."""
 
 
 @attrs.define
@@ -47,7 +57,7 @@ class Search:
     def results(self) -> Results:
         return Results(self.tried[level] for level in sorted(self.tried))
 
-    def value(self, level: int) -> Any:
+    def value(self, level: int) -> float:
         """The value with this number."""
         value = self._variable.least + (level - 1) * self._variable.step
         return value if isinstance(value, int) else float(f"{value:.12g}")
@@ -58,11 +68,11 @@ class Search:
     def run(self, error: float) -> int:
         """The number at which the estimates, trusted or not, cross the target."""
         guess = self._variable.guess
-        rough = max(self._number(guess), 1e-9) if guess and math.isfinite(guess) else None
-        self._slope = -self._target / rough if rough else None
-        level = self._within_limit(rough - 1e-9 if rough else 4)
-        is_dear = self._variable.effort < math.inf and error <= _SEARCH_ERROR
-        coarse = _STEERING if is_dear else max(error, _SEARCH_ERROR)
+        start = max(self._number(guess), 1e-9) if guess and math.isfinite(guess) else None
+        self._slope = -self._target / start if start else None
+        level = self._within_limit(start - 1e-9 if start else 4)
+        is_expensive = self._variable.effort < math.inf and error <= _SEARCH_ERROR
+        coarse = _STEERING if is_expensive else max(error, _SEARCH_ERROR)
         level = max(level, self._floor)
         while True:
             self._measure(level, coarse)
@@ -75,11 +85,11 @@ class Search:
                 self.notices.append(Notice("time-limit", message, distrust=True))
                 return high or self._next(low, high)
             if high != low + 1:
-                level, coarse = self._next(low, high), _STEERING if is_dear else coarse
-            elif self._is_misread(low + 1):
+                level, coarse = self._next(low, high), _STEERING if is_expensive else coarse
+            elif self._choose_reading_near(low + 1):
                 level, coarse = low + 1, self._finest(low + 1, error)
                 self._forget_from(level if self.readings.is_unchanged else 0)
-                coarse = _STEERING if is_dear and not self.readings.is_unchanged else coarse
+                coarse = _STEERING if is_expensive and not self.readings.is_unchanged else coarse
             elif vague := [n for n in (high, low) if self._needs_more(n, error)]:
                 level, coarse = vague[0], self._finest(vague[0], error)
             else:
@@ -106,12 +116,8 @@ class Search:
         return 1 if self._variable.floor is None else round(self._number(self._variable.floor))
 
     def _explain_floor(self, low: int) -> None:
-        if low and low not in self.tried:
-            message = (
-                f"With {self._name} = {self.value(low)}, the log itself misses the target when it "
-                "is played in its own order. So no less was tried."
-            )
-            self.notices.append(Notice("replay-decides", message))
+        if low and low not in self.tried and self._variable.ruled_out is not None:
+            self.notices.append(self._variable.ruled_out(self.value(low)))
 
     def _finest(self, level: int, error: float) -> float:
         """The error to ask for here. A finer one than the usual is the user's wish, and is met."""
@@ -135,7 +141,10 @@ class Search:
         return result.events * ((result.relative_error or math.inf) / error) ** 2 < _CHEAP_EVENTS
 
     def _needs_more(self, level: int, error: float) -> bool:
-        """A level that is clearly on one side stays rough, if the time would not do for more."""
+        """Whether the estimate at `level` must be made again, with a smaller error.
+
+        One that is clearly on its side of the target is kept if time is too short for that.
+        """
         if level not in self.tried or self._errors[level] <= error:
             return False
         result = self.tried[level]
@@ -144,7 +153,10 @@ class Search:
             return True
         if (finest := self._finest(level, error)) > error:
             return self._errors[level] > _WORTH_REPEATING * finest
-        if not self._is_clear(level) or result.seconds * (own / error) ** 2 < self._allowance() / 2:
+        if (
+            not self._is_clear(level)
+            or result.seconds * (own / error) ** 2 < self._seconds_per_estimate() / 2
+        ):
             return True
         message = (
             f"The estimates beside the answer are rougher than {words.percent(error)}, which would "
@@ -153,12 +165,13 @@ class Search:
         self.notices.append(Notice("rough", message))
         return False
 
-    def _allowance(self) -> float:
+    def _seconds_per_estimate(self) -> float:
+        """The time limit for one estimate."""
         return max(min(self._deadline.left() / 5, 1e9), 0.1)
 
     def _measure(self, level: int, error: float) -> None:
         asked = self._variable.at(self.value(level))
-        model, seconds = self.readings.of(asked, self.value(level)), self._allowance()
+        model, seconds = self.readings.of(asked, self.value(level)), self._seconds_per_estimate()
         effort: dict[str, float] = {"relative_error": error}
         if is_steering := error == _STEERING and model.closed_form() is None:
             effort = {"runs": _STEERING_RUNS}
@@ -177,7 +190,7 @@ class Search:
         for number in {high - 1, high} - {0, level}:
             log10 = curves.log10_at(result, self.value(number))
             own = result.log10_probability or 0.0
-            if log10 is None or (abs(log10 - own) > _NEAR and number != level - 1):
+            if log10 is None or (abs(log10 - own) > _CHECKED_DECADES and number != level - 1):
                 return
             asked = self._variable.at(self.value(number))
             model = self.readings.of(asked, self.value(number))
@@ -189,7 +202,8 @@ class Search:
         self.tried |= found
         self._errors |= dict.fromkeys(found, self._errors[level])
 
-    def _is_misread(self, level: int) -> bool:
+    def _choose_reading_near(self, level: int) -> bool:
+        """Choose the data's reading with care near `level`, and say whether that was new."""
         return self.readings.choose_near(self._variable.at(self.value(level)), self.value(level))
 
     def _forget_from(self, first: int) -> None:
@@ -197,6 +211,7 @@ class Search:
             del self.tried[level], self._errors[level]
 
     def _excess(self, level: int) -> float:
+        """By how many decades the estimate at `level` is above the target."""
         log10 = self.tried[level].log10_probability
         return -math.inf if log10 is None else log10 - self._target
 
@@ -226,7 +241,7 @@ class Search:
         guess = near[0] + self._excess(near[0]) / slope if slope and near else math.inf
         if high is None:
             # Where the probability has levelled off, small steps would never find that out.
-            least = low + 1 if len(self.tried) < _PATIENT_TRIES else 2 * low
+            least = low + 1 if len(self.tried) < _TRIES_BEFORE_DOUBLING else 2 * low
             return self._within_limit(max(min(guess, 4 * low), least), low)
         inside = min(max(guess, low + 1), high - 1)
         return math.ceil(inside) if guess < math.inf else (low + high) // 2

@@ -3,27 +3,29 @@
 import functools
 import html
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from rareq.errors import InputError, Notice, as_text, suggestion
+from rareq.abilities.sizable import MAX_LEVEL
+from rareq.errors import InputError, Notice, OutOfTime, as_text, suggestion
 from rareq.files import File, handed_on, names_in
 from rareq.host.loading import ModelLike, load_method, load_to_vary
 from rareq.questions import analyzing, estimating
 from rareq.questions.readings import Readings
 from rareq.questions.searching import Search
-from rareq.recipes.abilities import MAX_LEVEL, Hazards
 from rareq.recipes.model import Model
 from rareq.results import finding, words
 from rareq.results.result import Interrupted, Results
 from rareq.running import clock, pilot
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 DEFAULT_SECONDS = 300.0
-NOUNS = {"servers": "number of servers"}
 
 
-@attrs.frozen
+@attrs.frozen(kw_only=True)
 class Sizing:
     """The `value` of `vary` that meets the target, and the `results` at the `values` tried.
 
@@ -44,16 +46,16 @@ class Sizing:
     warnings: tuple[Notice, ...]
     decay_rate_range: tuple[float, float] | None = None
     level_range: tuple[int | None, int | None] | None = None
-    vary: str = "level"
-    value: float | None = attrs.Factory(lambda self: self.level, takes_self=True)
-    values: tuple[float, ...] = attrs.Factory(
-        lambda self: tuple(result.level for result in self.results), takes_self=True
-    )
+    vary: str
+    value: float | None
+    values: tuple[float, ...]
     value_range: tuple[float | None, float | None] | None = None
-    model: Model | None = attrs.field(default=None, repr=False, eq=False)
-    crossing: float = attrs.field(default=0, kw_only=True, repr=False)
-    unit: str = attrs.field(default="", kw_only=True, repr=False)
-    asked: dict[str, Any] = attrs.field(factory=dict, kw_only=True, repr=False)
+    model: Model = attrs.field(repr=False, eq=False)
+    crossing: float = attrs.field(repr=False)
+    unit: str = attrs.field(repr=False)
+    noun: str = attrs.field(repr=False)
+    """What a sentence calls the variable."""
+    asked: dict[str, Any] = attrs.field(factory=dict, repr=False)
 
     @property
     def shown_value(self) -> float:
@@ -67,12 +69,13 @@ class Sizing:
 
     def to_dict(self) -> dict[str, Any]:
         """The sizing as JSON data."""
-        data = attrs.asdict(self, filter=attrs.filters.exclude("results", "model", "crossing"))
+        left_out = attrs.filters.exclude("results", "model", "crossing", "noun")
+        data = attrs.asdict(self, filter=left_out)
         own = {"format_version": 1, "trusted": self.trusted, "results": self.results.to_dict()}
         warnings = handed_on(data["warnings"], names_in([r.model for r in self.results]))
         return data | own | {"warnings": warnings}
 
-    def plot(self, file: File | None = None, *, force: bool = False) -> Any:
+    def plot(self, file: File | None = None, *, force: bool = False) -> "Figure":
         """A matplotlib figure of the levels tried, with the target."""
         from rareq.results import plots
 
@@ -85,13 +88,13 @@ class Sizing:
 
     def headline(self) -> str:
         """The answer in a sentence, which says what it is the chance of."""
-        target, noun = words.scientific(self.log10_target), NOUNS.get(self.vary, self.vary)
+        target, noun = words.scientific(self.log10_target), self.noun
         if self.value is None:
             return (
                 f"No {noun} can be called safe for a chance of at most {target}, as no trusted "
                 "estimate meets that."
             )
-        question = self.model.question() if self.model else "chance"
+        question = self.model.question()
         kind = "Smallest" if self.trusted else "Safe, but perhaps not the smallest,"
         value = f"{self.value} {self.unit}".strip()
         chance = f"the {question[:1].lower()}{question[1:]}"
@@ -105,7 +108,8 @@ class Sizing:
         pairs = zip(self.values, self.results, strict=True)
         tried = [(value, result) for value, result in pairs if value <= self.shown_value]
         for value, result in tried[-2:]:
-            lines += [f"With {self.vary} = {value}:"] * (self.vary == "servers")
+            if self.vary != self.model.variables()[0]:  # the question names only the first
+                lines.append(f"With {self.vary} = {value}:")
             is_known = value == self.value and not result.trusted
             never = (
                 "That level is never reached."
@@ -116,9 +120,9 @@ class Sizing:
         return as_text([*lines, *Results(result for _, result in tried[-1:])._remarks()])
 
     def _range_lines(self) -> list[str]:
-        if (ends := self.value_range or self.level_range) in (None, (self.value,) * 2):
+        if (ends := self.value_range) in (None, (self.value,) * 2):
             return []
-        noun = NOUNS.get(self.vary, self.vary)
+        noun = self.noun
         low, high = (f"no finite {noun}" if end is None else end for end in ends or ())
         return [
             f"Another sample of measurements of this size could give anything from {low} to "
@@ -141,20 +145,33 @@ def size(
 ) -> Sizing:
     """The least value whose probability is at most `target`; as text, that may be "1e-400".
 
-    `vary` is "level", or for a network also "servers" or "deadline". The model's own value of it
+    `vary` is one of the model's `variables`, by default the first. The model's own value of it
     is not used. `settings` are passed on to `estimate`.
     """
     asked = {"relative_error": relative_error, "max_seconds": max_seconds, "seed": seed}
-    sizing, step = searched(model, words.log10_of(target), vary, **asked, settings=settings)
+    deadline = clock.Deadline(max_seconds)
+    sizing, step = searched(
+        model,
+        words.log10_of(target),
+        vary,
+        relative_error=relative_error,
+        max_seconds=max_seconds,
+        seed=seed,
+        settings=settings,
+    )
     method = load_method(settings.get("method", "auto"), settings.get("options"))
     sizing = attrs.evolve(sizing, asked=estimating.as_asked(method, asked | {"seed": None}))
-    if sizing.value is None or sizing.model is None:
+    if sizing.value is None:
         return sizing
     results = (
         r for value, r in zip(sizing.values, sizing.results, strict=True) if value == sizing.value
     )
     reading = sizing.model.as_read(next((result.figures for result in results), {}))
-    return _with_ranges(sizing, reading, step, seed)
+    try:
+        return clock.within(deadline, lambda: _with_ranges(sizing, reading, step, seed))
+    except OutOfTime:
+        message = "No time was left for the range over resamples of the data. Raise --max-seconds."
+        return attrs.evolve(sizing, warnings=(*sizing.warnings, Notice("time-limit", message)))
 
 
 def searched(
@@ -162,9 +179,9 @@ def searched(
     log10_target: float,
     vary: str | None,
     *,
-    relative_error: Any,
-    max_seconds: Any,
-    seed: Any,
+    relative_error: float,
+    max_seconds: float,
+    seed: int,
     settings: dict[str, Any],
     start: float | None = None,
 ) -> tuple[Sizing, float]:
@@ -172,16 +189,18 @@ def searched(
     if not max_seconds > 0:
         raise InputError(f"max seconds is {max_seconds}, and must be above 0")
     loaded = load_to_vary(model, vary)
+    if not loaded.variables():
+        raise InputError("this model has no level, and offers nothing else to vary")
     if (name := vary or loaded.variables()[0]) not in loaded.variables():
         raise InputError(f"this model cannot vary '{name}'; {suggestion(name, loaded.variables())}")
     loaded = loaded.at_level(MAX_LEVEL) if name == "level" else loaded
     variable = loaded.variable(name, log10_target * finding.LN10)
-    if variable.guess == math.inf and (reason := Hazards.of(loaded).unstable) is not None:
+    if variable.guess == math.inf and (reason := loaded.hazards().unstable) is not None:
         raise InputError(f"no {name} is enough: {reason}")
     variable = variable if start is None else attrs.evolve(variable, guess=start)
     ask = functools.partial(estimating.estimate, seed=seed, **settings)
     deadline, has_curves = clock.Deadline(max_seconds), name == loaded.variables()[0]
-    readings = Readings(name, log10_target * finding.LN10, seed, deadline)
+    readings = Readings(name, log10_target * finding.LN10, variable.near, seed, deadline)
     search = Search(name, variable, log10_target, deadline, readings, ask, has_curves)
     try:
         with pilot.remembering():
@@ -225,6 +244,7 @@ def searched(
         model=sized,
         crossing=search.value(number),
         unit=variable.unit,
+        noun=variable.noun or name,
     )
     return sizing, variable.step
 
@@ -238,11 +258,11 @@ def _with_ranges(sizing: Sizing, model: Model, step: float, seed: int) -> Sizing
     def rate(model: Model) -> float:
         return -1.0 if (known := model.decay_rate()) is None else known
 
-    def scaled(end: float) -> Any:
-        steps = math.ceil(round(sizing.shown_value * end / rough / step, 9))
+    def scaled(end: float) -> float:
+        steps = math.ceil(round(sizing.shown_value * end / predicted / step, 9))
         return steps * step if isinstance(step, int) else float(f"{steps * step:.12g}")
 
-    if not (rough := guess(model) or 0.0) or math.isinf(rough):
+    if not (predicted := guess(model) or 0.0) or math.isinf(predicted):
         return sizing
     if not (ranges := analyzing.bootstrap(model, seed, rate, guess)):
         return sizing

@@ -9,23 +9,16 @@ import inspect
 
 import attrs
 
+from rareq import abilities
 from rareq.compiler.digest import is_foreign
-from rareq.recipes import abilities
 
 _THEORY = (
-    *("closed_form", "known", "markov_forms", "equivalents", "for_splitting"),
+    *("closed_form", "known", "markov_forms", "equivalents", "with_time_skipped", "for_splitting"),
     *("decay_rate", "rough_level", "analyze", "draw", "data_figures", "report_parts"),
 )
 """What answers without running the dynamics. Scores stay, as no estimate's mean rests on them."""
 
-_ABILITIES = (
-    *(abilities.Scored, abilities.Solvable, abilities.Theoretical, abilities.Sizable),
-    *(abilities.Cautious, abilities.Measured, abilities.Described),
-)
-_NO_DYNAMICS = {
-    *(name for ability in _ABILITIES for name in vars(ability)),
-    *("equivalents", "at_level", "miniature", "miniatures", "enlarged", "_abc_impl"),
-}
+_NO_DYNAMICS = {*abilities.OWNERS, "at_level", "takes_level", "_abc_impl"}
 
 
 def _is_inherited(cls: type, parent: type, name: str) -> bool:
@@ -40,14 +33,15 @@ def changes_dynamics(cls: type, parent: type) -> bool:
 
 
 def let_theory_lapse(cls: type, root: type) -> None:
-    """Where `cls` inherits theory about other dynamics, give it the default of `root` instead."""
+    """Where `cls` inherits theory about other dynamics, give it the ability's default instead."""
     changes_dynamics.cache_clear()
     parents: list[type] = [base for base in cls.__bases__ if issubclass(base, root)]
     for parent in parents:
         if not inspect.isabstract(parent) and changes_dynamics(cls, parent):
             for name in _THEORY:
-                if name not in vars(cls) and _is_inherited(cls, parent, name):
-                    setattr(cls, name, inspect.getattr_static(root, name))
+                is_theirs = hasattr(parent, name) and _is_inherited(cls, parent, name)
+                if is_theirs and name not in vars(cls):
+                    setattr(cls, name, abilities.default_of(name))
 
 
 def recheck(cls: type, root: type) -> None:

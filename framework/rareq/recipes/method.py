@@ -6,18 +6,21 @@ from typing import Any, Self
 
 import attrs
 
+from rareq.abilities.solvable import Solution
 from rareq.errors import Inapplicable, InputError, Notice
 from rareq.interfaces import ChangeOfMeasure, Estimator, ImportanceFunction, Simulation
-from rareq.recipes.abilities import Solution
 from rareq.recipes.model import Model
 from rareq.results.curve import Curve
 from rareq.running.pilot import Pilot
 from rareq.statistics.tally import Tally
 
+EFFICIENT_RANK = 30
+"""A method that offers itself with this rank or more is known to be efficient on that model."""
 
-def option(default: Any = attrs.NOTHING, help: str = "") -> Any:
-    """An attrs field with the line of help that `rareq list` shows."""
-    return attrs.field(default=default, metadata={"help": help})
+
+def option(default: object = attrs.NOTHING, help: str = "", **metadata: object) -> Any:
+    """An attrs field with the line of help that `rareq list` shows, and any further metadata."""
+    return attrs.field(default=default, metadata={"help": help} | metadata)
 
 
 class Method:

@@ -1,27 +1,18 @@
 """A model: the dynamics and the rare event."""
 
 import abc
-import contextlib
-from collections.abc import Callable, Iterator
-from typing import Any, Self, TypeVar
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import attrs
 import numpy as np
 
+from rareq import abilities
+from rareq.abilities.sizable import MAX_LEVEL
 from rareq.errors import Inapplicable, InputError, Outgrown
 from rareq.interfaces import Simulation, State, Transition
 from rareq.interfaces.steady import Settling, SteadyState
 from rareq.recipes import inheritance
-from rareq.recipes.abilities import (
-    MAX_LEVEL,
-    Cautious,
-    Described,
-    Measured,
-    Scored,
-    Sizable,
-    Solvable,
-    Theoretical,
-)
 from rareq.recipes.settling import in_batches, settling_of
 
 T = TypeVar("T")
@@ -34,19 +25,55 @@ def _check_level(_: object, __: object, level: int) -> None:
         raise InputError(f"level is {level}, and must be from 1 to {MAX_LEVEL:,}")
 
 
+if TYPE_CHECKING:
+
+    class _Askable(
+        abilities.Scored,
+        abilities.Solvable,
+        abilities.Theoretical,
+        abilities.Sizable,
+        abilities.Cautious,
+        abilities.Measured,
+        abilities.Described,
+        abilities.Reducible,
+        abilities.Growable,
+        abc.ABC,
+    ):
+        """Tells a type checker what `__getattr__` answers."""
+
+else:
+
+    class _Askable(abc.ABC):  # noqa: B024
+        """Answers for an ability that the model lacks with that ability's default."""
+
+        __slots__ = ()
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in abilities.OWNERS:
+                return object.__getattribute__(self, name)  # raises the error that led here
+            return abilities.default_of(name).__get__(self, type(self))
+
+
 @attrs.frozen
-class Model(Scored, Solvable, Theoretical, Sizable, Cautious, Measured, Described, abc.ABC):
+class Model(_Askable):
     """The base of all models. A subclass's attrs fields are the keys of its model file.
 
-    Only `initial_state` and `transition` are required. Each base class is an optional ability. A
-    subclass that changes a model's dynamics does not inherit that model's formulas and theory.
+    Only `initial_state` and `transition` are required. All else is an optional ability, such as
+    `Scored`, which a model gains by defining one of its methods. A subclass that changes a model's
+    dynamics does not inherit that model's formulas and theory.
     """
 
     level: int = attrs.field(validator=_check_level, metadata={"help": "the size of the event"})
 
-    def __init_subclass__(cls, **keys: Any) -> None:
+    def __init_subclass__(cls, **keys: object) -> None:
         abc.ABC.__init_subclass__(**keys)
+        abilities.adopt(cls)
         inheritance.let_theory_lapse(cls, Model)
+
+    @classmethod
+    def takes_level(cls, keys: Mapping[str, Any]) -> bool:
+        """Whether a model file with these other keys must give a level."""
+        return True
 
     @abc.abstractmethod
     def initial_state(self) -> State:
@@ -63,10 +90,6 @@ class Model(Scored, Solvable, Theoretical, Sizable, Cautious, Measured, Describe
         """
         return isinstance(self, kind) and not inheritance.changes_dynamics(type(self), kind)
 
-    def enlarged(self) -> Self | None:
-        """The model with more room in its state, after a step raised `Outgrown`; None if none."""
-        return None
-
     def simulation(self, **parts: Any) -> Simulation:
         """The model under a given `measure`, `importance` or `estimator`."""
         simulation = Simulation(self.initial_state(), self.transition(), **parts)
@@ -77,10 +100,6 @@ class Model(Scored, Solvable, Theoretical, Sizable, Cautious, Measured, Describe
         state = self.initial_state()
         return settling_of(state, self.transition()) if isinstance(state, SteadyState) else None
 
-    def equivalents(self) -> list["Model"]:
-        """Models with the same answer, the handiest first. A method gets the first it takes."""
-        return [self]
-
     def denominator(self) -> Simulation | None:
         """A simulation whose mean divides the estimate, as a cycle's length does for a share."""
         return None
@@ -89,17 +108,19 @@ class Model(Scored, Solvable, Theoretical, Sizable, Cautious, Measured, Describe
         """The same model with another level."""
         return attrs.evolve(self, level=level)
 
-    def miniature(self, level: int) -> Self:
-        """A like problem at a low level, for the cross-check. Scale a large start down here."""
-        return self.at_level(level)
 
-    def miniatures(self) -> Iterator["Model"]:
-        """Ever rarer like problems, for the cross-check: by default, at rising levels."""
-        level = 2
-        while level <= self.level:
-            with contextlib.suppress(InputError):
-                yield self.miniature(level)
-            level += 1 + level // 3
+@attrs.frozen
+class ModelWithoutLevel(Model):
+    """The base of a model whose event has no size to vary. Its `level` is None, and is no key."""
+
+    level: Any = attrs.field(default=None, init=False, repr=False)
+
+    @classmethod
+    def takes_level(cls, keys: Mapping[str, Any]) -> bool:
+        return False
+
+    def at_level(self, level: int) -> Self:
+        raise InputError(f"{type(self).__name__} has no level, so give none")
 
 
 def with_room(model: Model, work: Callable[[Model], T]) -> T:

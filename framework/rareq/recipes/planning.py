@@ -6,13 +6,13 @@ them all, so at a level low enough for both, missed mass or a wrong ratio shows 
 
 import functools
 
+from rareq.abilities import ABILITIES
 from rareq.compiler.digest import data_fingerprint, is_foreign
 from rareq.errors import InputError, Notice, Outgrown, OutOfTime
 from rareq.interfaces import Simulation
-from rareq.interfaces.steady import Batch, PlainBatch
 from rareq.preflight import reading
 from rareq.preflight.flight import Verdict, preflight
-from rareq.recipes.method import Method
+from rareq.recipes.method import EFFICIENT_RANK, Method
 from rareq.recipes.model import Model
 from rareq.recipes.settling import doubts
 from rareq.running.attempt import Plan
@@ -21,30 +21,35 @@ from rareq.running.pilot import LatePilot, Pilot
 from rareq.statistics.judging import CrossCheck
 from rareq.statistics.tally import Tally
 
-_SCOUTING_SHARE, _SCOUTING_HITS = 1 / 40, 10
+_SCOUTING_SHARE = 1 / 40
+"""The share of the cross-check's events for trying one level. It is small, as many are tried."""
+_SCOUTING_HITS = 10
+"""The hits that plain Monte Carlo needs in that trial. The check has 16 times the events."""
 _ENOUGH_HITS = 30_000
-_LEAST_SECONDS = 3.0
+"""Each side of the cross-check stops at this many hits, where plain runs have an error under 1%."""
 
 
 def plan(model: Model, method: Method, deadline: Deadline) -> Plan:
     """What to run for this method on this model, once the user's code in it has been tried."""
     simulation, denominator = method.simulation(model), method.denominator(model)
-    verdicts = [_tried(each, deadline) for each in (simulation, denominator) if each is not None]
-    parts = (each.estimator for each in (simulation, denominator) if each is not None)
-    settling = model.settling() if any(isinstance(e, Batch | PlainBatch) for e in parts) else None
+    verdicts = [
+        _run_preflight(each, deadline) for each in (simulation, denominator) if each is not None
+    ]
+    unsettled = doubts(simulation.estimator) or doubts((denominator or simulation).estimator)
     return Plan(
         simulation,
         denominator,
         functools.partial(_cross_check, model, method),
         any(verdict.interpreted for verdict in verdicts),
-        (*(n for verdict in verdicts for n in verdict.notices), *doubts(settling)),
+        (*(n for verdict in verdicts for n in verdict.notices), *unsettled),
+        any(rank > EFFICIENT_RANK for rank, _ in method.offers(model)),
     )
 
 
 def before_solving(model: Model, deadline: Deadline) -> None:
     """Try the model's own code, though nothing will be sampled. It needs no kernel."""
     if is_foreign(type(model)):
-        _tried(model.simulation(), deadline, compiled=False)
+        _run_preflight(model.simulation(), deadline, compiled=False)
 
 
 def mistakes(model: Model, method: Method) -> list[Notice]:
@@ -58,14 +63,19 @@ def mistakes(model: Model, method: Method) -> list[Notice]:
             )
     classes = [type(each) for each in (model, method) if is_foreign(type(each))]
     used = reading.names_used(base for cls in classes for base in cls.__mro__ if is_foreign(base))
-    found = [pair for cls in classes for pair in reading.misspelt(cls, used)]
+    found = [
+        pair
+        for cls in classes
+        for pair in reading.misspelt(cls, used, ABILITIES if issubclass(cls, Model) else ())
+    ]
     return [Notice("misspelt", text, distrust=meant == "denominator") for text, meant in found]
 
 
-def _tried(simulation: Simulation, deadline: Deadline, compiled: bool = True) -> Verdict:
-    flag, patience = StopFlag(), Deadline(max(deadline.left(), _LEAST_SECONDS))
+def _run_preflight(simulation: Simulation, deadline: Deadline, compiled: bool = True) -> Verdict:
+    """The preflight's verdict, or an empty one if it runs out of time."""
+    flag = StopFlag()
     try:
-        return wait_for(lambda: preflight(simulation, flag, compiled), patience)
+        return wait_for(lambda: preflight(simulation, flag, compiled), deadline)
     except OutOfTime:
         return Verdict()  # and no time is left for runs
     finally:

@@ -1,5 +1,6 @@
 """How long a model takes to reach its steady state, and the simulation that follows from that."""
 
+import collections
 import math
 from typing import Any
 
@@ -8,63 +9,154 @@ import numpy as np
 
 from rareq.compiler import Program
 from rareq.compiler.digest import class_fingerprint, data_fingerprint
-from rareq.errors import InputError, Notice
-from rareq.interfaces import Array, Random, Simulation, Transition, clone
-from rareq.interfaces.steady import Batch, Excursion, PlainBatch, Settling, SteadyState, Survey
+from rareq.errors import Inapplicable, InputError, Notice
+from rareq.interfaces import Array, Estimator, Random, Simulation, Transition, clone
+from rareq.interfaces.state import labels
+from rareq.interfaces.steady import (
+    Batch,
+    Excursion,
+    PlainBatch,
+    Settling,
+    SteadyState,
+    Survey,
+    WideSurvey,
+)
 from rareq.running.pilot import Pilot
 
-_RECORDS, _PATHS, _LONGEST_STRIDE = 8192, 3, 1024
-_MEMORIES, _LEAST_RECORDS = 12, 8
-"""The warm-up is this many times the path's memory, and at least so many records."""
-_SEEN = 20
+_RECORDS = 8192
+"""The records of each survey path. A longer survey spaces them out, so its memory is fixed."""
+_PATHS = 3
+"""The independent survey paths. The slowest decides, so one lucky path cannot shorten the warm-up.
+"""
+_STRIDES = (2, 16, 128, 1024)
+"""The events between two records, in each survey. The last ends that of a model that never settles.
+"""
+_MOST_ENTRIES = 24
+"""The most numbers of a state that are surveyed, which keeps a survey's analysis under 0.1 s."""
+_LARGEST = 1e100
+"""A number beyond this stands for "never", as the clock of an idle server may."""
+_RESOLVED_RECORDS = 64
+"""A warm-up of fewer records may be no more than the noise in a coarse survey."""
+_WARM_UP_CORRELATION_TIMES = 12
+"""The warm-up, in integrated autocorrelation times: enough for the start to be forgotten."""
+_LEAST_RECORDS = 8
+"""The shortest warm-up, in records, for paths that show next to no autocorrelation."""
+_WARM_UPS_PER_SURVEY = 20
+"""A survey is believed only if its paths are this many times as long as the warm-up it found."""
 _ROUNDING = 1e-9
-"""Heights within this share of their spread are equal, so that no rounding makes one usual."""
-_SPAN, _PLAIN_SPAN = 5, 20
-_NUMBERS_AN_EVENT = 60
-_KEPT = 64
-_known: dict[Any, Settling] = {}
+"""Heights within this share of their spread are equal, so rounding cannot decide the set A."""
+_SPANS = (1.5, 5.0)
+"""The length of a batch, in warm-ups. It can be short, as most of its events go to the A-cycles."""
+_PLAIN_SPANS = (3.0, 20.0)
+"""The same for plain Monte Carlo. It is longer, so that little of the work is warm-up."""
+_BATCH_EVENTS = 2000.0
+"""Where a warm-up takes more, batches are made shorter, as an error bar needs a hundred of them."""
+_NUMBERS_PER_EVENT = 60
+"""Copying this many numbers of a state is taken to cost as much as one event."""
+_CACHE_SIZE = 64
+"""The most surveys that are cached. It bounds the memory of a process that sees many models."""
+_known: dict[tuple[str, ...], Settling] = {}
 
 
 def settling_of(state: SteadyState, dynamics: Transition) -> Settling:
-    """Plain paths, ever longer until each holds many warm-ups. No seed changes the outcome."""
+    """Find the recurrency set and the warm-up from plain paths.
+
+    The paths are made longer until each is many warm-ups long. Their seeds are fixed, so the
+    outcome depends on the model alone.
+    """
     code = [class_fingerprint(type(part)) for part in (state, dynamics)]
     key = *code, data_fingerprint([state, dynamics])
     if key not in _known:
-        if len(_known) >= _KEPT:
+        if len(_known) >= _CACHE_SIZE:
             _known.clear()
-        compiled = Program(_surveyor(state, dynamics, 0, 1)).compiled
-        stride, longest = 2, _LONGEST_STRIDE if compiled else 2
-        while not (found := _survey(state, dynamics, stride)).is_sure and stride < longest:
-            stride *= 8
-        _known[key] = found
+        _known[key] = _surveyed(state, dynamics)
     return _known[key]
 
 
+def _surveyed(state: SteadyState, dynamics: Transition) -> Settling:
+    """The first survey that is long enough for the height decides the recurrency set.
+
+    A field that moved only one way may yet turn, as a counter does that wraps round. Longer
+    surveys then follow, which can only lengthen the warm-up.
+    """
+    found = None
+    is_compiled = Program(_surveyor(state, dynamics, 0, 1)).compiled
+    for stride in _STRIDES if is_compiled else _STRIDES[:1]:
+        pace, heights, fields = _survey(state, dynamics, stride)
+        returning = [field for field in fields if not _drifts(field)]
+        records = max(_records_to_settle(series) for series in (heights, *returning))
+        is_sure = records * _WARM_UPS_PER_SURVEY <= _RECORDS
+        if found is None or not found.is_sure or records > _RESOLVED_RECORDS:
+            usual = found.usual if found and found.is_sure else sum(_median_of(heights))
+            found = Settling(usual, records * pace, is_sure, records * stride)
+        if found.is_sure and len(returning) == len(fields):
+            break
+    assert found is not None
+    return found
+
+
 def _surveyor(state: SteadyState, dynamics: Transition, seed: int, stride: int) -> Survey:
-    return Survey(state, dynamics, Random(seed), stride, np.zeros((_RECORDS, 2)))
+    entries = _surveyed_entries(state)
+    parts = state, dynamics, Random(seed), stride, np.zeros((_RECORDS, 2 + len(entries)))
+    if not entries:
+        return Survey(*parts)
+    return WideSurvey(*parts, entries=np.array(entries), row=np.zeros(state.width()))
 
 
-def _survey(state: SteadyState, dynamics: Transition, stride: int) -> Settling:
+def _surveyed_entries(state: SteadyState) -> list[int]:
+    """Where the surveyed fields stand in the saved state. Those of the shortest fields go first."""
+    try:
+        names = [label.partition(".")[2] for label in labels(state)]
+    except Inapplicable:  # it cannot be saved
+        return []
+    wanted = set(state.surveyed if state.surveyed is not None else names)
+    wanted -= set(SteadyState.__annotations__)
+    sizes = collections.Counter(names)
+    entries = [at for at, name in enumerate(names) if name in wanted]
+    return sorted(entries, key=lambda at: sizes[names[at]])[:_MOST_ENTRIES]
+
+
+def _survey(
+    state: SteadyState, dynamics: Transition, stride: int
+) -> tuple[float, Array, list[Array]]:
+    """The exposure between two records, the heights, and the fields. Each has a row for a path."""
     paths = [Pilot().execute(_surveyor(state, dynamics, seed, stride)) for seed in range(_PATHS)]
-    heights = np.array([path.records[:, 0] for path in paths])
-    pace = max(path.records[-1, 1] - state.exposure for path in paths) / _RECORDS
+    exposures, heights, *fields = np.array([path.records for path in paths]).transpose(2, 0, 1)
+    pace = float(exposures[:, -1].max() - state.exposure) / _RECORDS
     if not 0 < pace < math.inf or not np.isfinite(heights).all():
         raise InputError(
             f"in {stride * _RECORDS:,} events, {type(state).__name__} gained no exposure or had "
             "no finite height; its transition must add the time or the arrivals to `exposure`"
         )
-    late = heights[:, _RECORDS // 4 :]
-    usual = float(np.quantile(late, 0.5, method="higher"))
-    # The start is forgotten no sooner than each path has been on both sides of the median.
-    slack = _ROUNDING * float(late.std())
+    return pace, heights, [np.where(abs(field) < _LARGEST, field, 0.0) for field in fields]
+
+
+def _drifts(series: Array) -> bool:
+    """Whether a field only ever moves away from its start, as a count or a time of day does."""
+    steps = np.diff(series)
+    is_monotone = steps.any() and (steps.min() >= 0 or steps.max() <= 0)
+    quarters = abs(series).reshape(_PATHS, 4, -1).max(axis=2)
+    is_growing = (np.diff(quarters) > 0).all() and (quarters[:, -1] > 2 * quarters[:, 0]).all()
+    return bool(is_monotone or is_growing)
+
+
+def _median_of(series: Array) -> tuple[float, float]:
+    """The median after the first quarter, and the slack within which values equal it."""
+    late = series[:, _RECORDS // 4 :]
+    return float(np.quantile(late, 0.5, method="higher")), _ROUNDING * float(late.std())
+
+
+def _records_to_settle(series: Array) -> float:
+    """The start is forgotten no sooner than each path has been on both sides of the median."""
+    median, slack = _median_of(series)
     crossing = max(
-        max(np.argmax(row >= usual - slack), np.argmax(row <= usual + slack)) for row in heights
+        max(np.argmax(row >= median - slack), np.argmax(row <= median + slack)) for row in series
     )
-    records = max(_MEMORIES * max(map(_memory, late)) + 2 * crossing, _LEAST_RECORDS)
-    return Settling(usual + slack, float(records * pace), bool(records * _SEEN <= _RECORDS))
+    memory = max(map(_autocorrelation_time, series[:, _RECORDS // 4 :]))
+    return float(max(_WARM_UP_CORRELATION_TIMES * memory + 2 * crossing, _LEAST_RECORDS))
 
 
-def _memory(series: Array) -> float:
+def _autocorrelation_time(series: Array) -> float:
     """The sum of the autocorrelations, up to where they first turn negative (Geyer 1992)."""
     spectrum = np.fft.rfft(series - series.mean(), 2 * len(series))
     covariances = np.fft.irfft(abs(spectrum) ** 2)[: len(series)]
@@ -75,23 +167,29 @@ def _memory(series: Array) -> float:
 
 
 def in_batches(simulation: Simulation, settling: Settling) -> Simulation:
-    """The simulation's estimator and measure, put to work on excursions."""
+    """The steady-state form of a simulation: its estimator and measure work on A-cycles."""
     state: Any = clone(simulation.state)
     state._usual, warm_up = settling.usual, settling.warm_up
-    estimator: Any = PlainBatch(warm_up, _PLAIN_SPAN * warm_up)
+    estimator: Estimator = PlainBatch(warm_up, _span(settling, *_PLAIN_SPANS), settling.is_sure)
     if not simulation.is_plain:
-        cost = 1 + state.width() / _NUMBERS_AN_EVENT
-        estimator = Batch(warm_up, _SPAN * warm_up, simulation.estimator, state, cost)
+        cost = 1 + state.width() / _NUMBERS_PER_EVENT
+        estimator = Batch(
+            warm_up, _span(settling, *_SPANS), simulation.estimator, state, cost, settling.is_sure
+        )
     transition = Excursion(simulation.transition)
     return attrs.evolve(simulation, state=state, transition=transition, estimator=estimator)
 
 
-def doubts(settling: Settling | None) -> list[Notice]:
+def _span(settling: Settling, shortest: float, longest: float) -> float:
+    return settling.warm_up * max(longest * min(_BATCH_EVENTS / settling.events, 1.0), shortest)
+
+
+def doubts(estimator: Estimator) -> list[Notice]:
     """A warning if the paths may not have reached the steady state."""
-    if settling is None or settling.is_sure:
+    if not isinstance(estimator, Batch | PlainBatch) or estimator.is_settled:
         return []
     message = (
-        f"The model had not clearly settled after {_LONGEST_STRIDE * _RECORDS:,} events, so the "
-        "runs may start too soon. A queue may be overloaded, or very nearly so: check the loads."
+        f"The model had not clearly settled after {_STRIDES[-1] * _RECORDS:,} events, so the "
+        "runs may start too soon. It may be overloaded, or very nearly so: check the loads."
     )
     return [Notice("not-settled", message, distrust=True)]

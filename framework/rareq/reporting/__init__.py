@@ -1,5 +1,6 @@
 """One page that holds an answer with its evidence, and loads nothing from anywhere."""
 
+import math
 import re
 from typing import Any
 
@@ -14,6 +15,7 @@ from rareq.reporting import repeating
 from rareq.reporting.further import Further
 from rareq.reporting.subject import Subject
 from rareq.results.result import Result, Results
+from rareq.running.clock import Deadline
 
 FORMAT_VERSION = 1
 
@@ -29,7 +31,7 @@ def write_report(
 ) -> None:
     """Write the page for an answer of `estimate`, `size` or `compare`.
 
-    Its curve and its what-ifs take further, rough estimates.
+    Its curve and its what-ifs take further estimates, to a relative error of 10%.
 
     Args:
         answer: What the question returned.
@@ -37,17 +39,20 @@ def write_report(
         model: Needed if no model file could describe it, as with arrays or classes of your own.
         command: What the page gives as the way to repeat it; by default, one is made up.
         force: Replace a file even if it is no report of rareq's.
-        settings: Passed on to the further estimates. `max_seconds` limits each.
+        settings: Passed on to the further estimates. `max_seconds` limits them all together.
     """
     import jinja2
 
     from rareq.reporting import charts
 
     destinations.check(file, destinations.PAGE, force)
+    deadline = Deadline(settings.get("max_seconds") or math.inf)
     subject = Subject.of(answer, model)
     parts = subject.reading.report_parts()
-    further = Further(subject, {"seed": subject.result.seed} | settings)
-    pictures = [charts.curve(subject, further.curve(), parts.replayed), *parts.charts]
+    further = Further(subject, {"seed": subject.result.seed} | settings, deadline)
+    pictures = list(parts.charts)
+    if subject.vary:
+        pictures.insert(0, charts.curve(subject, further.curve(), parts.observed))
     names = files.names_in(subject.result.model)
 
     def shown(text: str) -> str:
@@ -63,6 +68,7 @@ def write_report(
     page = environment.get_template("page.html").render(
         subject=subject,
         charts=[charts.rendered(number, *own) for number, own in enumerate(pictures)],
+        what_ifs_title=parts.variants_title,
         what_ifs=further.what_ifs(parts.variants),
         model=as_toml(subject.model, files.for_others, is_shown=True).split("\n"),
         command=command or repeating.made_up(subject),
@@ -72,7 +78,7 @@ def write_report(
     destinations.save(file, page.encode(errors="replace"), destinations.PAGE, force)
 
 
-def _unbroken(text: str) -> Any:
+def _unbroken(text: str) -> str:
     """The text, escaped, in which no line can break within a number such as 1e-9."""
     from markupsafe import Markup, escape
 

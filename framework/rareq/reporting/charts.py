@@ -9,48 +9,51 @@ from typing import Any
 import matplotlib
 import numpy as np
 from markupsafe import Markup
+from matplotlib.figure import Figure
 
-from rareq.interfaces import Array
+from rareq.abilities.described import Observed
 from rareq.reporting.subject import Subject
 from rareq.results import plots
 from rareq.results.result import Result
 
-Chart = tuple[str, str, Callable[[Any], None]]
+Chart = tuple[str, str, Callable[[Figure], None]]
 _SIZES = {"wide": (7.6, 3.8), "narrow": (3.9, 3.9)}
 _STYLE: dict[Any, Any] = {"svg.fonttype": "none", "text.parse_math": False, "font.size": 10}
 _STYLE |= {"axes.spines.top": False, "axes.spines.right": False, "legend.fontsize": 8.5}
 _MOST_MARKS = 60
 
 
-def curve(subject: Subject, points: dict[float, Result], replayed: Array | None) -> Chart:
-    """The probability against what is varied, with the replay's shares if that is the level."""
-    sizing, shares = subject.sizing, replayed if subject.vary == "level" else None
-    levels = np.flatnonzero(shares)[1:] if shares is not None else np.zeros(0, int)
+def curve(subject: Subject, points: dict[float, Result], observed: Observed | None) -> Chart:
+    """The probability against what is varied, with the observed shares if that is the level."""
+    sizing, seen = subject.sizing, observed if subject.vary == "level" else None
+    levels = np.flatnonzero(seen.shares)[1:] if seen else np.zeros(0, int)
     levels = levels[:: len(levels) // _MOST_MARKS + 1]
 
-    def draw(figure: Any) -> None:
+    def draw(figure: Figure) -> None:
         axes = figure.subplots()
-        if shares is not None and len(levels):
-            label = "replay of the log"
-            axes.plot(levels, np.log10(shares[levels]), "x", color="#b8650a", ms=4, label=label)
-        marks: Any = [(value, result, None) for value, result in sorted(points.items())]
+        if seen and len(levels):
+            heights = np.log10(seen.shares[levels])
+            axes.plot(levels, heights, "x", color="#b8650a", ms=4, label=seen.label)
+        marks: list[plots.Point] = [
+            (value, result, None) for value, result in sorted(points.items())
+        ]
         chosen = subject.value if sizing and subject.trusted else None
         target = sizing.log10_target if sizing else None
         plots.draw_levels(axes, marks, target, chosen, subject.vary)
-        axes.get_legend().remove()
+        if (legend := axes.get_legend()) is not None:
+            legend.remove()
         figure.legend(loc="outside lower center", ncols=2, frameon=False, columnspacing=0.8)
 
     is_sampled = any(result.runs for result in points.values())
     caption = "Points away from the answer are rough." if is_sampled else "Each point is exact."
-    if len(levels):
-        caption += (
-            " A cross is the share of the log's arrivals that reach the level when it is played in "
-            "its own order. The log cannot show anything rarer than its last cross."
-        )
+    if seen and len(levels):
+        caption += f" {seen.caption}"
     return f"The chance against the {subject.noun}", caption, draw
 
 
-def rendered(number: int, title: str, caption: str, draw: Callable[[Any], None]) -> dict[str, Any]:
+def rendered(
+    number: int, title: str, caption: str, draw: Callable[[Figure], None]
+) -> dict[str, str]:
     """A chart for the template. matplotlib escapes all text in it."""
     pictures = {}
     for name, size in _SIZES.items():

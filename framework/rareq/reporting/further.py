@@ -1,4 +1,4 @@
-"""The further estimates of a report: the curve, and the what-ifs. Each is rough and brief."""
+"""The further estimates of a report: the curve, and the what-ifs. Each has a short time limit."""
 
 import contextlib
 import math
@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 
 from rareq.errors import InputError
+from rareq.host.loading import ModelLike
 from rareq.questions import curves
 from rareq.questions.estimating import estimate
 from rareq.questions.sizing import Sizing, searched
@@ -15,23 +16,39 @@ from rareq.recipes.model import Model
 from rareq.reporting.subject import Subject, chance_in_words
 from rareq.results.finding import LN10
 from rareq.results.result import Result
+from rareq.running.clock import Deadline
 
-_CURVE_ERROR, _CURVE_SECONDS = 0.1, 5.0
-_WHAT_IF_ERROR, _ESTIMATE_SECONDS, _SIZE_SECONDS = 0.1, 15.0, 60.0
+_CURVE_ERROR = 0.1
+"""The relative error of a point on the curve. On a log scale, a finer one would not show."""
+_CURVE_SECONDS = 5.0
+"""The time limit for each point on the curve. It is short, as there are up to eight."""
+_WHAT_IF_ERROR = 0.1
+"""The relative error of a what-if, which only has to show the size of an effect."""
+_ESTIMATE_SECONDS = 15.0
+"""The time limit for a what-if's estimate, so that a hard one cannot hold up the report."""
+_SIZE_SECONDS = 60.0
+"""The time limit for a what-if's search, which takes several estimates."""
 _SHARES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.15)
 """Where the curve has its points, as shares of the way from the least value to the answer."""
+_SHARE_OF_REST = 0.3
+"""Under a time limit, an estimate gets at most this share of the time that is left."""
+_LEAST_SECONDS = 0.05
+"""With less time than this, an estimate is not begun."""
 _DOUBT = ", not to be trusted"
 
 
 @attrs.frozen
 class Further:
-    """`settings` are those of `estimate`."""
+    """Makes the further estimates about `subject`. `settings` are passed on to `estimate`."""
 
     subject: Subject
     settings: Mapping[str, Any]
+    deadline: Deadline
+    """For all of them together. Each gets a share of what is left, so that the last have some."""
 
     def _within(self, error: float, seconds: float) -> dict[str, Any]:
-        most = min(self.settings.get("max_seconds") or seconds, seconds)
+        if (most := min(_SHARE_OF_REST * self.deadline.left(), seconds)) < _LEAST_SECONDS:
+            raise InputError("the time ran out")
         return {"relative_error": error, **self.settings, "max_seconds": most}
 
     def curve(self) -> dict[float, Result]:
@@ -39,11 +56,11 @@ class Further:
         subject, points = self.subject, self.subject.points()
         log = min(subject.result.log10_probability or -6.0, -1.0) * LN10
         variable = subject.reading.variable(subject.vary, log)
-        is_dear = variable.effort < math.inf and not self._has_curves
-        least = min(variable.guess or 0, subject.value) if is_dear else variable.least
+        is_expensive = variable.effort < math.inf and not self._has_curves
+        least = min(variable.guess or 0, subject.value) if is_expensive else variable.least
         steps = (subject.value - least) / variable.step
-        counts = {round(share * steps) for share in ((0.5,) if is_dear else _SHARES)}
-        for count in sorted(counts | (set() if is_dear else {round(steps) + 1})):
+        counts = {round(share * steps) for share in ((0.5,) if is_expensive else _SHARES)}
+        for count in sorted(counts | (set() if is_expensive else {round(steps) + 1})):
             value = round(least + count * variable.step, 12)
             is_new = min(abs(value - other) for other in points) > 0.05 * steps * variable.step
             if is_new and value <= variable.most:
@@ -65,10 +82,11 @@ class Further:
         best = min(filter(None, found), key=lambda own: own.relative_error or 0.0, default=None)
         return {} if best is None else {value: best}
 
-    def what_ifs(self, variants: Sequence[tuple[str, Any, str | None]]) -> list[list[str]]:
+    def what_ifs(self, variants: Sequence[tuple[str, ModelLike, str | None]]) -> list[list[str]]:
         """The rows of a table, with its head; none if the model has no variants."""
         subject, sizing = self.subject, self.subject.sizing
-        rows = [["What if", f"Chance with {subject.vary} = {subject.value}"]]
+        where = f" with {subject.vary} = {subject.value}" if subject.vary else ""
+        rows = [["What if", f"Chance{where}"]]
         rows.append(["As it is", _chance(subject.result)])
         if sizing is not None:
             rows[0].append(f"Smallest {subject.noun}")
@@ -77,22 +95,22 @@ class Further:
             rows.append([label, *self._cells(model, changed)])
         return rows if variants else []
 
-    def _chance_of(self, model: Any) -> str:
+    def _chance_of(self, model: ModelLike) -> str:
         try:
             settings = self._within(_WHAT_IF_ERROR, _ESTIMATE_SECONDS)
             return _chance(estimate(model, level=None, **settings))
         except InputError as error:
             return f"No answer: {error}"
 
-    def _cells(self, model: Any, changed: str | None) -> list[str]:
+    def _cells(self, model: ModelLike, changed: str | None) -> list[str]:
         """A search that starts from the answer gives the chance there too."""
         if (sizing := self.subject.sizing) is None:
             return [self._chance_of(model)]
         if changed == sizing.vary:
             return [self._chance_of(model), ""]
-        settings = self._within(_WHAT_IF_ERROR, _SIZE_SECONDS)
-        own = {key: settings.pop(key) for key in ("relative_error", "max_seconds", "seed")}
         try:
+            settings = self._within(_WHAT_IF_ERROR, _SIZE_SECONDS)
+            own = {key: settings.pop(key) for key in ("relative_error", "max_seconds", "seed")}
             other, _ = searched(
                 model,
                 sizing.log10_target,

@@ -3,20 +3,23 @@
 import functools
 import itertools
 import math
-from typing import Any, Self
+from typing import Self
 
 import attrs
 
 from rareq.errors import InputError, Notice
 from rareq.host.loading import ModelLike, load_model
 from rareq.questions.comparing import Comparison
-from rareq.questions.sizing import NOUNS, Sizing
+from rareq.questions.sizing import Sizing
 from rareq.recipes.model import Model
 from rareq.results import words
 from rareq.results.finding import LN10
 from rareq.results.result import Result, Results
 
-_ERRORS, _ROUNDING = 4.0, 1e-3
+_ERRORS = 4.0
+"""Two methods disagree beyond this many standard errors, which chance alone rarely gives."""
+_ROUNDING = 1e-3
+"""Slack in the log of the probability, so that two exact answers may differ by rounding."""
 
 
 def chance_in_words(result: Result) -> str:
@@ -31,7 +34,7 @@ def chance_in_words(result: Result) -> str:
 
 @attrs.frozen(slots=False)
 class Subject:
-    """`result` is the chief one of the `results`, and is about `model`.
+    """`result` is the main one of the `results`, and is about `model`.
 
     `skipped` is None unless methods were compared.
     """
@@ -43,10 +46,9 @@ class Subject:
     skipped: dict[str, str] | None = None
 
     @classmethod
-    def of(cls, answer: Any, model: ModelLike | None) -> Self:
-        """Of several levels the highest is chief, and of several methods the surest."""
+    def of(cls, answer: Result | Results | Sizing | Comparison, model: ModelLike | None) -> Self:
+        """The main result is that of the highest level, or of the most precise trusted method."""
         if isinstance(answer, Sizing):
-            assert answer.model is not None
             pairs = zip(answer.values, answer.results, strict=True)
             value, result = min(pairs, key=lambda pair: abs(pair[0] - answer.shown_value))
             tried = answer.model
@@ -58,7 +60,7 @@ class Subject:
         results = Results([found] if isinstance(found, Result) else found)
         if not results:
             raise InputError("there is no result to report")
-        result = min(results, key=lambda r: (-(r.level or 0), not r.trusted, _vagueness(r)))
+        result = min(results, key=lambda r: (-(r.level or 0), not r.trusted, _relative_error(r)))
         if model is None and "model" not in result.model:
             raise InputError("no model file could describe this model, so give it as `model`")
         return cls(load_model(model or result.model, result.level), result, results, None, skipped)
@@ -70,13 +72,13 @@ class Subject:
 
     @property
     def vary(self) -> str:
-        """What the curve is drawn against."""
-        return self.sizing.vary if self.sizing else self.model.variables()[0]
+        """What the curve is drawn against; empty if the model has nothing to vary."""
+        return self.sizing.vary if self.sizing else next(iter(self.model.variables()), "")
 
     @property
     def noun(self) -> str:
         """The same in words."""
-        return NOUNS.get(self.vary, self.vary)
+        return self.sizing.noun if self.sizing else self.vary
 
     def points(self) -> dict[float, Result]:
         """The results so far, by their values."""
@@ -92,7 +94,7 @@ class Subject:
 
     @property
     def warnings(self) -> list[Notice]:
-        """Each once, and those that cost the trust first."""
+        """Each warning once, with the reasons for distrust first."""
         own = self.sizing.warnings if self.sizing else self.result.warnings
         if self.sizing is None and self.skipped is None:
             own = tuple(notice for result in self.results for notice in result.warnings)
@@ -104,7 +106,10 @@ class Subject:
         sure = [r for r in compared if r.trusted and r.log10_probability is not None]
         for one, other in itertools.combinations(sure, 2):
             apart = abs((one.log10_probability or 0) - (other.log10_probability or 0)) * LN10
-            if apart > _ERRORS * math.hypot(_vagueness(one), _vagueness(other)) + _ROUNDING:
+            if (
+                apart
+                > _ERRORS * math.hypot(_relative_error(one), _relative_error(other)) + _ROUNDING
+            ):
                 message = (
                     f"{one.method} and {other.method} differ by more than their errors allow. "
                     "Samplers err by missing mass, so take the larger, and run both for longer."
@@ -139,5 +144,5 @@ class Subject:
         return self.results._rows() if len(self.results) > 1 and self.sizing is None else []
 
 
-def _vagueness(result: Result) -> float:
+def _relative_error(result: Result) -> float:
     return math.inf if result.relative_error is None else result.relative_error

@@ -3,9 +3,9 @@
 import functools
 import io
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -14,7 +14,11 @@ from rareq.results import words
 from rareq.results.finding import LN10, Finding
 
 Point = tuple[float, Finding, float | None]  # a level, its estimate and the decay rate
-_ESTIMATE, _DOUBT, _GUIDE = "#1f5fa8", "#c0392b", "#777777"
+
+# The colours of trusted estimates, of doubtful ones, and of guide lines.
+_ESTIMATE = "#1f5fa8"
+_DOUBT = "#c0392b"
+_GUIDE = "#777777"
 
 
 def blank(width: float = 7, height: float = 5) -> Figure:
@@ -38,6 +42,11 @@ def finish(figure: Figure, file: files.File | None, force: bool = False) -> Figu
     return figure
 
 
+def _bar(finding: Finding) -> tuple[float | None, float | None]:
+    """The ends of an error bar, which has no length where there is no interval."""
+    return (finding.log10_probability,) * 2 if finding.interval[0] is None else finding.interval
+
+
 def levels(
     points: list[Point],
     log10_target: float | None,
@@ -59,7 +68,7 @@ def levels(
 
 
 def draw_levels(
-    axes: Any, points: list[Point], log10_target: float | None, chosen: float | None, name: str
+    axes: Axes, points: list[Point], log10_target: float | None, chosen: float | None, name: str
 ) -> None:
     """The estimates, on axes whose height is the log10 of the probability."""
     _estimates(axes, points)
@@ -69,7 +78,8 @@ def draw_levels(
     if chosen is not None:
         axes.axvline(chosen, color="#2e8b57", linestyle=":", label=f"{name} {chosen}")
     axes.set(xlabel=name, ylabel="probability")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=name != "deadline", min_n_ticks=1))
+    are_whole = all(isinstance(point[0], int) for point in points)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=are_whole, min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     axes.grid(alpha=0.25)
@@ -80,13 +90,13 @@ def _tick(log10: float, _: int) -> str:
     return f"1e{log10:.0f}" if log10 == round(log10) else words.scientific(log10)
 
 
-def _estimates(axes: Any, points: list[Point]) -> None:
+def _estimates(axes: Axes, points: list[Point]) -> None:
     hit = [(n, y, f, rate) for n, f, rate in points if (y := f.log10_probability) is not None]
     for trusted, colour, label in (
         (True, _ESTIMATE, "estimate, with its 95% interval"),
         (False, _DOUBT, "estimate, not to be trusted"),
     ):
-        if rows := [(n, y, *f.interval) for n, y, f, _ in hit if f.trusted == trusted]:
+        if rows := [(n, y, *_bar(f)) for n, y, f, _ in hit if f.trusted == trusted]:
             x, y, low, high = np.array(rows, float).T
             bars = y - low, high - y
             axes.errorbar(x, y, bars, fmt="o", markersize=4, capsize=4, color=colour, label=label)

@@ -3,8 +3,9 @@
 import html
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
@@ -13,6 +14,9 @@ from rareq.errors import InputError, Notice, as_text
 from rareq.files import File
 from rareq.results import storing, words
 from rareq.results.finding import Finding
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 
@@ -65,7 +69,7 @@ class Result(Finding):
 
     def plot(
         self, file: File | None = None, target: float | str | None = None, *, force: bool = False
-    ) -> Any:
+    ) -> "Figure":
         """The matplotlib figure of `Results.plot` for this one level."""
         return Results([self]).plot(file, target, force=force)
 
@@ -74,6 +78,8 @@ class Result(Finding):
 
     def _interval_text(self) -> str:
         low, high = self.interval
+        if low is None and self.log10_probability is not None:
+            return "none, as too few runs carry the estimate"
         if low is None:
             return f"under {words.scientific(high, 2)}" if high < 0 else "no bound"
         return f"{words.scientific(low)} to {words.scientific(high)}" if self.runs else "exact"
@@ -97,7 +103,9 @@ class Result(Finding):
         else:
             odds = f" (about 1 in {words.scientific(-log10, 2)})" if log10 < -1 else ""
             lines = [f"{self.question}: {self._estimate_text()}{odds}"]
-            if self.runs:
+            if self.runs and self.interval[0] is None:
+                lines.append(interval)
+            elif self.runs:
                 lines.append(f"{interval} (relative error {words.percent(self.relative_error)})")
         for name, value in self.figures.items():
             if name.startswith("log10_"):
@@ -127,7 +135,7 @@ class Results(list[Result]):
 
     def plot(
         self, file: File | None = None, target: float | str | None = None, *, force: bool = False
-    ) -> Any:
+    ) -> "Figure":
         """A matplotlib figure of probability against level, saved as PNG or SVG if named."""
         from rareq.results import plots
 
@@ -164,7 +172,7 @@ class Results(list[Result]):
     def _remarks(self) -> list[str]:
         return max(self, key=lambda result: result.level or 0)._remarks() if self else []
 
-    def _repr_html_(self, skipped: Any = ()) -> str:
+    def _repr_html_(self, skipped: Iterable[str] = ()) -> str:
         tagged = zip(["th"] + ["td"] * len(self), self._rows(), strict=True)
         rows = ["".join(f"<{t}>{html.escape(cell)}</{t}>" for cell in row) for t, row in tagged]
         notes = dict.fromkeys(notice.message for r in self for notice in r.warnings)

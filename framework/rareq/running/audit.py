@@ -13,13 +13,36 @@ from rareq.errors import Inapplicable
 from rareq.interfaces import RUNNING, Array, Path
 from rareq.interfaces.path import Stopped
 
-OFF, WATCH, SCRUB, TRACE = range(4)
-"""`WATCH` sums each step's ratio and keeps some states. `SCRUB` also resets the transition and the
-score before each use. `TRACE` starts from a kept state, and records every step."""
-MODE, LIMIT, SLOT = range(3)
-STEPS, SUM, SQUARES, LARGEST = range(4)
-SLOTS, DEPTHS = 8, 16
-_MOST_TRACED, _TRACE_NUMBERS = 400, 100_000
+# The modes.
+OFF = 0
+WATCH = 1
+"""Sums each step's likelihood ratio, and keeps some states."""
+SCRUB = 2
+"""As `WATCH`, and also resets the transition and the score before each use."""
+TRACE = 3
+"""Starts from a kept state, and records every step."""
+
+
+# The positions in `AuditedPath.controls`.
+MODE = 0
+LIMIT = 1
+SLOT = 2
+
+
+# The columns of `AuditedPath.ratios`.
+STEPS = 0
+SUM = 1
+SQUARES = 2
+LARGEST = 3
+
+SLOTS = 8
+"""The states that are kept: the longest run's, the lowest ratio's, and six at even times."""
+DEPTHS = 16
+"""The bins for the size of the path's log ratio. They widen geometrically, so few are needed."""
+_MOST_TRACED = 400
+"""The most steps in a trace. They are few, as the interpreter has to repeat them."""
+_TRACE_NUMBERS = 100_000
+"""About the most numbers in a trace, so that a large state gets fewer steps and no more memory."""
 
 
 @attrs.define(kw_only=True, repr=False)

@@ -55,8 +55,9 @@ class Worker:
         lean: bool = False,
         lanes: bool = True,
     ) -> None:
-        """A `lean` one serves no preflight, so it is audited only if that kernel is at hand.
+        """Compile the simulation. A user's code gets an `AuditedPath`, for the preflight.
 
+        A `lean` worker serves no preflight, so it gets one only if that kernel exists already.
         Without `lanes`, even the runs of a `LaneEstimator` go one by one.
         """
         path = attrs.evolve(simulation._unstarted(Random()), stop=flag.view)

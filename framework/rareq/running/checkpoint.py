@@ -4,22 +4,24 @@ import hashlib
 import json
 import math
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
-from rareq.compiler.digest import foreign_classes
 from rareq.destinations import check_writable, write_atomically
 from rareq.errors import InputError, Notice
 from rareq.running import resuming
 from rareq.running.batch import Job
 from rareq.statistics.tally import Tally
 
-FORMAT, FORMAT_VERSION = "rareq-checkpoint", 2
+FORMAT = "rareq-checkpoint"
+FORMAT_VERSION = 2
 """The versions have one layout. In version 1 the model has the defaults of the first release."""
 SAVE_SECONDS = 2.0
+"""The time between saves, and so about the most work that a crash can lose."""
 
 
 @attrs.frozen
@@ -53,6 +55,8 @@ class Progress:
     batches: int = 0
     tally: Tally = attrs.field(factory=Tally)
     seconds: float = 0.0
+    next_look: int = 0
+    """The runs from which checks that have failed are made again."""
 
 
 def is_of_first_version(file: Path) -> bool:
@@ -81,9 +85,18 @@ def _tally(data: dict[str, Any]) -> Tally:
 
 
 class Checkpoint:
-    """The saved state of one command; with no file, it saves nothing."""
+    """The saved state of one command; with no file, it saves nothing.
 
-    def __init__(self, file: Path | None = None, purpose: Purpose | None = None) -> None:
+    `migrate` turns a method's setting in a file of version 1 into today's terms.
+    """
+
+    def __init__(
+        self,
+        file: Path | None = None,
+        purpose: Purpose | None = None,
+        migrate: Callable[[Setting], Setting] = lambda setting: setting,
+    ) -> None:
+        self._migrate = migrate
         self._file, self._identity = file, purpose.stored() if purpose else {}
         self._is_own_model = purpose is not None and purpose.is_own_model
         self._jobs: dict[str, dict[str, Any]] = {}
@@ -109,11 +122,27 @@ class Checkpoint:
             raise self._refuse(f"has format version {version}, which needs a newer rareq")
         if kind != FORMAT or checksum != _checksum(content):
             raise self._refuse("is damaged")
+        if version == 1:
+            self._migrate_settings(content)
         for key, value in self._identity.items():
             if (saved := content["identity"].get(key)) != value:
                 detail = f" ({json.dumps(saved)}, not {json.dumps(value)})" * (key != "model")
                 raise self._refuse(f"was made with another {key}{detail}")
         self._jobs, self.version = content["jobs"], version
+
+    def _migrate_settings(self, content: dict[str, Any]) -> None:
+        for job in content["jobs"].values():
+            job["setting"] = attrs.asdict(self._migrate(Setting(**job["setting"])))
+        saved, asked = (
+            self._migrate(Setting(own["method"], own["set of options"]))
+            for own in (content["identity"], self._identity)
+        )
+        if saved == asked:
+            content["identity"]["set of options"] = self._identity["set of options"]
+
+    def has_begun(self, name: str) -> bool:
+        """Whether it holds a job whose name begins so."""
+        return any(job.startswith(name) for job in self._jobs)
 
     def setting(self, job: str) -> Setting | None:
         """The tuned method that a job was started with."""
@@ -127,13 +156,15 @@ class Checkpoint:
         record = self._jobs.setdefault(name, {"setting": attrs.asdict(setting), "code": code})
         progress = Progress()
         if "tally" in record:
-            progress = Progress(record["batches"], _tally(record["tally"]), record["seconds"])
+            tally, next_look = _tally(record["tally"]), record.get("next_look", 0)
+            progress = Progress(record["batches"], tally, record["seconds"], next_look)
         if record["code"].get(resuming.TOOLCHAIN) == code[resuming.TOOLCHAIN]:
             same = record["code"] == code
         else:
-            own = self._is_own_model or foreign_classes(job.simulation.parts())
             again = resuming.Repetition.of(job, progress.batches, progress.tally)
-            same = not own or again.has_same_digits
+            may_differ = not self._is_own_model or resuming.is_tuned_by_rareq(job)
+            is_unedited = may_differ and resuming.has_same_model(job, record["code"])
+            same = is_unedited or again.has_same_digits
             if same and again.contradicts:
                 raise self._refuse(
                     "holds runs of another version of rareq, and new runs contradict them"

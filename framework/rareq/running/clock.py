@@ -8,6 +8,7 @@ import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextvars import Context, ContextVar, copy_context
 from typing import TypeVar
 
 import numpy as np
@@ -17,17 +18,29 @@ from rareq.errors import OutOfTime
 
 T = TypeVar("T")
 POLL_SECONDS = 0.05
+_GRACE_SECONDS = 0.3
+"""Work gets so long after its limit to hand in what it has, before it is left behind."""
+_limit: ContextVar["Deadline | None"] = ContextVar("limit", default=None)
 
 
 class Deadline:
-    """A moment in the future. Time spent compiling does not count towards it."""
+    """A moment in the future. Time spent compiling does not count towards it.
+
+    One that is made inside `within` also comes when the limit of that work does.
+    """
 
     def __init__(self, seconds: float = math.inf) -> None:
         self._end = compiler.now() + seconds
+        self._outer = _limit.get()
 
     def left(self) -> float:
         """The seconds that remain."""
-        return max(self._end - compiler.now(), 0.0)
+        own = max(self._end - compiler.now(), 0.0)
+        return own if self._outer is None else min(own, self._outer.left())
+
+    def end_now(self) -> None:
+        """Bring it forward to this moment."""
+        self._end = -math.inf
 
     def part(self, share: float) -> "Deadline":
         """An earlier deadline, after this share of the time that remains."""
@@ -63,6 +76,29 @@ def wait_for(work: Callable[[], T], deadline: Deadline, flag: StopFlag | None = 
             flag.set()
         raise
     return future.result()
+
+
+def compiled(build: Callable[[], T]) -> T:
+    """The result of `build`, which makes a kernel. Only Ctrl-C ends the wait for that."""
+    if not Deadline().left():  # work that was left behind must not compile while the process ends
+        raise OutOfTime
+    return wait_for(build, Context().run(Deadline))
+
+
+def within(deadline: Deadline, work: Callable[[], T]) -> T:
+    """The result of `work`, all of whose pilots stop at the deadline. Else raises `OutOfTime`.
+
+    Work that heeds no deadline, such as a long computation in numpy, is left behind in its thread.
+    """
+    if deadline.left() == math.inf or compiler.switched_off():
+        return work()
+    limit, context = Deadline(deadline.left()), copy_context()
+    context.run(_limit.set, limit)
+    try:
+        return wait_for(lambda: context.run(work), Deadline(deadline.left() + _GRACE_SECONDS))
+    except (OutOfTime, KeyboardInterrupt):
+        limit.end_now()
+        raise
 
 
 def in_background(work: Callable[[], T]) -> Future[T]:

@@ -18,8 +18,13 @@ from rareq.running.clock import POLL_SECONDS, StopFlag
 from rareq.running.threads import in_order
 
 PATIENCE_SECONDS = 10
-TASK_SECONDS, _WATCH_SECONDS = 0.6, 0.7
+"""How long to wait for a scheduler, or for a worker, before giving up with an error."""
+TASK_SECONDS = 0.6
+"""The time that one task should take: long beside Dask's overhead, yet soon over at a stop."""
+_WATCH_SECONDS = 0.7
+"""How often a task asks whether to stop. It is above `TASK_SECONDS`, so most tasks never ask."""
 _TASKS_PER_THREAD = 3
+"""The tasks in flight for each thread, so that none stands idle while results travel."""
 _local = threading.local()
 
 
@@ -45,7 +50,7 @@ Cluster = tuple[Any, Plugins]  # a client, whose workers have these plugins
 
 
 @contextlib.contextmanager
-def connect(scheduler: Any, plugins: Plugins) -> Iterator[Cluster | None]:
+def connect(scheduler: object, plugins: Plugins) -> Iterator[Cluster | None]:
     """The cluster at an address or a client, if any. A client is closed only if made here."""
     if not isinstance(scheduler, str):
         yield None if scheduler is None else _checked(scheduler, plugins)
@@ -127,7 +132,7 @@ class ClusterPool:
         self._size, self._threads = 1, 1
         self._pending: dict[Any, range] = {}
         self._done: dict[int, Batch] = {}
-        self._counted, self._manned = 0.0, time.perf_counter()
+        self._counted, self._last_had_workers = 0.0, time.perf_counter()
 
     def take(self) -> Batch | None:
         if self._next not in self._done:
@@ -145,8 +150,8 @@ class ClusterPool:
             if self._client.status != "running":
                 raise InputError("the connection to the scheduler was lost")
             if threads := sum(self._client.nthreads().values()):
-                self._threads, self._manned = threads, now
-            elif now - self._manned > PATIENCE_SECONDS:
+                self._threads, self._last_had_workers = threads, now
+            elif now - self._last_had_workers > PATIENCE_SECONDS:
                 raise _no_workers()
 
     def _submit(self) -> None:

@@ -13,9 +13,22 @@ from rareq.interfaces.lanes import LaneEstimator, advance_together
 from rareq.interfaces.random import Random
 
 MOST_HITS = 2**15
-_MOST_RUNS, _MOST_HITS, _EVENTS, _CUTOFF, _LEAST_RUNS = range(5)
+
+# The positions in `Kernel.limits`.
+_MOST_RUNS = 0
+_MOST_HITS = 1
+_EVENTS = 2
+_CUTOFF = 3
+_LEAST_RUNS = 4
+
 _LONGEST_BATCH = 2**25
-_RUN, _FIRST_EVENT, _IDLE = 0, 1, -1
+"""The most events that a batch in lanes may spend on reaching its least number of runs."""
+_RUN = 0
+"""The position in `_Lane.marks` of the number of the lane's run."""
+_FIRST_EVENT = 1
+"""The position in `_Lane.marks` of the path's count of events when that run began."""
+_IDLE = -1
+"""The run number of a lane that has no run."""
 
 
 class Outcome(NamedTuple):
@@ -40,7 +53,7 @@ class Kernel(Component):
 
 @attrs.define
 class OneByOne(Kernel):
-    """It ends with the first run that meets a limit."""
+    """Makes a batch's runs in turn, and ends with the first run that meets a limit."""
 
     path: Path
     estimator: Estimator
@@ -162,6 +175,6 @@ class SideBySide(Kernel):
         return Outcome(hits, runs, work - runs, abandoned, unfinished, profile)
 
     def _across(self, array_of: Callable[[Any], Array]) -> Array:
-        """An array of the lanes', with a last axis for them. If they are woven, it has that."""
+        """One array from every lane, stacked on a last axis. Interleaved lanes have it already."""
         arrays = list(map(array_of, self.lanes))
         return arrays[0] if len(arrays) == 1 else np.stack(arrays, axis=-1)

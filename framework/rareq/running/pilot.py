@@ -13,18 +13,26 @@ from rareq.interfaces import Simulation
 from rareq.interfaces.component import C
 from rareq.interfaces.steady import Batch
 from rareq.running.batch import UNLIMITED, Worker
-from rareq.running.clock import Deadline, StopFlag, T, in_background, wait_for
+from rareq.running.clock import Deadline, StopFlag, T, compiled, in_background, wait_for
 from rareq.statistics.tally import Tally
 
 _INTERPRETED_SHARE = 1 / 300
+"""Interpreted code gets this share of a budget of events, as it is that much slower, or so."""
 _OVERRUN = 3
-_FIRST_SHARE, _FAR_MORE_PRECISE, _FEW_HITS = 0.1, 0.4, 100
-_known: ContextVar[dict[Any, Tally] | None] = ContextVar("known", default=None)
+"""A run is dropped at this many times the budget, so that one endless run cannot hang a pilot."""
+_FIRST_SHARE = 0.1
+"""The share of its events that the second simulation of a pair gets at first. Often that will do.
+"""
+_FAR_MORE_PRECISE = 0.4
+"""The second stops at this share of the first's error. It then adds 8% to their difference's."""
+_FEW_HITS = 100
+"""With fewer hits than this, the second's error is too uncertain to stop early on."""
+_known: ContextVar[dict[tuple[object, ...], Tally] | None] = ContextVar("known", default=None)
 
 
 @contextlib.contextmanager
 def remembering() -> Iterator[None]:
-    """Within this, no trial is run twice. Neighbouring levels share many, and no digit changes."""
+    """Cache pilot runs within this context. Neighbouring levels share many; no digit changes."""
     token = _known.set({})
     try:
         yield
@@ -36,7 +44,7 @@ class Pilot:
     """What rareq lends to a method or model for bounded work of its own.
 
     Budgets are counted in events, not seconds, so that a seed gives the same choices anywhere.
-    `effort` is 1 at ordinary precision, less for a rough answer and more for a fine one.
+    `effort` is 1 at ordinary precision, less for a coarse answer and more for a fine one.
     `replicated` tells that the user asked for runs as such: a count, a checkpoint or a cluster.
     """
 
@@ -51,6 +59,10 @@ class Pilot:
     ) -> None:
         self.seed, self.effort, self.replicated = stream[0], effort, replicated
         self._stream, self._deadline, self._calls = stream, deadline or Deadline(), 0
+
+    def with_stream(self, *stream: int) -> "Pilot":
+        """A pilot with this one's time limit, whose runs depend on these numbers alone."""
+        return Pilot(stream, self._deadline)
 
     def seconds_left(self) -> float:
         """The time after which `run` returns at once."""
@@ -69,7 +81,7 @@ class Pilot:
         if (known := _known.get()) is None or digest.foreign_classes(simulation.parts()):
             return self._run(simulation, events, runs, hits)[0]
         parts = list(digest.walk(simulation.parts()))
-        key: Any = (
+        key: tuple[object, ...] = (
             digest.data_fingerprint(simulation.parts()),
             *map(type, parts),
             events * self.effort,
@@ -83,7 +95,8 @@ class Pilot:
     def study(self, simulation: Simulation, events: float) -> tuple[Any, Any]:
         """Run for `events`·effort events, and return copies of the measure and the estimator.
 
-        Their arrays hold what the runs wrote, even in a run that was cut short.
+        Their arrays hold what the runs wrote, even in a run that was cut short. If the time
+        ran out, `seconds_left` is 0 afterwards.
         """
         self._calls += 1
         _, worker = self._run(simulation, events, UNLIMITED, UNLIMITED, lanes=False)
@@ -103,7 +116,7 @@ class Pilot:
         self, simulation: Simulation, slow: bool, lanes: bool, events: float, *most: int
     ) -> tuple[Tally, Worker]:
         flag = StopFlag()
-        worker = wait_for(lambda: Worker(simulation, flag, slow, self._lean, lanes), Deadline())
+        worker = compiled(lambda: Worker(simulation, flag, slow, self._lean, lanes))
         budget = int(events * self.effort * (1 if worker.program.compiled else _INTERPRETED_SHARE))
         limits: Any = (*self._stream, self._calls), budget + 1, *most, _OVERRUN * budget
         return wait_for(lambda: worker.run_as_is(*limits).tally, self._deadline, flag), worker
@@ -114,7 +127,7 @@ class Pilot:
 
     def execute(self, component: C) -> C:
         """Compile and call `component.run()` on a copy, whose arrays then hold the results."""
-        program = wait_for(lambda: Program(component), Deadline())
+        program = compiled(lambda: Program(component))
         try:
             self.wait_for(program.run)
         except Unfaithful:
@@ -123,7 +136,7 @@ class Pilot:
 
 
 class LatePilot(Pilot):
-    """A pilot for after the runs, when no preflight is to come that could share its kernels."""
+    """The cross-check's pilot. No preflight follows it, so its kernels need no auditing."""
 
     _lean = True
     workers = 1
@@ -135,12 +148,12 @@ class LatePilot(Pilot):
         """
         first = functools.partial(copy.copy(self).run, one, events, hits=hits)
         self._calls += 1
-        brief = functools.partial(self.run, other, _FIRST_SHARE * events, hits=hits // 10)
+        start_second = functools.partial(self.run, other, _FIRST_SHARE * events, hits=hits // 10)
         if self.workers == 1 or switched_off() or digest.foreign_classes(other.parts()):
-            reference, second = first(), brief()
+            reference, second = first(), start_second()
         else:
             beside = in_background(functools.partial(copy_context().run, first))
-            second, reference = brief(), beside.result()
+            second, reference = start_second(), beside.result()
         rest, wanted = (1 - _FIRST_SHARE) * events, _FAR_MORE_PRECISE * reference.relative_error
         if second.hits >= _FEW_HITS and wanted > 0:
             shortfall = (second.relative_error / wanted) ** 2 - 1

@@ -10,7 +10,16 @@ from rareq.running.cluster import Cluster
 from rareq.running.pilot import Pilot
 from rareq.statistics.tally import Tally
 
-MAIN, DENOMINATOR, TUNING, CHECKING, CHOOSING, FIGURES, READING = range(7)  # a seed's streams
+# The independent random streams of one seed. To renumber them would change every seed's digits.
+MAIN = 0
+DENOMINATOR = 1
+TUNING = 2
+CHECKING = 3
+CHOOSING = 4
+FIGURES = 5
+READING = 6
+DECIDING = 7
+WITNESSING = 8
 
 
 @attrs.frozen

@@ -10,13 +10,22 @@ import attrs
 import numpy as np
 
 from rareq.compiler import digest
+from rareq.interfaces.simulation import SinglePath
 from rareq.running.batch import UNLIMITED, Job
-from rareq.running.clock import Deadline, StopFlag, wait_for
+from rareq.running.clock import Deadline, StopFlag, compiled, wait_for
 from rareq.statistics.tally import Tally
 
 TOOLCHAIN = "rareq and python"
-_REPLAYED, _REPLAYED_INTERPRETED = 16, 3
-_TELLING_RUNS, _MOST_ERRORS = 30, 6.0
+_REPLAYED = 16
+"""The saved batches that are run again for comparison. The first are small, so this is quick."""
+_REPLAYED_INTERPRETED = 3
+"""The same for interpreted code, which is far slower."""
+_LEAST_EFFECTIVE = 30
+"""The effective sample size from which an error bar is good enough for the comparison."""
+_MOST_ERRORS = 6.0
+"""New runs contradict saved ones beyond this many standard errors. It is wide, because a false
+alarm would refuse a good checkpoint.
+"""
 
 
 @functools.cache
@@ -40,11 +49,24 @@ def code_of(job: Job) -> dict[str, str]:
     return code | {"the model's numbers": numbers, TOOLCHAIN: _toolchain()}
 
 
+def has_same_model(job: Job, saved: dict[str, str]) -> bool:
+    """Whether the user's classes within the model, such as a law, have their saved fingerprints."""
+    classes = digest.foreign_classes([job.simulation.state, job.simulation.transition])
+    return all(saved.get(cls.__qualname__) == digest.class_fingerprint(cls) for cls in classes)
+
+
+def is_tuned_by_rareq(job: Job) -> bool:
+    """Whether rareq's own pilots shape the runs, so that its next version may give other digits."""
+    estimator = type(job.simulation.estimator)
+    return estimator is not SinglePath and not digest.is_foreign(estimator)
+
+
 @attrs.frozen
 class Repetition:
     """A job's first batches, run `again`, beside all that were `saved`.
 
-    Fingerprints cannot be compared across versions of rareq or Python, but runs can.
+    Another version of rareq or Python may give unedited code another fingerprint. Runs can be
+    compared all the same.
     """
 
     again: Tally
@@ -55,7 +77,7 @@ class Repetition:
     def of(cls, job: Job, batches: int, saved: Tally) -> Self:
         """For a job that has saved so many batches."""
         flag, tally = StopFlag(), Tally()
-        worker = wait_for(lambda: job.worker(flag), Deadline())
+        worker = compiled(lambda: job.worker(flag))
         count = min(batches, _REPLAYED if worker.program.compiled else _REPLAYED_INTERPRETED)
         for number in range(count):
             run = functools.partial(job.batch, worker, number, UNLIMITED)
@@ -77,9 +99,9 @@ class Repetition:
     def contradicts(self) -> bool:
         """Whether the two are too far apart for chance, as after a fault has been mended."""
         again, saved = self.again, self.saved
-        if self.has_same_digits or saved.effective_runs < _TELLING_RUNS:
+        if self.has_same_digits or saved.effective_runs < _LEAST_EFFECTIVE:
             return False
-        if again.effective_runs < _TELLING_RUNS:
-            return not again.hits and saved.hits * again.runs >= _TELLING_RUNS * saved.runs
+        if again.effective_runs < _LEAST_EFFECTIVE:
+            return not again.hits and saved.hits * again.runs >= _LEAST_EFFECTIVE * saved.runs
         error = math.hypot(again.relative_error, saved.relative_error)
         return abs(again.log_mean - saved.log_mean) > _MOST_ERRORS * error

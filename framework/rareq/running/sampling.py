@@ -9,7 +9,7 @@ from rareq.errors import Notice
 from rareq.running import cluster, threads
 from rareq.running.batch import Batch, Job
 from rareq.running.checkpoint import Progress
-from rareq.running.clock import Deadline, StopFlag, wait_for
+from rareq.running.clock import Deadline, StopFlag, compiled, wait_for
 from rareq.running.request import Request
 from rareq.statistics.tally import Tally
 
@@ -25,10 +25,10 @@ class Sampling:
         self._whole = progress
         self._partial = Batch(Tally())
         flag = StopFlag()
-        worker = wait_for(lambda: job.worker(flag), Deadline())
+        worker = compiled(lambda: job.worker(flag))
         program, self._spare = worker.program, [(worker, flag)]
         self.compiled, self._notice = program.compiled, program.notice
-        self.seconds = progress.seconds
+        self.seconds, self.next_look = progress.seconds, progress.next_look
 
     @property
     def tally(self) -> Tally:
@@ -41,8 +41,8 @@ class Sampling:
         found = [self._notice] if self._notice else []
         if (cut := self._partial.cut or 0) > _UNFINISHED_SHARE * self.tally.events:
             message = (
-                f"A run was still going after {cut:,} events and is left out, which favours short "
-                "runs. The model may never end. Check it, or allow more time."
+                f"The time ran out {cut:,} events into a run. It is left out, which favours short "
+                "runs. Allow more time."
             )
             found.append(Notice("unfinished-run", message, distrust=True))
         return found
@@ -102,5 +102,5 @@ class Sampling:
 
     def _save(self, origin: float, now: bool = False) -> None:
         self.seconds = time.perf_counter() - origin
-        progress = attrs.evolve(self._whole, seconds=self.seconds)
+        progress = attrs.evolve(self._whole, seconds=self.seconds, next_look=self.next_look)
         self._request.checkpoint.record(self._name, progress, now)

@@ -13,11 +13,22 @@ import numpy as np
 from rareq.errors import Notice
 from rareq.statistics.tally import Tally
 
-LEAST_HITS, LEAST_EFFECTIVE = 50, 100
+LEAST_HITS = 50
+"""With fewer hits, the sample variance is itself too noisy to give an error bar."""
+LEAST_EFFECTIVE = 100
+"""The least effective sample size, (Σw)² / Σw², at which the mean is taken to be normal."""
 LARGEST_SHARE = 0.05
+"""The most that one run may add to the estimate. Beyond it, larger ones are probably unseen."""
 HEAVY_SHAPE = 0.5  # from this Pareto shape on, the variance is infinite
-TOP_RUNS, TOP_VARIANCE_SHARE = 5, 0.2
+TOP_RUNS = 5
+"""How many of the largest runs are looked at for a heavy tail."""
+TOP_VARIANCE_SHARE = 0.2
+"""A heavy tail counts only if those runs hold this share of the sum of squares. A fitted shape
+alone would also condemn tails that are too small to matter.
+"""
 DRIFT_ERRORS = 4.0
+"""Early and late runs may differ by this many standard errors. It is wide, as the test is repeated.
+"""
 
 _REMEDY = "Allow more runs or time, or use another method (`rareq compare` shows which do well)."
 
@@ -80,6 +91,7 @@ def _signs(tally: Tally) -> Iterator[tuple[str, str]]:
     if tally.hits < LEAST_HITS:
         few = f"Only {tally.hits} runs reached the level; an error bar needs {LEAST_HITS}."
         none = f"None of {tally.runs:,} runs reached the level."
+        none = none if tally.runs else "No run was finished."
         yield ("few-hits", few) if tally.hits else ("no-hits", none)
         return
     if (

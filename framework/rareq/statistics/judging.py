@@ -12,8 +12,15 @@ from rareq.results.finding import LN10, Finding
 from rareq.statistics import diagnostics
 from rareq.statistics.tally import Tally
 
-_CHECK_ERRORS, _CHECK_HITS = 4.0, 30
+_CHECK_ERRORS = 4.0
+"""The cross-check fails beyond this many standard errors: by chance, once in 16,000 if normal."""
+_CHECK_HITS = 30
+"""The plain hits, and the method's runs, below which the normal approximation is too poor to use.
+"""
 _NOISE_ERRORS = 6.0
+"""An estimate above 1 by at most this many standard errors is put down to noise, and cut to 1."""
+_FEWEST_FOR_INTERVAL = 10
+"""With a smaller effective sample size, the runs say nothing of their own spread."""
 
 
 @attrs.frozen
@@ -98,7 +105,7 @@ def judge(sample: Sample) -> Finding:
     return Finding(
         log10_probability=at_most_one(log_mean, error) / LN10 if hit else None,
         relative_error=error if hit else None,
-        interval=interval_of(log_mean, error, tally.runs) if hit else (None, _ceiling(sample)),
+        interval=_interval(sample, log_mean, error),
         warnings=tuple(notices),
         stopped_by=sample.stopped_by,
         runs=tally.runs,
@@ -118,6 +125,14 @@ def judge(sample: Sample) -> Finding:
             "cross_check_errors": check.errors if check and check.errors < math.inf else None,
         },
     )
+
+
+def _interval(sample: Sample, log_mean: float, error: float) -> tuple[float | None, float]:
+    if log_mean == -math.inf:
+        return None, _ceiling(sample)
+    if sample.tally.effective_runs < _FEWEST_FOR_INTERVAL:
+        return None, 0.0
+    return interval_of(log_mean, error, sample.tally.runs)
 
 
 def with_curve(finding: Finding, curve: Curve, divisor: Tally | None) -> Finding:

@@ -33,7 +33,12 @@ from rareq.statistics.tally import Tally
 from rareq.testing.laws import Check, law_checks
 
 ERRORS = 5.0
-_SECONDS, _PRECISION, _VAGUE = 15.0, 0.005, 0.05
+_SECONDS = 15.0
+"""The time limit for each estimate. A plugin's examples are meant to be small."""
+_PRECISION = 0.005
+"""The relative error that is asked for. It is fine, so that a bias of a few percent shows."""
+_VAGUE = 0.05
+"""An estimate with a larger relative error fails, as it would agree with almost anything."""
 
 
 def check_law(law: Any) -> None:

@@ -13,7 +13,12 @@ from rareq.interfaces import Array, Component, Law, Random
 from rareq.interfaces.component import is_built_in
 
 Check = tuple[str, Callable[[], None]]
-_DRAWS, _INTERPRETED_DRAWS, _ERRORS = 200_000, 200, 5.0
+_DRAWS = 200_000
+"""The draws for a test of a mean. Its standard error is then 0.2% of the standard deviation."""
+_INTERPRETED_DRAWS = 200
+"""The draws that the interpreter makes, which is far slower."""
+_ERRORS = 5.0
+"""A mean may be off by this many standard errors, so that a correct law all but never fails."""
 
 
 @attrs.define

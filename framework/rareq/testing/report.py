@@ -1,4 +1,4 @@
-"""Runs the checks on each law, model and method of a plugin, with the examples that it gives."""
+"""Runs the checks on all that a plugin registers, with the examples that it gives."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -81,6 +81,11 @@ def _outcomes(kind: str, entry: hooks.Entry) -> Iterator[Outcome]:
 def _checks(kind: str, entry: hooks.Entry, example: Any) -> list[Check]:
     if kind == "method":
         return method_checks(loading.load_method(entry.name), loading.load_model(example))
+    if kind not in ("law", "model"):
+        trial = registry().kinds[kind].trial
+        return (
+            model_checks(loading.load_model(trial({kind: entry.name} | example))) if trial else []
+        )
     thing = schema.build(entry.factory, {k: v for k, v in example.items() if k != kind}, Path.cwd())
     return law_checks(thing) if kind == "law" else model_checks(thing)
 

@@ -3,14 +3,8 @@
 from pathlib import Path
 
 import rareq
-from rareq_plugins.laws import ties, units
-from rareq_plugins.laws.cells import log_sum
-from rareq_plugins.laws.deepening import by_depth
-from rareq_plugins.laws.depths import Depths
 from rareq_plugins.laws.empirical import Empirical
 from rareq_plugins.laws.from_scipy import Scipy
-from rareq_plugins.laws.hastening import faster
-from rareq_plugins.laws.keys import Names, TraceKeys, Unit, Values
 from rareq_plugins.laws.mixed import of_one_type
 from rareq_plugins.laws.mixture import Mixture
 from rareq_plugins.laws.named import (
@@ -22,16 +16,20 @@ from rareq_plugins.laws.named import (
     Hyperexponential,
     Uniform,
 )
-from rareq_plugins.laws.sampler import Sampler, exponential_rate, is_discrete
-from rareq_plugins.laws.tilting import last_non_positive, tilt_for
-from rareq_plugins.laws.trace import Stamps, Trace
 
 __all__ = [
-    "Depths", "Deterministic", "Discrete", "Empirical", "Erlang", "Exponential", "Gamma",
-    "Hyperexponential", "Mixture", "Names", "Sampler", "Scipy", "Stamps", "Trace", "TraceKeys",
-    "Uniform", "Unit", "Values", "by_depth", "exponential_rate", "faster", "is_discrete",
-    "last_non_positive", "log_sum", "of_one_type", "ties", "tilt_for", "units",
-]  # fmt: skip
+    "Deterministic",
+    "Discrete",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "Hyperexponential",
+    "Mixture",
+    "Scipy",
+    "Uniform",
+    "of_one_type",
+]
 
 
 @rareq.hookimpl

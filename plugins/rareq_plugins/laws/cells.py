@@ -1,5 +1,7 @@
-"""A cell is an interval on which the log density is linear: a point, a uniform piece, or a whole or
-truncated exponential. Tilting a cell adds to its slope and rescales its mass.
+"""Cells, the pieces of which the built-in laws are made.
+
+A cell is an interval on which the log density is linear: an atom, a uniform piece, or a whole or
+truncated exponential. Exponential tilting adds to a cell's slope and rescales its mass.
 """
 
 import math
@@ -8,12 +10,21 @@ import numpy as np
 
 from rareq import Array, Random
 
-LOW, WIDTH, SLOPE, LOG_MASS = range(4)
+LOW = 0
+"""The column of a table of cells that holds each cell's lower end."""
+WIDTH = 1
+"""The column of widths: 0 for an atom, and inf for an exponential tail."""
+SLOPE = 2
+"""The column of the slopes of the log density."""
+LOG_MASS = 3
+"""The column of the logs of the cells' probabilities."""
 NEARLY_FLAT = 1e-3
+"""A cell across which the log density changes by less than this is drawn by rejection from a
+uniform. That almost always accepts, whereas wrapping an exponential would lose digits."""
 
 
 def log_sum(logs: Array) -> float:
-    """log Σ exp; -inf for no terms."""
+    """The log of the sum of exp(logs), without overflow; -inf for no terms."""
     top = float(np.max(logs, initial=-math.inf))
     return top + math.log(np.exp(logs - top).sum()) if math.isfinite(top) else top
 
@@ -38,7 +49,7 @@ def log_above(cell: Array, values: Array) -> Array:
 
 
 def log_integral(width: float, slope: float) -> float:
-    """`log_integrals` for one cell, in a kernel."""
+    """log ∫ exp(slope·x) over one cell: the scalar form of `log_integrals`, for kernels."""
     if width == math.inf:
         return -math.log(-slope) if slope < 0.0 else math.inf
     rise = abs(width * slope)
@@ -46,7 +57,7 @@ def log_integral(width: float, slope: float) -> float:
 
 
 def in_cell(width: float, slope: float, random: Random) -> float:
-    """A draw from a cell, counted from its low end."""
+    """Draw from the density proportional to exp(slope·x) on [0, width]."""
     if width == 0.0:
         return 0.0
     rise = abs(width * slope)
@@ -59,5 +70,5 @@ def in_cell(width: float, slope: float, random: Random) -> float:
         if width == math.inf:
             return share / -slope
         share /= rise
-        share -= np.floor(share)  # an exponential forgets, so its remainder is a truncated one
+        share -= np.floor(share)  # memorylessness: the remainder is a truncated exponential
     return width * (share if slope < 0.0 else 1.0 - share)

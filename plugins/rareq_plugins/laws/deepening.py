@@ -1,7 +1,7 @@
-"""Makes the built-in laws inside a component draw by depth.
+"""Rewrites the built-in laws inside a component to draw by inverting their cumulative hazard.
 
-Each draw is then a rising function of one `random.exponential()`. A method that reshapes that one
-number reshapes any law, far into its tail.
+Each draw is then an increasing function of one `random.exponential()`. A method that changes the
+law of that one number can thereby reshape any law, far into its tail.
 """
 
 import copy
@@ -17,24 +17,36 @@ from rareq_plugins.laws.depths import Depths
 from rareq_plugins.laws.drawing import EXPONENTIAL
 from rareq_plugins.laws.sampler import Sampler
 
-_tables: dict[int, Any] = {}
-"""By the identity of a law's cells, which all its copies share."""
+_tables: dict[int, Depths] = {}
+"""The quantile tables made so far, by the identity of a law's cells, which all its copies share."""
 _NO_TABLE = Depths.through(np.arange(2.0), np.zeros(2))
+"""A placeholder for laws that need no table, so that the field has one type in a kernel."""
 _NO_CHOICE = constant([])
+"""The `zero_or_not` of a law that is drawn without a separate choice of 0."""
+_TABULATED = -1.0
+"""The `scale` of a law that is drawn from its quantile table."""
+_MOSTLY_ZERO = 0.5
+"""A law whose chance of a positive value is under this first chooses whether it draws 0."""
 
 
 @attrs.define(eq=False)
-class _ByDepth(Law):
-    """`scale` is the mean of an exponential law above `low`, 0 for a constant, and else -1.
+class _ByHazard(Law):
+    """A built-in law that is drawn as Q(E), for a unit exponential E.
 
-    If most draws are 0, as the gaps within a batch are, `zero_or_not` has the chances of that
-    choice. A method can then tilt it without adding noise to each draw of a long batch.
+    Attributes:
+        original: The law itself, which gives the mean and the generating function.
+        low: The lower end of the support.
+        scale: The mean above `low` of an exponential law, 0 for a constant, or `_TABULATED`.
+        quantiles: The table of Q, for a tabulated law.
+        zero_or_not: The chances of 0 and of a positive value, if most draws are 0, as with batch
+            arrivals. A method can tilt that choice without adding noise to each draw of a long
+            batch.
     """
 
-    whole: Sampler
+    original: Sampler
     low: float
     scale: float
-    depths: Depths
+    quantiles: Depths
     zero_or_not: Array = _NO_CHOICE
 
     def draw(self, tilt: float, random: Random) -> float:
@@ -44,25 +56,29 @@ class _ByDepth(Law):
             )
         if self.scale == 0.0:
             return self.low
-        depth = 0.0
+        hazard = 0.0
         if len(self.zero_or_not):
             if random.choose(self.zero_or_not) == 0:
                 return 0.0
-            depth = -math.log(self.zero_or_not[1])
-        depth += random.exponential()
-        return self.low + self.scale * depth if self.scale > 0.0 else self.depths.at(depth)
+            hazard = -math.log(self.zero_or_not[1])
+        hazard += random.exponential()
+        return self.low + self.scale * hazard if self.scale > 0.0 else self.quantiles.at(hazard)
 
     def log_mgf(self, tilt: float) -> float:
-        return self.whole.log_mgf(tilt)
+        return self.original.log_mgf(tilt)
 
     def expectation(self) -> float:
-        return self.whole.expectation()
+        return self.original.expectation()
 
 
 def by_depth(part: Any) -> Any:
-    """A copy with the same laws. A part may have a method of this name, to make its own."""
+    """A copy of `part` in which each built-in law draws by inverting its cumulative hazard.
+
+    The distributions do not change. Lists, tuples and components are searched recursively. A
+    component may define a method `by_depth` to make its own copy.
+    """
     if isinstance(part, Sampler):
-        return _deepened(part)
+        return _by_hazard(part)
     if type(part) in (list, tuple):
         return type(part)(map(by_depth, part))
     if not isinstance(part, Component):
@@ -77,13 +93,15 @@ def by_depth(part: Any) -> Any:
     return twin
 
 
-def _deepened(sampler: Sampler) -> Law:
+def _by_hazard(sampler: Sampler) -> Law:
     low, high = sampler.support()
     if sampler.kind == EXPONENTIAL or low == high:
-        return _ByDepth(sampler, low, 0.0 if low == high else -1 / sampler.slope, _NO_TABLE)
+        return _ByHazard(sampler, low, 0.0 if low == high else -1 / sampler.slope, _NO_TABLE)
     if (key := id(sampler.cells)) not in _tables:
-        _tables[key] = Depths.of(sampler)
+        table = Depths.of(sampler)
+        assert table is not None  # a sampler always has a survival function
+        _tables[key] = table
         weakref.finalize(sampler.cells, _tables.pop, key, None)
     positive = float(np.exp(sampler.log_survival(np.zeros(1))[0]))
-    choice = constant([1 - positive, positive]) if 0 < positive < 0.5 else _NO_CHOICE
-    return _ByDepth(sampler, low, -1.0, _tables[key], choice)
+    choice = constant([1 - positive, positive]) if 0 < positive < _MOSTLY_ZERO else _NO_CHOICE
+    return _ByHazard(sampler, low, _TABULATED, _tables[key], choice)

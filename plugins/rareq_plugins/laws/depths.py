@@ -1,7 +1,8 @@
-"""A law by depth: X = Q(E), where the depth E = -log P(X > x) is a unit exponential.
+"""A law's inverse cumulative hazard, tabulated for sampling.
 
-A sampler can then reshape the law of E in any way, with an exact likelihood ratio, however heavy
-the tail of X. Q is kept as a broken line, within 2e-5 of the true depth. Atoms are exact.
+If H(x) = -log P(X > x) is the cumulative hazard and Q its inverse, then X = Q(E) for a unit
+exponential E. A method can reshape the law of E in any way, with an exact likelihood ratio, however
+heavy the tail of X. Q is kept piecewise linear, to about 2e-5 in H. Atoms are exact.
 """
 
 import math
@@ -12,15 +13,30 @@ import numpy as np
 
 from rareq import Array, Component, Law, constant
 
-_DEEPEST, _TOLERANCE, _HALVINGS = 80.0, 2e-5, 45
-_SHALLOW = 2e-3
-"""The tolerance near depth 0, as a share of the depth."""
-_GUIDED_DEPTH, _GUIDES = 8.0, 4096
+_MAX_HAZARD = 80.0
+"""The table ends at this cumulative hazard: a tail of 2e-35, far below any useful estimate."""
+_TOLERANCE = 2e-5
+"""The error allowed in the cumulative hazard, which is the relative error of a tail probability."""
+_MAX_HALVINGS = 45
+"""Rounds of refinement. After these, a piece is about as narrow as doubles can resolve."""
+_RELATIVE_TOLERANCE = 2e-3
+"""The error allowed near a cumulative hazard of 0, as a share of it, which keeps the lower tail."""
+_GUIDED_HAZARD = 8.0
+"""The guide table reaches this cumulative hazard, which all but 1 draw in 3,000 stay under."""
+_GUIDE_BINS = 4096
+"""Its number of equal bins: enough that few pieces are left to search in each."""
 
 
 @attrs.define(eq=False)
 class Depths(Component):
-    """From `edges[k]` on, Q starts at `values[k]` and rises at `slopes[k]`."""
+    """The inverse Q of a cumulative hazard, as a piecewise linear function.
+
+    Attributes:
+        edges: The cumulative hazard at which each piece starts, and then inf.
+        values: Q at the start of each piece.
+        slopes: The slope of Q on each piece; 0 on an atom.
+        guide: The piece at each point of an even grid of hazards, which shortens the search.
+    """
 
     edges: Array
     values: Array
@@ -29,57 +45,59 @@ class Depths(Component):
 
     @classmethod
     def of(cls, law: Law) -> Self | None:
-        """The table; None if the law does not give its `log_survival`."""
+        """Tabulate a law by halving the pieces that bend; None if it has no `log_survival`."""
         low, high = law.support()
         if law.log_survival(np.zeros(1)) is None:
             return None
 
-        def depth(points: Array) -> Array:
+        def hazard_at(points: Array) -> Array:
             return np.maximum(-np.asarray(law.log_survival(points)), 0.0)
 
         jumps = np.asarray(getattr(law.tilted(0.0), "breaks", lambda: [low])())
         spread = low + (law.expectation() - low or 1.0) * np.geomspace(1e-9, 1e30, 260)
         points = np.concatenate([jumps, np.nextafter(jumps, -math.inf), spread, [high]])
         points = np.unique(points[np.isfinite(points) & (points <= high)])
-        depths = depth(points)
-        end = int(np.searchsorted(np.maximum.accumulate(depths), _DEEPEST)) + 1
-        points, depths = points[:end], depths[:end]
-        for _ in range(_HALVINGS):
+        hazards = hazard_at(points)
+        end = int(np.searchsorted(np.maximum.accumulate(hazards), _MAX_HAZARD)) + 1
+        points, hazards = points[:end], hazards[:end]
+        for _ in range(_MAX_HALVINGS):
             wide = np.flatnonzero(np.diff(points) > 1e-13 * abs(points[1:]) + 1e-300)
-            wide = wide[(depths[wide] < depths[wide + 1]) & (depths[wide] < _DEEPEST)]
+            wide = wide[(hazards[wide] < hazards[wide + 1]) & (hazards[wide] < _MAX_HAZARD)]
             middles = (points[wide] + points[wide + 1]) / 2
-            own, chord = depth(middles), (depths[wide] + depths[wide + 1]) / 2
+            exact, chord = hazard_at(middles), (hazards[wide] + hazards[wide + 1]) / 2
             with np.errstate(invalid="ignore"):
-                allowed = _TOLERANCE * np.clip(own, 0.01, 1 + (own / 12) ** 3)
-                bent = ~(abs(own - chord) <= np.minimum(allowed, _SHALLOW * own + 1e-13))
+                allowed = _TOLERANCE * np.clip(exact, 0.01, 1 + (exact / 12) ** 3)
+                bent = ~(
+                    abs(exact - chord) <= np.minimum(allowed, _RELATIVE_TOLERANCE * exact + 1e-13)
+                )
             if not bent.any():
                 break
             points = np.insert(points, wide[bent] + 1, middles[bent])
-            depths = np.insert(depths, wide[bent] + 1, own[bent])
-        depths = np.maximum.accumulate(depths)
-        kept = np.flatnonzero(depths[:-1] < depths[1:])
+            hazards = np.insert(hazards, wide[bent] + 1, exact[bent])
+        hazards = np.maximum.accumulate(hazards)
+        kept = np.flatnonzero(hazards[:-1] < hazards[1:])
         is_atom = np.diff(points)[kept] <= 1e-15 * abs(points[kept + 1]) + 1e-300
-        slopes = np.diff(points)[kept] / (depths[kept + 1] - depths[kept]) * ~is_atom
+        slopes = np.diff(points)[kept] / (hazards[kept + 1] - hazards[kept]) * ~is_atom
         values = np.maximum(points[kept + is_atom], low)
-        return cls._of_pieces(np.append(0.0, depths[kept][1:]), values, slopes)
+        return cls._of_pieces(np.append(0.0, hazards[kept][1:]), values, slopes)
 
     @classmethod
-    def through(cls, depths: Array, values: Array) -> Self:
-        """The broken line through these points, the first of which is at depth 0."""
-        return cls._of_pieces(depths[:-1], values[:-1], np.diff(values) / np.diff(depths))
+    def through(cls, hazards: Array, values: Array) -> Self:
+        """Interpolate `values` linearly between cumulative `hazards`, the first of which is 0."""
+        return cls._of_pieces(hazards[:-1], values[:-1], np.diff(values) / np.diff(hazards))
 
     @classmethod
     def _of_pieces(cls, starts: Array, values: Array, slopes: Array) -> Self:
         edges = np.append(starts, math.inf)
-        marks = np.linspace(0, _GUIDED_DEPTH, _GUIDES + 1)
+        marks = np.linspace(0, _GUIDED_HAZARD, _GUIDE_BINS + 1)
         guide = np.append(np.searchsorted(edges, marks, "right") - 1, len(edges) - 2)
         return cls(constant(edges), constant(values), constant(slopes), constant(guide, np.int64))
 
-    def at(self, depth: float) -> float:
-        """The value at this depth."""
-        mark = int(min(depth, _GUIDED_DEPTH) * (_GUIDES / _GUIDED_DEPTH))
+    def at(self, hazard: float) -> float:
+        """Q(hazard): the value at which the law's cumulative hazard reaches this."""
+        mark = int(min(hazard, _GUIDED_HAZARD) * (_GUIDE_BINS / _GUIDED_HAZARD))
         low, high = self.guide[mark], self.guide[mark + 1] + 1
         while high - low > 1:
             middle = (low + high) >> 1
-            low, high = (middle, high) if self.edges[middle] <= depth else (low, middle)
-        return self.values[low] + self.slopes[low] * (depth - self.edges[low])
+            low, high = (middle, high) if self.edges[middle] <= hazard else (low, middle)
+        return self.values[low] + self.slopes[low] * (hazard - self.edges[low])

@@ -20,15 +20,33 @@ from rareq_plugins.laws.cells import (
     log_integral,
 )
 
-EXPONENTIAL, CELL, GAMMA, MIXTURE = range(4)
-_MOST_PHASES, _FLAT = 12, 2.0**-26
-"""Below that rise, an exponential's remainder would lose more digits than a flat density does."""
-_NONE, _NO_INDICES = constant([]), constant([], np.int64)
+EXPONENTIAL = 0
+"""The kind of a law with one unbounded cell: an exponential, perhaps shifted."""
+CELL = 1
+"""The kind of a law with one bounded cell: a constant, a uniform or a truncated exponential."""
+GAMMA = 2
+"""The kind of a gamma law whose shape is not 1."""
+MIXTURE = 3
+"""The kind of a law with several cells."""
+_MAX_FILL_PHASES = 12
+"""The largest Erlang shape that `fill` takes, as each phase costs it a random number."""
+_MAX_SUMMED_SHAPE = 4.0
+"""Up to this whole shape a gamma draw is a sum of exponentials, which needs no rejection step."""
+_FLAT_RISE = 2.0**-26
+"""`fill` takes a cell as uniform if its log density changes by less. At this square root of a
+double's precision, wrapping an exponential would lose as many digits as flattening does."""
+_NO_VALUES = constant([])
+"""An unused table of floats. It is empty and not None, so that all laws have one type."""
+_NO_INDICES = constant([], np.int64)
+"""An unused table of indices."""
 
 
 def standard_gamma(shape: float, random: Random) -> float:
-    """Marsaglia and Tsang (2000), or a sum of exponentials for a small whole shape."""
-    if shape <= 4.0 and shape == int(shape):
+    """Draw from the gamma law of this shape and rate 1.
+
+    The method is Marsaglia and Tsang's (2000), or a sum of exponentials for a small whole shape.
+    """
+    if shape <= _MAX_SUMMED_SHAPE and shape == int(shape):
         total = 0.0
         for _ in range(int(shape)):
             total += random.exponential()
@@ -52,7 +70,24 @@ def standard_gamma(shape: float, random: Random) -> float:
 
 @attrs.define(eq=False)
 class Drawing(Law):
-    """A law at one fixed tilt. Each new further tilt of a mixture costs a pass over it."""
+    """The tables of a built-in law, and the compiled methods that draw from them.
+
+    The tables hold one fixed tilt. Each new further tilt of a mixture costs a pass over its cells.
+
+    Attributes:
+        kind: EXPONENTIAL, CELL, GAMMA or MIXTURE.
+        cells: A row for each cell, with the columns LOW, WIDTH, SLOPE and LOG_MASS.
+        low: The lower end of the first cell.
+        width: The width of the first cell.
+        slope: The slope of the log density in the first cell.
+        shape: The shape of a gamma law, and 1 for any other.
+        heavy: Whether the generating function is infinite at every positive tilt.
+        cumulative: The cumulative probabilities of a mixture's cells.
+        guide: A guide table: the cell from which to search `cumulative`, for each bin of a uniform.
+        atoms: The sorted measurements of a large sample.
+        starts: The index in `atoms` at which each cell starts, and then their number.
+        shapes: The shape of each cell, for a mixture with gamma laws in it.
+    """
 
     kind: int
     cells: Array
@@ -61,12 +96,11 @@ class Drawing(Law):
     slope: float
     shape: float = 1.0
     heavy: bool = False
-    cumulative: Array = _NONE
+    cumulative: Array = _NO_VALUES
     guide: Array = _NO_INDICES
-    atoms: Array = _NONE
+    atoms: Array = _NO_VALUES
     starts: Array = _NO_INDICES
-    shapes: Array = _NONE
-    """For a mixture with gamma laws in it, the shape of each cell."""
+    shapes: Array = _NO_VALUES
     _last_tilt: float = attrs.field(default=0.0, init=False)
     _last_log_mgf: float = attrs.field(default=0.0, init=False)
     _log_sums: Array = attrs.field(init=False)
@@ -76,10 +110,17 @@ class Drawing(Law):
     _step: float = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
-        """Work out the constants of the two quick paths of `draw`."""
+        """Work out the constants of the two fast paths of `draw`.
+
+        A draw is `_start` + `_step`·x. If `_scale` is positive, x is an exponential of that mean,
+        taken modulo 1 if `_wraps` is 1. If it is negative, x is uniform. At 0 there is no fast
+        path.
+        """
         rise = abs(self.width * self.slope) if self.width else math.inf
-        self._wraps, self._start, self._step = float(self.kind == CELL), self.low, self.width
-        self._scale, self._log_sums = 0.0, np.zeros(len(self.cells) - 1)
+        self._wraps = float(self.kind == CELL)
+        self._start, self._step = self.low, self.width
+        self._scale = 0.0
+        self._log_sums = np.zeros(len(self.cells) - 1)
         if self.kind == EXPONENTIAL:
             self._scale, self._step = -1 / self.slope, 1.0
         elif self.kind == CELL and self.slope == 0:
@@ -115,18 +156,19 @@ class Drawing(Law):
 
     def is_simple(self) -> bool:
         """Whether it is one cell, or a sum of a few exponentials, as `fill` needs."""
-        is_few = self.shape <= _MOST_PHASES and self.shape == int(self.shape)
+        is_few = self.shape <= _MAX_FILL_PHASES and self.shape == int(self.shape)
         return self.kind != MIXTURE and is_few
 
     def fill(self, values: Array, tilt: float, standard: Array, random: Random) -> None:
-        """Many draws of a simple law, with no jump that depends on the tilt, which suits lanes.
+        """Fill `values` with draws of a simple law, with no branch on the tilt, which suits lanes.
 
-        Each takes one of two rows of `standard`, uniform and exponential, so those may be linked.
+        `standard` has a row of uniforms and a row of unit exponentials. Draw k uses only one entry
+        of column k, so the two rows need not be independent.
         """
         slope, uniforms, exponentials = self.slope + tilt, standard[0], standard[1]
         if self.kind == CELL:
             rise = abs(self.width * slope)
-            scale, is_flat = 1.0 / max(rise, _FLAT), rise < _FLAT
+            scale, is_flat = 1.0 / max(rise, _FLAT_RISE), rise < _FLAT_RISE
             start = self.low + self.width * (slope > 0.0)
             step = self.width * (-1.0 if slope > 0.0 else 1.0)
             for k in range(len(values)):
@@ -147,6 +189,7 @@ class Drawing(Law):
         return self.shapes[cell] if len(self.shapes) else self.shape
 
     def _pick(self, point: float, tilt: float) -> int:
+        """The cell of the tilted mixture that a uniform `point` selects, by inversion."""
         if tilt == 0.0:
             cell = self.guide[int(point * (len(self.guide) - 1))]
             while self.cumulative[cell] < point:
@@ -159,6 +202,7 @@ class Drawing(Law):
         return low
 
     def _atom(self, cell: int, slope: float, random: Random) -> float:
+        """Draw one of a cell's measurements, with weights exp(slope·x), by rejection."""
         first, count = self.starts[cell], self.starts[cell + 1] - self.starts[cell]
         best = self.atoms[first + count - 1 if slope > 0.0 else first]
         while True:
@@ -167,6 +211,7 @@ class Drawing(Law):
                 return value
 
     def _log_mass(self, cell: int, tilt: float) -> float:
+        """The log of a cell's term in the generating function."""
         low, width, slope = self.cells[cell, LOW], self.cells[cell, WIDTH], self.cells[cell, SLOPE]
         if not len(self.atoms):
             growth = log_integral(width, slope + tilt) - log_integral(width, slope)
@@ -179,13 +224,14 @@ class Drawing(Law):
         )
 
     def _log_atoms(self, cell: int, slope: float) -> float:
+        """log Σ exp(slope·(x - low)) over a cell's measurements."""
         top, total = max(slope * self.cells[cell, WIDTH], 0.0), 0.0
         for atom in range(self.starts[cell], self.starts[cell + 1]):
             total += math.exp(slope * (self.atoms[atom] - self.cells[cell, LOW]) - top)
         return top + math.log(total)
 
     def log_mgf_compiled(self, tilt: float) -> float:
-        """`log_mgf` in a kernel, which keeps its last answer and the sums on the way to it."""
+        """`log_mgf` for kernels. It caches its last answer, and the partial sums for `_pick`."""
         if tilt != self._last_tilt:
             total = math.inf if self.heavy and tilt > 0.0 else self._log_mass(0, tilt)
             for cell in range(1, len(self.cells)):

@@ -1,4 +1,4 @@
-"""The law of a measured sample."""
+"""The empirical distribution of a measured sample, with an optional fitted tail."""
 
 import math
 from typing import Literal
@@ -8,17 +8,27 @@ import numpy as np
 
 from rareq import Law, Notice, option
 from rareq_plugins.laws import tails
-from rareq_plugins.laws.keys import TraceKeys
 from rareq_plugins.laws.named import BuiltIn
 from rareq_plugins.laws.sampler import Sampler
+from rareq_plugins.readers.keys import TraceKeys
 
-_LAGS, _LARGEST = 10, 3
-_LEAST_CORRELATION, _ERRORS = 0.05, 3.0
+_LAGS = 10
+"""The lags over which autocorrelation is averaged, to show a weak dependence that lasts."""
+_DROPPED_LARGEST = 3
+"""The values that `without_largest` drops: few, so that only an answer that rests on them moves."""
+_MIN_CORRELATION = 0.05
+"""A weaker rank correlation gives no warning, though a long sample may make it significant."""
+_STANDARD_ERRORS = 3.0
+"""How far from 0 a correlation must be, so that independent samples seldom give a warning."""
 
 
 @attrs.define
 class Empirical(TraceKeys, BuiltIn):
-    """Measured durations, or the gaps between measured instants, from a file."""
+    """Measured durations, or the gaps between measured instants, from a file.
+
+    Draws are independent, and each value is as likely as any other. With `instants`, the values are
+    the interarrival times. `TraceKeys` has the keys that say how the file is read.
+    """
 
     independent: bool = option(False, "take the values as independent, whatever their order shows")
     tail: Literal["pareto"] | None = option(None, "fit a law to the largest values, and go beyond")
@@ -26,7 +36,7 @@ class Empirical(TraceKeys, BuiltIn):
     _notices: tuple[Notice, ...] = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
-        from rareq_plugins.laws.traces import read_trace
+        from rareq_plugins.readers.traces import read_trace
 
         self.trace = read_trace(self)
         self._notices = (*self.trace.notices, *self._dependence())
@@ -41,7 +51,10 @@ class Empirical(TraceKeys, BuiltIn):
             self._notices += (Notice("fitted-tail", message),)
 
     def _dependence(self) -> list[Notice]:
-        """Rank correlations, which one outlier cannot make or hide: at lag 1, and over ten lags."""
+        """A warning if the sample is autocorrelated, at lag 1 or on average over `_LAGS` lags.
+
+        It uses rank correlations, which one outlier can neither make nor hide.
+        """
         _, position, counts = np.unique(self.trace.values, return_inverse=True, return_counts=True)
         if len(counts) < 2 or len(position) < 2 * _LAGS:
             return []
@@ -49,13 +62,17 @@ class Empirical(TraceKeys, BuiltIn):
         lagged = [ranks[lag:] @ ranks[:-lag] / (ranks @ ranks) for lag in range(1, _LAGS + 1)]
         for lags in (1, _LAGS):
             mean = float(np.mean(lagged[:lags]))
-            if abs(mean) > max(_LEAST_CORRELATION, _ERRORS / math.sqrt(lags * len(ranks))):
+            if abs(mean) > max(_MIN_CORRELATION, _STANDARD_ERRORS / math.sqrt(lags * len(ranks))):
                 where = "at lag 1" if lags == 1 else f"on average over {lags} lags"
                 return [self._autocorrelated(f"rank correlation {mean:.2f} {where}")]
         return []
 
     def _autocorrelated(self, evidence: str) -> Notice:
-        """For instants, the model's replay tells whether it matters. Nothing does for the rest."""
+        """The warning of autocorrelation, with its remedy.
+
+        For instants it does not distrust the result, as the model's replay of the log tells whether
+        the order matters. Durations have no such check.
+        """
         remedy = (
             'Gaps between arrivals keep their order if you give the instants, as law = "log", and '
             'durations in that log do as law = "paired". '
@@ -80,7 +97,7 @@ class Empirical(TraceKeys, BuiltIn):
         """The file's name and the law without its largest values, if an unfitted tail is heavy."""
         if self.tail is not None or not tails.looks_heavy(self.trace.values):
             return None
-        return self.trace.name, Sampler.of_sample(np.sort(self.trace.values)[:-_LARGEST])
+        return self.trace.name, Sampler.of_sample(np.sort(self.trace.values)[:-_DROPPED_LARGEST])
 
     def notices(self) -> list[Notice]:
         return list(self._notices)

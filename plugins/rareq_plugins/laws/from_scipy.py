@@ -7,22 +7,30 @@ no unit of time changes it.
 
 import math
 import warnings
-from typing import Any, Literal
+from typing import Literal
 
 import attrs
 import numpy as np
 
 from rareq import Array, InputError, option, suggestion
 from rareq_plugins.laws.named import BuiltIn
-from rareq_plugins.laws.tabulating import WrongTable, mass_between, tabulate
+from rareq_plugins.laws.tabulating import ContinuousLaw, WrongTable, mass_between, tabulate
 
 _TOO_SLOW = ("levy_stable", "studentized_range")
+"""Families whose density scipy integrates numerically, which is too slow to tabulate."""
 Number = float | Literal["inf", "-inf"]
+"""A parameter's value. Infinity may be text, as JSON has no such number."""
 
 
 @attrs.define(init=False)
 class Scipy(BuiltIn):
-    """A continuous distribution of scipy.stats, by its name and its own keywords."""
+    """A continuous distribution of scipy.stats, by its name and its own keywords.
+
+    Attributes:
+        name: The family's name in scipy.stats, such as "lognorm".
+        keywords: Its shapes, and `loc` and `scale` if they are given.
+        truncate: Bounds [low, high] on which the law is conditioned.
+    """
 
     name: str
     keywords: dict[str, Number]
@@ -34,10 +42,11 @@ class Scipy(BuiltIn):
     def __init__(
         self, name: str, *, truncate: tuple[Number, ...] | None = None, **keywords: Number
     ) -> None:
-        self.name, self.keywords = name, {key: _as_data(own) for key, own in keywords.items()}
+        self.name = name
+        self.keywords = {key: _as_data(own) for key, own in keywords.items()}
         self.truncate = None if truncate is None else tuple(map(_as_data, truncate))
         numbers = {key: float(value) for key, value in keywords.items()}
-        with warnings.catch_warnings(action="ignore"):  # scipy is probed far into the tails
+        with warnings.catch_warnings(action="ignore"):  # scipy is evaluated far into the tails
             law = _standard(name, numbers)
             loc, scale = numbers.get("loc", 0.0), numbers.get("scale", 1.0)
             low = loc + scale * law.support()[0]
@@ -66,21 +75,24 @@ class Scipy(BuiltIn):
         return f"{self.name}({keywords}){cut}"
 
 
-def _as_data(value: Number) -> Any:
-    """JSON has no infinite number, so a result repeats one as text."""
-    return str(float(value)) if math.isinf(float(value)) else value
+def _as_data(value: Number) -> Number:
+    """The value as a result stores it: infinity becomes text, as JSON has no such number."""
+    if math.isinf(float(value)):
+        return "inf" if float(value) > 0 else "-inf"
+    return value
 
 
 class _Truncated:
-    """What `tabulate` asks of a standard law, given that its `loc` and `scale` put it in bounds.
+    """A standard law, conditioned to lie within `bounds` once `loc` and `scale` are applied.
 
-    Chances are taken from the nearer tail, so that bounds far out lose no digits.
+    Probabilities are taken from the nearer tail, so that bounds far out lose no digits.
     """
 
-    def __init__(self, law: Any, bounds: list[float], loc: float, scale: float) -> None:
+    def __init__(self, law: ContinuousLaw, bounds: list[float], loc: float, scale: float) -> None:
         if len(bounds) != 2 or not bounds[0] < bounds[1]:
             raise InputError("truncate must be [low, high], with low under high")
-        self._law, (low, high) = law, law.support()
+        self._law = law
+        low, high = law.support()
         self._low = max((bounds[0] - loc) / scale, low)
         self._high = min((bounds[1] - loc) / scale, high)
         self._is_whole = (self._low, self._high) == (low, high)
@@ -94,13 +106,14 @@ class _Truncated:
     def logpdf(self, values: Array) -> Array:
         return self._law.logpdf(values) - math.log(self._mass)
 
-    def cdf(self, values: Array) -> Array:
+    def cdf(self, values: Array | float) -> Array:
         return mass_between(self._law, self._low, values) / self._mass
 
-    def sf(self, values: Array) -> Array:
+    def sf(self, values: Array | float) -> Array:
         return mass_between(self._law, values, self._high) / self._mass
 
-    def _point(self, below: Any, above: Any) -> Any:
+    def _quantile(self, below: Array | float, above: Array | float) -> Array:
+        """The point with these shares of the mass below and above it, which sum to 1."""
         law = self._law
         below, above = (
             law.cdf(self._low) + below * self._mass,
@@ -108,19 +121,19 @@ class _Truncated:
         )
         return np.where(below < above, law.ppf(below), law.isf(above)).clip(*self.support())
 
-    def ppf(self, shares: Any) -> Any:
-        return self._point(shares, 1 - shares)
+    def ppf(self, shares: Array | float) -> Array:
+        return self._quantile(shares, 1 - shares)
 
-    def isf(self, shares: Any) -> Any:
-        return self._point(1 - shares, shares)
+    def isf(self, shares: Array | float) -> Array:
+        return self._quantile(1 - shares, shares)
 
     def mean(self) -> float:
         """NaN where scipy has only a numerical integral, which can lose the tail."""
         return float(self._law.mean()) if self._is_whole else math.nan
 
 
-def _standard(name: str, keywords: dict[str, float]) -> Any:
-    """The law with these shapes, at loc 0 and scale 1."""
+def _standard(name: str, keywords: dict[str, float]) -> ContinuousLaw:
+    """The frozen scipy law with these shapes, at loc 0 and scale 1. Checks all the keywords."""
     from scipy import stats
 
     families = {k: v for k, v in vars(stats).items() if isinstance(v, stats.rv_continuous)}

@@ -1,14 +1,17 @@
-"""The same arrivals, but more of them."""
+"""Speeds up a law or an arrival process, to ask what more traffic of the same shape would do."""
 
 from typing import Any
 
 import attrs
 
 from rareq_plugins.laws.from_scipy import Scipy
-from rareq_plugins.laws.keys import TraceKeys
 from rareq_plugins.laws.mixture import Mixture
+from rareq_plugins.readers.keys import TraceKeys
 
-_TIMES, _RATES = ("mean", "value", "values", "low", "high"), ("rate", "rates")
+_TIME_KEYS = ("mean", "value", "values", "low", "high")
+"""The keys of the named laws that hold times, which shrink as arrivals speed up."""
+_RATE_KEYS = ("rate", "rates")
+"""The keys that hold rates, which grow."""
 
 
 def faster(law: Any, factor: float) -> Any:
@@ -25,14 +28,15 @@ def faster(law: Any, factor: float) -> Any:
     if isinstance(law, Scipy):
         keywords = {"loc": 0.0, "scale": 1.0} | law.keywords
         keywords |= {key: float(keywords[key]) / factor for key in ("loc", "scale")}
-        return Scipy(law.name, truncate=_times(law.truncate, 1 / factor), **keywords)
-    factors = dict.fromkeys(_TIMES, 1 / factor) | dict.fromkeys(_RATES, factor)
+        return Scipy(law.name, truncate=_multiplied(law.truncate, 1 / factor), **keywords)
+    factors = dict.fromkeys(_TIME_KEYS, 1 / factor) | dict.fromkeys(_RATE_KEYS, factor)
     keys = factors.keys() & attrs.fields_dict(type(law)).keys()
-    changes = {key: _times(getattr(law, key), factors[key]) for key in keys}
+    changes = {key: _multiplied(getattr(law, key), factors[key]) for key in keys}
     return attrs.evolve(law, **changes) if changes else None
 
 
-def _times(value: Any, factor: float) -> Any:
+def _multiplied(value: Any, factor: float) -> Any:
+    """A key's value times `factor`: a number, each of several, or None if it is not set."""
     if isinstance(value, tuple | list):
         return tuple(float(item) * factor for item in value)
     return value and value * factor

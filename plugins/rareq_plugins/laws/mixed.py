@@ -1,7 +1,6 @@
-"""Laws of different classes in one tuple, which a kernel can index only if they have one type."""
+"""Gives laws of different classes one type, as a kernel can index only a tuple of one type."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any
 
 import attrs
 
@@ -11,7 +10,7 @@ from rareq_plugins.laws.sampler import Parts, Sampler
 
 @attrs.define
 class _Either(Law):
-    """The first law or the second; the other is only there to fix the type."""
+    """Acts as `first` or as `second`. The unused one is there only to fix the compiled type."""
 
     first: Law
     second: Law
@@ -27,25 +26,29 @@ class _Either(Law):
         return (self.first if self.use_first else self.second).expectation()
 
 
-def _type(value: Any) -> Any:
-    cls: Any = type(value)
+def _kernel_type(value: object) -> Hashable:
+    """A key that is equal for values that compile to the same type."""
+    cls: type = type(value)
     if isinstance(value, tuple):
-        return tuple(dict.fromkeys(map(_type, value)))
+        return tuple(dict.fromkeys(map(_kernel_type, value)))
     if not isinstance(value, Component) or not attrs.has(cls):
-        return type(value)
+        return cls
     fields = attrs.fields(cls)
     parts = (getattr(value, field.name, None) for field in fields)
     # A sampler's `parts` is no part of a kernel, whether it has any or not.
-    return type(value), *(_type(part) for part in parts if not isinstance(part, Parts | None))
+    return cls, *(_kernel_type(part) for part in parts if not isinstance(part, Parts | None))
 
 
 def of_one_type(laws: Iterable[Law]) -> tuple[Law, ...]:
-    """These laws as a tuple that compiles. Pass each through `tilted` first, if only by 0."""
+    """These laws as a tuple that a kernel can index, each wrapped if their types differ.
+
+    Pass each law through `tilted` first, if only by 0, so that it is ready for a kernel.
+    """
     laws = tuple(laws)
     if all(type(law) is Sampler for law in laws):
         return laws
-    typed = [(_type(law), law) for law in laws]
-    samples = list(dict(typed).items())
+    typed = [(_kernel_type(law), law) for law in laws]
+    one_of_each = list(dict(typed).items())
 
     def wrapped(kind: Hashable, law: Law, rest: list[tuple[Hashable, Law]]) -> Law:
         here = law if kind == rest[0][0] else rest[0][1]
@@ -53,4 +56,4 @@ def of_one_type(laws: Iterable[Law]) -> tuple[Law, ...]:
             return here
         return _Either(here, wrapped(kind, law, rest[1:]), kind == rest[0][0])
 
-    return tuple(wrapped(kind, law, samples) for kind, law in typed)
+    return tuple(wrapped(kind, law, one_of_each) for kind, law in typed)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import TypeVar
 
 import attrs
 import numpy as np
@@ -14,29 +14,39 @@ from rareq_plugins.laws.named import log_probabilities, refuse_override
 from rareq_plugins.laws.sampler import Parts, Sampler
 
 MAX_LAWS = 100
+"""The most laws in a mixture. A draw may take a pass over them all."""
+Other = TypeVar("Other")
 
 
 def mixed(log_chances: Sequence[float], laws: Sequence[Law]) -> Law:
     """The mixture of prepared laws. Built-in ones merge, so that nothing new is compiled."""
     pairs = [(log, law) for log, law in zip(log_chances, laws, strict=True) if log > -math.inf]
-    logs, kept = [log for log, _ in pairs], [law for _, law in pairs]
+    logs = [log for log, _ in pairs]
+    kept = [law for _, law in pairs]
     if len(kept) == 1:
         return kept[0]
     if all(isinstance(law, Sampler) for law in kept):
         return Sampler.of_parts(logs, kept)
     parts = Parts.of(logs, kept)
-    return _Several(constant(parts.logs), of_one_type(kept), parts, np.zeros(len(kept)))
+    return _GeneralMixture(constant(parts.logs), of_one_type(kept), parts, np.zeros(len(kept)))
 
 
 @attrs.define(eq=False)
-class _Several(Law):
-    """A mixture with a third party's law in it."""
+class _GeneralMixture(Law):
+    """A mixture that cannot merge into one `Sampler`, as it has a third party's law in it.
+
+    Attributes:
+        logs: The log of each law's probability.
+        laws: The laws, wrapped to have one type in a kernel.
+        parts: The same laws unwrapped, for use from Python.
+        chances: Room for the tilted probabilities. The law is picked by `random.choose`, so that
+            every method can see a rare part.
+    """
 
     logs: Array
     laws: tuple[Law, ...]
     parts: Parts
     chances: Array
-    """Room for the tilted chances. As a choice among them, a rare part shows to every method."""
 
     def draw(self, tilt: float, random: Random) -> float:
         total = self.log_mgf(tilt)
@@ -116,7 +126,10 @@ class Mixture(Law):
         return f"a mixture ({'; '.join(parts)})"
 
     def without_largest(self) -> tuple[str, Law] | None:
-        """As `Empirical` has it, for the first sample in the mixture whose tail looks heavy."""
+        """Drop the largest values of the first sample in the mixture whose tail looks heavy.
+
+        Returns that file's name and the changed mixture, or None if there is no such sample.
+        """
         for at, law in enumerate(self.laws):
             if isinstance(law, Empirical | Mixture) and (found := law.without_largest()):
                 return found[0], self._of([*self.laws[:at], found[1], *self.laws[at + 1 :]])
@@ -132,7 +145,7 @@ class Mixture(Law):
         return self._of([new or old for new, old in zip(redrawn, self.laws, strict=True)])
 
 
-def unmixed(laws: Iterable[Any]) -> Iterator[Any]:
-    """The laws, with the parts of each mixture in its place."""
+def unmixed(laws: Iterable[Other]) -> Iterator[Other | Law]:
+    """Yield the laws, with each mixture replaced by its parts, recursively."""
     for law in laws:
         yield from unmixed(law.laws) if isinstance(law, Mixture) else [law]

@@ -8,9 +8,15 @@ import numpy as np
 from rareq import Array, InputError, Law, Random
 from rareq_plugins.laws.sampler import Sampler
 
+SUM_TOLERANCE = 1e-6
+"""How far from 1 probabilities may sum, which allows for thirds typed to seven digits."""
+
 
 def refuse_override(cls: type, parent: type, method: str, base: str) -> None:
-    """A built-in law hands a table to the kernel, so a subclass's own `method` would never run."""
+    """Raise an InputError if `cls` overrides this method of `parent`, and suggest `base` instead.
+
+    A built-in law hands a table to the kernel, so a subclass's own method would never run.
+    """
     if getattr(cls, method) is not getattr(parent, method):
         raise InputError(
             f"{cls.__name__} overrides {method}, but its draws, its mean and its tilts would still "
@@ -50,7 +56,8 @@ class BuiltIn(Law):
 
 
 def positive(name: str, value: float) -> float:
-    """`value`, which must be above 0."""
+    """Return `value`, or raise an InputError about the key `name` unless it is finite and
+    above 0."""
     if not 0 < value < math.inf:
         raise InputError(f"{name} is {value:g}, and must be above 0")
     return value
@@ -63,6 +70,7 @@ def _time(name: str, value: float) -> float:
 
 
 def _rate(rate: float | None, mean: float | None, shape: float = 1.0) -> float:
+    """The rate of a gamma law of this shape, from whichever of `rate` and `mean` is given."""
     if rate is not None and mean is not None:
         raise InputError("both 'rate' and 'mean' are given; keep one of them")
     if mean is not None:
@@ -78,7 +86,7 @@ def log_probabilities(probabilities: tuple[float, ...], name: str, count: int) -
         raise InputError(f"probabilities has {len(probabilities)} entries, but {name} has {count}")
     if any(p < 0 for p in probabilities):
         raise InputError(f"probabilities has {min(probabilities):g}, but none can be negative")
-    if abs(math.fsum(probabilities) - 1) > 1e-6:
+    if abs(math.fsum(probabilities) - 1) > SUM_TOLERANCE:
         raise InputError(f"probabilities sum to {math.fsum(probabilities):.7g}, and must sum to 1")
     return [math.log(p) if p else -math.inf for p in probabilities]
 

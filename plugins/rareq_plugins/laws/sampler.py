@@ -7,6 +7,7 @@ draw is exact.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -24,19 +25,31 @@ from rareq_plugins.laws.cells import (
 )
 from rareq_plugins.laws.drawing import CELL, EXPONENTIAL, GAMMA, MIXTURE, Drawing
 
-MOST_CELLS = 4096
+MAX_SAMPLE_CELLS = 4096
+"""A sample with more distinct values shares them among this many cells, to keep tilts cheap."""
+_OVERLAP = 1e-12
+"""Cells overlap if one passes the next one's start by this share, which is more than rounding."""
+_GUIDE_BINS_PER_CELL = 4
+"""The size of a mixture's guide table, so that a draw seldom has to step to a further cell."""
+_SERIES_RISE = 1e-4
+"""A cell whose log density changes by less has its mean from a series, as the formula cancels."""
 
 
 @attrs.frozen(eq=False)
 class Parts:
-    """The laws in a mixture, with the log of each one's chance. For use from Python alone."""
+    """The components of a mixture, for use from Python alone.
+
+    Attributes:
+        logs: The log of each law's probability.
+        laws: The laws.
+    """
 
     logs: Array
     laws: tuple[Law, ...]
 
     @classmethod
-    def of(cls, log_chances: list[float], laws: list[Law]) -> Parts:
-        """The chances need not sum to 1."""
+    def of(cls, log_chances: list[float], laws: Sequence[Law]) -> Parts:
+        """The mixture of `laws` with these log weights, which are normalised here."""
         logs = np.array(log_chances)
         return cls(logs - log_sum(logs), tuple(laws))
 
@@ -44,11 +57,11 @@ class Parts:
         return self
 
     def expectation(self) -> float:
-        """That of the mixture."""
+        """The mean of the mixture."""
         return float(np.exp(self.logs) @ [law.expectation() for law in self.laws])
 
-    def log_survival(self, values: Array) -> Any:
-        """That of the mixture; None if a part does not give its own."""
+    def log_survival(self, values: Array) -> Array | None:
+        """The mixture's log P(X > x) at each value; None if a part does not give its own."""
         found = [law.log_survival(values) for law in self.laws]
         if any(own is None for own in found):
             return None
@@ -59,13 +72,17 @@ class Parts:
         return self.logs + [law.log_mgf(tilt) for law in self.laws]
 
     def tilted(self, tilt: float) -> tuple[list[float], list[Law]]:
-        """The log chances, up to a constant, and the laws."""
+        """The tilted mixture, as log weights that are not normalised and the tilted laws."""
         return self.log_masses(tilt).tolist(), [law.tilted(tilt) for law in self.laws]
 
 
 @attrs.define(eq=False)
 class Sampler(Drawing):
-    """Builds and tilts a law, from Python."""
+    """A built-in law, with the methods that build, tilt and describe it from Python.
+
+    Make one with `of_cells`, `of_gamma`, `of_sample` or `of_parts`. `Drawing` has the tables and
+    the compiled methods. `parts` keeps the samplers that `of_parts` merged.
+    """
 
     parts: Parts | None = attrs.field(default=None, kw_only=True)
 
@@ -81,8 +98,10 @@ class Sampler(Drawing):
         if len(cells) == 1:
             return cls(EXPONENTIAL if math.isinf(first[WIDTH]) else CELL, constant(cells), *first)
         cumulative = np.cumsum(np.exp(cells[:, LOG_MASS]))
-        cumulative[-1] = 2.0
-        guide = np.searchsorted(cumulative, np.linspace(0, 1, 4 * len(cells) + 1) - 1e-12)
+        cumulative[-1] = 2.0  # above any uniform, so a search ends whatever the rounding
+        guide = np.searchsorted(
+            cumulative, np.linspace(0, 1, _GUIDE_BINS_PER_CELL * len(cells) + 1) - 1e-12
+        )
         sampler = cls(MIXTURE, constant(cells), *first)
         sampler.cumulative, sampler.guide = constant(cumulative), constant(guide, np.int64)
         return sampler
@@ -97,11 +116,11 @@ class Sampler(Drawing):
     def of_sample(cls, values: Array) -> Sampler:
         """The law that picks one of these values, each as likely as any other."""
         distinct, counts = np.unique(values, return_counts=True)
-        if len(distinct) <= MOST_CELLS:
+        if len(distinct) <= MAX_SAMPLE_CELLS:
             return cls.of_cells(distinct, 0.0, 0.0, np.log(counts))
         atoms = constant(np.repeat(distinct, counts))
-        by_value = np.searchsorted(atoms, np.linspace(atoms[0], atoms[-1], MOST_CELLS // 2))
-        by_rank = np.linspace(0, len(atoms), MOST_CELLS // 2).astype(int)
+        by_value = np.searchsorted(atoms, np.linspace(atoms[0], atoms[-1], MAX_SAMPLE_CELLS // 2))
+        by_rank = np.linspace(0, len(atoms), MAX_SAMPLE_CELLS // 2).astype(int)
         starts = constant(np.union1d(by_value, by_rank), np.int64)
         low, high = atoms[starts[:-1]], atoms[starts[1:] - 1]
         sampler = cls.of_cells(low, high - low, 0.0, np.log(np.diff(starts)))
@@ -118,8 +137,12 @@ class Sampler(Drawing):
             own.shapes if len(own.shapes) else np.full(count, own.shape)
             for own, count in zip(samplers, counts, strict=True)
         ]
-        more: Any = {"heavy": any(own.heavy for own in samplers), "parts": parts}
-        return attrs.evolve(cls.of_cells(*cells.T), shapes=constant(np.concatenate(shapes)), **more)
+        return attrs.evolve(
+            cls.of_cells(*cells.T),
+            shapes=constant(np.concatenate(shapes)),
+            heavy=any(own.heavy for own in samplers),
+            parts=parts,
+        )
 
     def log_mgf(self, tilt: float) -> float:
         if len(self.cells) == 1 or tilt == 0:
@@ -129,6 +152,7 @@ class Sampler(Drawing):
         return math.inf if self.heavy and tilt > 0 else log_sum(self._log_masses(tilt))
 
     def _log_masses(self, tilt: float) -> Array:
+        """The log of each cell's term in the generating function."""
         low, width, slope, log_mass = self.cells.T
         if not (len(self.atoms) or width.any()):
             return log_mass + tilt * low
@@ -139,6 +163,7 @@ class Sampler(Drawing):
         return log_mass + growth
 
     def _log_all_atoms(self, slope: float) -> Array:
+        """log Σ exp(slope·x) over the measurements of each cell."""
         counts = np.diff(self.starts)
         if slope == 0:
             return np.log(counts)
@@ -175,7 +200,9 @@ class Sampler(Drawing):
             return float(np.exp(log_mass) @ low.copy())
         with np.errstate(all="ignore"):
             rise = width * slope
-            share = np.where(abs(rise) < 1e-4, 0.5 + rise / 12, -1 / np.expm1(-rise) - 1 / rise)
+            share = np.where(
+                abs(rise) < _SERIES_RISE, 0.5 + rise / 12, -1 / np.expm1(-rise) - 1 / rise
+            )
             inside = np.where(np.isinf(width), -self.shape / slope, width * share)
         return float(np.exp(log_mass) @ (low + inside))
 
@@ -197,7 +224,9 @@ class Sampler(Drawing):
 
     def log_survival(self, values: Array) -> Array:
         if self.parts is not None:
-            return self.parts.log_survival(values)
+            mixed = self.parts.log_survival(values)
+            assert mixed is not None  # its parts are samplers
+            return mixed
         with np.errstate(all="ignore"):
             if self.kind == GAMMA:
                 from scipy.special import gammaincc
@@ -206,7 +235,7 @@ class Sampler(Drawing):
             cells = self.single_cells()
             cells = cells[np.lexsort((cells[:, WIDTH], cells[:, LOW]))]
             low, high = cells[:, LOW], cells[:, LOW] + cells[:, WIDTH]
-            if (high[:-1] > low[1:] * (1 + 1e-12)).any():  # they overlap
+            if (high[:-1] > low[1:] * (1 + _OVERLAP)).any():  # they overlap
                 return np.logaddexp.reduce([log_above(cell, values) for cell in cells])
             later = np.append(np.logaddexp.accumulate(cells[::-1, LOG_MASS])[-2::-1], -math.inf)
             own = (np.searchsorted(low, values, "right") - 1).clip(0)

@@ -6,42 +6,84 @@ geometrically, and take their masses from the distribution function.
 """
 
 import math
-from typing import Any
+from typing import Protocol
 
 import attrs
 import numpy as np
 
 from rareq import Array
-from rareq_plugins.laws.cells import log_integrals, log_sum
+from rareq_plugins.laws.cells import LOG_MASS, LOW, WIDTH, log_integrals, log_sum
 from rareq_plugins.laws.sampler import Sampler
 
-_TOLERANCE, _HALVINGS, _MOST_CELLS = 1e-4, 40, 20_000
-_DEPTH = 25.0
+_TOLERANCE = 1e-4
+"""The error allowed in the log density at a cell's middle, and so the density's relative error."""
+_MAX_HALVINGS = 40
+"""Rounds of refinement, which can shrink a cell to 1e-12 of its first width."""
+_MAX_CELLS = 20_000
+"""Refinement stops at this many cells, as each tilt of the law is a pass over them all."""
+_NEGLIGIBLE_LOG_SHARE = 25.0
 """The tolerance is relaxed where a cell's share of the mass and the mean is under exp(-25)."""
-_REACH, _FURTHEST = 1e12, 1e290
-"""Cells go out to 1e12 times the 90% quantile, and further if the mean or the far tail needs it."""
+_REACH = 1e12
+"""Cells go out to this multiple of the 90% quantile, or further if the mean or the tail
+needs it."""
+_FURTHEST = 1e290
+"""No cell starts beyond this, which leaves room to compute before a double overflows."""
 _MEAN_BEYOND = 1e-6
-"""The share of the mean that may lie beyond them, where one exponential cell covers the rest."""
+"""The share of the mean that may lie past the last edge, where one exponential cell covers it."""
 _NEAR_END = 1e-9
 """Within this share of the law's spread from its low end, each cell is half as wide as the next."""
-_LEAST_RUNGS, _NEAREST, _LAST_MASS = 60, 1e-300, 1e-3
-"""There are so many such cells, or as many more as leave no more than this mass in the last."""
+_MIN_END_CELLS = 60
+"""The halving cells at a steep end of the support. They span more than a double's 53 bits."""
+_NEAREST = 1e-300
+"""No such cell's edge is nearer to the end than this, which is close to underflow."""
+_LAST_MASS = 1e-3
+"""At the low end, more are added until the innermost holds no more than this mass."""
 _FEW_DOUBLES = 8
 """No cell is halved that holds so few doubles, and no tail is checked more closely than that."""
 _FLATTENING = 0.99
-_UNDERFLOW = -690.0, -750.0
-"""A log density that ends between these is the log of a density with few digits left."""
-_TAILS = np.append([0.99, 0.9, 0.7], np.geomspace(0.5, 1e-9, 30))
-_ALLOWED = 0.005
+"""A tail is heavy if its log density's far slope is under this share of its nearer slope. An
+exponential tail gives 1, and the margin allows for a slope that is still settling."""
+_LOG_NEAR_UNDERFLOW = -690.0
+"""The log of about 1e-300. Not far below that, a density starts to lose digits."""
+_LOG_PAST_UNDERFLOW = -750.0
+"""Below the log of any positive double. A log density that gets here was computed in logs."""
+_CHECKED_TAILS = np.append([0.99, 0.9, 0.7], np.geomspace(0.5, 1e-9, 30))
+"""The tail probabilities at which the table is checked, from the body down to 1e-9."""
+_MAX_ERROR = 0.005
 """The relative error in the mass, the mean or a tail at which the table is refused."""
 
 
+class ContinuousLaw(Protocol):
+    """What tabulating needs of a distribution: these methods of a frozen law of scipy.stats."""
+
+    def support(self) -> tuple[float, float]: ...
+
+    def mean(self) -> float: ...
+
+    def logpdf(self, values: Array, /) -> Array: ...
+
+    def cdf(self, values: Array | float, /) -> Array: ...
+
+    def sf(self, values: Array | float, /) -> Array: ...
+
+    def ppf(self, shares: Array | float, /) -> Array: ...
+
+    def isf(self, shares: Array | float, /) -> Array: ...
+
+
 class WrongTable(Exception):
-    """The table is not the law. The message says in what."""
+    """The table does not match the law. The message says where they differ."""
 
 
-def tabulate(law: Any, low: float, scale: float) -> tuple[Sampler, float]:
-    """The table of a frozen scipy law, stretched by `scale` to begin at `low`; and its mean."""
+def tabulate(law: ContinuousLaw, low: float, scale: float) -> tuple[Sampler, float]:
+    """Tabulate a law, scaled by `scale` and shifted to begin at `low`.
+
+    Returns:
+        The sampler, and the law's mean, which may be infinite.
+
+    Raises:
+        WrongTable: If scipy fails on the law, or the table's mass, mean or tails are off.
+    """
     try:
         table, mean = _checked(law)
     except (ValueError, ArithmeticError, RuntimeError, MemoryError) as error:
@@ -55,13 +97,13 @@ def tabulate(law: Any, low: float, scale: float) -> tuple[Sampler, float]:
     return attrs.evolve(sampler, heavy=table.heavy), low + scale * mean
 
 
-def _checked(law: Any) -> tuple[Sampler, float]:
-    """The table, and its mean counted from the low end."""
+def _checked(law: ContinuousLaw) -> tuple[Sampler, float]:
+    """The table at scale 1, checked against the law, and its mean counted from the low end."""
     edges, has_mean = _first_edges(law)
     cells = _cells(law, edges, has_mean)
-    if np.isnan(cells[:, -1]).any():
+    if np.isnan(cells[:, LOG_MASS]).any():
         raise WrongTable("scipy gives no density for a part of it")
-    if not abs(total := log_sum(cells[:, -1])) < _ALLOWED:
+    if not abs(total := log_sum(cells[:, LOG_MASS])) < _MAX_ERROR:
         raise WrongTable(f"its density adds up to {math.exp(min(total, 700)):.4g}, and not to 1")
     table = Sampler.of_cells(*cells.T)
     if math.isinf(law.support()[1]):
@@ -72,23 +114,29 @@ def _checked(law: Any) -> tuple[Sampler, float]:
         return table, math.inf
     low = law.support()[0]
     mean, stated = table.expectation() - low, float(law.mean()) - low
-    if not mean > 0 or abs(stated / mean - 1) > _ALLOWED:
+    if not mean > 0 or abs(stated / mean - 1) > _MAX_ERROR:
         raise WrongTable(f"its density has the mean {low + mean:.4g}, but scipy {low + stated:.4g}")
     return table, mean
 
 
-def _check_tails(law: Any, table: Sampler, edges: Array) -> None:
-    """Between the edges too, where the table owes nothing to scipy's distribution function."""
-    lows = table.cells[:, 0]
-    at = np.searchsorted(-table.log_survival(lows), -np.log(_TAILS)).clip(1, len(lows)) - 1
+def _check_tails(law: ContinuousLaw, table: Sampler, edges: Array) -> None:
+    """Raise WrongTable if the table's survival function differs from scipy's.
+
+    The middles of cells are checked too, as there the table owes nothing to scipy's own values.
+    """
+    lows = table.cells[:, LOW]
+    at = np.searchsorted(-table.log_survival(lows), -np.log(_CHECKED_TAILS)).clip(1, len(lows)) - 1
     points = np.concatenate(
-        [lows[at] + table.cells[at, 1].clip(max=edges[-1]) / 2, law.isf(_TAILS)]
+        [lows[at] + table.cells[at, WIDTH].clip(max=edges[-1]) / 2, law.isf(_CHECKED_TAILS)]
     )
     points = points[np.isfinite(points)]
     stated, own = law.sf(points), np.exp(table.log_survival(points))
-    least, most = law.sf(points + _blur(points)), law.sf(points - _blur(points))
-    is_near = (own >= least * (1 - _ALLOWED)) & (own <= most * (1 + _ALLOWED))
-    is_off = (np.fmax(stated, own) > _TAILS[-1] / 2) & ~is_near
+    least, most = (
+        law.sf(points + _rounding_margin(points)),
+        law.sf(points - _rounding_margin(points)),
+    )
+    is_near = (own >= least * (1 - _MAX_ERROR)) & (own <= most * (1 + _MAX_ERROR))
+    is_off = (np.fmax(stated, own) > _CHECKED_TAILS[-1] / 2) & ~is_near
     if is_off.any():
         worst = int(np.argmax(is_off))
         raise WrongTable(
@@ -96,8 +144,11 @@ def _check_tails(law: Any, table: Sampler, edges: Array) -> None:
         )
 
 
-def _first_edges(law: Any) -> tuple[Array, bool]:
-    """Quantiles, and ladders towards both ends; and whether the law has a finite mean."""
+def _first_edges(law: ContinuousLaw) -> tuple[Array, bool]:
+    """The cells' edges before refinement, and whether the law has a finite mean.
+
+    They are quantiles, with a geometric grid in the far tail and towards each steep end.
+    """
     low, high = law.support()
     shares = np.concatenate([np.logspace(-13, -2, 23), np.linspace(0.02, 0.5, 25)])
     edges = np.concatenate([[low, high], law.ppf(shares), law.isf(shares)])
@@ -109,33 +160,33 @@ def _first_edges(law: Any) -> tuple[Array, bool]:
         edges, has_mean = _with_far_tail(law, edges)
     elif 0 < (last := edges[-2] - low) < (high - low) / 2:  # a bound far beyond all the mass
         edges = np.union1d(edges, low + np.geomspace(last, high - low, 300)[:-1])
-    ladder = _spread(law, edges) * 2.0 ** -np.arange(1000)
-    ladder = ladder[ladder > _NEAREST]
-    if math.isfinite(high) and _is_steep(law, high, -ladder[:_LEAST_RUNGS]):
-        edges = np.union1d(edges, (high - ladder[:_LEAST_RUNGS]).clip(low))
-    if not _is_steep(law, low, ladder[:_LEAST_RUNGS]):
+    offsets = _spread(law, edges) * 2.0 ** -np.arange(1000)
+    offsets = offsets[offsets > _NEAREST]
+    if math.isfinite(high) and _is_steep(law, high, -offsets[:_MIN_END_CELLS]):
+        edges = np.union1d(edges, (high - offsets[:_MIN_END_CELLS]).clip(low))
+    if not _is_steep(law, low, offsets[:_MIN_END_CELLS]):
         return edges, has_mean
-    innermost = np.fmin(law.ppf(_LAST_MASS) - low, ladder[:_LEAST_RUNGS][-1])
-    ladder = ladder[ladder >= innermost / 2]
-    edges = edges[(edges == low) | (edges - low >= ladder[-1])]
-    return np.union1d(edges, (low + ladder).clip(max=high)), has_mean
+    innermost = np.fmin(law.ppf(_LAST_MASS) - low, offsets[:_MIN_END_CELLS][-1])
+    offsets = offsets[offsets >= innermost / 2]
+    edges = edges[(edges == low) | (edges - low >= offsets[-1])]
+    return np.union1d(edges, (low + offsets).clip(max=high)), has_mean
 
 
-def _is_steep(law: Any, end: float, steps: Array) -> bool:
+def _is_steep(law: ContinuousLaw, end: float, steps: Array) -> bool:
     """Whether the density is 0 or infinite at this end, or changes on the smallest scales."""
     return not np.ptp(law.logpdf(end + np.append(0.0, steps[-30::8]))) < 1
 
 
-def _spread(law: Any, edges: Array) -> float:
-    """About the mean from the low end, without what the farthest thousandth adds."""
+def _spread(law: ContinuousLaw, edges: Array) -> float:
+    """The law's scale: about its mean from the low end, without the farthest thousandth."""
     low = law.support()[0]
     quantiles = np.nan_to_num(law.isf(shares := np.array([0.5, 0.1, 1e-2, 1e-3])) - low, posinf=0)
     usual, whole = float((quantiles * shares).max()), edges[-2] - low
     return usual if usual > _NEAR_END * whole / _REACH**2 else min(edges[-1] - low, 1.0)
 
 
-def _with_far_tail(law: Any, edges: Array) -> tuple[Array, bool]:
-    """The edges out to where neither mass nor mean is left; and whether the mean is finite."""
+def _with_far_tail(law: ContinuousLaw, edges: Array) -> tuple[Array, bool]:
+    """Extend the edges until neither mass nor mean is left; also tell if the mean is finite."""
     low, last = edges[0], edges[-1] - edges[0]
     start = max(float(np.nan_to_num(law.isf(0.1) - low)), last / _REACH**2)
     reach = min(max(start * _REACH, 1e3 * last), _FURTHEST)
@@ -148,30 +199,30 @@ def _with_far_tail(law: Any, edges: Array) -> tuple[Array, bool]:
     # Some densities turn to noise far out, where they would have underflowed.
     rises = (np.diff(heights[:known]) >= 0) & (far[1:known] > last)
     known = 1 + int(np.argmax(rises)) if rises.any() else known
-    if known and heights[known - 1] > _UNDERFLOW[1]:
-        known = int(np.argmin(np.append(heights[:known] > _UNDERFLOW[0], False))) or known
+    if known and heights[known - 1] > _LOG_PAST_UNDERFLOW:
+        known = int(np.argmin(np.append(heights[:known] > _LOG_NEAR_UNDERFLOW, False))) or known
     far, moments = far[:known], heights[:known] + 2 * np.log(far[:known])  # log of x²·density
     has_mean, kept = True, far <= reach
     if known > 1:
         # Beyond a power tail's last point lies its moment over the rate at which that falls.
         rate = -np.gradient(moments, np.log(far))
         left = moments - np.log(rate.clip(1e-300))
-        is_spent = left < np.maximum.accumulate(moments) + math.log(_MEAN_BEYOND)
-        has_mean = bool(rate[-1] > _ALLOWED or is_spent[np.argmax(moments) :].any())
+        is_negligible = left < np.maximum.accumulate(moments) + math.log(_MEAN_BEYOND)
+        has_mean = bool(rate[-1] > _MAX_ERROR or is_negligible[np.argmax(moments) :].any())
         mean = log_sum(moments + np.log(np.gradient(np.log(far))))
-        if has_mean and left[np.argmax(moments) :].min() > mean + math.log(_ALLOWED / 5):
+        if has_mean and left[np.argmax(moments) :].min() > mean + math.log(_MAX_ERROR / 5):
             raise WrongTable("a part of its mean lies beyond the largest number")
-        # The first point that is spent is the last that is needed.
-        has_passed = np.maximum.accumulate(is_spent & (np.arange(known) > np.argmax(moments)))
+        # The first point with a negligible share of the mean beyond it is the last edge needed.
+        has_passed = np.maximum.accumulate(is_negligible & (np.arange(known) > np.argmax(moments)))
         kept |= has_mean & ~np.append(False, has_passed[:-1])
     edges = np.union1d(edges, low + far[kept])
     return edges[(edges < low + start) | np.isfinite(law.logpdf(edges))], has_mean
 
 
-def _cells(law: Any, edges: Array, has_mean: bool) -> Array:
+def _cells(law: ContinuousLaw, edges: Array, has_mean: bool) -> Array:
     """A row for each cell: its low end, its width, its slope and the log of its mass."""
     (low, high), spread = law.support(), _spread(law, edges)
-    for remaining in range(_HALVINGS, -1, -1):
+    for remaining in range(_MAX_HALVINGS, -1, -1):
         width, heights = np.diff(edges), law.logpdf(edges)
         middles = edges[:-1] + width / 2
         bulge = law.logpdf(middles) - (heights[:-1] + heights[1:]) / 2
@@ -182,19 +233,19 @@ def _cells(law: Any, edges: Array, has_mean: bool) -> Array:
             moments = np.nan_to_num(
                 log_mass + np.log(middles - low), nan=-math.inf, posinf=-math.inf
             )
-            log_share = np.fmax(log_mass, moments - moments.max() - _DEPTH / 2)
-        coarse = abs(bulge) > _TOLERANCE * np.maximum(-log_share / _DEPTH, 1) ** 4
-        is_at_end = (middles - low < _NEAR_END * spread) | (width <= _blur(middles))
+            log_share = np.fmax(log_mass, moments - moments.max() - _NEGLIGIBLE_LOG_SHARE / 2)
+        coarse = abs(bulge) > _TOLERANCE * np.maximum(-log_share / _NEGLIGIBLE_LOG_SHARE, 1) ** 4
+        is_at_end = (middles - low < _NEAR_END * spread) | (width <= _rounding_margin(middles))
         # A cell in which the density vanishes is halved too, lest its mass be spread over it all.
         coarse |= np.isfinite(heights[:-1]) & (heights[1:] == -math.inf)
-        is_rough = ~np.isfinite(bulge) | (coarse & is_at_end)
+        needs_cdf = ~np.isfinite(bulge) | (coarse & is_at_end)
         coarse &= ~is_at_end & np.isfinite(heights[:-1]) & (heights[1:] < math.inf)
-        if not (coarse.any() and remaining and len(edges) < _MOST_CELLS):
+        if not (coarse.any() and remaining and len(edges) < _MAX_CELLS):
             break
         edges = np.union1d(edges, middles[coarse])
     log_mass += np.clip(2 / 3 * bulge, -1, 1)  # Simpson's rule
-    rough_masses = mass_between(law, edges[:-1][is_rough], edges[1:][is_rough])
-    log_mass[is_rough] = np.log(rough_masses.clip(0))
+    cdf_masses = mass_between(law, edges[:-1][needs_cdf], edges[1:][needs_cdf])
+    log_mass[needs_cdf] = np.log(cdf_masses.clip(0))
     slope[~np.isfinite(bulge)] = 0.0
     cells = np.column_stack([edges[:-1], width, slope, log_mass])
     if math.isfinite(high):
@@ -203,18 +254,22 @@ def _cells(law: Any, edges: Array, has_mean: bool) -> Array:
     return np.vstack([cells, (edges[-1], math.inf, far, heights[-1] - np.log(-far))])
 
 
-def mass_between(law: Any, low: Array | float, high: Array | float) -> Array:
+def mass_between(law: ContinuousLaw, low: Array | float, high: Array | float) -> Array:
     """The law's mass from `low` to `high`, taken from the nearer tail so as to lose no digits."""
     below = law.cdf(low)
     return np.where(below > 0.5, law.sf(low) - law.sf(high), law.cdf(high) - below)
 
 
-def _blur(points: Array) -> Array:
+def _rounding_margin(points: Array) -> Array:
+    """The distance from each point within which rounding cannot be told from error."""
     return _FEW_DOUBLES * np.spacing(abs(points))
 
 
-def _far_slopes(law: Any, edges: Array) -> tuple[float, float]:
-    """Those of the log density at an eighth of the reach and at its end. A heavy tail flattens."""
+def _far_slopes(law: ContinuousLaw, edges: Array) -> tuple[float, float]:
+    """The log density's slopes from an eighth of the way along the tail, and at its end.
+
+    In a heavy tail the second is flatter than the first.
+    """
     start = np.fmin(law.isf(0.1), edges[-2])
     marks = start + (edges[-1] - start) * np.array([0.125, 0.25, 0.5, 1])
     near, _, far = np.diff(law.logpdf(marks)) / np.diff(marks)

@@ -1,8 +1,11 @@
-"""When two clocks ring at one moment, though rounding has put them a little apart."""
+"""The tolerance within which two events are simultaneous, though rounding has set them apart.
+
+Only laws with atoms, such as fixed times, can make events tie.
+"""
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Protocol
 
 from rareq import Law, Notice
 from rareq_plugins.laws.cells import WIDTH
@@ -16,33 +19,42 @@ _ROUNDING = 1e-15
 """The share of a time that a few sums of doubles may lose."""
 
 
-def _has_atoms(law: Any) -> bool:
-    """Whether one value may have a chance above 0. Of another's law, that cannot be ruled out."""
+class HasMean(Protocol):
+    """A law or an arrival process: anything that gives times with a known mean."""
+
+    def expectation(self) -> float: ...
+
+
+def _has_atoms(law: HasMean) -> bool:
+    """Whether one value may have a chance above 0. It is assumed of all but built-in laws."""
     sampler = law.tilted(0.0) if isinstance(law, Law) else None
     if isinstance(sampler, Sampler):
         return bool(len(sampler.atoms)) or not sampler.cells[:, WIDTH].all()
     return True
 
 
-def shortest_mean(laws: Iterable[Any]) -> float:
-    """Of the laws, or processes of arrival, that take any time."""
+def shortest_mean(laws: Iterable[HasMean]) -> float:
+    """The smallest positive mean among these laws or arrival processes; inf if there is none."""
     return min((mean for law in laws if (mean := law.expectation()) > 0), default=math.inf)
 
 
-def longest_tying(laws: Iterable[Any]) -> float:
-    """The longest time scale on which two clocks can tie; 0 if none can."""
+def longest_tying(laws: Iterable[HasMean]) -> float:
+    """The longest time scale on which two events can tie; 0 if none can.
+
+    A tie takes two laws with atoms, so this is the second largest of their means.
+    """
     means = [law.expectation() for law in laws if _has_atoms(law)]
     finite = sorted(mean for mean in means if 0 < mean < math.inf)
     return finite[-2] if len(finite) > 1 else 0.0
 
 
-def tie_of(laws: Iterable[Any]) -> float:
-    """The difference under which clocks with these laws ring together."""
+def tie_of(laws: Iterable[HasMean]) -> float:
+    """The difference in time under which events with these laws count as simultaneous."""
     laws = list(laws)
     return min(TIE * longest_tying(laws), _WIDEST * shortest_mean(laws))
 
 
-def unresolved(laws: Iterable[Any]) -> list[Notice]:
+def unresolved(laws: Iterable[HasMean]) -> list[Notice]:
     """A warning if a double cannot hold both the ties of long times and the short times."""
     laws = list(laws)
     if _ROUNDING * (longest := longest_tying(laws)) <= _WIDEST * (shortest := shortest_mean(laws)):

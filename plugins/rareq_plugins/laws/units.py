@@ -5,14 +5,14 @@ So it becomes seconds where they are known to be in seconds, and else the user i
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, TypeVar
 
 import attrs
 
 from rareq import InputError
-from rareq_plugins.laws.keys import SECONDS_IN, TraceKeys
 from rareq_plugins.laws.mixture import Mixture, unmixed
+from rareq_plugins.readers.keys import SECONDS_IN, TraceKeys
 
 TimeUnit = Literal["s", "none"] | None
 TIME_UNIT = {
@@ -20,16 +20,21 @@ TIME_UNIT = {
     "earlier": "none",
 }
 """The metadata of a model's key `time_unit`."""
+Traced = TypeVar("Traced", bound=TraceKeys)
 
 
 def _gives_seconds(law: Any) -> bool:
-    """A scale may be there to make another unit, unless it is the very one that makes seconds."""
+    """Whether a law's draws are known to be in seconds.
+
+    That needs a known unit, and the very scale that turns it into seconds. Any other scale may be
+    there to make another unit.
+    """
     if (unit := getattr(law, "unit_read", None)) is None:
         return False
     return math.isclose(law.scale, SECONDS_IN[unit])
 
 
-def are_in_seconds(laws: Sequence[Any], time_unit: TimeUnit) -> bool:
+def are_in_seconds(laws: Sequence[object], time_unit: TimeUnit) -> bool:
     """Whether the times of a model with these laws are known to be in seconds."""
     if time_unit is not None:
         return time_unit == "s"
@@ -39,20 +44,25 @@ def are_in_seconds(laws: Sequence[Any], time_unit: TimeUnit) -> bool:
 
 
 def in_one_unit(laws: Sequence[Any], has_other_times: bool, time_unit: TimeUnit) -> list[Any]:
-    """The laws, with each unit applied that a trace shows.
+    """The laws, with each trace converted to seconds from the unit that its file shows.
 
-    `has_other_times` tells that the model has more times, such as a deadline.
+    Args:
+        laws: All the laws and arrival processes of a model.
+        has_other_times: Whether the model has further times, such as a deadline.
+        time_unit: The model's key of that name. With "none", no trace is converted.
     """
     if time_unit == "none":
         return [_replaced(law, lambda trace: trace.as_given or trace) for law in laws]
     all_show_units = not has_other_times and all(
-        getattr(law, "unit_read", None) and law.scale == 1 for law in unmixed(laws)
+        getattr(law, "unit_read", None) and getattr(law, "scale", None) == 1
+        for law in unmixed(laws)
     )
     is_known = all_show_units or are_in_seconds(laws, time_unit)
     return [_replaced(law, lambda trace: in_seconds(trace, is_known)) for law in laws]
 
 
-def _replaced(law: Any, change: Any) -> Any:
+def _replaced(law: Any, change: Callable[[TraceKeys], TraceKeys]) -> Any:
+    """The law with `change` applied to each trace in it; the same object if none changes."""
     if isinstance(law, Mixture):
         parts = tuple(_replaced(part, change) for part in law.laws)
         is_same = all(new is old for new, old in zip(parts, law.laws, strict=True))
@@ -60,12 +70,15 @@ def _replaced(law: Any, change: Any) -> Any:
     return change(law) if isinstance(law, TraceKeys) else law
 
 
-def in_seconds(law: Any, are_others_seconds: bool) -> Any:
-    """The trace's law with the unit that it shows written in, or an error that asks for it."""
+def in_seconds(law: Traced, are_others_seconds: bool) -> Traced:
+    """A trace's law in seconds, converted from the unit that its file shows.
+
+    Raises an InputError that asks for `unit` if the user may have meant the numbers as they stand.
+    """
     if (unit := law.unit_read) in (None, "s"):
         return law
     if _gives_seconds(law):
-        changes = {"scale": 1.0, "resolution": law.resolution * law.scale}
+        changes: dict[str, Any] = {"scale": 1.0, "resolution": law.resolution * law.scale}
     elif are_others_seconds and law.scale == 1 and not law.resolution:
         changes = {}
     else:
@@ -76,6 +89,7 @@ def in_seconds(law: Any, are_others_seconds: bool) -> Any:
             f'{law.trace.name}: its numbers are in {unit}, and {doubt}. Set unit = "{unit}" to '
             'turn them into seconds, or unit = "none" to keep them as they stand'
         )
-    converted = attrs.evolve(law, unit=unit, **changes)
+    changes["unit"] = unit
+    converted = attrs.evolve(law, **changes)
     converted.as_given = law
     return converted

@@ -16,7 +16,10 @@ from rareq.compiler.direct.kinds import (
 )
 from rareq.compiler.direct.writing import Writer, typed
 
-_NOWHERE, _PLACES, _MASK = np.zeros(1), spread("ptr"), spread("i1")
+_NOWHERE = np.zeros(1)
+"""What idle lanes read in a gather."""
+_PLACES = spread("ptr")
+_MASK = spread("i1")
 _EACH_LANE = f"<{', '.join(f'i64 {lane}' for lane in range(WIDTH))}>"
 
 

@@ -11,14 +11,24 @@ from rareq.compiler import direct
 from rareq.compiler.layout import Layout
 from rareq.interfaces.lanes import LANES
 
-BOOL, INT, UNSIGNED, FLOAT = SCALARS = "bool", "int", "unsigned", "float"
+BOOL = "bool"
+INT = "int"
+UNSIGNED = "unsigned"
+FLOAT = "float"
+SCALARS = (BOOL, INT, UNSIGNED, FLOAT)
 """In the order in which they widen."""
-CONSTANT, ANY = "constant", "any"
-ALONE, ONE_LANE, ALL_LANES = range(3)
-"""Memory is ordinary, or it has each word once for every lane, of which one or all are meant."""
+CONSTANT = "constant"
+ANY = "any"
+ALONE = 0
+"""Ordinary memory."""
+ONE_LANE = 1
+"""Memory that has each word once for every lane, of which one lane is meant."""
+ALL_LANES = 2
+"""The same memory, with all lanes meant."""
 WIDTH = LANES // 2 if direct.has_plain_vectors() else LANES
 """The lanes that one vector holds. More would not fit into the processor's registers."""
-WIDE, VECTOR = "%v", f"<{WIDTH} x "
+WIDE = "%v"
+VECTOR = f"<{WIDTH} x "
 _WORDS = {BOOL: "i1", INT: "i64", UNSIGNED: "i64", FLOAT: "double"}
 
 

@@ -16,7 +16,14 @@ from rareq.compiler.direct.operators import unary
 from rareq.compiler.direct.statements import Body
 from rareq.compiler.direct.writing import number
 
-_RESULT, _TOP, _CLOSED, _EXPOSED = "return", "top", "closed", "exposed"
+_RESULT = "return"
+"""The name of the local that holds the return value. It is a keyword, so no variable has it."""
+_TOP = "top"
+"""The scope of the function's own body."""
+_CLOSED = "closed"
+"""The home of a local whose scope has ended."""
+_EXPOSED = "exposed"
+"""Marks a local that is used outside its scope, so that idle lanes must keep their old value."""
 
 
 class MaskedBody(Body):

@@ -24,7 +24,10 @@ _REAL: dict[type, str] = {ast.Add: "fadd", ast.Sub: "fsub", ast.Mult: "fmul", as
 _TESTS: dict[type, str] = {ast.Eq: "eq", ast.NotEq: "ne", ast.Lt: "lt", ast.LtE: "le"}
 _TESTS |= {ast.Gt: "gt", ast.GtE: "ge"}
 _FOLDED: dict[type, Any] = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul}
-_ZERO, _ONE, _SMALL = number(0), number(1), 2**16
+_ZERO = number(0)
+_ONE = number(1)
+_SMALL = 2**16
+"""Adding a constant below this size is taken not to overflow, and masking with one gives an int."""
 
 
 def _alike(w: Writer, left: Value, right: Value, least: str = BOOL) -> tuple[Value, Value]:

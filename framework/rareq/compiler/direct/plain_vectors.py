@@ -10,14 +10,17 @@ import re
 from rareq.compiler.direct.kinds import spread
 from rareq.compiler.direct.writing import number
 
-_MASK, _WORDS, _FLOATS = spread("i1"), spread("i64"), spread("double")
+_MASK = spread("i1")
+_WORDS = spread("i64")
+_FLOATS = spread("double")
 _NAME = r"%[-\w.]+"
 _ANY = rf"({_NAME}|splat \(i1 \w+\)|zeroinitializer|poison|undef|<i1 [^>]+>)"
 _LOGIC = re.compile(rf"(and|or|xor) (?:disjoint )?{_MASK} {_ANY}, {_ANY}")
 _CHOICE = re.compile(rf"select (i1|{_MASK}) {_ANY}, {_MASK} {_ANY}, {_MASK} {_ANY}")
 _COUNT = re.compile(rf"([sz])ext {_MASK} {_ANY} to {_WORDS}")
 _WHOLE = re.compile(rf"(sitofp|uitofp nneg) {_WORDS} ({_NAME}) to {_FLOATS}")
-_USE, _INCOMING = re.compile(rf"{_MASK} ({_NAME})"), re.compile(rf"\[ {_ANY}, ")
+_USE = re.compile(rf"{_MASK} ({_NAME})")
+_INCOMING = re.compile(rf"\[ {_ANY}, ")
 
 
 def has_masks(module: str) -> bool:

@@ -16,8 +16,11 @@ from rareq.compiler.direct.writing import Module, Writer, number, typed
 from rareq.compiler.layout import WORD, Layout
 from rareq.interfaces.lanes import advance_together
 
-_CALL, _WORK, _LONG = re.compile(r"@f\d+"), re.compile(r"!tbaa|= f(?:add|sub|mul|div|cmp) "), 160
-"""A function's length is its count of accesses to memory and of sums with floats."""
+_CALL = re.compile(r"@f\d+")
+_WORK = re.compile(r"!tbaa|= f(?:add|sub|mul|div|cmp) ")
+"""What counts towards a function's length: accesses to memory, and arithmetic on floats."""
+_LONG = 160
+"""A longer function with several callers is not inlined, as each copy adds to the compile time."""
 Error = tuple[type, tuple[object, ...]]
 """A class, and its arguments."""
 

@@ -12,9 +12,16 @@ from rareq.compiler.direct.masked_writing import MaskedWriter
 from rareq.compiler.direct.operators import binary, compare, unary
 from rareq.compiler.direct.writing import number, typed
 
-_LN2, _LN2_REST = float.fromhex("0x1.62e42ffp-1"), -4.2009150726810846e-11
-"""The first part of log 2 is short, so that its product with an exponent is exact."""
-_MANTISSA, _BIAS, _ROOT_HALF = 52, 1023, 0x3FE6A09E667F3BCD
+_LN2 = float.fromhex("0x1.62e42ffp-1")
+"""The first part of log 2. It is short, so that its product with an exponent is exact."""
+_LN2_REST = -4.2009150726810846e-11
+"""log 2 less `_LN2`."""
+_MANTISSA = 52
+"""The bits in the mantissa of an IEEE 754 double."""
+_BIAS = 1023
+"""The bias of its exponent."""
+_ROOT_HALF = 0x3FE6A09E667F3BCD
+"""The bits of √½. `log` reduces its argument to [√½, √2), where its series converges fastest."""
 _WHOLE = 2.0**_MANTISSA
 """Added to this, a small whole number stands in the lowest bits."""
 _LARGEST_EXPONENT = 700.0

@@ -1,0 +1,75 @@
+"""The ability to explain a model in words, figures and pictures."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from rareq.abilities._owner import Owner
+from rareq.errors import InputError
+from rareq.interfaces import Array
+from rareq.running.pilot import Pilot
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@attrs.frozen(eq=False)
+class Observed:
+    """Shares that were seen in the model's data, which a report marks beside its curve.
+
+    Attributes:
+        shares: One for each level, from 0 up.
+        label: Their name in the legend.
+        caption: What the marks mean, in whole sentences.
+    """
+
+    shares: Array
+    label: str
+    caption: str
+
+
+@attrs.frozen
+class ReportParts:
+    """What a model adds to a report.
+
+    Attributes:
+        charts: For each, a title, a caption, and a function that draws on a matplotlib figure.
+        observed: Marks for the curve of the chance against the level.
+        variants: The what-ifs. Each is a label, a model or its keys, and which of the model's
+            variables it changes, if any.
+        variants_title: The heading above the what-ifs.
+    """
+
+    charts: Sequence[tuple[str, str, Callable[["Figure"], None]]] = ()
+    observed: Observed | None = None
+    variants: Sequence[tuple[str, Any, str | None]] = ()
+    variants_title: str = "What if"
+
+
+class Described:
+    """Explains itself and its answers."""
+
+    __slots__ = ()
+
+    def describe(self) -> list[str]:
+        """The model in words, a line at a time."""
+        return [repr(self)]
+
+    def question(self: Owner) -> str:
+        """What is estimated, in words."""
+        goal = "the goal" if self.level is None else f"level {self.level}"
+        return f"Chance of reaching {goal}"
+
+    def figures(self, log_probability: float, pilot: Pilot) -> dict[str, Any]:
+        """Further named numbers that follow from an estimate."""
+        return {}
+
+    def report_parts(self) -> ReportParts:
+        """Charts and what-ifs for `--report`."""
+        return ReportParts()
+
+    def draw(self, axes: "Axes", seed: int) -> None:
+        """Draw the picture of `rareq analyze --plot` on matplotlib axes."""
+        raise InputError("this model has no picture of its own; use `rareq estimate --plot`")

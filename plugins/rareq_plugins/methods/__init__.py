@@ -1,0 +1,1 @@
+"""The built-in methods. Those here know no model; those in `tilts` are each made for one."""

@@ -1,0 +1,317 @@
+"""Weight windows: keep each path near its bin's target weight, by splitting and Russian roulette.
+
+The inverse of a target is the bin's importance, plus a part that gives every bin some paths. A
+pilot counts the weight in each bin as it goes, so that part alone drives it into ever rarer bins
+(Prellberg and Krawczyk 2004).
+"""
+
+import math
+from typing import Any
+
+import attrs
+
+from rareq import GOAL, RUNNING, Array, Estimator, Path
+from rareq_plugins.methods.guided.flows import Flows
+from rareq_plugins.methods.guided.grid import START, UNKNOWN, Grid
+from rareq_plugins.methods.guided.leaps import SURPRISE
+from rareq_plugins.methods.guided.trail import INTERVALS
+
+IMPORTANCE = 0
+"""The column of `bins` with the paths that a bin should hold for each unit of weight."""
+MASS = 1
+"""The column with the weight that has entered the bin, over all the pilot's runs."""
+REGION = 2
+"""The column with the region whose tilts apply in the bin."""
+DEFENSIVE_RATE = 3
+"""The column with the mean number of defensive samples for each main sample."""
+VALUE = 4
+"""The column with the value function: the reward still to come from the bin."""
+EXITS = 5
+"""The column that counts the main samples that have left the bin."""
+STARTS = 6
+"""The column that counts the runs that began in the bin, in a steady state."""
+BIN_COLUMNS = 7
+"""The width of `bins`."""
+
+RUNS = 0
+"""The entry of `totals` that counts the pilot's runs."""
+SUM = 1
+"""The entry with the sum of this stage's estimates, in units of `unit`."""
+SQUARES = 2
+"""The entry with the sum of their squares."""
+OUTINGS = 3
+"""The entry with the weight of the runs that went on after their first event."""
+AWAY = 4
+"""The entry with the events that those took, by weight. Over `OUTINGS`, that is a plain length."""
+TOTALS = 5
+"""The length of `totals`."""
+
+_WEIGHT = 0
+"""The column of `frames` with the weight of each copy of a saved state."""
+_BIN = 1
+"""The column with the saved state's bin."""
+_MAINS = 2
+"""The column that counts the main samples that have yet to start from it."""
+_DEFENSIVES = 3
+"""The column that counts the defensive samples that have yet to start from it."""
+_LENGTH = 4
+"""The column with the length of the trail when the state was saved."""
+_SHARE = 5
+"""The column with a copy's weight over its target."""
+_RATE = 6
+"""The column with the defensive samples that were expected for each main sample."""
+FRAME_COLUMNS = 7
+"""The width of `frames`."""
+
+SHORT_INTERVAL = 3
+"""The events in a short resampling interval, over which the cost of finding a bin is spread."""
+HIGH_DEFENSIVE_RATE = 0.5
+"""From this rate on, the event is taken to come by a deep draw: intervals are short and
+untilted."""
+_STAYING = 0.125
+"""An interval within one bin adds only this share of its weight to the mass, as it is no new
+visit."""
+_COMMON_SHARE = 2e-4
+"""A bin is in the recurrency set only if over this share of the runs start in it."""
+_EXITS_TO_KNOW = 20
+"""Until so many paths have left a bin, none plays roulette there, lest the bin stay unknown."""
+_WINDOW = 2.5
+"""A weight is left alone within this factor of its target, since the targets are only estimates."""
+_MOST_COPIES = 20
+"""The most copies from one split, so that one wrong target cannot flood a run."""
+_MOST_EVENTS = 500_000_000
+"""A run is abandoned after so many events. That is a last resort, as it spoils the result."""
+
+
+@attrs.define(eq=False)
+class Windows(Estimator):
+    """The estimator of guided splitting. One run follows a path and all its copies, depth first.
+
+    Attributes:
+        grid: Finds a state's bin.
+        flows: Sums the weight that moves between bins, in a pilot.
+        bins: A row for each bin, with the columns `IMPORTANCE` to `STARTS`.
+        totals: The entries `RUNS` to `AWAY`.
+        flat: The paths that each bin gets in a run whatever its importance.
+        crowd: The most paths that a bin should get in a run.
+        floor: The least target weight.
+        unit: About the answer. It keeps the squares in `totals` from underflowing.
+        interval: The events in a resampling interval.
+        long_interval: The same, in a bin whose value is at least `assured`.
+        assured: From this value on, the event is at hand, and no quick climb is left to miss.
+        event_allowance: Past so many events a run raises its targets, so that a poor guide cannot
+            make it endless.
+        is_learning: Whether this is a pilot.
+        states: A stack of saved states whose copies are waiting.
+        frames: A row for each of those, with the columns `_WEIGHT` to `_RATE`.
+        stack_size: The number of states on the stack.
+        weight: The present path's weight.
+        share: That weight over its target.
+        bin: The present path's bin, or -1 if it has ended.
+        defensive_rate: The defensive samples expected for each main sample of this interval.
+        is_defensive: Whether the present interval is a defensive sample.
+    """
+
+    grid: Grid
+    flows: Flows
+    bins: Array
+    totals: Array
+    flat: float
+    crowd: float
+    floor: float
+    unit: float
+    interval: int
+    long_interval: int
+    assured: float
+    event_allowance: float
+    is_learning: bool
+    states: Array
+    frames: Array
+    stack_size: int = 0
+    weight: float = 0.0
+    share: float = 0.0
+    bin: int = 0
+    defensive_rate: float = 0.0
+    is_defensive: bool = False
+
+    def replicate(self, path: Path) -> float:
+        measure: Any = path.measure
+        trail, began = measure.stream.trail, path.events
+        if path.state.status() != RUNNING:
+            return self._log_payoff(path) if path.state.status() == GOAL else -math.inf
+        self.totals[RUNS] += self.is_learning
+        if not self._may_start(path):
+            return -math.inf
+        self.stack_size = 0
+        self.weight = 1.0
+        self.share = 1.0
+        self.bin = START
+        trail.earned = 0.0
+        copies = 1
+        while self._next(path, copies):
+            copies = self._run_interval(
+                path, max((path.events - began) / self.event_allowance, 1.0) ** 2
+            )
+            if path.events - began > _MOST_EVENTS:
+                path.abandon()
+                break
+        if self.is_learning:
+            trail.back_to(0)
+            self.totals[SUM] += trail.earned / self.unit
+            self.totals[SQUARES] += min(trail.earned / self.unit, 1e100) ** 2
+        return math.log(trail.earned) if trail.earned > 0.0 else -math.inf
+
+    def _next(self, path: Path, copies: int) -> bool:
+        """Set up the next interval, of this path or else of a waiting one. False if none is
+        left."""
+        measure: Any = path.measure
+        trail, has_room = measure.stream.trail, self.stack_size < len(self.frames)
+        if copies:
+            least = self.bins[START, DEFENSIVE_RATE] * min(self.weight, 1.0)
+            self.defensive_rate = max(self.bins[self.bin, DEFENSIVE_RATE], least) * has_room
+            self.is_defensive = False
+            defensives = int(self.defensive_rate * copies + path.random.uniform())
+            if copies + defensives == 1:
+                return True
+            path.state.save(self.states[self.stack_size])
+            frame = self.frames[self.stack_size]
+            frame[_WEIGHT], frame[_BIN], frame[_SHARE] = self.weight, self.bin, self.share
+            frame[_MAINS], frame[_DEFENSIVES], frame[_LENGTH] = copies, defensives, trail.length
+            frame[_RATE] = self.defensive_rate
+            self.stack_size += 1
+        elif self.stack_size == 0:
+            return False
+        else:
+            frame = self.frames[self.stack_size - 1]
+            path.state.restore(self.states[self.stack_size - 1])
+            self.weight, self.bin, self.share = frame[_WEIGHT], int(frame[_BIN]), frame[_SHARE]
+            trail.back_to(int(frame[_LENGTH]))
+        self.defensive_rate, self.is_defensive = frame[_RATE], frame[_DEFENSIVES] > 0.0
+        frame[_DEFENSIVES if self.is_defensive else _MAINS] -= 1.0
+        self.stack_size -= frame[_MAINS] == 0.0
+        return True
+
+    def _run_interval(self, path: Path, target_factor: float) -> int:
+        """Run one resampling interval. Returns how many paths this one then becomes."""
+        measure: Any = path.measure
+        stream, source = measure.stream, self.bin
+        needs_deep_draw = self.defensive_rate >= HIGH_DEFENSIVE_RATE
+        events = self.long_interval if self.bins[source, VALUE] >= self.assured else self.interval
+        events = min(events, SHORT_INTERVAL) if needs_deep_draw else events
+        stream.begin(
+            0 if needs_deep_draw else int(self.bins[source, REGION]), self.is_defensive, events
+        )
+        if self.is_learning:
+            stream.trail.bin = source
+            stream.trail.note(INTERVALS, 1.0 - self.is_defensive, 1.0 * self.is_defensive)
+        status, earned, first, began = RUNNING, 0.0, stream.trail.length, path.events
+        for _ in range(events):
+            status = path.step()
+            if status != RUNNING:
+                status, more = self._collect(path, status)
+                earned += more
+            if status != RUNNING or stream.deep > 0.0:
+                break
+        factor, before = stream.factor(self.defensive_rate), self.weight
+        stream.rest()
+        if factor == 0.0:
+            return 0
+        if status == GOAL:
+            earned += math.exp(self._log_payoff(path))
+        self.weight *= factor
+        stream.trail.earned += self.weight * earned
+        self.bin = self._find(path) if status == RUNNING or self._may_go_on() else -1
+        if status != RUNNING and self._is_over():
+            self.bin = -1
+        if self.is_learning:
+            away = path.events - began - (source == START)
+            self.totals[AWAY] += self.weight * away
+            self.totals[OUTINGS] += self.weight * (source == START and (away > 0 or self.bin >= 0))
+            self.flows.add(source, self.bin, self.share * factor, earned)
+            self.bins[source, EXITS] += self.bin != source and not self.is_defensive
+            stream.trail.uses[INTERVALS] += 0 if self.is_defensive else path.events - began
+            after = earned + (self.bins[self.bin, VALUE] if self.bin >= 0 else 0.0)
+            if after > SURPRISE * self.bins[source, VALUE] and before * after > 0.0:
+                stream.leaps.keep(before * after)
+            if after > 0.0 and self.bins[source, VALUE] > 0.0:
+                surprise = factor * after / self.bins[source, VALUE]
+                stream.trail.stress(first, min(max(surprise, 0.1), 100.0) ** 0.5)
+        return self._copies(path, source, target_factor) if self.bin >= 0 else 0
+
+    def _find(self, path: Path) -> int:
+        path.importance.summarize(path.state, self.grid.numbers)
+        return self.grid.find()
+
+    def _may_start(self, path: Path) -> bool:
+        """Whether a run may start in this state."""
+        return True
+
+    def _may_go_on(self) -> bool:
+        """Whether a path that seems to have ended may go on, depending on its bin."""
+        return False
+
+    def _is_over(self) -> bool:
+        """Whether a path that seems to have ended has really done so, given its bin."""
+        return True
+
+    def _collect(self, path: Path, status: int) -> tuple[int, float]:
+        """The status and the earnings of a path that seems to have ended."""
+        return status, 0.0
+
+    def _log_payoff(self, path: Path) -> float:
+        return path.log_weight()
+
+    def _copies(self, path: Path, source: int, target_factor: float) -> int:
+        """Split or play roulette, after an interval from bin `source`. Returns the copies."""
+        own, target = self.bins[self.bin], self.weight
+        if self.bin != UNKNOWN:
+            if self.is_learning:
+                own[MASS] += self.weight * (_STAYING if self.bin == source else 1.0)
+            else:  # where the pilot saw only far lighter paths, this one would split without end
+                own[MASS] = max(own[MASS], self.weight)
+            runs = self.totals[RUNS]
+            target = own[MASS] / min(
+                own[IMPORTANCE] * own[MASS] + self.flat * runs, self.crowd * runs
+            )
+            target = target_factor * (
+                target if own[EXITS] >= _EXITS_TO_KNOW else min(target, self.weight)
+            )
+        target = max(target, target_factor * self.floor)
+        copies, ratio = 1, self.weight / target
+        if ratio * _WINDOW < 1.0:
+            self.weight, self.share = target, 1.0
+            return int(path.random.uniform() < ratio)
+        if ratio > _WINDOW and self.stack_size < len(self.frames):
+            copies = int(min(ratio + 0.5, _MOST_COPIES))
+        self.weight, self.share = self.weight / copies, min(ratio / copies, 2 * _WINDOW)
+        return copies
+
+
+@attrs.define(eq=False)
+class SteadyWindows(Windows):
+    """Weight windows for a steady state. A run is an A-cycle, and goes on after it has earned.
+
+    A stall that has just begun may not show in the height, and the nominal path would never supply
+    such a state. So a state is in the recurrency set A only if that path often supplies its bin.
+    """
+
+    def _may_start(self, path: Path) -> bool:
+        own = self._find(path)
+        self.bins[own, STARTS] += self.is_learning and own != UNKNOWN
+        return self._is_common(own)
+
+    def _is_common(self, own: int) -> bool:
+        return self.bins[own, STARTS] > _COMMON_SHARE * self.totals[RUNS]
+
+    def _collect(self, path: Path, status: int) -> tuple[int, float]:
+        earned, path.state.earned = path.state.earned, 0.0
+        return path.state.status(), earned
+
+    def _may_go_on(self) -> bool:
+        return True
+
+    def _is_over(self) -> bool:
+        return self._is_common(self.bin)
+
+    def _log_payoff(self, path: Path) -> float:
+        return -math.inf

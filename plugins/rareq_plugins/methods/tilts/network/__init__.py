@@ -1,0 +1,131 @@
+"""The network tilt: importance sampling for networks with light tails, within weight windows."""
+
+import math
+
+import attrs
+import numpy as np
+
+import rareq
+from rareq import InputError, option
+from rareq_plugins.laws.arrivals.tiltable import Twist
+from rareq_plugins.methods.tilts.network import ways
+from rareq_plugins.methods.tilts.network.guide import Builder, Guide
+from rareq_plugins.methods.tilts.network.measure import BurstyNetworkTilt, NetworkTilt
+from rareq_plugins.methods.tilts.network.windows import EXTRA_COLUMNS, Windows
+from rareq_plugins.models.network import Network, Route
+from rareq_plugins.queues.examples import NETWORKS
+
+_INTERVAL_NATS = 2.0
+"""A resampling interval lasts while log V rises by about this much, near the window's width."""
+_SHORTEST_INTERVAL = 3
+"""The fewest events in an interval, since evaluating V costs more than an event."""
+_LONGEST_INTERVAL = 48
+"""The most events in an interval, so that the tilt still follows the state where V rises slowly."""
+_LONGEST_BURSTY_INTERVAL = 8
+"""The most under arrivals with a memory, whose phase changes V quickly."""
+_BURSTY_LINGERING = 0.05
+"""The factor on V's constant term under arrivals with a memory, for which V is far too high."""
+_BURSTY_NETWORK_LINGERING = 0.4
+"""The milder factor that is used where several queues bear on the event."""
+_THINNING_NATS = 2.5
+"""Entrants this close in log V mostly share their fate, so one of them is considered for a tag."""
+_MOST_THINNING = 256
+"""At least one entrant in so many is considered, which bounds the weight of a tag."""
+_MOST_STACK_ROWS = 400
+"""The most rows in the stack of copies. Splitting stops when half are in use."""
+_FEWEST_STACK_ROWS = 40
+"""The fewest rows, which leaves room to split even if a state is very large."""
+_STACK_NUMBERS = 2_000_000
+"""The doubles that the stack may hold between those two limits: 16 MB."""
+_RANK = 50
+"""The rank of this method's offer. It is above the crowd tilt's, which takes what this refuses."""
+
+
+@attrs.frozen
+class NetworkTiltMethod(rareq.Method):
+    """Importance sampling for several servers, finite room, routing and deadlines.
+
+    `lingering` scales V's constant term, which keeps paths untilted in the recurrency set. `leg` is
+    the resampling interval, in events.
+    """
+
+    lingering: float = option(1.0, "larger lets paths stay longer in the usual states")
+    leg: int | None = option(None, "the events between two looks at a path")
+
+    def __attrs_post_init__(self) -> None:
+        if not self.lingering > 0 or (self.leg is not None and self.leg < 1):
+            raise InputError("lingering and leg must be above 0")
+
+    def refusal(self, model: rareq.Model) -> str | None:
+        if not (isinstance(model, Network) and model.behaves_as(Network)):
+            return "it is for networks only, with a network's own dynamics"
+        if (unhandled := ways.SUPPORTS.refusal(model)) is not None:
+            return unhandled
+        if model.time_scales is not None:
+            return "the time scales lie far apart, and no tilt is made for the slow ones"
+        is_put_off = model.is_beyond_theory  # as it takes seconds to tell
+        return None if is_put_off else model.derived(ways.refusal)
+
+    def offers(self, model: rareq.Model) -> list[tuple[float, rareq.Method]]:
+        return [(_RANK, self)]
+
+    def simulation(self, model: rareq.Model) -> rareq.Simulation:
+        assert isinstance(model, Network)
+        if (reason := model.derived(ways.refusal)) is not None:
+            raise rareq.Inapplicable(reason)
+        guide, twist = model.derived(_tables)
+        has_deadline = model.metric.has_deadline
+        lingering = self.lingering / (1 + has_deadline)
+        log_recurrent = min(guide.log_recurrent + math.log(lingering) + _log_attempts(model), 0.0)
+        measure = NetworkTilt.of(guide, log_recurrent)
+        if twist is not None:
+            closed = np.zeros(len(guide.terms), bool)
+            share = _BURSTY_NETWORK_LINGERING if len(model.relevant) > 1 else _BURSTY_LINGERING
+            measure = BurstyNetworkTilt.of(
+                guide, log_recurrent + math.log(share), twist=twist, closed=closed
+            )
+        first = ways.causes(model)[0]
+        spacing = 1 / Route.of(model, first).rate
+        events = (model.outside.sum() + model.traffic.sum()) / model.traffic[first]
+        interval = self.leg or int(
+            np.clip(_INTERVAL_NATS * spacing * events, _SHORTEST_INTERVAL, _LONGEST_INTERVAL)
+        )
+        if twist is not None and not self.leg:
+            interval = min(interval, _LONGEST_BURSTY_INTERVAL)
+        thinning = float(np.clip(_THINNING_NATS * spacing, 1, _MOST_THINNING)) * has_deadline
+        width = model.initial_state().width() + EXTRA_COLUMNS
+        stack = np.zeros(
+            (int(np.clip(_STACK_NUMBERS // width, _FEWEST_STACK_ROWS, _MOST_STACK_ROWS)), width)
+        )
+        windows = Windows(
+            interval,
+            thinning,
+            math.log(3 * (1 + spacing)),
+            math.log(model.transition().metric.pay),
+            log_recurrent,
+            twist is not None,
+            stack,
+        )
+        return model.simulation(measure=measure, estimator=windows)
+
+
+def _tables(model: Network) -> tuple[Guide, Twist | None]:
+    with np.errstate(invalid="ignore"):  # tilts beyond a law's domain are tried, and dropped
+        builder = Builder(model)
+    return builder.guide(), builder.twist()
+
+
+def _log_attempts(model: Network) -> float:
+    """The log of the tries at the level in one run: many in a busy cycle, one in an A-cycle."""
+    if not model.metric.is_cycle:
+        return 0.0
+    log_customers = -sum(model.chain(j).logs[0] for j in range(len(model.queues)))
+    rate = Route.of(model, ways.causes(model)[0]).rate
+    return float(log_customers + 2 * math.log(-math.expm1(-rate)))
+
+
+@rareq.hookimpl
+def register_methods() -> list[rareq.Entry]:
+    return [
+        rareq.Entry("network-tilt", NetworkTiltMethod, "rareq's manual, Network tilts", NETWORKS)
+    ]

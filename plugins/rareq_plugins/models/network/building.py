@@ -1,0 +1,350 @@
+"""Builds a network's state and its engine."""
+
+import functools
+import math
+from typing import Any, Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+import rareq
+from rareq import Array, Law, constant
+from rareq_plugins.laws import of_one_type, ties
+from rareq_plugins.laws.arrivals import ArrivalProcess
+from rareq_plugins.laws.arrivals.log import LONG_LOG
+from rareq_plugins.laws.arrivals.tiltable import Tiltable, accumulate
+from rareq_plugins.models.network import (
+    approximations,
+    long_draws,
+    record_supply,
+    time_scales,
+    warm_up,
+)
+from rareq_plugins.models.network.keys import Keys
+from rareq_plugins.models.network.routing import exits_of
+from rareq_plugins.models.network.time_scales import TimeScales
+from rareq_plugins.queues.clocks import Heap
+from rareq_plugins.queues.engine.arrivals import PairedEngine, PairedState, PhasedEngine
+from rareq_plugins.queues.engine.assembly import Assembly, timer_clocks
+from rareq_plugins.queues.engine.loop import Engine
+from rareq_plugins.queues.engine.skipping import SkippingEngine, SkippingState
+from rareq_plugins.queues.engine.sources import Source, Sources
+from rareq_plugins.queues.lines import NOBODY, Lines
+from rareq_plugins.queues.parts.deadlines import Lateness, Response, Wait
+from rareq_plugins.queues.parts.part import Part, placed
+from rareq_plugins.queues.parts.router import Routes
+from rareq_plugins.queues.state import WHOLE_NETWORK, NetworkState, Records
+
+ENDLESS = 2**60
+"""Stands for a capacity or a level that nothing reaches, and that can still be added to."""
+_LEAST_SLACK = 0.02
+"""In the scale of a usual wait, a queue is taken to be idle for at least this share of the time."""
+_HORIZON = 2048
+"""Clocks are set back after so many arrivals, and one more for each record and server to shift."""
+_WIDEST_HORIZON = 2.0**20
+"""But no later than after this many of the shortest mean time, so that such times keep digits."""
+_CLOCK_ROUNDING = 2.0**-41
+"""The share of the horizon that a long chain of sums may lose."""
+_MOST_STAMP_ROUNDING = 1e-3
+"""Of the shortest mean time. Stamps that are rounded more coarsely decide their own ties."""
+_ENLARGEMENT = 4
+"""A path that runs out of records begins again with so many times as many."""
+
+
+class Buildable(Keys):
+    """The network as it is simulated."""
+
+    @property
+    def parts(self) -> list[Part]:
+        """Its metric, and the parts of each queue."""
+        return [self.metric, *(part for queue in self.queues for part in queue.parts)]
+
+    @property
+    def keeps_records(self) -> bool:
+        """Whether customers must be told apart."""
+        is_needed = any(part.needs_records for part in self.parts)
+        return is_needed or bool(self.paired) or not self.has_standard_parts
+
+    @property
+    def is_standard(self) -> bool:
+        """Whether it moves as theory expects: by standard parts, and with no subclass's change."""
+        return self.has_standard_parts and self.behaves_as(Buildable)
+
+    @functools.cached_property
+    def is_led_by_replay(self) -> bool:
+        """Whether the log is played to size it and to sample it, and theory is left out.
+
+        Theory knows no paired durations. With drawn ones it is slow on many rows and rough with
+        many servers, but it alone sees a rare, long service.
+        """
+        if self.ring is None or not self.is_standard or not self.starts_with_one:
+            return False
+        are_mild = (long_draws.is_mild(queue.service) for queue in self.queues)
+        return bool(self.paired) or (not self.metric.times_whole_stay and all(are_mild))
+
+    @functools.cached_property
+    def time_scales(self) -> TimeScales | None:
+        """What is slow and what is fast, if the time between slow events can be skipped."""
+        return time_scales.apart(self) if self.is_standard else None
+
+    @property
+    def skipping(self) -> TimeScales | None:
+        """The same, if this is the form of the network that does skip it."""
+        return vars(self).get("_skipping")
+
+    def with_time_skipped(self) -> Self:
+        if self.time_scales is None or self.skipping:
+            return self
+        if "_twin" not in vars(self):
+            vars(self)["_twin"] = twin = self.changed()
+            vars(twin)["_skipping"] = self.time_scales
+        return vars(self)["_twin"]
+
+    @property
+    def starts_with_one(self) -> bool:
+        """Whether the start is an empty system, or a first arrival at one."""
+        return sum(self.customers) <= 1 and not any(self.customers[1:])
+
+    @property
+    def is_beyond_theory(self) -> bool:
+        """Whether theory is not even asked in passing: each question takes many passes of a log."""
+        return bool(self.paired) or (self.is_led_by_replay and len(self.logged_gaps) > LONG_LOG)
+
+    def horizon(self, records: int) -> float:
+        """The time at which the clocks of a state with so many records are set back."""
+        arrivals = _HORIZON + records + sum(queue.servers for queue in self.queues)
+        shortest = ties.shortest_mean(self.laws_at(self.relevant))
+        return min(arrivals / float(self.outside.sum()), _WIDEST_HORIZON * shortest)
+
+    def tie(self, records: int = 0) -> float:
+        """Times this close are one moment. That covers the rounding of clocks and of stamps."""
+        laws = self.laws_at(self.relevant)
+        tie = max(ties.tie_of(laws), _CLOCK_ROUNDING * self.horizon(records))
+        stamps = getattr(getattr(self.arrivals, "trace", None), "stamps", None)
+        if stamps is None or not ties.longest_tying(laws):
+            return tie
+        rounding = 4 * stamps.scale * float(np.spacing(abs(stamps.as_written[[0, -1]]).max()))
+        return tie + min(rounding, _MOST_STAMP_ROUNDING * ties.shortest_mean(laws))
+
+    @property
+    def spare(self) -> int:
+        """How many times theory's supply of customers' records it has."""
+        return vars(self).get("_spare", 1)
+
+    def changed(self, **changes: Any) -> Self:
+        return super().changed(**changes).with_spare(self.spare)
+
+    def with_spare(self, spare: int) -> Self:
+        """Sets `spare` on a model that was just made."""
+        vars(self)["_spare"] = spare
+        return self
+
+    def enlarged(self) -> Self | None:
+        larger = self.changed().with_spare(_ENLARGEMENT * self.spare)
+        is_larger = larger.derived(record_supply.count) > self.derived(record_supply.count)
+        return larger if is_larger else None
+
+    def initial_state(self) -> NetworkState:
+        records = self.derived(record_supply.count)
+        fields = self.state_fields(records)
+        fields["phase_heights"] = approximations.phase_heights(self)
+        if self.paired:
+            return PairedState(**fields, rows=np.zeros(records, np.int64))
+        if self.skipping:
+            return SkippingState(**fields, slow=Heap.of(len(fields["clocks"].keys)))
+        return NetworkState(**fields)
+
+    def state_fields(self, records: int) -> dict[str, Any]:
+        """The arguments of `NetworkState` at the start, with so many records."""
+        count, metric = len(self.queues), self.metric
+        room, limit = self.whole_room()
+        clocks = sum(queue.servers + bool(queue.arrivals) for queue in self.queues) + 1
+        return {
+            "customers": np.array([0, *self.customers], np.int64),
+            "busy": np.zeros(count + 1, np.int64),
+            "servers": np.array([0, *(queue.servers for queue in self.queues)], np.int64),
+            "clocks": Heap.of(clocks),
+            "timers": timer_clocks(self.queues, records),
+            "timed": np.zeros(3 * count + 1, np.int64),
+            "ends": np.zeros(3 * count + 1),
+            "undrawn": np.zeros(4, np.int64),
+            "since": np.zeros(records),
+            "lines": Lines.of(records, count + 1, is_first_full=True),
+            "by_age": Lines.of(records if isinstance(metric, Response) else 0, 1),
+            "records": Records.of(0 if self.has_standard_parts else records),
+            "memory": np.zeros(sum(part.memory_size for part in self.parts)),
+            "scales": self.derived(_scales),
+            "limit": limit or ENDLESS,
+            "is_cycle": metric.is_cycle,
+            "timed_line": 1 + (self.watched or 0) if metric.times_one_queue else WHOLE_NETWORK,
+            "ageing": self._ageing(),
+            "total": sum(self.customers),
+            "occupancy": int(np.dot(room, self.customers)),
+        }
+
+    def _ageing(self) -> float:
+        """Under other parts a customer can wait long in a short line, which is no usual state."""
+        if self.has_standard_parts or not isinstance(self.metric, Lateness):
+            return 0.0
+        slack = [1 - load for j, load in enumerate(self.loads) if not self.is_lossy(j)]
+        return max(min(slack, default=1.0), _LEAST_SLACK) / self.usual_time
+
+    @functools.cached_property
+    def _routes(self) -> tuple[Array, Array, Array]:
+        """For each queue: how many routes it has, and their targets and chances, padded."""
+        chances = np.column_stack([exits_of(self.routing), self.routing])
+        counts = (chances > 0).sum(axis=1)
+        targets = np.argsort(chances == 0, axis=1, kind="stable")[:, : counts.max()]
+        return counts, targets, np.take_along_axis(chances, targets, 1)
+
+    @functools.cached_property
+    def _sources(self) -> Sources:
+        counts, targets, _ = self._routes
+        used = [row[:count] for row, count in zip(targets, counts, strict=True)]
+        return Sources(self.arrivals, self.queues, self.names, used)
+
+    def sources(self) -> list[Source]:
+        """Each source of randomness, with its `name`, its `law`, and the `number` for a tilt."""
+        return list(self._sources.used)
+
+    def source_laws(self) -> list[Law]:
+        """The law of each source that is a time. A service stands in for an unused one."""
+        return list(self._sources.laws)
+
+    def transition(self) -> Engine:
+        fields = self.engine_fields(self.derived(record_supply.count))
+        if self.skipping:
+            return SkippingEngine(**fields, **self.skipping.fields)
+        if not isinstance(self.arrivals, ArrivalProcess):
+            return Engine(**fields)
+        process, shares = self.arrivals.prepared(), np.ones(1)
+        if isinstance(process, Tiltable):
+            shares = process.openings() if self.metric.is_cycle else process.shares()
+        with np.errstate(divide="ignore"):
+            fields |= {"process": process, "openings": constant(accumulate(np.log(shares)))}
+        if not self.paired:
+            return PhasedEngine(**fields)
+        durations, columns = self.paired_tables()
+        return PairedEngine(**fields, durations=durations, columns=columns)
+
+    def paired_tables(self) -> tuple[Array, Array]:
+        """A row of durations for each paired queue, and for each source which row is its own."""
+        laws: list[Any] = [self.queues[j].service for j in self.paired]
+        durations = constant([law.durations for law in laws] if laws else np.zeros((0, 0)))
+        columns = np.full(len(self._sources.laws), NOBODY)
+        columns[[j + 1 for j in self.paired]] = range(len(laws))
+        return durations, constant(columns, np.int64)
+
+    def engine_fields(self, records: int) -> dict[str, Any]:
+        """The arguments of `Engine`, for a state with so many records."""
+        count, tie = len(self.queues), self.tie(records)
+        sizes, limit = self.whole_room()
+        table = [
+            (queue.servers, queue.capacity or ENDLESS, size, bool(queue.arrivals))
+            for queue, size in zip(self.queues, sizes, strict=True)
+        ]
+        ranks = np.ones(len(self._sources.laws))  # that of every timer
+        ranks[: count + 1] = [0, *range(2, count + 2)]
+        ranks[2 * count + 1 : 3 * count + 1] = 0
+        counts, targets, chances = self._routes
+        assembly = Assembly(self.queues, self._sources, records)
+        return {
+            "laws": of_one_type(law.tilted(0.0) for law in self.source_laws()),
+            "queues": _from_one(table, np.int64),
+            "routes": Routes(
+                constant([0, *counts], np.int64),
+                _from_one(targets, np.int64),
+                _from_one(chances, float),
+                constant([0, *self._sources.of_routes], np.int64),
+            ),
+            "disciplines": assembly.disciplines,
+            "routers": assembly.routers,
+            "timers": assembly.timers,
+            "metric": assembly.place(
+                self.metric,
+                watch=1 + (self.watched or 0),
+                deadline=(self.deadline or 0.0) * (1 + _CLOCK_ROUNDING) + (count + 2) * tie,
+                count_lost=self.count_lost,
+                pay=self._pay(),
+            ),
+            "ranks": constant(tie * ranks),
+            "rings_eldest_first": isinstance(self.metric, Response),
+            "start": constant(np.cumsum([0, *self.customers]), np.int64),
+            "residuals": constant(self.residuals or ()),
+            "room": limit if self.metric.level_is_room else ENDLESS,
+            "longest_services": constant([0.0, *record_supply.longest_services(self)]),
+            "horizon": 2.0 ** math.floor(math.log2(self.horizon(records))),
+        }
+
+    def _pay(self) -> float:
+        """Exposure counts arrivals from outside, so this turns time or visits into a share."""
+        total = float(self.outside.sum())
+        if self.metric.times_one_queue:
+            return total / float(self.traffic[self.watched])
+        return total if self.metric.is_time_average else 1.0
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether those who count must be counted too, as theory does not know their rate."""
+        if not self.behaves_as(Buildable) and self.metric.is_time_average:
+            return True  # a subclass may have changed the arrivals' rate
+        if not self.is_standard:
+            return isinstance(self.metric, Lateness) or self.metric.times_one_queue
+        queues = [(j, self.queues[j]) for j in self.relevant]
+        feeds = self.routing[:, self.relevant].sum(axis=1) > 0
+        if self.metric.times_whole_stay:
+            turned_away = any(self.outside[j] and queue.capacity for j, queue in queues)
+            return turned_away and not self.count_lost
+        lost_before = any(self.is_lossy(j) and feeds[j] for j, _ in queues)
+        turned_away = bool(self.queues[self.watched or 0].capacity) and not self.count_lost
+        return self.metric.times_one_queue and (lost_before or turned_away)
+
+    def denominator(self) -> rareq.Simulation | None:
+        if not self.is_ratio:
+            return None
+        plain: Any = self.simulation()
+        if not isinstance(engine := plain.transition.dynamics, Engine):
+            return None
+        if self.metric.is_time_average:
+            plain.state.limit = 0
+        own = engine.metric
+        everyone = own if own.is_time_average else Wait() if own.times_one_queue else Response()
+        settings = {"watch": own.watch, "count_lost": own.count_lost, "pay": own.pay}
+        if everyone is not own:
+            everyone = placed(everyone, 0, deadline=-math.inf, **settings)
+        counting = attrs.evolve(plain.transition, dynamics=attrs.evolve(engine, metric=everyone))
+        return attrs.evolve(plain, transition=counting)
+
+    def settling(self) -> Any:
+        """The level or the deadline does not move the path, unless it is the room."""
+        if self.metric.is_cycle:
+            return None
+        room = self.level if self.metric.level_is_room else None
+        is_own = not self.has_standard_parts or self.skipping is not None
+        asked = (repr(self.metric), self.level, self.deadline) if is_own else None
+        key = "settling", tuple(self.relevant), room, asked
+        if key not in self.shared:
+            found: Any = super().settling()
+            slowest = self.skipping.slowest if self.skipping else 0.0
+            least = max(warm_up.least_time(self), slowest) * float(self.outside.sum())
+            longer = max(least / found.warm_up, 1.0)
+            self.shared[key] = attrs.evolve(
+                found, warm_up=longer * found.warm_up, events=longer * found.events
+            )
+        return self.shared[key]
+
+
+def _from_one(rows: ArrayLike, dtype: DTypeLike) -> Array:
+    """A table with a row of zeros before it, as the engine counts queues from 1."""
+    return constant(np.pad(np.array(rows, dtype), ((1, 0), (0, 0))), dtype)
+
+
+def _scales(model: Keys) -> Array:
+    """A queue that does not matter never makes a state unusual."""
+    rows = []
+    for j, queue in enumerate(model.queues):
+        mean, deviation = model.chain(j).moments() if j in model.relevant else (1e18, 0.0)
+        inflow = min(model.traffic[j] / queue.servers, 1 / max(queue.service.expectation(), 1e-300))
+        rows.append((mean, 1 / (deviation + 0.5), inflow, approximations.residual(queue.service)))
+    return _from_one(rows, float)

@@ -1,0 +1,204 @@
+"""The network, with the shortcuts that answer for it where they can."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+import rareq
+from rareq import Inapplicable, Law, Notice, Solution
+from rareq_plugins.laws.arrivals import ArrivalProcess
+from rareq_plugins.laws.sampler import exponential_rate
+from rareq_plugins.models import tandem
+from rareq_plugins.models.network import (
+    analysis,
+    formulas,
+    long_draws,
+    markov,
+    playable,
+    record_supply,
+    replaying,
+    two_ways,
+)
+from rareq_plugins.models.network.log import Logged
+from rareq_plugins.models.network.overflow_routes import STEEPEST, Route
+from rareq_plugins.models.network.score import Pressure
+from rareq_plugins.models.network.sizing import Sizing
+from rareq_plugins.models.network.summary import NetworkSummary
+from rareq_plugins.queues import features, parts
+from rareq_plugins.queues.features import Supports, Trait
+from rareq_plugins.queues.playback import Playback
+from rareq_plugins.queues.room import exact_size
+from rareq_plugins.queues.theory import stalls
+from rareq_plugins.queues.theory.decay import is_heavy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_AS_TANDEM = Supports(features.FIFO_QUEUES, features.COUNT_METRICS, [Trait.MEMORY, Trait.NEXT])
+"""What a tandem can say. Its routes must also lead from each queue to the next."""
+_CROWD = 30
+"""From so many servers, a count says too little about the work in hand."""
+_LOG_CLIMB = math.log(1e-4)
+"""That matters if they are this seldom all busy."""
+_RARELY = 1e-4
+"""Abandonment at under this share of the rate of service is too rare for splitting to meet."""
+
+
+@attrs.frozen(slots=False, kw_only=True)
+class Network(Logged, Sizing):
+    """Queues with several servers, finite room, routing and impatience."""
+
+    def equivalents(self) -> list[rareq.Model]:
+        """A plain tandem gets the tandem's methods, unless a formula or a long log has its own."""
+        if (plain := self._tandem) is None:
+            return [self]
+        return [self, plain] if self.is_beyond_theory or self.closed_form() else [plain, self]
+
+    @functools.cached_property
+    def _tandem(self) -> tandem.Tandem | None:
+        in_a_row = np.array_equal(self.routing, np.eye(len(self.queues), k=1))
+        if not (_AS_TANDEM.covers(self) and in_a_row):
+            return None
+        queues = tuple(tandem.Queue(queue.service, queue.size) for queue in self.queues)
+        watch = None if self.watch is None else (self.watched or 0) + 1
+        measure: Any = next(name for name, cls in parts.METRICS.items() if cls is type(self.metric))
+        try:
+            return tandem.Tandem(
+                self.level,
+                self.arrivals,
+                queues,
+                self.start,
+                measure,
+                watch,
+                self.residuals,
+                time_unit=self.time_unit,
+            )
+        except rareq.InputError:  # it is too long, or it never empties
+            return None
+
+    def closed_form(self) -> Solution | None:
+        if self.ring is None:
+            return self.derived(formulas.solve)
+        is_fixed = getattr(self.arrivals, "stretch", None) == "inf"
+        if not is_fixed or (steady := self.derived(replaying.round_and_round)) is None:
+            return None
+        share = float(steady.shares[0])
+        return Solution(math.log(share) if share else -math.inf, figures={"formula": "replay"})
+
+    def playback(self, spare: int = 1) -> Playback:
+        """The network row by row, with `spare` times the usual records."""
+        return self.derived(playable.playback, spare)
+
+    def draws_unseen(self, log_probability: float) -> list[Notice]:
+        """Warnings if the event may come from a draw that is too rare for splitting to meet."""
+        return long_draws.doubts(self, log_probability)
+
+    def markov_forms(self) -> Iterator[rareq.MarkovForm]:
+        return markov.forms(self)
+
+    def known(self) -> Solution | None:
+        if self.metric.is_cycle and np.dot(self.sizes, self.customers) >= self.level:
+            return Solution(0.0)
+        most = sum(exact_size(size) * self.room(j) for j, size in enumerate(self.sizes) if size)
+        if type(self.metric) in features.COUNT_METRICS and most < self.level:
+            most = float(most)
+            message = f"The capacities add up to {most:g}, so the level can never be reached."
+        elif (
+            self.metric.times_one_queue
+            and self.has_standard_parts
+            and not self.losing
+            and self._never_waits()
+        ):
+            message = "Nobody can wait that long: a server is free, or room or patience ends first."
+        else:
+            return None
+        return Solution(-math.inf, (Notice("cannot-overflow", message, distrust=True),))
+
+    def _never_waits(self) -> bool:
+        queue = self.queues[self.watched or 0]
+        longest = queue.patience.support()[1] if queue.patience else math.inf
+        is_alone = len(self.queues) == 1 and not (queue.arrivals or queue.next)
+        keeps_up = queue.service.support()[1] <= queue.servers * self.arrivals.support()[0]
+        if self.paired and is_alone and keeps_up:
+            return True
+        return queue.capacity == queue.servers or longest <= (self.deadline or 0.0)
+
+    def decay_rate(self) -> float | None:
+        """It is known for one queue on its own."""
+        first = self.relevant[0]
+        alone = len(self.relevant) == 1 and not self.routing[first, first]
+        queue = self.queues[first]
+        if self.is_beyond_theory or not self.has_standard_parts:
+            return None
+        if not alone or self.metric.has_deadline or queue.capacity or queue.patience:
+            return None
+        rate = Route.of(self, first).rate
+        is_open = getattr(self.arrivals, "stretch", 1) is None
+        return None if is_open or rate >= STEEPEST * 0.999 else rate / queue.size
+
+    def hazards(self) -> rareq.Hazards:
+        heavy = hidden = None
+        for j in reversed(self.relevant):
+            queue, name = self.queues[j], self.names[j]
+            if is_heavy(queue.service) and self.room(j) > queue.servers:
+                heavy = (
+                    f"the service time of queue {name} has a heavy tail: its moment generating "
+                    "function is infinite. The event then comes from a few very long services."
+                )
+            is_crowd = queue.servers >= _CROWD and not exponential_rate(queue.service)
+            if is_crowd and self.chain(j).log_tail(queue.servers) < _LOG_CLIMB:
+                hidden = f"that depends on the work left at each of the servers of queue {name}"
+        return rareq.Hazards(heavy_tail=heavy, hidden_work=hidden)
+
+    def doubts(self, log_probability: float) -> list[Notice]:
+        of_stalls = stalls.doubts(*self._tilted_services(), self._rarity, log_probability)
+        of_skips = self.skipping.doubts(log_probability) if self.skipping else []
+        return [
+            *of_stalls,
+            *of_skips,
+            *self.derived(two_ways.doubts),
+            *self.derived(record_supply.doubts),
+        ]
+
+    def splitting_doubts(self, log_probability: float) -> list[Notice]:
+        unseen = stalls.unseen(*self._tilted_services(), log_probability)
+        return [*unseen, *long_draws.doubts_of_parts(self)]
+
+    def _tilted_services(self) -> tuple[list[Law], list[float]]:
+        """Each queue's service, and its tilt on the way to overflow through that queue."""
+        if self.paired:
+            return [], []
+        routes = [Route.of(self, j) for j in range(len(self.queues))]
+        tilts = [r.tilting(r.rate).services[j] * (j in self.relevant) for j, r in enumerate(routes)]
+        return [queue.service for queue in self.queues], tilts
+
+    def summary(self) -> rareq.ImportanceFunction:
+        return NetworkSummary.of(self)
+
+    def importance_functions(self) -> dict[str, rareq.ImportanceFunction]:
+        if isinstance(self.arrivals, ArrivalProcess):
+            raise Inapplicable(
+                "the network's score does not see a burst coming, so splitting would miss bursts"
+            )
+        for j in self.losing:
+            chain = self.chain(j)
+            if 0 < chain.impatience < _RARELY * chain.servers * chain.service:
+                raise Inapplicable(
+                    f"giving up at queue {self.names[j]} is so rare that splitting would miss it"
+                )
+        return {"pressure": self.derived(Pressure.of)}
+
+    def analyze(self) -> rareq.Analysis:
+        own = analysis.report(self)
+        if self._tandem is None:
+            return own
+        plain = self._tandem.analyze()
+        loads = own.lines[: len(self.queues)]
+        return rareq.Analysis(own.figures | plain.figures, [*loads, *plain.lines])
+
+    def draw(self, axes: "Axes", seed: int) -> None:
+        analysis.draw(self, axes)

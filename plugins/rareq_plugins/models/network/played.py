@@ -1,0 +1,118 @@
+"""Any network as a machine that is handed the rows of its log."""
+
+import math
+
+import attrs
+
+from rareq import FAILED, GOAL, RUNNING, Array, ChangeOfMeasure, Random
+from rareq_plugins.queues.clocks import SOURCES
+from rareq_plugins.queues.engine.arrivals import PairedEngine, PairedState
+from rareq_plugins.queues.engine.loop import Engine
+from rareq_plugins.queues.playback import ABOVE, Playing, noting
+
+
+@attrs.define(kw_only=True)
+class PlayedState(PairedState):
+    """The state of a network that is played. It `is_spoilt` if it has had too few records."""
+
+    has_arrived: bool = False
+    room: float = 0.0
+    has_begun: bool = False
+    record: float = 0.0
+    """The highest occupancy of a cycle so far."""
+    outcome: int = RUNNING
+    is_spoilt: bool = False
+
+    def status(self) -> int:
+        return self.outcome
+
+
+@attrs.define(kw_only=True)
+class PlayedEngine(PairedEngine):
+    """The main arrivals draw no gap: each is set from outside."""
+
+    def _call_for(self, state: PlayedState, source: int, customer: int) -> None:  # type: ignore[override]
+        if source == 0:
+            state.entering_row, state.has_arrived = state.row, True
+        else:
+            Engine._call_for(self, state, source, customer)
+
+    def _run_out(self, state: PlayedState) -> None:  # type: ignore[override]
+        state.is_spoilt = True
+
+
+@attrs.define(kw_only=True)
+class NetworkPlaying(Playing):
+    """The `engine` counts room in whole parts of `unit`. Times within `tie` are one moment."""
+
+    engine: PlayedEngine
+    noted: int
+    """One of the constants of `noting`."""
+    gaps: Array
+    unit: float
+    tie: float
+    pay: float
+    """What one customer, or a unit of time, is of a share that has 1 for each row."""
+
+    def step(self, state: PlayedState, measure: ChangeOfMeasure, random: Random) -> None:  # type: ignore[override]
+        gap = self.gaps[state.row]
+        if state.is_starting:
+            self._start(state, measure, random)
+            gap = 0.0 if self.noted == noting.CYCLE_PEAK else gap
+        state.has_arrived = False
+        self.engine._set(state, 0, gap)
+        while not state.has_arrived and state.outcome != FAILED:
+            self._event(state, measure, random)
+        state.room = ABOVE * self.unit * state.occupancy
+
+    def drain(self, state: PlayedState, measure: ChangeOfMeasure, random: Random) -> None:  # type: ignore[override]
+        """All streams stop, and those who are present go through."""
+        at, count = 0, len(self.engine.queues) - 1
+        while at < state.clocks.size:
+            if state.clocks.items[at] & SOURCES > 2 * count:
+                state.clocks.remove(at)
+                at = 0
+            else:
+                at += 1
+        is_open = self.noted >= noting.LOSSES  # it is then not known on arrival
+        while is_open and state.total > 0:
+            self._event(state, measure, random)
+
+    def _start(self, state: PlayedState, measure: ChangeOfMeasure, random: Random) -> None:
+        engine, count = self.engine, len(self.engine.queues) - 1
+        state.is_starting = False
+        for queue in range(1, count + 1):
+            engine._start_queue(state, queue)
+            engine._draw(state, measure, random)
+
+    def _event(self, state: PlayedState, measure: ChangeOfMeasure, random: Random) -> None:
+        engine, outcomes = self.engine, self.outcomes
+        before, held = state.epoch + state.time, ABOVE * self.unit * state.occupancy
+        state.judged, state.earned, state.exposure = -1.0, 0.0, 0.0
+        engine.step(state, measure, random)
+        engine._draw(state, measure, random)
+        room = ABOVE * self.unit * state.occupancy
+        if state.judged == math.inf:
+            outcomes.note_missed(self.pay)
+        elif state.judged >= 0.0:
+            outcomes.note(state.judged - self.tie, self.pay)
+        elif self.noted == noting.ROOM_OVER_TIME:
+            outcomes.note(held, self.pay * max(state.epoch + state.time - before, 0.0))
+        elif self.noted == noting.ROOM_AT_ARRIVAL and state.exposure > 0.0:
+            outcomes.note(room, self.pay)
+        elif self.noted == noting.LOSSES:
+            outcomes.note_loss(state.earned * self.pay, state.exposure * self.pay)
+        elif self.noted == noting.CYCLE_PEAK:
+            self._follow_cycle(state, room)
+
+    def _follow_cycle(self, state: PlayedState, room: float) -> None:
+        if not state.has_begun and state.total > 0:
+            state.has_begun = True
+            self.outcomes.noted += 1.0
+        if room > state.record:
+            self.outcomes.note_record(state.record, room)
+            state.record = room
+        if state.has_begun and state.total == 0:
+            state.outcome = FAILED
+        elif room > self.outcomes.threshold:
+            state.outcome = GOAL

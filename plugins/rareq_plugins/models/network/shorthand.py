@@ -1,0 +1,49 @@
+"""`rareq.one_queue`, whose parameters are also the flags that stand in place of a model file."""
+
+from typing import Annotated, Any
+
+from rareq import Flag
+
+_ARRIVALS = Flag("In place of a MODEL. A log, FILE[:COLUMN], or a rate such as 20/s.", "TEXT")
+_SERVICE = Flag(
+    "With --arrivals. Times, FILE[:COLUMN], or a mean such as 50ms. The log's own stay with their "
+    "rows.",
+    "TEXT",
+)
+_INDEPENDENT = Flag("Part durations from rows.", type=bool, earlier=None)
+"""In a checkpoint of version 1 nothing is paired, and no key says so. None stands for that."""
+
+
+def one_queue(
+    arrivals: Annotated[Any, _ARRIVALS],
+    service: Annotated[Any, _SERVICE],
+    servers: Annotated[int, Flag("With --arrivals.  [1]", "N", int)] = 1,
+    *,
+    resolution: Annotated[float | None, Flag("The tick of the log's clock.", "S", float)] = None,
+    measure: Annotated[str | None, Flag("With --arrivals.  [arrival, or wait]", "NAME")] = None,
+    deadline: Annotated[Any, Flag("With --arrivals, such as 250ms.", "TIME")] = None,
+    patience: Annotated[Any, Flag("With --arrivals: its mean, such as 2min.", "TIME")] = None,
+    independent: Annotated[bool, _INDEPENDENT] = False,
+) -> dict[str, Any]:
+    """The model of one queue. Times are in seconds.
+
+    It is a dict of a model file's shape, with no level, to which you may add keys.
+
+    Args:
+        arrivals: A log, as "FILE[:COLUMN[:UNIT]]"; its instants, as an array or a column of pandas
+            or polars; a data frame; or a Poisson rate such as "20/s".
+        service: Measured times, in the same ways; or an exponential law's mean, such as "50ms".
+            Each request keeps its own duration if this is the same file or frame, the name of a
+            column of that frame, or an array as long as that of the instants.
+        servers: They share one line.
+        resolution: The tick of the log's clock, if it is coarse.
+        measure: Any of a network's. By default it is "wait" with a deadline, and else "arrival".
+        deadline: A time, such as "250ms".
+        patience: The mean of an exponential patience, such as "2min".
+        independent: Draw the measured times independently, whichever rows they came from.
+    """
+    from rareq_plugins.models.network.flag_values import table_of  # it imports pyarrow
+
+    question = {"measure": measure, "deadline": deadline, "patience": patience}
+    keys = table_of(arrivals, service, servers, resolution, **question, independent=independent)
+    return {"model": "network"} | keys

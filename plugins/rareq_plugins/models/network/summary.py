@@ -1,0 +1,336 @@
+"""The few numbers that sum up a network, for guided splitting.
+
+A queue's peak is its backlog, plus the rise that a fluid would make before its stalls end. With a
+deadline, the first number is the longest that any customer who is present can expect to take.
+"""
+
+import math
+from typing import Self
+
+import attrs
+import numpy as np
+
+from rareq import Array, ImportanceFunction, constant
+from rareq_plugins.models.network import approximations
+from rareq_plugins.models.network.building import Buildable
+from rareq_plugins.queues import summaries
+from rareq_plugins.queues.clocks import SOURCE_BITS, SOURCES, STOPPED
+from rareq_plugins.queues.lines import NOBODY
+from rareq_plugins.queues.state import NetworkState
+from rareq_plugins.queues.station import Station
+from rareq_plugins.queues.summaries import (
+    LONGEST_INTERARRIVAL,
+    MOST_OTHERS,
+    PHASE_KIND,
+    PHASE_PROMISE,
+    capped,
+    stall_length,
+)
+
+SIZE = 0
+"""The column of `queues` with what a customer there adds to the main number."""
+SERVERS = 1
+"""The queue's servers."""
+MEAN = 2
+"""Its mean service time."""
+INFLOW = 3
+"""The rate at which customers come to it."""
+RESIDUAL = 4
+"""The mean that is left of a service in progress."""
+STALL = 5
+"""The time to go from which a service is a stall."""
+NEARNESS = 6
+"""Where both a loss and a late customer are the event, what puts a count on the main number."""
+HORIZON = 7
+"""The wait that brings the event about. At one of several servers, a longer service adds no more.
+"""
+
+PEAK = 0
+"""The column of `scratch` with a queue's peak."""
+WORK = 1
+"""The work in hand, beyond what is usual."""
+STALLS = 2
+"""How many of its services are stalls."""
+DELAY = 3
+"""What long services add to a wait."""
+ONWARD = 4
+"""The time that a customer can expect to spend in the network after this queue."""
+
+_CLEAR_LEAD = 7.0
+"""If theory makes a loss exp(7) times as likely as a late customer, only counts are shown."""
+_KEPT_STALLS = 8
+"""So many of a queue's longest stalls enter its peak. An event seldom takes more."""
+_STEPS = 60
+"""A deadline is so many steps of the main number, which is about what the guide can learn."""
+_SAFE_NATS = 36.0
+"""A customer who is this unlikely to give up is taken for one who never will."""
+_FIXED_NUMBERS = 4
+"""The numbers that every network has, before the peaks of the other queues."""
+_MOST_NUMBERS = 10
+"""The most that a summary may have."""
+
+
+@attrs.define(eq=False)
+class NetworkSummary(ImportanceFunction):
+    """The main number, the longest stall, the phase, the stalled servers, and other peaks.
+
+    Then come how near anybody is to giving up, the time that the latest customer has still to go,
+    and the state's regime.
+    """
+
+    queues: Array
+    others: Array
+    phases: Array
+    visits: Array
+    """The mean visits to each queue, after leaving each other."""
+    level: float
+    pace: float
+    """The main arrivals' rate, times what one adds to the main number."""
+    line: int
+    """The queue of a wait, 0 for a response, and -1 without a deadline."""
+    unit: float
+    impatient: Array
+    """The queues at which to give up is a part of the event."""
+    outlasts: bool
+    """Whether a customer must outlast its own patience in order to be late."""
+    lull: float
+    """Where arrivals come in batches, so long a time to the next one is a phase of its own."""
+    arrival_size: float
+    """What the next main arrival adds to the main number."""
+    has_regimes: bool
+    """Whether the network has a part of the user's, or skips time."""
+    scratch: Array
+    stalls: Array
+    numbers: Array
+
+    @classmethod
+    def of(cls, model: Buildable) -> Self:
+        """The summary of this network."""
+        count, chances = len(model.queues), model.derived(approximations.log_chances)
+        main = model.watched if model.watched is not None else int(np.argmax(chances))
+        is_loss = approximations.loss_lead(model) > _CLEAR_LEAD
+        if is_loss and chances[main] < max(chances):
+            main = int(np.argmax(chances))
+        counted = any(model.sizes) and model.level is not None and model.watched is None
+        alone = model.metric.level_is_room and model.room(main) < model.filling(main)
+        sizes = (
+            np.array(model.sizes) / max(model.sizes)
+            if counted and not alone
+            else np.eye(count)[main]
+        )
+        ranked = sorted(model.relevant, key=lambda j: (-chances[j], -model.loads[j]))
+        is_timed = model.metric.has_deadline and not is_loss
+        shows_main = is_timed and (
+            model.metric.times_whole_stay or bool(model.losing) or not model.has_standard_parts
+        )
+        has_regimes = not model.has_standard_parts or model.skipping is not None
+        impatient = [j + 1 for j in model.losing if model.queues[j].patience]
+        has_patience = any(model.queues[j].patience for j in model.relevant)
+        outlasts = is_timed and has_patience and not impatient
+        spare = _MOST_NUMBERS - _FIXED_NUMBERS - is_timed - has_regimes - bool(impatient)
+        others = [j + 1 for j in ranked if j != main or shows_main][: min(MOST_OTHERS, spare)]
+        nearness = np.zeros(count)
+        for j in model.losing if is_timed else ():
+            nearness[j] = _STEPS / max(approximations.count_at_loss(model, j), 1.0)
+        rows = [
+            (
+                size,
+                q.servers,
+                max(q.service.expectation(), 1e-300),
+                flow,
+                approximations.residual(q.service),
+                stall_length(q.service),
+                near,
+                _horizon(model, q),
+            )
+            for size, q, flow, near in zip(
+                sizes, model.queues, model.traffic, nearness, strict=True
+            )
+        ]
+        line = (main + 1) * (model.metric.times_one_queue) if is_timed else -1
+        level = min(model.filling(main), model.room(main))
+        level = (
+            level
+            if level < math.inf or not is_loss
+            else 4 * approximations.needed(model, main) + _STEPS
+        )
+        visits = np.linalg.solve(np.eye(count) - model.routing, model.routing)
+        return cls(
+            constant([(0, 1, 1, 0, 0, 0, 0, 0), *rows]),
+            constant(others, np.int64),
+            summaries.phase_table(approximations.memory_of(model), approximations.distance(model)),
+            constant(np.pad(visits, ((1, 0), (1, 0)))),
+            float(level if line < 0 else _STEPS),
+            float(sizes[0] / model.arrivals.expectation() * (line < 0)),
+            line,
+            (model.deadline or rows[main][MEAN]) / _STEPS,
+            constant(impatient, np.int64),
+            outlasts,
+            summaries.STALL * model.arrivals.expectation()
+            if approximations.has_batches(model)
+            else math.inf,
+            float(sizes[0] * (line < 0)),
+            has_regimes,
+            np.zeros((count + 1, 5)),
+            np.zeros((count + 1, _KEPT_STALLS + 1)),
+            np.zeros(_MOST_NUMBERS),
+        )
+
+    def score(self, state: NetworkState) -> float:
+        self.summarize(state, self.numbers)
+        return self.numbers[0]
+
+    def summarize(self, state: NetworkState, numbers: Array) -> None:
+        self._scan(state)
+        total, longest, stalled = 0.0, 0.0, 0.0
+        for j in range(1, len(self.queues)):
+            self._peak(state, j)
+            total += self.queues[j, SIZE] * self.scratch[j, PEAK]
+            if self.scratch[j, STALLS]:
+                longest = max(longest, self.queues[j, INFLOW] * self.stalls[j, 0])
+                stalled += self.scratch[j, STALLS] * (self.queues[j, SERVERS] > 1)
+        if state.timed[0]:
+            gap = min(self.pace * (state.ends[0] - state.time), LONGEST_INTERARRIVAL)
+            total -= gap - self.arrival_size
+        numbers[1], numbers[2], numbers[3] = (
+            math.log1p(longest) if longest else 0.0,
+            state.phase,
+            stalled,
+        )
+        if state.timed[0] and state.ends[0] - state.time > self.lull:
+            numbers[2] = 1.0
+        if len(self.phases):
+            total += self.phases[state.phase, PHASE_PROMISE]
+            numbers[2] = self.phases[state.phase, PHASE_KIND]
+        at = _FIXED_NUMBERS
+        for k in range(len(self.others)):
+            numbers[at] = capped(self.scratch[self.others[k], PEAK], 4 * self.level)
+            at += 1
+        if len(self.impatient):
+            numbers[at] = self._nats_to_give_up(state)
+            at += 1
+        if self.line >= 0:
+            latest, left, offered = self._latest(state)
+            if self.outlasts:  # what is missing is then a customer who is patient enough
+                left = max(offered - latest, 0.0)
+            if self.line > 0 or self.outlasts:
+                latest = max(latest, offered)
+            numbers[at] = capped(left / self.unit, self.level) / 6
+            at += 1
+            if self.line == 0 or len(self.phases) == 0:
+                total = 0.0
+            total = (
+                max(latest, total * self.queues[self.line, MEAN] / self.queues[self.line, SERVERS])
+                / self.unit
+            )
+            for j in range(1, len(self.queues)):
+                total = max(total, self.queues[j, NEARNESS] * self.scratch[j, PEAK])
+        if self.has_regimes:
+            numbers[at] = state.regime()
+        numbers[0] = capped(total, self.level)
+
+    def _scan(self, state: NetworkState) -> None:
+        """Sum the work in hand at each queue, and sort its longest stalls."""
+        scratch, stalls, clocks = self.scratch, self.stalls, state.clocks
+        for j in range(len(scratch)):
+            scratch[j, WORK] = scratch[j, STALLS] = 0.0
+        for at in range(clocks.size):
+            j = clocks.items[at] & SOURCES
+            if 0 < j < len(scratch):
+                left, usual = clocks.keys[at] - state.time, self.queues[j, STALL]
+                excess = min(left, usual) - min(self.queues[j, RESIDUAL], usual / 2)
+                horizon = self.queues[j, HORIZON]
+                scratch[j, WORK] += excess if left < horizon else horizon
+                if left > usual:
+                    place = int(scratch[j, STALLS])
+                    scratch[j, STALLS] = min(place + 1, _KEPT_STALLS)
+                    while place > 0 and stalls[j, place - 1] < left - usual:
+                        stalls[j, place] = stalls[j, place - 1]
+                        place -= 1
+                    stalls[j, place] = left - usual
+
+    def _peak(self, state: NetworkState, j: int) -> None:
+        queue, own, stalls = self.queues[j], self.scratch[j], self.stalls[j]
+        rise, count = queue[INFLOW] / queue[SERVERS] * own[WORK], int(own[STALLS])
+        for k in range(count):
+            span = stalls[k] - (stalls[k + 1] if k + 1 < count else 0.0)
+            rise += span * max(queue[INFLOW] - (queue[SERVERS] - k - 1) / queue[MEAN], 0.0)
+        own[PEAK], own[DELAY] = state.customers[j] + rise, rise / max(queue[INFLOW], 1e-300)
+
+    def _wait(self, j: int, ahead: float) -> float:
+        each = self.queues[j, MEAN] / self.queues[j, SERVERS]
+        return max(self.scratch[j, DELAY] + (ahead + 1.0) * each, 0.0)
+
+    def _patience_left(self, state: NetworkState, customer: int) -> float:
+        """Inf if the customer has no patience, or it is not drawn yet."""
+        running = state.timers.running
+        if not len(running.places) or running.places[customer] == STOPPED:
+            return math.inf
+        return running.keys[running.places[customer]] - state.time
+
+    def _nats_to_give_up(self, state: NetworkState) -> float:
+        """About -log of the chance that the likeliest of those who wait will give up.
+
+        Fewer services must end within its patience than it has still to wait for. Their number is
+        about Poisson, whose square root is about normal with the variance 1/4.
+        """
+        least = _SAFE_NATS
+        for k in range(len(self.impatient)):
+            j, ahead = self.impatient[k], 0
+            rate = self.queues[j, SERVERS] / self.queues[j, MEAN]
+            customer = state.lines.first(j)
+            while customer != NOBODY:
+                patience, wait = self._patience_left(state, customer), self._wait(j, ahead)
+                margin = math.sqrt(max(patience, 0.0)) - math.sqrt(wait)
+                least = min(least, 2.0 * rate * max(margin, 0.0) ** 2)
+                customer, ahead = state.lines.behind(customer), ahead + 1
+        return least
+
+    def _latest(self, state: NetworkState) -> tuple[float, float, float]:
+        """The longest time that a customer can expect to take, and how much of it is to come.
+
+        Last comes the longest wait that a newcomer with endless patience could expect.
+        """
+        scratch, lines, latest, left, offered = self.scratch, state.lines, 0.0, 0.0, 0.0
+        for j in range(1, len(scratch) * (self.line == 0)):
+            scratch[j, ONWARD] = 0.0
+            for k in range(1, len(scratch)):
+                waiting = state.customers[k] - self.queues[k, SERVERS]
+                wait = self._wait(k, waiting) if waiting >= 0 and k != j else 0.0
+                scratch[j, ONWARD] += self.visits[j, k] * (wait + self.queues[k, MEAN])
+        for at in range(state.clocks.size * (self.line == 0)):
+            item = state.clocks.items[at]
+            if 0 < item & SOURCES < len(scratch):
+                own = state.clocks.keys[at] - state.time + scratch[item & SOURCES, ONWARD]
+                whole = own + state.time - state.since[item >> SOURCE_BITS]
+                if whole > latest:
+                    latest, left = whole, own
+        for at in range(state.pending * (self.line == 0)):
+            item = state.undrawn[at]
+            if 0 < item & SOURCES < len(scratch):
+                own = self.queues[item & SOURCES, MEAN] + scratch[item & SOURCES, ONWARD]
+                whole = own + state.time - state.since[item >> SOURCE_BITS]
+                if whole > latest:
+                    latest, left = whole, own
+        for j in range(max(self.line, 1), self.line + 1 if self.line else len(scratch)):
+            beyond = 0.0 if self.line else self.queues[j, MEAN] + scratch[j, ONWARD]
+            slot, ahead = lines.after[lines.slots + j], 0
+            while slot < lines.slots:
+                wait = self._wait(j, ahead)
+                patience = self._patience_left(state, slot) if self.outlasts else math.inf
+                own = wait + beyond if wait <= patience else patience
+                whole = own + state.time - state.since[slot]
+                if whole > latest:
+                    latest, left = whole, own
+                slot, ahead = lines.after[slot], ahead + (wait <= patience)
+            if state.busy[j] == self.queues[j, SERVERS]:
+                offered = max(offered, self._wait(j, ahead))
+        return latest, left, offered
+
+
+def _horizon(model: Buildable, queue: Station) -> float:
+    """Inf for a lone server, and where long services are counted as stalls."""
+    if queue.servers == 1 or stall_length(queue.service) < math.inf:
+        return math.inf
+    longest = queue.patience.support()[1] if queue.patience else math.inf
+    return min(longest, model.deadline or math.inf)

@@ -1,0 +1,71 @@
+"""The least warm-up that a network's own time scales call for.
+
+A plain path of a few thousand events may never see an hourly batch or a rare, long service. So
+these are read from the laws, before anything is sampled.
+"""
+
+import math
+
+import numpy as np
+
+from rareq import Law
+from rareq_plugins.models.network import approximations
+from rareq_plugins.models.network.keys import Keys
+from rareq_plugins.models.network.lengths import Lengths
+from rareq_plugins.queues.theory.decay import is_heavy
+
+_MEANS = 10
+"""The warm-up is at least so many of any clock's mean, and of the mean that is left of it."""
+_OLDER_CLOCKS = 5e-4
+"""It is so long that an older clock runs at most this share of the time."""
+_HEAVY_ARRIVALS = 5e4
+"""A heavy tail asks for at most so many arrivals. Its oldest clocks are left to the A-cycles."""
+_FILLS = 3
+"""The warm-up is also so many times what the slowest queue takes to fill to its median."""
+_RELAXATIONS = 2
+"""And so many of any queue's relaxation times, which a start from empty outlasts but little."""
+
+
+def least_time(model: Keys) -> float:
+    """The time after which every clock and every queue that matters has forgotten the start."""
+    streams = [model.arrivals, *(model.queues[j].arrivals for j in model.relevant)]
+    clocks = [(law, 1 / law.expectation()) for law in streams if isinstance(law, Law)]
+    for j in model.relevant:
+        queue = model.queues[j]
+        if j not in model.paired:
+            clocks.append((queue.service, float(model.traffic[j])))
+        own = (law for timer in queue.timers for law in timer.laws().values())
+        clocks += [(law, 1 / (law.expectation() or math.inf)) for law in own]
+    # The height shows the fullest queue, so it can hide another that is still filling.
+    return max(
+        *(_to_forget(law, rate, float(model.outside.sum())) for law, rate in clocks),
+        *(_MEANS * model.queues[j].service.expectation() for j in model.relevant),
+        *(_FILLS * model.chain(j).time_to_fill() for j in model.relevant),
+        *(_RELAXATIONS * _relaxation(model, j) for j in model.relevant),
+    )
+
+
+def _to_forget(law: Law, rate: float, arrival_rate: float) -> float:
+    """For a clock that is set at this rate."""
+    least = _MEANS * max(law.expectation(), approximations.residual(law))
+    if (lengths := Lengths.of(law)) is None or not rate > 0:
+        return least
+    oldest = lengths.age(_OLDER_CLOCKS / max(rate * law.expectation(), _OLDER_CLOCKS))
+    if is_heavy(law):
+        return max(least, min(oldest, _HEAVY_ARRIVALS / arrival_rate))
+    is_always_running = rate * law.expectation() > 0.999
+    return max(least, oldest, _MEANS * lengths.age(0.5) * is_always_running)
+
+
+def _relaxation(model: Keys, j: int) -> float:
+    """That of the Brownian motion which stands for the queue's line (Abate and Whitt 1987)."""
+    queue, chain = model.queues[j], model.chain(j)
+    if model.paired or not chain.log_tail(queue.servers) > math.log(0.5):
+        return 0.0  # it seldom has a line, and its services decide
+    variability = approximations.residual(queue.service) * chain.service
+    variance = 2 * chain.arrivals * min(variability, 1.0)
+    drift = abs(chain.servers * chain.service - chain.arrivals)
+    free = 2 * variance / drift**2 if drift else math.inf
+    patience = 1 / chain.impatience if chain.impatience else math.inf
+    visits = np.linalg.inv(np.eye(len(model.queues)) - model.routing)[j, j]
+    return min(visits * min(free, chain.room**2 / variance / 4), patience)

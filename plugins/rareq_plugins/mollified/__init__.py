@@ -1,8 +1,0 @@
-"""What the subsolution samplers of every model share. It registers nothing itself."""
-
-from rareq_plugins.mollified.markov import PieceKernel
-from rareq_plugins.mollified.pieces import Pieces
-from rareq_plugins.mollified.selection import least_variable
-from rareq_plugins.mollified.widths import Mollified
-
-__all__ = ["Mollified", "PieceKernel", "Pieces", "least_variable"]

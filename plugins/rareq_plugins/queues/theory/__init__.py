@@ -1,0 +1,1 @@
+"""Large deviations and approximations, which guide the samplers and the searches."""

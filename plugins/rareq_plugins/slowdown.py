@@ -1,0 +1,5 @@
+"""The slow-down network."""
+
+from rareq_plugins.models.slowdown import Slowdown
+
+__all__ = ["Slowdown"]
