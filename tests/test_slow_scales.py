@@ -66,7 +66,7 @@ def test_long_spells_to_two_percent():
 def test_plain_monte_carlo_skips_nothing_and_waits_for_the_batch():
     model = rareq.load_model(BATCH)
     assert model.settling().warm_up > 5 * 3600 * 50
-    assert type(model.simulation().state) is not type(model.with_time_skipped().initial_state())
+    assert type(model.simulation().state) is not type(model.condensed().initial_state())
     result = rareq.estimate(model, method="monte-carlo", runs=2)
     assert result.hits == 2
 
@@ -75,7 +75,7 @@ def test_a_wait_at_a_slow_queue_counts_the_time_that_was_skipped():
     """The second queue is M/M/1 at a load of 0.2, with services of 100,000."""
     queues = {"service": disguised(0.5), "next": {"2": 2e-6}}, {"service": exponential(1e5)}
     model = network(exponential(1), *queues, measure="wait", watch=2, deadline=1e5)
-    tally = rareq.Pilot().run(rareq.load_model(model).with_time_skipped().simulation(), 1e8)
+    tally = rareq.Pilot().run(rareq.load_model(model).condensed().simulation(), 1e8)
     assert tally.relative_error < 0.03
     assert abs(tally.log_mean - (math.log(0.2) - 0.8)) < 4 * tally.relative_error
 

@@ -16,10 +16,10 @@ class Reducible:
         """Models with the same answer, the handiest first. A method gets the first it takes."""
         return [self]
 
-    def with_time_skipped(self) -> Any:
-        """A form with the same answer, in which one event may stand for very many.
+    def condensed(self) -> Any:
+        """A form with the same answer, in which one event or clock may stand for many.
 
-        Its rare events then weigh very unequally, so only a method that seeks them out may take it.
+        Its rare events may weigh very unequally, so only a method that seeks them out may take it.
         """
         return self
 

@@ -17,3 +17,11 @@ class Estimator(Component, abc.ABC):
     @abc.abstractmethod
     def replicate(self, path: Path) -> float:
         """The log of one unbiased estimate, or -inf for 0. The path stands at its start."""
+
+    def mean_events(self) -> float | None:
+        """About the mean events of a run, if they are known. It is called from Python.
+
+        In a steady state, that sets how many A-cycles start. Otherwise each batch has to find it
+        out, which is noisy if a few of them cost the most.
+        """
+        return None

@@ -147,7 +147,12 @@ class PlainBatch(Estimator):
 
 @attrs.define
 class Batch(Estimator):
-    """Hands some of the nominal path's states in A to `each`, which estimates one A-cycle."""
+    """Hands some of the nominal path's states in A to `each`, which estimates one A-cycle.
+
+    Attributes:
+        copy_cost: The events that cost as much as to copy a state.
+        known_cost: The mean events of an A-cycle; 0 if it has to be found out.
+    """
 
     warm_up: float
     span: float
@@ -155,6 +160,7 @@ class Batch(Estimator):
     origin: State
     copy_cost: float
     is_settled: bool = True
+    known_cost: float = 0.0
     plain: Identity = attrs.field(factory=Identity)
     _visits: float = 1.0
     _steps: float = 2.0
@@ -184,7 +190,8 @@ class Batch(Estimator):
 
         It depends only on what came earlier, so it adds no bias.
         """
-        return min(_EFFORT * self._steps * self._tried / (self._visits * self._spent), 1.0)
+        cost = self.known_cost + self.copy_cost if self.known_cost else self._spent / self._tried
+        return min(_EFFORT * self._steps / (self._visits * cost), 1.0)
 
     def _branch(self, path: Path) -> float:
         state, events = path.state, path.events

@@ -173,9 +173,9 @@ def in_batches(simulation: Simulation, settling: Settling) -> Simulation:
     estimator: Estimator = PlainBatch(warm_up, _span(settling, *_PLAIN_SPANS), settling.is_sure)
     if not simulation.is_plain:
         cost = 1 + state.width() / _NUMBERS_PER_EVENT
-        estimator = Batch(
-            warm_up, _span(settling, *_SPANS), simulation.estimator, state, cost, settling.is_sure
-        )
+        each, span = simulation.estimator, _span(settling, *_SPANS)
+        known_cost = each.mean_events() or 0.0
+        estimator = Batch(warm_up, span, each, state, cost, settling.is_sure, known_cost)
     transition = Excursion(simulation.transition)
     return attrs.evolve(simulation, state=state, transition=transition, estimator=estimator)
 

@@ -75,7 +75,7 @@ class GuidedSplitting(rareq.Method):
         return tuned
 
     def _fresh(self, model: rareq.Model, seed: int) -> Learner:
-        model = model.with_time_skipped()
+        model = model.condensed()
         return Learner(model, *fields.summary_of(model, self.importance), seed)
 
     @staticmethod
@@ -99,13 +99,13 @@ class GuidedSplitting(rareq.Method):
         return self._learners[id(model)]
 
     def simulation(self, model: rareq.Model) -> rareq.Simulation:
-        return self._learner(model).finished().simulation(model.with_time_skipped())
+        return self._learner(model).finished().simulation(model.condensed())
 
     def denominator(self, model: rareq.Model) -> rareq.Simulation | None:
-        return model.with_time_skipped().denominator()
+        return model.condensed().denominator()
 
     def doubts(self, model: rareq.Model, log_probability: float) -> list[Notice]:
-        doubts = model.with_time_skipped().doubts(log_probability)
+        doubts = model.condensed().doubts(log_probability)
         return [each for each in doubts if each.code != "rare-stalls"]
 
     def notices(self, model: rareq.Model) -> list[Notice]:

@@ -23,15 +23,20 @@ from rareq_plugins.methods.guided.windows import (
     DEFENSIVE_RATE,
     FRAME_COLUMNS,
     SQUARES,
+    STAGE_EVENTS,
+    STAGE_RUNS,
     SUM,
     TOTALS,
     SteadyWindows,
     Windows,
 )
+from rareq_plugins.methods.roulette import Roulette
 
 FIRST_DEFENSIVE_RATE = 0.15
 """A new bin's defensive samples for each main one: enough to learn whether they pay, at small
 cost."""
+_OF_ONE_STAGE = SUM, SQUARES, STAGE_RUNS, STAGE_EVENTS
+"""The totals that each stage of the pilot counts afresh."""
 _PILOT_CROWD = 20.0
 """The most paths that a pilot's run aims to have in a bin, since its importances may be far off."""
 _TRAIL_ENTRIES = 2**16
@@ -39,7 +44,9 @@ _TRAIL_ENTRIES = 2**16
 _STACK_NUMBERS = 2**20
 """The floats in the stack of waiting states, which is 8 MB."""
 _MOST_FRAMES = 2000
-"""The most states on that stack. When it is full, paths are not split, which adds no bias."""
+"""The most states on that stack."""
+_AMPLE_FRAMES = 500
+"""So many are never all in use. When a shorter stack is full, paths are not split."""
 _FEWEST_FRAMES = 8
 """The stack holds so many states however large they are, so that paths can still be split."""
 
@@ -97,7 +104,7 @@ class Guide:
             grid,
             Flows.of(room * is_learning),
             np.concatenate([self.bins, _new_bins(room - known)]),
-            np.where(np.isin(np.arange(TOTALS), (SUM, SQUARES)), 0.0, self.totals),
+            np.where(np.isin(np.arange(TOTALS), _OF_ONE_STAGE) & is_learning, 0.0, self.totals),
             self.flat,
             _PILOT_CROWD if is_learning else 1e300,
             self.floor,
@@ -109,6 +116,7 @@ class Guide:
             is_learning,
             np.zeros((frames, state.width())),
             np.zeros((frames, FRAME_COLUMNS)),
+            Roulette(is_stratified=frames >= _AMPLE_FRAMES),
         )
         measure = Streamed(self._stream(room, is_learning))
         simulation = model.simulation(measure=measure, importance=self.summary, estimator=windows)

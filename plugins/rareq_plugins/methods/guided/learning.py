@@ -76,6 +76,10 @@ _FINAL_EVEN = 0.1
 _LATE_SPLIT = 8.0
 """Starts are cheap and climbs are dear, so a climbing path carries up to this many starts'
 weight."""
+_QUICK_INTERVALS = 10
+"""A climb is quick if it reaches the event within about so many intervals."""
+_QUICK_SHARE = 0.4
+"""Quick climbs get at least this much work for each unit that follows the value function."""
 _NEGLIGIBLE = 1e-3
 """The least target weight, as a share of the weight with which a path should reach the goal."""
 _INTERVALS_PER_NAT = 3.0
@@ -233,7 +237,7 @@ class Learner:
         guide.is_reached = True
         guide.unit = float(values[START])
         bins[:, VALUE] = values
-        importances = values / guide.unit
+        importances = (values + self._for_quick_climbs(values)) / guide.unit
         bins[:, IMPORTANCE] = importances / np.sqrt(importances).clip(1, _LATE_SPLIT)
         visits = bins[:, MASS] * bins[:, IMPORTANCE] / guide.totals[RUNS]
         order = np.argsort(values)
@@ -245,6 +249,17 @@ class Learner:
         guide.flat = _PILOT_EVEN * max(visits.clip(0, 20).sum(), 1.0) / max(int(alive), 1)
         self._log_chance = math.log(guide.unit / max(float(values[top]) / _TYPICAL_REWARD, 1.0))
         self._largest_hazard = max(_HAZARD_MARGIN - self._log_chance, _LEAST_HAZARD_REACH)
+
+    def _for_quick_climbs(self, values: Array) -> Array:
+        """More importance for the last steps to the event, where the way before them is long.
+
+        In a long stall, say, the value is that of many chances. Each single one would else be left
+        to luck, though it costs little to split.
+        """
+        masses, lasting = self.guide.bins[:, MASS], 1 - 1 / _QUICK_INTERVALS
+        quick = flows.values(lasting * self._flows, self._sums, np.zeros_like(values))
+        work, quick_work = float(masses @ values), float(masses @ quick)
+        return quick * max(_QUICK_SHARE * work / quick_work - 1, 0.0) if quick_work else quick
 
     def _set_draws(self) -> None:
         """Set the length of an interval, each bin's defensive rate, and the tilts."""

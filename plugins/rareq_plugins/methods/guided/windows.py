@@ -15,6 +15,7 @@ from rareq_plugins.methods.guided.flows import Flows
 from rareq_plugins.methods.guided.grid import START, UNKNOWN, Grid
 from rareq_plugins.methods.guided.leaps import SURPRISE
 from rareq_plugins.methods.guided.trail import INTERVALS
+from rareq_plugins.methods.roulette import Roulette
 
 IMPORTANCE = 0
 """The column of `bins` with the paths that a bin should hold for each unit of weight."""
@@ -30,7 +31,10 @@ EXITS = 5
 """The column that counts the main samples that have left the bin."""
 STARTS = 6
 """The column that counts the runs that began in the bin, in a steady state."""
-BIN_COLUMNS = 7
+LOG_EMPHASIS = 7
+"""The column with the log of the factor on the flows out of the bin. It rises whenever a path comes
+that far outweighs all before it, since those were then not typical of the bin."""
+BIN_COLUMNS = 8
 """The width of `bins`."""
 
 RUNS = 0
@@ -43,7 +47,11 @@ OUTINGS = 3
 """The entry with the weight of the runs that went on after their first event."""
 AWAY = 4
 """The entry with the events that those took, by weight. Over `OUTINGS`, that is a plain length."""
-TOTALS = 5
+STAGE_RUNS = 5
+"""The entry that counts this stage's runs."""
+STAGE_EVENTS = 6
+"""The entry that counts their events."""
+TOTALS = 7
 """The length of `totals`."""
 
 _WEIGHT = 0
@@ -60,7 +68,15 @@ _SHARE = 5
 """The column with a copy's weight over its target."""
 _RATE = 6
 """The column with the defensive samples that were expected for each main sample."""
-FRAME_COLUMNS = 7
+_COPIES = 7
+"""The column with the number of main samples in all."""
+_LUCK = 8
+"""The column with the luck that they share out."""
+_THINNING = 9
+"""The column with their `thinning`."""
+_LEAST_MASS = 10
+"""The column with their `least_mass`."""
+FRAME_COLUMNS = 11
 """The width of `frames`."""
 
 SHORT_INTERVAL = 3
@@ -73,6 +89,8 @@ _STAYING = 0.125
 visit."""
 _COMMON_SHARE = 2e-4
 """A bin is in the recurrency set only if over this share of the runs start in it."""
+_OUTWEIGHS = 10.0
+"""A path far outweighs all that came to a bin before, if it has this many times their mass."""
 _EXITS_TO_KNOW = 20
 """Until so many paths have left a bin, none plays roulette there, lest the bin stay unknown."""
 _WINDOW = 2.5
@@ -90,8 +108,8 @@ class Windows(Estimator):
     Attributes:
         grid: Finds a state's bin.
         flows: Sums the weight that moves between bins, in a pilot.
-        bins: A row for each bin, with the columns `IMPORTANCE` to `STARTS`.
-        totals: The entries `RUNS` to `AWAY`.
+        bins: A row for each bin, with the columns `IMPORTANCE` to `LOG_EMPHASIS`.
+        totals: The entries `RUNS` to `STAGE_EVENTS`.
         flat: The paths that each bin gets in a run whatever its importance.
         crowd: The most paths that a bin should get in a run.
         floor: The least target weight.
@@ -99,14 +117,18 @@ class Windows(Estimator):
         interval: The events in a resampling interval.
         long_interval: The same, in a bin whose value is at least `assured`.
         assured: From this value on, the event is at hand, and no quick climb is left to miss.
-        event_allowance: Past so many events a run raises its targets, so that a poor guide cannot
+        event_allowance: Past so many events a run thins its paths out, so that a poor guide cannot
             make it endless.
         is_learning: Whether this is a pilot.
         states: A stack of saved states whose copies are waiting.
-        frames: A row for each of those, with the columns `_WEIGHT` to `_RATE`.
+        frames: A row for each of those, with the columns `_WEIGHT` to `_LEAST_MASS`.
+        roulette: Plays the windows' games.
         stack_size: The number of states on the stack.
         weight: The present path's weight.
         share: That weight over its target.
+        thinning: The paths that this one stands for, since the run passed its allowance. It is a
+            further factor on the weight, which the windows do not see.
+        least_mass: The most that this path has weighed in a bin whose mass was less than that.
         bin: The present path's bin, or -1 if it has ended.
         defensive_rate: The defensive samples expected for each main sample of this interval.
         is_defensive: Whether the present interval is a defensive sample.
@@ -127,9 +149,12 @@ class Windows(Estimator):
     is_learning: bool
     states: Array
     frames: Array
+    roulette: Roulette
     stack_size: int = 0
     weight: float = 0.0
     share: float = 0.0
+    thinning: float = 1.0
+    least_mass: float = 0.0
     bin: int = 0
     defensive_rate: float = 0.0
     is_defensive: bool = False
@@ -140,26 +165,42 @@ class Windows(Estimator):
         if path.state.status() != RUNNING:
             return self._log_payoff(path) if path.state.status() == GOAL else -math.inf
         self.totals[RUNS] += self.is_learning
+        self.totals[STAGE_RUNS] += self.is_learning
         if not self._may_start(path):
             return -math.inf
         self.stack_size = 0
         self.weight = 1.0
         self.share = 1.0
+        self.thinning = 1.0
+        self.least_mass = 0.0
         self.bin = START
+        self.roulette.begin(path.random)
         trail.earned = 0.0
         copies = 1
         while self._next(path, copies):
-            copies = self._run_interval(
-                path, max((path.events - began) / self.event_allowance, 1.0) ** 2
-            )
+            wanted = ((path.events - began) / self.event_allowance) ** 2
+            copies = self._run_interval(path) if self._outlasts_thinning(path, wanted) else 0
             if path.events - began > _MOST_EVENTS:
                 path.abandon()
                 break
         if self.is_learning:
             trail.back_to(0)
+            self.totals[STAGE_EVENTS] += path.events - began
             self.totals[SUM] += trail.earned / self.unit
             self.totals[SQUARES] += min(trail.earned / self.unit, 1e100) ** 2
         return math.log(trail.earned) if trail.earned > 0.0 else -math.inf
+
+    def mean_events(self) -> float | None:
+        """That of the pilot's last stage. In a stage itself the guide is new, so it is unknown."""
+        runs, events = self.totals[[STAGE_RUNS, STAGE_EVENTS]].tolist()
+        return events / runs if runs else None
+
+    def _outlasts_thinning(self, path: Path, wanted: float) -> bool:
+        """This game depends on what other paths have cost, so it leaves `roulette` out."""
+        if wanted <= _WINDOW * self.thinning:
+            return True
+        chance, self.thinning = self.thinning / wanted, wanted
+        return path.random.uniform() < chance
 
     def _next(self, path: Path, copies: int) -> bool:
         """Set up the next interval, of this path or else of a waiting one. False if none is
@@ -167,6 +208,8 @@ class Windows(Estimator):
         measure: Any = path.measure
         trail, has_room = measure.stream.trail, self.stack_size < len(self.frames)
         if copies:
+            if self.roulette.is_stratified and not has_room and not self.is_learning:
+                path.abandon()
             least = self.bins[START, DEFENSIVE_RATE] * min(self.weight, 1.0)
             self.defensive_rate = max(self.bins[self.bin, DEFENSIVE_RATE], least) * has_room
             self.is_defensive = False
@@ -177,7 +220,9 @@ class Windows(Estimator):
             frame = self.frames[self.stack_size]
             frame[_WEIGHT], frame[_BIN], frame[_SHARE] = self.weight, self.bin, self.share
             frame[_MAINS], frame[_DEFENSIVES], frame[_LENGTH] = copies, defensives, trail.length
-            frame[_RATE] = self.defensive_rate
+            frame[_RATE], frame[_COPIES] = self.defensive_rate, copies
+            frame[_LUCK] = self.roulette.luck
+            frame[_THINNING], frame[_LEAST_MASS] = self.thinning, self.least_mass
             self.stack_size += 1
         elif self.stack_size == 0:
             return False
@@ -185,13 +230,20 @@ class Windows(Estimator):
             frame = self.frames[self.stack_size - 1]
             path.state.restore(self.states[self.stack_size - 1])
             self.weight, self.bin, self.share = frame[_WEIGHT], int(frame[_BIN]), frame[_SHARE]
+            self.thinning, self.least_mass = frame[_THINNING], frame[_LEAST_MASS]
             trail.back_to(int(frame[_LENGTH]))
         self.defensive_rate, self.is_defensive = frame[_RATE], frame[_DEFENSIVES] > 0.0
         frame[_DEFENSIVES if self.is_defensive else _MAINS] -= 1.0
+        if self.is_defensive:
+            self.roulette.begin(path.random)
+        else:
+            self.roulette.inherit(
+                frame[_LUCK], int(frame[_MAINS]), int(frame[_COPIES]), path.random
+            )
         self.stack_size -= frame[_MAINS] == 0.0
         return True
 
-    def _run_interval(self, path: Path, target_factor: float) -> int:
+    def _run_interval(self, path: Path) -> int:
         """Run one resampling interval. Returns how many paths this one then becomes."""
         measure: Any = path.measure
         stream, source = measure.stream, self.bin
@@ -212,22 +264,24 @@ class Windows(Estimator):
                 earned += more
             if status != RUNNING or stream.deep > 0.0:
                 break
-        factor, before = stream.factor(self.defensive_rate), self.weight
+        factor, before = stream.factor(self.defensive_rate), self.thinning * self.weight
         stream.rest()
         if factor == 0.0:
             return 0
         if status == GOAL:
             earned += math.exp(self._log_payoff(path))
         self.weight *= factor
-        stream.trail.earned += self.weight * earned
+        stream.trail.earned += before * factor * earned
         self.bin = self._find(path) if status == RUNNING or self._may_go_on() else -1
         if status != RUNNING and self._is_over():
             self.bin = -1
         if self.is_learning:
             away = path.events - began - (source == START)
-            self.totals[AWAY] += self.weight * away
-            self.totals[OUTINGS] += self.weight * (source == START and (away > 0 or self.bin >= 0))
-            self.flows.add(source, self.bin, self.share * factor, earned)
+            self.totals[AWAY] += before * factor * away
+            is_outing = source == START and (away > 0 or self.bin >= 0)
+            self.totals[OUTINGS] += before * factor * is_outing
+            emphasis = math.exp(min(self.bins[source, LOG_EMPHASIS], 300.0))
+            self.flows.add(source, self.bin, emphasis * self.share * factor, earned)
             self.bins[source, EXITS] += self.bin != source and not self.is_defensive
             stream.trail.uses[INTERVALS] += 0 if self.is_defensive else path.events - began
             after = earned + (self.bins[self.bin, VALUE] if self.bin >= 0 else 0.0)
@@ -236,7 +290,7 @@ class Windows(Estimator):
             if after > 0.0 and self.bins[source, VALUE] > 0.0:
                 surprise = factor * after / self.bins[source, VALUE]
                 stream.trail.stress(first, min(max(surprise, 0.1), 100.0) ** 0.5)
-        return self._copies(path, source, target_factor) if self.bin >= 0 else 0
+        return self._copies(path, source) if self.bin >= 0 else 0
 
     def _find(self, path: Path) -> int:
         path.importance.summarize(path.state, self.grid.numbers)
@@ -261,30 +315,30 @@ class Windows(Estimator):
     def _log_payoff(self, path: Path) -> float:
         return path.log_weight()
 
-    def _copies(self, path: Path, source: int, target_factor: float) -> int:
+    def _copies(self, path: Path, source: int) -> int:
         """Split or play roulette, after an interval from bin `source`. Returns the copies."""
-        own, target = self.bins[self.bin], self.weight
-        if self.bin != UNKNOWN:
-            if self.is_learning:
-                own[MASS] += self.weight * (_STAYING if self.bin == source else 1.0)
-            else:  # where the pilot saw only far lighter paths, this one would split without end
-                own[MASS] = max(own[MASS], self.weight)
-            runs = self.totals[RUNS]
-            target = own[MASS] / min(
-                own[IMPORTANCE] * own[MASS] + self.flat * runs, self.crowd * runs
-            )
-            target = target_factor * (
-                target if own[EXITS] >= _EXITS_TO_KNOW else min(target, self.weight)
-            )
-        target = max(target, target_factor * self.floor)
+        target = max(self.weight if self.bin == UNKNOWN else self._target(source), self.floor)
         copies, ratio = 1, self.weight / target
         if ratio * _WINDOW < 1.0:
             self.weight, self.share = target, 1.0
-            return int(path.random.uniform() < ratio)
+            return int(self.roulette.survives(ratio, path.random))
         if ratio > _WINDOW and self.stack_size < len(self.frames):
             copies = int(min(ratio + 0.5, _MOST_COPIES))
         self.weight, self.share = self.weight / copies, min(ratio / copies, 2 * _WINDOW)
         return copies
+
+    def _target(self, source: int) -> float:
+        """The target weight in the present bin. A pilot first adds the path to the bin's mass."""
+        own, runs = self.bins[self.bin], self.totals[RUNS]
+        if self.is_learning:
+            if self.weight > _OUTWEIGHS * own[MASS] > 0.0:
+                own[LOG_EMPHASIS] += math.log(self.weight / own[MASS])
+            own[MASS] += self.thinning * self.weight * (_STAYING if self.bin == source else 1.0)
+        elif self.weight > own[MASS]:  # by the pilot's mass, this path would split without end
+            self.least_mass = max(self.least_mass, self.weight)
+        mass = max(own[MASS], self.least_mass)
+        target = mass / min(own[IMPORTANCE] * mass + self.flat * runs, self.crowd * runs)
+        return target if own[EXITS] >= _EXITS_TO_KNOW else min(target, self.weight)
 
 
 @attrs.define(eq=False)

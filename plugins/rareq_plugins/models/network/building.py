@@ -14,6 +14,7 @@ from rareq_plugins.laws import of_one_type, ties
 from rareq_plugins.laws.arrivals import ArrivalProcess
 from rareq_plugins.laws.arrivals.log import LONG_LOG
 from rareq_plugins.laws.arrivals.tiltable import Tiltable, accumulate
+from rareq_plugins.laws.sampler import exponential_rate
 from rareq_plugins.models.network import (
     approximations,
     long_draws,
@@ -28,6 +29,7 @@ from rareq_plugins.queues.clocks import Heap
 from rareq_plugins.queues.engine.arrivals import PairedEngine, PairedState, PhasedEngine
 from rareq_plugins.queues.engine.assembly import Assembly, timer_clocks
 from rareq_plugins.queues.engine.loop import Engine
+from rareq_plugins.queues.engine.pooling import PoolingEngine
 from rareq_plugins.queues.engine.skipping import SkippingEngine, SkippingState
 from rareq_plugins.queues.engine.sources import Source, Sources
 from rareq_plugins.queues.lines import NOBODY, Lines
@@ -93,13 +95,30 @@ class Buildable(Keys):
         """The same, if this is the form of the network that does skip it."""
         return vars(self).get("_skipping")
 
-    def with_time_skipped(self) -> Self:
-        if self.time_scales is None or self.skipping:
+    @property
+    def pools(self) -> tuple[int, ...]:
+        """The queues whose servers share one clock, if this is the form in which they do."""
+        return vars(self).get("_pools", ())
+
+    def condensed(self) -> Self:
+        return self if self.skipping or self.pools else self._condensed
+
+    @functools.cached_property
+    def _condensed(self) -> Self:
+        pools = self._poolable() if self.time_scales is None else ()
+        if self.time_scales is None and not pools:
             return self
-        if "_twin" not in vars(self):
-            vars(self)["_twin"] = twin = self.changed()
-            vars(twin)["_skipping"] = self.time_scales
-        return vars(self)["_twin"]
+        twin = self.changed()
+        vars(twin).update(_skipping=self.time_scales, _pools=pools)
+        return twin
+
+    def _poolable(self) -> tuple[int, ...]:
+        """The queues with several exponential servers, if it is all the same which of them ends."""
+        is_plain = self.is_standard and isinstance(self.arrivals, Law) and not self.residuals
+        if not is_plain or self.metric.times_whole_stay:
+            return ()
+        queues = enumerate(self.queues)
+        return tuple(j for j, own in queues if own.servers > 1 and exponential_rate(own.service))
 
     @property
     def starts_with_one(self) -> bool:
@@ -159,7 +178,9 @@ class Buildable(Keys):
         """The arguments of `NetworkState` at the start, with so many records."""
         count, metric = len(self.queues), self.metric
         room, limit = self.whole_room()
-        clocks = sum(queue.servers + bool(queue.arrivals) for queue in self.queues) + 1
+        servers = [1 if j in self.pools else own.servers for j, own in enumerate(self.queues)]
+        clocks = sum(servers) + sum(bool(queue.arrivals) for queue in self.queues) + 1
+        lines = 1 + count * (2 if self.pools else 1)
         return {
             "customers": np.array([0, *self.customers], np.int64),
             "busy": np.zeros(count + 1, np.int64),
@@ -170,11 +191,11 @@ class Buildable(Keys):
             "ends": np.zeros(3 * count + 1),
             "undrawn": np.zeros(4, np.int64),
             "since": np.zeros(records),
-            "lines": Lines.of(records, count + 1, is_first_full=True),
+            "lines": Lines.of(records, lines, is_first_full=True),
             "by_age": Lines.of(records if isinstance(metric, Response) else 0, 1),
             "records": Records.of(0 if self.has_standard_parts else records),
             "memory": np.zeros(sum(part.memory_size for part in self.parts)),
-            "scales": self.derived(_scales),
+            "scales": self.derived(_scales, self.pools),
             "limit": limit or ENDLESS,
             "is_cycle": metric.is_cycle,
             "timed_line": 1 + (self.watched or 0) if metric.times_one_queue else WHOLE_NETWORK,
@@ -216,6 +237,9 @@ class Buildable(Keys):
         fields = self.engine_fields(self.derived(record_supply.count))
         if self.skipping:
             return SkippingEngine(**fields, **self.skipping.fields)
+        if self.pools:
+            is_pooled = np.isin(np.arange(len(self._sources.laws)) - 1, self.pools)
+            return PoolingEngine(**fields, is_pooled=constant(is_pooled, np.bool_))
         if not isinstance(self.arrivals, ArrivalProcess):
             return Engine(**fields)
         process, shares = self.arrivals.prepared(), np.ones(1)
@@ -323,7 +347,7 @@ class Buildable(Keys):
         room = self.level if self.metric.level_is_room else None
         is_own = not self.has_standard_parts or self.skipping is not None
         asked = (repr(self.metric), self.level, self.deadline) if is_own else None
-        key = "settling", tuple(self.relevant), room, asked
+        key = "settling", tuple(self.relevant), room, asked, self.pools
         if key not in self.shared:
             found: Any = super().settling()
             slowest = self.skipping.slowest if self.skipping else 0.0
@@ -340,11 +364,13 @@ def _from_one(rows: ArrayLike, dtype: DTypeLike) -> Array:
     return constant(np.pad(np.array(rows, dtype), ((1, 0), (0, 0))), dtype)
 
 
-def _scales(model: Keys) -> Array:
+def _scales(model: Keys, pools: tuple[int, ...]) -> Array:
     """A queue that does not matter never makes a state unusual."""
     rows = []
     for j, queue in enumerate(model.queues):
         mean, deviation = model.chain(j).moments() if j in model.relevant else (1e18, 0.0)
         inflow = min(model.traffic[j] / queue.servers, 1 / max(queue.service.expectation(), 1e-300))
-        rows.append((mean, 1 / (deviation + 0.5), inflow, approximations.residual(queue.service)))
+        speed = queue.servers if j in pools else 1  # that of each clock
+        residual = approximations.residual(queue.service)
+        rows.append((mean, 1 / (deviation + 0.5), inflow * speed, residual / speed))
     return _from_one(rows, float)

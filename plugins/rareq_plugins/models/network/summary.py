@@ -44,6 +44,10 @@ NEARNESS = 6
 HORIZON = 7
 """The wait that brings the event about. At one of several servers, a longer service adds no more.
 """
+IS_POOLED = 8
+"""Whether its servers share one clock."""
+PATIENCE = 9
+"""The mean patience there, which stands in for one that is not drawn yet; inf if there is none."""
 
 PEAK = 0
 """The column of `scratch` with a queue's peak."""
@@ -64,6 +68,8 @@ _STEPS = 60
 """A deadline is so many steps of the main number, which is about what the guide can learn."""
 _SAFE_NATS = 36.0
 """A customer who is this unlikely to give up is taken for one who never will."""
+_LONGEST_LINE = 10_000
+"""Stalls are weighed only if the event takes fewer customers."""
 _FIXED_NUMBERS = 4
 """The numbers that every network has, before the peaks of the other queues."""
 _MOST_NUMBERS = 10
@@ -79,6 +85,8 @@ class NetworkSummary(ImportanceFunction):
     """
 
     queues: Array
+    stall_weights: Array
+    """What a queue's longest stall counts for, and what each next one adds while it lasts."""
     others: Array
     phases: Array
     visits: Array
@@ -93,6 +101,8 @@ class NetworkSummary(ImportanceFunction):
     """The queues at which to give up is a part of the event."""
     outlasts: bool
     """Whether a customer must outlast its own patience in order to be late."""
+    handicap: float
+    """A wait that is longer by this is about as rare as a newcomer with enough patience."""
     lull: float
     """Where arrivals come in batches, so long a time to the next one is a phase of its own."""
     arrival_size: float
@@ -141,10 +151,12 @@ class NetworkSummary(ImportanceFunction):
                 approximations.residual(q.service),
                 stall_length(q.service),
                 near,
-                _horizon(model, q),
+                math.inf if j in model.pools else _horizon(model, q),
+                j in model.pools,
+                q.patience.expectation() if q.patience else math.inf,
             )
-            for size, q, flow, near in zip(
-                sizes, model.queues, model.traffic, nearness, strict=True
+            for j, (size, q, flow, near) in enumerate(
+                zip(sizes, model.queues, model.traffic, nearness, strict=True)
             )
         ]
         line = (main + 1) * (model.metric.times_one_queue) if is_timed else -1
@@ -156,7 +168,8 @@ class NetworkSummary(ImportanceFunction):
         )
         visits = np.linalg.solve(np.eye(count) - model.routing, model.routing)
         return cls(
-            constant([(0, 1, 1, 0, 0, 0, 0, 0), *rows]),
+            constant([(0, 1, 1, 0, 0, 0, 0, 0, 0, 0), *rows]),
+            constant([np.zeros(_KEPT_STALLS), *(_stall_weights(model, j) for j in range(count))]),
             constant(others, np.int64),
             summaries.phase_table(approximations.memory_of(model), approximations.distance(model)),
             constant(np.pad(visits, ((1, 0), (1, 0)))),
@@ -166,6 +179,7 @@ class NetworkSummary(ImportanceFunction):
             (model.deadline or rows[main][MEAN]) / _STEPS,
             constant(impatient, np.int64),
             outlasts,
+            _handicap(model, model.queues[main]) if outlasts and line > 0 else 0.0,
             summaries.STALL * model.arrivals.expectation()
             if approximations.has_batches(model)
             else math.inf,
@@ -187,7 +201,7 @@ class NetworkSummary(ImportanceFunction):
             self._peak(state, j)
             total += self.queues[j, SIZE] * self.scratch[j, PEAK]
             if self.scratch[j, STALLS]:
-                longest = max(longest, self.queues[j, INFLOW] * self.stalls[j, 0])
+                longest = max(longest, self.queues[j, INFLOW] * self._stalled_time(j))
                 stalled += self.scratch[j, STALLS] * (self.queues[j, SERVERS] > 1)
         if state.timed[0]:
             gap = min(self.pace * (state.ends[0] - state.time), LONGEST_INTERARRIVAL)
@@ -211,14 +225,13 @@ class NetworkSummary(ImportanceFunction):
             at += 1
         if self.line >= 0:
             latest, left, offered = self._latest(state)
-            if self.outlasts:  # what is missing is then a customer who is patient enough
-                left = max(offered - latest, 0.0)
+            numbers[at] = capped(left / self.unit, self.level) / 6 + (self.outlasts and left > 0.0)
             if self.line > 0 or self.outlasts:
-                latest = max(latest, offered)
-            numbers[at] = capped(left / self.unit, self.level) / 6
+                latest = max(latest, offered - self.handicap)
             at += 1
             if self.line == 0 or len(self.phases) == 0:
                 total = 0.0
+            total = 0.0 if self.outlasts else total
             total = (
                 max(latest, total * self.queues[self.line, MEAN] / self.queues[self.line, SERVERS])
                 / self.unit
@@ -238,6 +251,7 @@ class NetworkSummary(ImportanceFunction):
             j = clocks.items[at] & SOURCES
             if 0 < j < len(scratch):
                 left, usual = clocks.keys[at] - state.time, self.queues[j, STALL]
+                left *= state.busy[j] if self.queues[j, IS_POOLED] else 1
                 excess = min(left, usual) - min(self.queues[j, RESIDUAL], usual / 2)
                 horizon = self.queues[j, HORIZON]
                 scratch[j, WORK] += excess if left < horizon else horizon
@@ -248,6 +262,12 @@ class NetworkSummary(ImportanceFunction):
                         stalls[j, place] = stalls[j, place - 1]
                         place -= 1
                     stalls[j, place] = left - usual
+
+    def _stalled_time(self, j: int) -> float:
+        total = 0.0
+        for k in range(int(self.scratch[j, STALLS])):
+            total += self.stall_weights[j, k] * self.stalls[j, k]
+        return total
 
     def _peak(self, state: NetworkState, j: int) -> None:
         queue, own, stalls = self.queues[j], self.scratch[j], self.stalls[j]
@@ -318,14 +338,22 @@ class NetworkSummary(ImportanceFunction):
             while slot < lines.slots:
                 wait = self._wait(j, ahead)
                 patience = self._patience_left(state, slot) if self.outlasts else math.inf
-                own = wait + beyond if wait <= patience else patience
-                whole = own + state.time - state.since[slot]
-                if whole > latest:
-                    latest, left = whole, own
+                if self.outlasts and patience == math.inf:
+                    patience = self.queues[j, PATIENCE]
+                age = state.time - state.since[slot]
+                needs = self.unit * _STEPS - age if self.line else wait
+                if patience >= needs and age + wait + beyond > latest:
+                    latest, left = age + wait + beyond, wait + beyond
                 slot, ahead = lines.after[slot], ahead + (wait <= patience)
-            if state.busy[j] == self.queues[j, SERVERS]:
-                offered = max(offered, self._wait(j, ahead))
+            idle = self.queues[j, SERVERS] - state.busy[j]
+            offered = max(offered, self._wait(j, ahead - idle))
         return latest, left, offered
+
+
+def _handicap(model: Buildable, queue: Station) -> float:
+    logs = queue.patience and queue.patience.log_survival(np.array([model.deadline]))
+    nats = 0.0 if logs is None else min(-float(logs[0]), _SAFE_NATS)
+    return nats * queue.service.expectation() / queue.servers
 
 
 def _horizon(model: Buildable, queue: Station) -> float:
@@ -334,3 +362,21 @@ def _horizon(model: Buildable, queue: Station) -> float:
         return math.inf
     longest = queue.patience.support()[1] if queue.patience else math.inf
     return min(longest, model.deadline or math.inf)
+
+
+def _stall_weights(model: Buildable, j: int) -> Array:
+    """Where stalls far outlast all else, the others serve as a smaller queue in its steady state.
+
+    A time with k servers stalled then counts by that queue's chance of the event.
+    """
+    chain, goal = model.chain(j), approximations.needed(model, j)
+    most = min(chain.servers - 1, _KEPT_STALLS)
+    if model.skipping is None or most < 2 or not chain.servers <= goal < _LONGEST_LINE:
+        return np.eye(_KEPT_STALLS)[0]
+    smaller = (
+        attrs.evolve(chain, servers=chain.servers - k, room=round(goal) - k, reach=round(goal) - k)
+        for k in range(1, most + 1)
+    )
+    logs = np.array([own.logs[-1] for own in smaller])
+    chances = np.exp((logs - logs[0]).clip(max=_SAFE_NATS))
+    return np.pad(np.diff(chances, prepend=0.0), (0, _KEPT_STALLS - most))

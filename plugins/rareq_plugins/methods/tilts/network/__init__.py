@@ -8,6 +8,7 @@ import numpy as np
 import rareq
 from rareq import InputError, option
 from rareq_plugins.laws.arrivals.tiltable import Twist
+from rareq_plugins.methods.roulette import Roulette
 from rareq_plugins.methods.tilts.network import ways
 from rareq_plugins.methods.tilts.network.guide import Builder, Guide
 from rareq_plugins.methods.tilts.network.measure import BurstyNetworkTilt, NetworkTilt
@@ -29,14 +30,22 @@ _BURSTY_NETWORK_LINGERING = 0.4
 """The milder factor that is used where several queues bear on the event."""
 _THINNING_NATS = 2.5
 """Entrants this close in log V mostly share their fate, so one of them is considered for a tag."""
-_MOST_THINNING = 256
+_DIFFUSED_SHARE = 0.1
+"""In heavy traffic it takes 1/rate² entrants for log V to move. This share of them have one fate."""
+_MOST_THINNING = 4096
 """At least one entrant in so many is considered, which bounds the weight of a tag."""
 _MOST_STACK_ROWS = 400
-"""The most rows in the stack of copies. Splitting stops when half are in use."""
+"""The most rows in the stack of copies. In a shorter one, splitting stops when half are used."""
 _FEWEST_STACK_ROWS = 40
 """The fewest rows, which leaves room to split even if a state is very large."""
 _STACK_NUMBERS = 2_000_000
 """The doubles that the stack may hold between those two limits: 16 MB."""
+_NUMBERS_PER_CYCLE = 30
+"""A wide state is dear to copy, so a start serves for one more A-cycle for each so many numbers."""
+_SELDOM_VISITED = 300
+"""With more events than this for each visit to the slow queue, guided splitting is the faster."""
+_SPARE_RANK = 22
+"""The rank there, which is under that of guided splitting."""
 _RANK = 50
 """The rank of this method's offer. It is above the crowd tilt's, which takes what this refuses."""
 
@@ -67,7 +76,10 @@ class NetworkTiltMethod(rareq.Method):
         return None if is_put_off else model.derived(ways.refusal)
 
     def offers(self, model: rareq.Model) -> list[tuple[float, rareq.Method]]:
-        return [(_RANK, self)]
+        assert isinstance(model, Network)
+        causes = [] if model.is_beyond_theory else ways.causes(model)
+        is_slow = causes and _events_per_visit(model, causes[0]) > _SELDOM_VISITED
+        return [(_SPARE_RANK if is_slow else _RANK, self)]
 
     def simulation(self, model: rareq.Model) -> rareq.Simulation:
         assert isinstance(model, Network)
@@ -86,13 +98,15 @@ class NetworkTiltMethod(rareq.Method):
             )
         first = ways.causes(model)[0]
         spacing = 1 / Route.of(model, first).rate
-        events = (model.outside.sum() + model.traffic.sum()) / model.traffic[first]
+        events = _events_per_visit(model, first)
         interval = self.leg or int(
             np.clip(_INTERVAL_NATS * spacing * events, _SHORTEST_INTERVAL, _LONGEST_INTERVAL)
         )
         if twist is not None and not self.leg:
             interval = min(interval, _LONGEST_BURSTY_INTERVAL)
-        thinning = float(np.clip(_THINNING_NATS * spacing, 1, _MOST_THINNING)) * has_deadline
+        sharing = max(_THINNING_NATS * spacing, _DIFFUSED_SHARE * spacing**2)
+        thinning = float(np.clip(sharing, 1, _MOST_THINNING)) * has_deadline
+        is_held_steady = twist is None and not model.metric.is_cycle
         width = model.initial_state().width() + EXTRA_COLUMNS
         stack = np.zeros(
             (int(np.clip(_STACK_NUMBERS // width, _FEWEST_STACK_ROWS, _MOST_STACK_ROWS)), width)
@@ -100,11 +114,13 @@ class NetworkTiltMethod(rareq.Method):
         windows = Windows(
             interval,
             thinning,
-            math.log(3 * (1 + spacing)),
+            math.log(3 + 1.2 * sharing),
             math.log(model.transition().metric.pay),
             log_recurrent,
+            1.0 + width // _NUMBERS_PER_CYCLE * is_held_steady,
             twist is not None,
             stack,
+            Roulette(is_stratified=len(stack) == _MOST_STACK_ROWS),
         )
         return model.simulation(measure=measure, estimator=windows)
 
@@ -113,6 +129,10 @@ def _tables(model: Network) -> tuple[Guide, Twist | None]:
     with np.errstate(invalid="ignore"):  # tilts beyond a law's domain are tried, and dropped
         builder = Builder(model)
     return builder.guide(), builder.twist()
+
+
+def _events_per_visit(model: Network, queue: int) -> float:
+    return float((model.outside.sum() + model.traffic.sum()) / model.traffic[queue])
 
 
 def _log_attempts(model: Network) -> float:
