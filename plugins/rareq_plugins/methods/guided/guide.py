@@ -20,6 +20,7 @@ from rareq_plugins.methods.guided.tilts import MOST_REGIONS
 from rareq_plugins.methods.guided.trail import CELLS, COLUMNS, Trail
 from rareq_plugins.methods.guided.windows import (
     BIN_COLUMNS,
+    BONUS,
     DEFENSIVE_RATE,
     FRAME_COLUMNS,
     SQUARES,
@@ -139,6 +140,7 @@ class Guide:
 def _new_bins(count: int) -> Array:
     bins = np.zeros((count, BIN_COLUMNS))
     bins[:, DEFENSIVE_RATE] = FIRST_DEFENSIVE_RATE
+    bins[:, BONUS] = 1.0
     return bins
 
 

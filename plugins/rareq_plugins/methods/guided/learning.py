@@ -12,7 +12,7 @@ import numpy as np
 
 import rareq
 from rareq import Array, ImportanceFunction
-from rareq_plugins.methods.guided import flows, scaling, tilts
+from rareq_plugins.methods.guided import flows, scaling, tilts, ways
 from rareq_plugins.methods.guided.branches import narrowest_branch
 from rareq_plugins.methods.guided.grid import START, UNKNOWN
 from rareq_plugins.methods.guided.guide import Guide
@@ -22,7 +22,9 @@ from rareq_plugins.methods.guided.stream import SLICES, Stream, slices_of
 from rareq_plugins.methods.guided.trail import CELLS, COLUMNS, INTERVALS
 from rareq_plugins.methods.guided.windows import (
     AWAY,
+    BONUS,
     DEFENSIVE_RATE,
+    EARNED,
     IMPORTANCE,
     MASS,
     OUTINGS,
@@ -93,6 +95,8 @@ _ASSURED_SHARE = 0.02
 """The event is at hand in a bin whose value is this share of the best reward for one interval."""
 _EVENTS_TO_EXPLORE = 2e7
 """Up to so many events, a pilot goes on while it opens new bins: another route may lie there."""
+_EVENTS_FOR_MINOR_WAYS = 6e6
+"""For so many events on one grid, the minor ways to the event get their full bonus."""
 _PATHS_THAT_DO = 150.0
 """After those events, so many paths in all end it. More would cost as much as the answer does."""
 _DEFENSIVE_BOOST = 4.0
@@ -150,6 +154,7 @@ class Learner:
         """Start from nothing, on a grid with these scales."""
         self.guide = Guide.blank(summary, scales)
         self.guide.interval = int(np.clip(self._copying, SHORT_INTERVAL, _LONGEST_INTERVAL))
+        self._events_before = self._events
         self._is_explored = False
         self._leaps = Search()
         self._flows: csr_array | int = 0
@@ -196,7 +201,8 @@ class Learner:
             self._largest_hazard = max(self._largest_hazard, -math.log(guide.floor))
         self._set_odds()
         is_stuck = len(guide.bins) < _STUCK_GROWTH * known
-        self._is_explored = is_stuck and not self._leaps.is_going_on
+        has_minor_way = ways.has_minor(guide.bins[:, BONUS], guide.bins[:, EARNED])
+        self._is_explored = is_stuck and not (self._leaps.is_going_on or has_minor_way)
         is_early = self._events < _MOST_EVENTS / 3
         if is_early and (scales := scaling.better(guide, is_stuck)) is not None:
             self._begin(guide.summary, scales)
@@ -230,14 +236,20 @@ class Learner:
     def _set_importances(self) -> None:
         """Solve for the value function, and set the importances and the floor from it."""
         guide, bins = self.guide, self.guide.bins
-        values = flows.values(self._flows, self._sums, bins[:, VALUE])
+        is_early = self._events - self._events_before < _EVENTS_FOR_MINOR_WAYS
+        bins[:, BONUS] = ways.bonuses(
+            guide.grid.coordinates, bins[:, MASS], bins[:, EARNED], is_early
+        )
+        sums = self._sums.copy()
+        sums[:, flows.REWARD] *= bins[:, BONUS]
+        values = flows.values(self._flows, sums, bins[:, VALUE])
         if not values[START] > 0:
             return
         was_reached = guide.is_reached
         guide.is_reached = True
         guide.unit = float(values[START])
         bins[:, VALUE] = values
-        importances = (values + self._for_quick_climbs(values)) / guide.unit
+        importances = (values + self._for_quick_climbs(values, sums)) / guide.unit
         bins[:, IMPORTANCE] = importances / np.sqrt(importances).clip(1, _LATE_SPLIT)
         visits = bins[:, MASS] * bins[:, IMPORTANCE] / guide.totals[RUNS]
         order = np.argsort(values)
@@ -250,14 +262,14 @@ class Learner:
         self._log_chance = math.log(guide.unit / max(float(values[top]) / _TYPICAL_REWARD, 1.0))
         self._largest_hazard = max(_HAZARD_MARGIN - self._log_chance, _LEAST_HAZARD_REACH)
 
-    def _for_quick_climbs(self, values: Array) -> Array:
+    def _for_quick_climbs(self, values: Array, sums: Array) -> Array:
         """More importance for the last steps to the event, where the way before them is long.
 
         In a long stall, say, the value is that of many chances. Each single one would else be left
         to luck, though it costs little to split.
         """
         masses, lasting = self.guide.bins[:, MASS], 1 - 1 / _QUICK_INTERVALS
-        quick = flows.values(lasting * self._flows, self._sums, np.zeros_like(values))
+        quick = flows.values(lasting * self._flows, sums, np.zeros_like(values))
         work, quick_work = float(masses @ values), float(masses @ quick)
         return quick * max(_QUICK_SHARE * work / quick_work - 1, 0.0) if quick_work else quick
 

@@ -4,12 +4,14 @@ The grid is made coarser if it has too many bins, and finer where the chance of 
 much from one bin to the next.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rareq import Array
 from rareq_plugins.methods.guided.grid import FINENESS, KNEE, MOST_BINS
 from rareq_plugins.methods.guided.guide import Guide
-from rareq_plugins.methods.guided.windows import MASS, RUNS, VALUE
+from rareq_plugins.methods.guided.windows import BONUS, MASS, RUNS, VALUE
 
 _CROWDED = 3000
 """With more bins that matter, the pilot's paths are spread too thin, and the grid is made
@@ -27,6 +29,12 @@ _MOST_REFINEMENT = 8.0
 """The most by which a number is made finer at once, since a steep slope is poorly measured."""
 _LEAST_REFINEMENT = 2
 """A smaller refinement does not repay starting the pilot again."""
+_NOTABLE_SHARE = 0.02
+"""Bins that hold this share of the way to the goal may be a way of their own."""
+_STEEP_BEYOND_KNEE = 1.6
+"""The mean change of log h there that is too large. The last bins are steeper than the mean."""
+_KNEE_FACTOR = 3.0
+"""Where such a way is too steep beyond a number's knee, that is moved so many times as far out."""
 _FRONTIER = 4
 """The outermost bins over which the fall of mass is measured. One alone would be too noisy."""
 _MAIN_BINS = 200
@@ -47,6 +55,9 @@ def better(guide: Guide, is_stuck: bool) -> Array | None:
         return scales
     if not (guide.is_reached or is_stuck):
         return None
+    if guide.is_reached and (bent := _steep_beyond_the_knee(guide, masses)):
+        scales[bent, KNEE] = np.minimum(_KNEE_FACTOR * scales[bent, KNEE], scales[0, KNEE])
+        return scales
     slopes = _slopes(guide, masses)[1] if guide.is_reached else _falls(guide, masses)
     number = int(np.argmax(slopes > _STEEP))
     factor = min(slopes[number] / _GOOD_SLOPE, _MOST_REFINEMENT, _CROWDED / max(alive.sum(), 1))
@@ -74,28 +85,57 @@ def _can_be_finer(guide: Guide, number: int, coordinates: Array) -> Array:
     return guide.grid.is_fraction[number] | (width >= 2)
 
 
+class _Steps(NamedTuple):
+    """The pairs of bins that are neighbours along one number, and that both lead to the goal.
+
+    Attributes:
+        rises: The change of log h from the lower to the upper.
+        weights: Their share of the way to the goal.
+        uppers: The coordinate of the upper.
+    """
+
+    rises: Array
+    weights: Array
+    uppers: Array
+
+
+def _steps(guide: Guide, masses: Array) -> list[_Steps]:
+    """For each number."""
+    coordinates, values = guide.grid.coordinates, guide.bins[:, VALUE]
+    shares = masses * values / guide.bins[:, BONUS] / guide.unit
+    known = np.flatnonzero(shares > 1e-4 * shares.max())
+    index = dict(zip(map(tuple, coordinates[known].tolist()), known, strict=True))
+    found = []
+    for number, step in enumerate(np.eye(coordinates.shape[1], dtype=int)):
+        rows = map(tuple, (coordinates[known] + step).tolist())
+        above = np.array([index.get(row, 0) for row in rows], int)
+        low, high = known[above > 0], above[above > 0]
+        weights = (shares[low] + shares[high]) / shares.sum()
+        found.append(_Steps(np.log(values[high] / values[low]), weights, coordinates[high, number]))
+    return found
+
+
 def _slopes(guide: Guide, masses: Array) -> tuple[Array, Array]:
     """Each number's change of log h from bin to bin, and the part that finer bins would cut."""
-    coordinates, values = guide.grid.coordinates, guide.bins[:, VALUE]
-    shares = masses * values / guide.unit
-    known = np.flatnonzero(shares > 1e-4 * shares.max())
-    index = {
-        row: at for at, row in zip(known, map(tuple, coordinates[known].tolist()), strict=True)
-    }
-    slopes = np.tile([[_UNSEEN_SLOPE], [0.0]], coordinates.shape[1])
-    for number, step in enumerate(np.eye(coordinates.shape[1], dtype=int)):
-        above = np.array(
-            [index.get(row, 0) for row in map(tuple, (coordinates[known] + step).tolist())]
-        )
-        low, high = known[above > 0], above[above > 0]
-        if len(low):
-            rises, weights = np.log(values[high] / values[low]), shares[low] + shares[high]
-            cut = _can_be_finer(guide, number, coordinates[high, number]) * weights / shares.sum()
-            slopes[:, number] = (
-                abs(rises @ weights) / weights.sum(),
-                abs(rises @ cut) / max(weights.sum() / shares.sum(), 0.5),
-            )
+    slopes = np.tile([[_UNSEEN_SLOPE], [0.0]], len(guide.grid.scales))
+    for number, (rises, weights, uppers) in enumerate(_steps(guide, masses)):
+        if len(rises):
+            cut = _can_be_finer(guide, number, uppers) * weights
+            slopes[0, number] = abs(rises @ weights) / weights.sum()
+            slopes[1, number] = abs(rises @ cut) / max(weights.sum(), 0.5)
     return slopes[0], slopes[1]
+
+
+def _steep_beyond_the_knee(guide: Guide, masses: Array) -> list[int]:
+    """The numbers that lead to the goal by a way of their own, on which their bins are too wide."""
+    found, scales = [], guide.grid.scales
+    for number, (rises, weights, uppers) in enumerate(_steps(guide, masses)):
+        knee, fineness = scales[number, [KNEE, FINENESS]]
+        beyond = weights * (abs(uppers) > (knee + 1) * fineness)
+        is_steep = abs(rises @ beyond) > _STEEP_BEYOND_KNEE * beyond.sum()
+        if is_steep and beyond.sum() > _NOTABLE_SHARE and knee < scales[0, KNEE]:
+            found.append(number)
+    return found
 
 
 def _falls(guide: Guide, masses: Array) -> Array:

@@ -34,7 +34,11 @@ STARTS = 6
 LOG_EMPHASIS = 7
 """The column with the log of the factor on the flows out of the bin. It rises whenever a path comes
 that far outweighs all before it, since those were then not typical of the bin."""
-BIN_COLUMNS = 8
+EARNED = 8
+"""The column with the weighted reward of the intervals that began in the bin, over all stages."""
+BONUS = 9
+"""The column with the factor by which the pilot raises that reward; see `ways`."""
+BIN_COLUMNS = 10
 """The width of `bins`."""
 
 RUNS = 0
@@ -108,7 +112,7 @@ class Windows(Estimator):
     Attributes:
         grid: Finds a state's bin.
         flows: Sums the weight that moves between bins, in a pilot.
-        bins: A row for each bin, with the columns `IMPORTANCE` to `LOG_EMPHASIS`.
+        bins: A row for each bin, with the columns `IMPORTANCE` to `BONUS`.
         totals: The entries `RUNS` to `STAGE_EVENTS`.
         flat: The paths that each bin gets in a run whatever its importance.
         crowd: The most paths that a bin should get in a run.
@@ -248,7 +252,8 @@ class Windows(Estimator):
         measure: Any = path.measure
         stream, source = measure.stream, self.bin
         needs_deep_draw = self.defensive_rate >= HIGH_DEFENSIVE_RATE
-        events = self.long_interval if self.bins[source, VALUE] >= self.assured else self.interval
+        is_assured = self.bins[source, VALUE] >= self.assured * self.bins[source, BONUS]
+        events = self.long_interval if is_assured else self.interval
         events = min(events, SHORT_INTERVAL) if needs_deep_draw else events
         stream.begin(
             0 if needs_deep_draw else int(self.bins[source, REGION]), self.is_defensive, events
@@ -271,7 +276,8 @@ class Windows(Estimator):
         if status == GOAL:
             earned += math.exp(self._log_payoff(path))
         self.weight *= factor
-        stream.trail.earned += before * factor * earned
+        counted = earned * self.bins[source, BONUS] if self.is_learning else earned
+        stream.trail.earned += before * factor * counted
         self.bin = self._find(path) if status == RUNNING or self._may_go_on() else -1
         if status != RUNNING and self._is_over():
             self.bin = -1
@@ -284,7 +290,8 @@ class Windows(Estimator):
             self.flows.add(source, self.bin, emphasis * self.share * factor, earned)
             self.bins[source, EXITS] += self.bin != source and not self.is_defensive
             stream.trail.uses[INTERVALS] += 0 if self.is_defensive else path.events - began
-            after = earned + (self.bins[self.bin, VALUE] if self.bin >= 0 else 0.0)
+            self.bins[source, EARNED] += before * factor * earned
+            after = counted + (self.bins[self.bin, VALUE] if self.bin >= 0 else 0.0)
             if after > SURPRISE * self.bins[source, VALUE] and before * after > 0.0:
                 stream.leaps.keep(before * after)
             if after > 0.0 and self.bins[source, VALUE] > 0.0:

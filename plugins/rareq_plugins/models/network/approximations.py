@@ -21,7 +21,7 @@ _LOG_RARE = -20.0
 """The phases of the arrivals are ranked by what they add to an event of about this log chance."""
 _BURST_HEIGHT = 4.0
 """A phase that promises a burst lifts a state by so many standard deviations, out of the usual."""
-_BATCH = 20.0
+BATCH = 20.0
 """Interarrival times of under a twentieth of their mean lie within a batch."""
 
 
@@ -117,10 +117,9 @@ def count_without_loss(model: Keys, j: int) -> float:
     return max(int(np.searchsorted(-chain.log_tails, -own)), chain.servers)
 
 
-def has_batches(model: Keys) -> bool:
-    """Whether independent gaps vary so much that most customers come in a batch."""
-    gaps = model.arrivals
-    return isinstance(gaps, Law) and gaps.log_mgf(-_BATCH / gaps.expectation()) > math.log(0.5)
+def has_batches(gaps: object) -> bool:
+    """Whether these are independent gaps that vary so much that most customers come in a batch."""
+    return isinstance(gaps, Law) and gaps.log_mgf(-BATCH / gaps.expectation()) > math.log(0.5)
 
 
 def most_in_a_burst(model: Keys, j: int, log_chance: float) -> float:

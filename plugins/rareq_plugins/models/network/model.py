@@ -15,6 +15,7 @@ from rareq_plugins.laws.sampler import exponential_rate
 from rareq_plugins.models import tandem
 from rareq_plugins.models.network import (
     analysis,
+    crowding,
     formulas,
     long_draws,
     markov,
@@ -150,7 +151,8 @@ class Network(Logged, Sizing):
                     "function is infinite. The event then comes from a few very long services."
                 )
             is_crowd = queue.servers >= _CROWD and not exponential_rate(queue.service)
-            if is_crowd and self.chain(j).log_tail(queue.servers) < _LOG_CLIMB:
+            is_steep = is_crowd and self.chain(j).log_tail(queue.servers) < _LOG_CLIMB
+            if is_steep and (self.room(j) > queue.servers or not crowding.goal_of(self, j)):
                 hidden = f"that depends on the work left at each of the servers of queue {name}"
         return rareq.Hazards(heavy_tail=heavy, hidden_work=hidden)
 

@@ -80,10 +80,10 @@ def _most_present(model: Keys, j: int) -> float:
         waiting = chain.arrivals * max(
             queue.patience.expectation(), approximations.residual(queue.patience)
         )
-        most = chain.servers + 2 * goal + 4 * waiting + 4 * depth
+        most = chain.servers + 2 * goal + 4 * waiting + 2 * depth
         if rate := Route.of(model, j).rate:  # patience can only shorten the line
             patient = chain.servers + min(depth / rate, _HEAVY_RECORDS) + goal
-            most = patient if approximations.has_batches(model) else min(most, patient)
+            most = patient if approximations.has_batches(model.arrivals) else min(most, patient)
     else:
         more = 0.0 if chain.decay else model.derived(_Stall.of, j).customers
         if isinstance(model.arrivals, ArrivalProcess):

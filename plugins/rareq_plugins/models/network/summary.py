@@ -12,7 +12,9 @@ import numpy as np
 
 from rareq import Array, ImportanceFunction, constant
 from rareq_plugins.models.network import approximations
+from rareq_plugins.models.network.approximations import BATCH
 from rareq_plugins.models.network.building import Buildable
+from rareq_plugins.models.network.crowding import Crowding, is_seldom_busy
 from rareq_plugins.queues import summaries
 from rareq_plugins.queues.clocks import SOURCE_BITS, SOURCES, STOPPED
 from rareq_plugins.queues.lines import NOBODY
@@ -48,6 +50,12 @@ IS_POOLED = 8
 """Whether its servers share one clock."""
 PATIENCE = 9
 """The mean patience there, which stands in for one that is not drawn yet; inf if there is none."""
+OWN_RATE = 10
+"""The rate of the queue's own stream from outside; 0 if it has none."""
+IN_BATCHES = 11
+"""Whether that stream comes in batches."""
+SOLE_STREAM = 12
+"""The source of the one stream from which all its customers come straight, or else -1."""
 
 PEAK = 0
 """The column of `scratch` with a queue's peak."""
@@ -87,6 +95,7 @@ class NetworkSummary(ImportanceFunction):
     queues: Array
     stall_weights: Array
     """What a queue's longest stall counts for, and what each next one adds while it lasts."""
+    crowding: Crowding
     others: Array
     phases: Array
     visits: Array
@@ -131,7 +140,10 @@ class NetworkSummary(ImportanceFunction):
         ranked = sorted(model.relevant, key=lambda j: (-chances[j], -model.loads[j]))
         is_timed = model.metric.has_deadline and not is_loss
         shows_main = is_timed and (
-            model.metric.times_whole_stay or bool(model.losing) or not model.has_standard_parts
+            model.metric.times_whole_stay
+            or bool(model.losing)
+            or not model.has_standard_parts
+            or is_seldom_busy(model, main)
         )
         has_regimes = not model.has_standard_parts or model.skipping is not None
         impatient = [j + 1 for j in model.losing if model.queues[j].patience]
@@ -139,9 +151,10 @@ class NetworkSummary(ImportanceFunction):
         outlasts = is_timed and has_patience and not impatient
         spare = _MOST_NUMBERS - _FIXED_NUMBERS - is_timed - has_regimes - bool(impatient)
         others = [j + 1 for j in ranked if j != main or shows_main][: min(MOST_OTHERS, spare)]
+        level = _STEPS if is_timed else _level(model, main, is_loss)
         nearness = np.zeros(count)
         for j in model.losing if is_timed else ():
-            nearness[j] = _STEPS / max(approximations.count_at_loss(model, j), 1.0)
+            nearness[j] = level / max(approximations.count_at_loss(model, j), 1.0)
         rows = [
             (
                 size,
@@ -154,36 +167,36 @@ class NetworkSummary(ImportanceFunction):
                 math.inf if j in model.pools else _horizon(model, q),
                 j in model.pools,
                 q.patience.expectation() if q.patience else math.inf,
+                1 / q.arrivals.expectation() if q.arrivals else 0.0,
+                approximations.has_batches(q.arrivals),
+                _sole_stream(model, j),
             )
             for j, (size, q, flow, near) in enumerate(
                 zip(sizes, model.queues, model.traffic, nearness, strict=True)
             )
         ]
         line = (main + 1) * (model.metric.times_one_queue) if is_timed else -1
-        level = min(model.filling(main), model.room(main))
-        level = (
-            level
-            if level < math.inf or not is_loss
-            else 4 * approximations.needed(model, main) + _STEPS
-        )
         visits = np.linalg.solve(np.eye(count) - model.routing, model.routing)
+        crowding = Crowding.of(model)
+        gap_size = sizes[0] * (line < 0 and not crowding.goals[1])
         return cls(
-            constant([(0, 1, 1, 0, 0, 0, 0, 0, 0, 0), *rows]),
+            constant([(0, 1, 1, *np.zeros(SOLE_STREAM - MEAN)), *rows]),
             constant([np.zeros(_KEPT_STALLS), *(_stall_weights(model, j) for j in range(count))]),
+            crowding,
             constant(others, np.int64),
             summaries.phase_table(approximations.memory_of(model), approximations.distance(model)),
             constant(np.pad(visits, ((1, 0), (1, 0)))),
-            float(level if line < 0 else _STEPS),
-            float(sizes[0] / model.arrivals.expectation() * (line < 0)),
+            float(level),
+            float(gap_size / model.arrivals.expectation()),
             line,
             (model.deadline or rows[main][MEAN]) / _STEPS,
             constant(impatient, np.int64),
             outlasts,
             _handicap(model, model.queues[main]) if outlasts and line > 0 else 0.0,
             summaries.STALL * model.arrivals.expectation()
-            if approximations.has_batches(model)
+            if approximations.has_batches(model.arrivals)
             else math.inf,
-            float(sizes[0] * (line < 0)),
+            float(gap_size),
             has_regimes,
             np.zeros((count + 1, 5)),
             np.zeros((count + 1, _KEPT_STALLS + 1)),
@@ -196,9 +209,11 @@ class NetworkSummary(ImportanceFunction):
 
     def summarize(self, state: NetworkState, numbers: Array) -> None:
         self._scan(state)
-        total, longest, stalled = 0.0, 0.0, 0.0
+        total, longest, stalled, is_in_batch = 0.0, 0.0, 0.0, False
         for j in range(1, len(self.queues)):
             self._peak(state, j)
+            if self.queues[j, OWN_RATE] > 0.0:
+                is_in_batch = self._look_ahead(state, j) or is_in_batch
             total += self.queues[j, SIZE] * self.scratch[j, PEAK]
             if self.scratch[j, STALLS]:
                 longest = max(longest, self.queues[j, INFLOW] * self._stalled_time(j))
@@ -216,6 +231,8 @@ class NetworkSummary(ImportanceFunction):
         if len(self.phases):
             total += self.phases[state.phase, PHASE_PROMISE]
             numbers[2] = self.phases[state.phase, PHASE_KIND]
+        if is_in_batch:
+            numbers[2] = -1.0 - numbers[2]
         at = _FIXED_NUMBERS
         for k in range(len(self.others)):
             numbers[at] = capped(self.scratch[self.others[k], PEAK], 4 * self.level)
@@ -229,9 +246,8 @@ class NetworkSummary(ImportanceFunction):
             if self.line > 0 or self.outlasts:
                 latest = max(latest, offered - self.handicap)
             at += 1
-            if self.line == 0 or len(self.phases) == 0:
+            if self.line == 0 or len(self.phases) == 0 or self.outlasts:
                 total = 0.0
-            total = 0.0 if self.outlasts else total
             total = (
                 max(latest, total * self.queues[self.line, MEAN] / self.queues[self.line, SERVERS])
                 / self.unit
@@ -247,10 +263,14 @@ class NetworkSummary(ImportanceFunction):
         scratch, stalls, clocks = self.scratch, self.stalls, state.clocks
         for j in range(len(scratch)):
             scratch[j, WORK] = scratch[j, STALLS] = 0.0
+            if self.crowding.goals[j]:
+                self.crowding.begin(j, self._next_arrival(state, j))
         for at in range(clocks.size):
             j = clocks.items[at] & SOURCES
             if 0 < j < len(scratch):
                 left, usual = clocks.keys[at] - state.time, self.queues[j, STALL]
+                if self.crowding.goals[j]:
+                    self.crowding.add(j, left)
                 left *= state.busy[j] if self.queues[j, IS_POOLED] else 1
                 excess = min(left, usual) - min(self.queues[j, RESIDUAL], usual / 2)
                 horizon = self.queues[j, HORIZON]
@@ -262,6 +282,22 @@ class NetworkSummary(ImportanceFunction):
                         stalls[j, place] = stalls[j, place - 1]
                         place -= 1
                     stalls[j, place] = left - usual
+
+    def _next_arrival(self, state: NetworkState, j: int) -> float:
+        """The time to it, if the queue's customers come from one stream that is drawn; else 0."""
+        source = int(self.queues[j, SOLE_STREAM])
+        return state.ends[source] - state.time if source >= 0 and state.timed[source] else 0.0
+
+    def _look_ahead(self, state: NetworkState, j: int) -> bool:
+        """Add the next arrival of the queue's own stream to its peak. Is a batch coming in?"""
+        source, gap = 2 * (len(self.queues) - 1) + j, 0.0
+        if state.timed[source]:
+            gap = self.queues[j, OWN_RATE] * (state.ends[source] - state.time)
+        if self.queues[j, IN_BATCHES]:
+            return gap * BATCH < 1.0
+        if state.timed[source] and not self.crowding.goals[j]:
+            self.scratch[j, PEAK] += 1.0 - min(gap, LONGEST_INTERARRIVAL)
+        return False
 
     def _stalled_time(self, j: int) -> float:
         total = 0.0
@@ -276,6 +312,8 @@ class NetworkSummary(ImportanceFunction):
             span = stalls[k] - (stalls[k + 1] if k + 1 < count else 0.0)
             rise += span * max(queue[INFLOW] - (queue[SERVERS] - k - 1) / queue[MEAN], 0.0)
         own[PEAK], own[DELAY] = state.customers[j] + rise, rise / max(queue[INFLOW], 1e-300)
+        if self.crowding.goals[j]:
+            own[PEAK] = self.crowding.count(j, state.customers[j] - state.timed[j])
 
     def _wait(self, j: int, ahead: float) -> float:
         each = self.queues[j, MEAN] / self.queues[j, SERVERS]
@@ -350,8 +388,25 @@ class NetworkSummary(ImportanceFunction):
         return latest, left, offered
 
 
+def _level(model: Buildable, main: int, is_loss: bool) -> float:
+    """The main number at the event, where that is a count."""
+    level = min(model.filling(main), model.room(main))
+    if level == math.inf and is_loss:
+        return 4 * approximations.needed(model, main) + _STEPS
+    return level
+
+
+def _sole_stream(model: Buildable, j: int) -> int:
+    has_own = model.queues[j].arrivals is not None
+    if model.routing[:, j].any() or has_own == (j == 0):
+        return -1
+    return 2 * len(model.queues) + j + 1 if has_own else 0
+
+
 def _handicap(model: Buildable, queue: Station) -> float:
-    logs = queue.patience and queue.patience.log_survival(np.array([model.deadline]))
+    if queue.patience is None:
+        return 0.0
+    logs = queue.patience.log_survival(np.array([model.deadline]))
     nats = 0.0 if logs is None else min(-float(logs[0]), _SAFE_NATS)
     return nats * queue.service.expectation() / queue.servers
 

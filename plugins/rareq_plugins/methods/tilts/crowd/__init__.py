@@ -43,7 +43,7 @@ _STEEPEST_RATE = 25
 _RANK = 45
 """The rank of this method's offer, just under the network tilt's."""
 _SPARE_RANK = 22
-"""Its plan takes a patience for exponential. With one far from that, guided splitting leads."""
+"""Guided splitting leads if a patience is far from exponential, or services outlast the plan."""
 
 
 @attrs.frozen
@@ -67,7 +67,7 @@ class CrowdTiltMethod(rareq.Method):
         if model.relevant != [0] or model.routing[0, 0] or queue.arrivals:
             return "it is for the first queue alone, with one stream of arrivals"
         assert isinstance(model.arrivals, Law)
-        if approximations.has_batches(model):
+        if approximations.has_batches(model.arrivals):
             return "the arrivals come in batches, and its timetable is for a steady stream"
         if queue.servers < _FEWEST_SERVERS and queue.patience is None:
             return f"it is for a queue with patience, or with {_FEWEST_SERVERS} servers or more"
@@ -96,10 +96,10 @@ class CrowdTiltMethod(rareq.Method):
     def offers(self, model: rareq.Model) -> list[tuple[float, rareq.Method]]:
         assert isinstance(model, Network)
         patience = model.queues[0].patience
-        is_first = (
-            patience is None or _is_about_exponential(patience) or model.hazards().hidden_work
+        fits = (patience is None or _is_about_exponential(patience)) and timetable.is_long_enough(
+            model
         )
-        return [(_RANK if is_first else _SPARE_RANK, self)]
+        return [(_RANK if fits or model.hazards().hidden_work else _SPARE_RANK, self)]
 
     def tuned(self, model: rareq.Model, pilot: rareq.Pilot) -> rareq.Method:
         """The plan is exact for exponential times, so it is left only for a clear gain."""

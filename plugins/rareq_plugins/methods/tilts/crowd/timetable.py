@@ -21,6 +21,7 @@ import numpy as np
 from rareq import Array, Law
 from rareq_plugins.laws.tilting import last_non_positive, tilt_for
 from rareq_plugins.models.network import Network, Route, approximations
+from rareq_plugins.models.network.lengths import Lengths
 
 STEPS = 500
 """The equal steps of a timetable. The measure's tables grow with its square."""
@@ -33,6 +34,8 @@ _FORGOTTEN = 0.15
 """The timetable starts so early that earlier customers add only this to the log second moment."""
 _LONGEST_MEMORY = 40
 """The furthest that it looks back for that, in mean service times."""
+_MOST_FORGOTTEN = 1.0
+"""If still earlier ones add more than this, the weights have too heavy a tail."""
 _LARGEST_GRADIENT = 12.0
 """The search for the gradient at T ends here, so that it stops if the goal is out of reach."""
 _CURVE_POINTS = 24
@@ -224,6 +227,15 @@ def _memory(law: Law, crowd: float) -> float:
     return max(
         float(times[np.count_nonzero(crowd * remaining[:-1] > _FORGOTTEN)]), law.expectation()
     )
+
+
+def is_long_enough(model: Network) -> bool:
+    """Whether the customers who came before the longest timetable add little to the variance."""
+    service = model.queues[0].service
+    if model.known() is not None or (lengths := Lengths.of(service)) is None:
+        return True
+    older = np.interp(_LONGEST_MEMORY * service.expectation(), lengths.times, lengths.overhangs)
+    return bool(model.outside[0] * older * math.expm1(saturation(model)[1]) ** 2 < _MOST_FORGOTTEN)
 
 
 def step_survivals(law: Law, step: float) -> Array:

@@ -31,7 +31,7 @@ _BURSTY_NETWORK_LINGERING = 0.4
 _THINNING_NATS = 2.5
 """Entrants this close in log V mostly share their fate, so one of them is considered for a tag."""
 _DIFFUSED_SHARE = 0.1
-"""In heavy traffic it takes 1/rate² entrants for log V to move. This share of them have one fate."""
+"""In heavy traffic it takes 1/rate² entrants for log V to move. This share of those are alike."""
 _MOST_THINNING = 4096
 """At least one entrant in so many is considered, which bounds the weight of a tag."""
 _MOST_STACK_ROWS = 400

@@ -8,6 +8,7 @@ import numpy as np
 from rareq import Law
 from rareq_plugins.laws.arrivals.tiltable import Tiltable
 from rareq_plugins.models.network import STEEPEST, Network, Route, approximations
+from rareq_plugins.models.network.lengths import Lengths
 from rareq_plugins.queues import features, parts
 from rareq_plugins.queues.features import Supports, Trait
 
@@ -38,6 +39,10 @@ _MOST_SPREAD = 2.0
 """The most that customers in service at other queues may add to the log second moment."""
 _NOTABLE_LOSS = 0.02
 """A queue that turns away more than this share changes the traffic for which the tilts are made."""
+_LULL_SHARE = 0.003
+"""Gaps that take up this share of the time must be drawn, or the answer may lack as much."""
+_UNSEEN_NATS = 8.0
+"""A gap that the tilt makes exp(8) times rarer is as good as never drawn."""
 _OVERLOADED = 0.95
 """The tilted load from which a feeding queue is taken to fill. It leaves a margin under 1."""
 
@@ -109,6 +114,7 @@ def refusal(model: Network) -> str | None:
         or next(filter(None, (_servers_refusal(model, j) for j in _rivals(model, found))), None)
         or _pools_refusal(model, found[0])
         or _feeders_refusal(model, found)
+        or _lulls_refusal(model, found)
     )
 
 
@@ -176,6 +182,26 @@ def _feeders_refusal(model: Network, found: list[int]) -> str | None:
                 overloaded and _is_outrun(model, route, i)
             ):
                 return f"queue {model.names[i]} would fill up on the way to queue {model.names[j]}"
+    return None
+
+
+def _lulls_refusal(model: Network, found: list[int]) -> str | None:
+    """Why a stream's long gaps rule the tilts out: they are never drawn, yet the event may come.
+
+    That is so if another stream can bring the event about, or if the event is time at the level.
+    """
+    for route in (Route.of(model, j) for j in _rivals(model, found)):
+        own = route.tilting(route.rate)
+        streams = zip(model.queues, own.streams.tolist(), strict=True)
+        tilted = [(queue.arrivals, tilt) for queue, tilt in streams if queue.arrivals and tilt]
+        if isinstance(model.arrivals, Law):
+            tilted += [(model.arrivals, own.main)] * bool(own.main)
+        elif tilted and own.gradient[0]:
+            return "the event can come in a lull of the main arrivals, which the tilt leaves out"
+        for law, tilt in tilted if len(tilted) > 1 or model.metric.is_time_average else ():
+            lengths = Lengths.of(law)
+            if lengths is not None and -tilt * lengths.age(_LULL_SHARE) > _UNSEEN_NATS:
+                return "the event can come in a long gap of one stream, which the tilt leaves out"
     return None
 
 
