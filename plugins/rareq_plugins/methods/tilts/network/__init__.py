@@ -20,7 +20,7 @@ _INTERVAL_NATS = 2.0
 """A resampling interval lasts while log V rises by about this much, near the window's width."""
 _SHORTEST_INTERVAL = 3
 """The fewest events in an interval, since evaluating V costs more than an event."""
-_LONGEST_INTERVAL = 48
+_LONGEST_INTERVAL = 96
 """The most events in an interval, so that the tilt still follows the state where V rises slowly."""
 _LONGEST_BURSTY_INTERVAL = 8
 """The most under arrivals with a memory, whose phase changes V quickly."""
@@ -40,8 +40,10 @@ _FEWEST_STACK_ROWS = 40
 """The fewest rows, which leaves room to split even if a state is very large."""
 _STACK_NUMBERS = 2_000_000
 """The doubles that the stack may hold between those two limits: 16 MB."""
-_NUMBERS_PER_CYCLE = 30
+_NUMBERS_PER_CYCLE = 12
 """A wide state is dear to copy, so a start serves for one more A-cycle for each so many numbers."""
+_CYCLES_PER_NAT = 0.3
+"""But it serves for at most this share of the events in which plain paths move log V by 1."""
 _SELDOM_VISITED = 300
 """With more events than this for each visit to the slow queue, guided splitting is the faster."""
 _SPARE_RANK = 22
@@ -99,9 +101,9 @@ class NetworkTiltMethod(rareq.Method):
         first = ways.causes(model)[0]
         spacing = 1 / Route.of(model, first).rate
         events = _events_per_visit(model, first)
-        interval = self.leg or int(
-            np.clip(_INTERVAL_NATS * spacing * events, _SHORTEST_INTERVAL, _LONGEST_INTERVAL)
-        )
+        dearness = math.sqrt(guide.untagged / 2)  # each term of V has to be evaluated
+        length = _INTERVAL_NATS * spacing * events * dearness
+        interval = self.leg or int(np.clip(length, _SHORTEST_INTERVAL, _LONGEST_INTERVAL))
         if twist is not None and not self.leg:
             interval = min(interval, _LONGEST_BURSTY_INTERVAL)
         sharing = max(_THINNING_NATS * spacing, _DIFFUSED_SHARE * spacing**2)
@@ -111,13 +113,14 @@ class NetworkTiltMethod(rareq.Method):
         stack = np.zeros(
             (int(np.clip(_STACK_NUMBERS // width, _FEWEST_STACK_ROWS, _MOST_STACK_ROWS)), width)
         )
+        cycles = min(width / _NUMBERS_PER_CYCLE, _CYCLES_PER_NAT * spacing**2 * events)
         windows = Windows(
             interval,
             thinning,
             math.log(3 + 1.2 * sharing),
             math.log(model.transition().metric.pay),
             log_recurrent,
-            1.0 + width // _NUMBERS_PER_CYCLE * is_held_steady,
+            max(cycles, 1.0) if is_held_steady else 1.0,
             twist is not None,
             stack,
             Roulette(is_stratified=len(stack) == _MOST_STACK_ROWS),
