@@ -3,6 +3,7 @@
 python benchmarks/calibration.py grid       # every method on every kind of model
 python benchmarks/calibration.py coverage   # the intervals of the default samplers
 python benchmarks/calibration.py guided     # those of guided-splitting
+python benchmarks/calibration.py steady     # those of the default, on awkward steady states
 python benchmarks/calibration.py crowds     # 170 servers, where a count says too little
 """
 
@@ -10,6 +11,7 @@ import argparse
 import collections
 import itertools
 import math
+import resource
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -18,8 +20,10 @@ from typing import Any, NamedTuple
 
 import bursts
 import references as known
+from awkward_networks import generated
 
 import rareq
+from rareq.compiler import now
 
 _SLOWER, _FEWER = 4, 2
 """Networks, logs and heavy tails get this many times the seconds, on so many times fewer seeds."""
@@ -91,10 +95,13 @@ def _verdicts(case: Case, seeds: int, seconds: float) -> list[tuple[str, bool, b
     settings = {"relative_error": 0.05, "max_seconds": seconds, "workers": 1}
     for method in [m["name"] for m in rareq.list_available(model)["methods"] if m["applies"]]:
         for seed in range(1, 1 + (1 if method == "exact" else seeds)):
+            started = now()
             try:
                 result = rareq.estimate(model, method=method, seed=seed, **settings)
             except rareq.Inapplicable:
                 break
+            if (taken := now() - started) > 1.1 * seconds + 1:
+                print(f"{method} overran its limit on {case.name}: {taken:.1f} s", flush=True)
             off = errors_off(result, case.truth, case.error)
             found.append((method, result.trusted, is_wrong := result.trusted and abs(off) > 4))
             if is_wrong:
@@ -129,6 +136,8 @@ def grid(seeds: int, seconds: float, folder: Path) -> None:
             f"{key:28} {count['results']:5} results, {count['trusted']:5} trusted, "
             f"{count['wrong']} of those wrong"
         )
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    print(f"The peak memory of a process was {peak:.0f} MB")
 
 
 def _coverage(method: str, case: Case, seeds: int) -> str:
@@ -166,6 +175,12 @@ def default_samplers(seeds: int, folder: Path) -> list[tuple[str, Case, int]]:
     ]
 
 
+def steady_states(seeds: int) -> list[tuple[str, Case, int]]:
+    """`auto` on one generated network of each of the quicker families."""
+    cases = [Case(*generated(seed)) for seed in (4, 5, 6, 7, 8, 10)]
+    return [("auto", case, seeds) for case in cases]
+
+
 def crowds(seeds: range) -> None:
     """Erlang's loss formula holds for any service law."""
     table, truth = known.NETWORKS[3]
@@ -181,7 +196,7 @@ def crowds(seeds: range) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Many seeds against true values.")
-    parser.add_argument("study", choices=("grid", "coverage", "guided", "crowds"))
+    parser.add_argument("study", choices=("grid", "coverage", "guided", "steady", "crowds"))
     parser.add_argument("--seeds", type=int)
     parser.add_argument("--seconds", type=float, default=0.5, help="for each result of the grid")
     arguments = parser.parse_args()
@@ -190,6 +205,8 @@ if __name__ == "__main__":
             grid(arguments.seeds or 20, arguments.seconds, Path(scratch))
         elif arguments.study == "crowds":
             crowds(range(1, 1 + (arguments.seeds or 20)))
+        elif arguments.study == "steady":
+            coverage(steady_states(arguments.seeds or 100))
         elif arguments.study == "guided":
             cases = [*(Case(*known.GUIDED[k]) for k in (0, 1, 2, 10)), _case(known.STALLS[1])]
             coverage([("guided-splitting", case, arguments.seeds or 200) for case in cases])

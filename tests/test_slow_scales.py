@@ -121,3 +121,21 @@ def test_a_batch_that_fills_all_the_room_drains_in_full():
     queue = {"service": exponential(1), "capacity": 500, "arrivals": gaps}
     model = network(exponential(2), queue, measure="stationary", level=30)
     agrees(answer(model), 5.785e-6, at_most=0.05)
+
+
+def settling_time(queue):
+    """That of a queue beside a monthly job."""
+    job = {"service": fixed(1), "arrivals": fixed(1e9)}
+    model = network(exponential(20), {"next": {}} | queue, job, level=10)
+    return rareq.load_model(model).time_scales.fields["settling"][0, 1, 0]
+
+
+def test_settling_outlasts_a_long_service_that_is_too_common_to_be_slow():
+    service = {"law": "mixture", "probabilities": [0.999, 0.001]}
+    service["laws"] = [exponential(1), fixed(2000)]
+    assert settling_time({"service": service, "servers": 10}) > 2 * 2000
+
+
+def test_settling_outlasts_a_customer_who_comes_back_many_times():
+    queue = {"service": exponential(0.1), "servers": 10, "next": {"1": 0.99}}
+    assert settling_time(queue) > 10 * 100 * 0.1

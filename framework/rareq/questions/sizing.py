@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DEFAULT_SECONDS = 300.0
+_GUESS_SECONDS = 0.5
+"""The first guess may take so long beyond the time limit, as nothing can be said without it."""
 
 
 @attrs.frozen(kw_only=True)
@@ -148,17 +150,18 @@ def size(
     `vary` is one of the model's `variables`, by default the first. The model's own value of it
     is not used. `settings` are passed on to `estimate`.
     """
-    asked = {"relative_error": relative_error, "max_seconds": max_seconds, "seed": seed}
+    asked: dict[str, Any] = {
+        "relative_error": relative_error,
+        "max_seconds": max_seconds,
+        "seed": seed,
+    }
     deadline = clock.Deadline(max_seconds)
-    sizing, step = searched(
-        model,
-        words.log10_of(target),
-        vary,
-        relative_error=relative_error,
-        max_seconds=max_seconds,
-        seed=seed,
-        settings=settings,
-    )
+    try:
+        sizing, step = searched(model, words.log10_of(target), vary, **asked, settings=settings)
+    except OutOfTime:
+        raise InputError(
+            f"{max_seconds:g} s were too few even for a first guess; raise --max-seconds"
+        ) from None
     method = load_method(settings.get("method", "auto"), settings.get("options"))
     sizing = attrs.evolve(sizing, asked=estimating.as_asked(method, asked | {"seed": None}))
     if sizing.value is None:
@@ -194,12 +197,13 @@ def searched(
     if (name := vary or loaded.variables()[0]) not in loaded.variables():
         raise InputError(f"this model cannot vary '{name}'; {suggestion(name, loaded.variables())}")
     loaded = loaded.at_level(MAX_LEVEL) if name == "level" else loaded
-    variable = loaded.variable(name, log10_target * finding.LN10)
+    deadline, has_curves = clock.Deadline(max_seconds), name == loaded.variables()[0]
+    guessing = functools.partial(loaded.variable, name, log10_target * finding.LN10)
+    variable = clock.within(clock.Deadline(max_seconds + _GUESS_SECONDS), guessing)
     if variable.guess == math.inf and (reason := loaded.hazards().unstable) is not None:
         raise InputError(f"no {name} is enough: {reason}")
     variable = variable if start is None else attrs.evolve(variable, guess=start)
     ask = functools.partial(estimating.estimate, seed=seed, **settings)
-    deadline, has_curves = clock.Deadline(max_seconds), name == loaded.variables()[0]
     readings = Readings(name, log10_target * finding.LN10, variable.near, seed, deadline)
     search = Search(name, variable, log10_target, deadline, readings, ask, has_curves)
     try:

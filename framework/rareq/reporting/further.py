@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from rareq.errors import InputError
+from rareq.errors import InputError, OutOfTime
 from rareq.host.loading import ModelLike
 from rareq.questions import curves
 from rareq.questions.estimating import estimate
@@ -119,7 +119,7 @@ class Further:
                 settings=settings,
                 start=sizing.shown_value,
             )
-        except InputError:
+        except (InputError, OutOfTime):
             return [self._chance_of(model), "no answer"]
         result = dict(zip(other.values, other.results, strict=True)).get(sizing.shown_value)
         return [_chance(result) if result else self._chance_of(model), _value(other)]

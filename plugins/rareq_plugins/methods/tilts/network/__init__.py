@@ -36,7 +36,7 @@ _MOST_THINNING = 4096
 """At least one entrant in so many is considered, which bounds the weight of a tag."""
 _MOST_STACK_ROWS = 400
 """The most rows in the stack of copies. In a shorter one, splitting stops when half are used."""
-_FEWEST_STACK_ROWS = 40
+_FEWEST_STACK_ROWS = 12
 """The fewest rows, which leaves room to split even if a state is very large."""
 _STACK_NUMBERS = 2_000_000
 """The doubles that the stack may hold between those two limits: 16 MB."""
