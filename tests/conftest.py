@@ -84,6 +84,7 @@ SLOW = (
     "public_logs_against_long_runs_of_the_baseline",
     "rare_draws_that_only_the_users_code_knows_of",
     "references_with_no_solver",
+    "seven_queues_that_each_lose_as_many",
     "several_rare_draws_in_a_row_or_in_one_step",
     "size_respects_the_order_in_its_level_and_its_range",
     "size_says_when_its_level_is_never_reached",

@@ -9,7 +9,7 @@ from support import agrees, exact
 import rareq
 from rareq_plugins.methods.guided import ways
 from rareq_plugins.methods.roulette import Roulette
-from rareq_plugins.models.network.crowding import Crowding
+from rareq_plugins.models.network.summary.crowding import Crowding
 
 
 def answer(model, seed=1):
@@ -128,6 +128,15 @@ def test_a_slow_pool_beside_a_long_line(seed):
     line, lost = awkward.blocking(0.58, 1, 44), 0.8 / 7 * awkward.blocking(0.8, 12, 12)
     model = beside_a_line(0.58, 44, pool(0.8, 12, mean=7))
     agrees(answer(model, seed), (line + lost) / (1 + 0.8 / 7), at_most=0.05)
+
+
+def test_seven_queues_that_each_lose_as_many():
+    """With a number for each, the bins would be too many to see any of them climb."""
+    queue = {"service": disguised(0.3), "capacity": 14, "next": {}}
+    others = [queue | {"arrivals": exponential(1)}] * 6
+    model = network(exponential(1), queue, *others, level=14, watch=1)
+    result = rareq.estimate(model, method="guided-splitting", relative_error=0.04, max_seconds=600)
+    agrees(result, awkward.blocking(0.3, 1, 14), at_most=0.04)
 
 
 def test_a_pool_of_45_servers_with_gamma_services():

@@ -12,7 +12,7 @@ from support import agrees, codes, exact, mm1
 
 import rareq
 from rareq_plugins.methods.guided import GuidedSplitting
-from rareq_plugins.methods.guided.windows import MASS
+from rareq_plugins.methods.guided.tables import MASS
 
 GUIDED = "guided-splitting"
 tandems, networks = map(pytest.mark.xdist_group, ("guided tandems", "networks"))

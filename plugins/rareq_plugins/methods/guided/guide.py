@@ -16,21 +16,19 @@ from rareq_plugins.methods.guided.grid import MOST_BINS, Grid
 from rareq_plugins.methods.guided.leaps import Leaps
 from rareq_plugins.methods.guided.measure import Streamed
 from rareq_plugins.methods.guided.stream import SLICES, SLOTS, SOURCES, Stream, slices_of
-from rareq_plugins.methods.guided.tilts import MOST_REGIONS
-from rareq_plugins.methods.guided.trail import CELLS, COLUMNS, Trail
-from rareq_plugins.methods.guided.windows import (
+from rareq_plugins.methods.guided.tables import (
     BIN_COLUMNS,
     BONUS,
     DEFENSIVE_RATE,
-    FRAME_COLUMNS,
     SQUARES,
     STAGE_EVENTS,
     STAGE_RUNS,
     SUM,
     TOTALS,
-    SteadyWindows,
-    Windows,
 )
+from rareq_plugins.methods.guided.tilts import MOST_REGIONS
+from rareq_plugins.methods.guided.trail import CELLS, COLUMNS, Trail
+from rareq_plugins.methods.guided.windows import FRAME_COLUMNS, SteadyWindows, Windows
 from rareq_plugins.methods.roulette import Roulette
 
 FIRST_DEFENSIVE_RATE = 0.15

@@ -19,8 +19,7 @@ from rareq_plugins.methods.guided.guide import Guide
 from rareq_plugins.methods.guided.leaps import Search
 from rareq_plugins.methods.guided.odds import odds_of
 from rareq_plugins.methods.guided.stream import SLICES, Stream, slices_of
-from rareq_plugins.methods.guided.trail import CELLS, COLUMNS, INTERVALS
-from rareq_plugins.methods.guided.windows import (
+from rareq_plugins.methods.guided.tables import (
     AWAY,
     BONUS,
     DEFENSIVE_RATE,
@@ -30,12 +29,12 @@ from rareq_plugins.methods.guided.windows import (
     OUTINGS,
     REGION,
     RUNS,
-    SHORT_INTERVAL,
     SQUARES,
     SUM,
     VALUE,
-    Windows,
 )
+from rareq_plugins.methods.guided.trail import CELLS, COLUMNS, INTERVALS
+from rareq_plugins.methods.guided.windows import SHORT_INTERVAL, Windows
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -11,7 +11,7 @@ import numpy as np
 from rareq import Array
 from rareq_plugins.methods.guided.grid import FINENESS, KNEE, MOST_BINS
 from rareq_plugins.methods.guided.guide import Guide
-from rareq_plugins.methods.guided.windows import BONUS, MASS, RUNS, VALUE
+from rareq_plugins.methods.guided.tables import BONUS, MASS, RUNS, VALUE
 
 _CROWDED = 3000
 """With more bins that matter, the pilot's paths are spread too thin, and the grid is made

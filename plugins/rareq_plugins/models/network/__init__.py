@@ -2,12 +2,13 @@
 
 import rareq
 from rareq_plugins.models.network import approximations
+from rareq_plugins.models.network.lengths import Lengths
 from rareq_plugins.models.network.model import Network
 from rareq_plugins.models.network.overflow_routes import STEEPEST, Route
 from rareq_plugins.models.network.shorthand import one_queue
 from rareq_plugins.queues.examples import NETWORKS
 
-__all__ = ["STEEPEST", "Network", "Route", "approximations"]
+__all__ = ["STEEPEST", "Lengths", "Network", "Route", "approximations"]
 
 
 @rareq.hookimpl

@@ -15,7 +15,6 @@ from rareq_plugins.laws.sampler import exponential_rate
 from rareq_plugins.models import tandem
 from rareq_plugins.models.network import (
     analysis,
-    crowding,
     formulas,
     long_draws,
     markov,
@@ -28,7 +27,7 @@ from rareq_plugins.models.network.log import Logged
 from rareq_plugins.models.network.overflow_routes import STEEPEST, Route
 from rareq_plugins.models.network.score import Pressure
 from rareq_plugins.models.network.sizing import Sizing
-from rareq_plugins.models.network.summary import NetworkSummary
+from rareq_plugins.models.network.summary import choosing, crowding
 from rareq_plugins.queues import features, parts
 from rareq_plugins.queues.features import Supports, Trait
 from rareq_plugins.queues.playback import Playback
@@ -179,7 +178,7 @@ class Network(Logged, Sizing):
         return [queue.service for queue in self.queues], tilts
 
     def summary(self) -> rareq.ImportanceFunction:
-        return NetworkSummary.of(self)
+        return choosing.summary_of(self)
 
     def importance_functions(self) -> dict[str, rareq.ImportanceFunction]:
         if isinstance(self.arrivals, ArrivalProcess):

@@ -20,8 +20,7 @@ import numpy as np
 
 from rareq import Array, Law
 from rareq_plugins.laws.tilting import last_non_positive, tilt_for
-from rareq_plugins.models.network import Network, Route, approximations
-from rareq_plugins.models.network.lengths import Lengths
+from rareq_plugins.models.network import Lengths, Network, Route, approximations
 
 STEPS = 500
 """The equal steps of a timetable. The measure's tables grow with its square."""

@@ -7,8 +7,7 @@ import numpy as np
 
 from rareq import Law
 from rareq_plugins.laws.arrivals.tiltable import Tiltable
-from rareq_plugins.models.network import STEEPEST, Network, Route, approximations
-from rareq_plugins.models.network.lengths import Lengths
+from rareq_plugins.models.network import STEEPEST, Lengths, Network, Route, approximations
 from rareq_plugins.queues import features, parts
 from rareq_plugins.queues.features import Supports, Trait
 

@@ -1,32 +1,24 @@
-"""The few numbers that sum up a network, for guided splitting.
+"""Works out the numbers that sum up a state of a network.
 
 A queue's peak is its backlog, plus the rise that a fluid would make before its stalls end. With a
 deadline, the first number is the longest that any customer who is present can expect to take.
 """
 
 import math
-from typing import Self
 
 import attrs
-import numpy as np
 
-from rareq import Array, ImportanceFunction, constant
-from rareq_plugins.models.network import approximations
+from rareq import Array, ImportanceFunction
 from rareq_plugins.models.network.approximations import BATCH
-from rareq_plugins.models.network.building import Buildable
-from rareq_plugins.models.network.crowding import Crowding, is_seldom_busy
-from rareq_plugins.queues import summaries
+from rareq_plugins.models.network.summary.crowding import Crowding
 from rareq_plugins.queues.clocks import SOURCE_BITS, SOURCES, STOPPED
 from rareq_plugins.queues.lines import NOBODY
 from rareq_plugins.queues.state import NetworkState
-from rareq_plugins.queues.station import Station
 from rareq_plugins.queues.summaries import (
     LONGEST_INTERARRIVAL,
-    MOST_OTHERS,
     PHASE_KIND,
     PHASE_PROMISE,
     capped,
-    stall_length,
 )
 
 SIZE = 0
@@ -42,7 +34,7 @@ RESIDUAL = 4
 STALL = 5
 """The time to go from which a service is a stall."""
 NEARNESS = 6
-"""Where both a loss and a late customer are the event, what puts a count on the main number."""
+"""Where a loss there is one of several ways to the event, what puts its count on the main number."""
 HORIZON = 7
 """The wait that brings the event about. At one of several servers, a longer service adds no more.
 """
@@ -56,6 +48,10 @@ IN_BATCHES = 11
 """Whether that stream comes in batches."""
 SOLE_STREAM = 12
 """The source of the one stream from which all its customers come straight, or else -1."""
+OFFSET = 13
+"""What is added to its count times `NEARNESS`."""
+QUEUE_COLUMNS = 14
+"""The width of `queues`."""
 
 PEAK = 0
 """The column of `scratch` with a queue's peak."""
@@ -67,21 +63,17 @@ DELAY = 3
 """What long services add to a wait."""
 ONWARD = 4
 """The time that a customer can expect to spend in the network after this queue."""
+SCRATCH_COLUMNS = 5
+"""The width of `scratch`."""
 
-_CLEAR_LEAD = 7.0
-"""If theory makes a loss exp(7) times as likely as a late customer, only counts are shown."""
-_KEPT_STALLS = 8
+KEPT_STALLS = 8
 """So many of a queue's longest stalls enter its peak. An event seldom takes more."""
-_STEPS = 60
+STEPS = 60
 """A deadline is so many steps of the main number, which is about what the guide can learn."""
-_SAFE_NATS = 36.0
+SAFE_NATS = 36.0
 """A customer who is this unlikely to give up is taken for one who never will."""
-_LONGEST_LINE = 10_000
-"""Stalls are weighed only if the event takes fewer customers."""
-_FIXED_NUMBERS = 4
+FIXED_NUMBERS = 4
 """The numbers that every network has, before the peaks of the other queues."""
-_MOST_NUMBERS = 10
-"""The most that a summary may have."""
 
 
 @attrs.define(eq=False)
@@ -89,7 +81,7 @@ class NetworkSummary(ImportanceFunction):
     """The main number, the longest stall, the phase, the stalled servers, and other peaks.
 
     Then come how near anybody is to giving up, the time that the latest customer has still to go,
-    and the state's regime.
+    which queue leads, and the state's regime.
     """
 
     queues: Array
@@ -116,92 +108,13 @@ class NetworkSummary(ImportanceFunction):
     """Where arrivals come in batches, so long a time to the next one is a phase of its own."""
     arrival_size: float
     """What the next main arrival adds to the main number."""
+    has_leader: bool
+    """Whether many queues may cause the event. The main number is then that of the nearest."""
     has_regimes: bool
     """Whether the network has a part of the user's, or skips time."""
     scratch: Array
     stalls: Array
     numbers: Array
-
-    @classmethod
-    def of(cls, model: Buildable) -> Self:
-        """The summary of this network."""
-        count, chances = len(model.queues), model.derived(approximations.log_chances)
-        main = model.watched if model.watched is not None else int(np.argmax(chances))
-        is_loss = approximations.loss_lead(model) > _CLEAR_LEAD
-        if is_loss and chances[main] < max(chances):
-            main = int(np.argmax(chances))
-        counted = any(model.sizes) and model.level is not None and model.watched is None
-        alone = model.metric.level_is_room and model.room(main) < model.filling(main)
-        sizes = (
-            np.array(model.sizes) / max(model.sizes)
-            if counted and not alone
-            else np.eye(count)[main]
-        )
-        ranked = sorted(model.relevant, key=lambda j: (-chances[j], -model.loads[j]))
-        is_timed = model.metric.has_deadline and not is_loss
-        shows_main = is_timed and (
-            model.metric.times_whole_stay
-            or bool(model.losing)
-            or not model.has_standard_parts
-            or is_seldom_busy(model, main)
-        )
-        has_regimes = not model.has_standard_parts or model.skipping is not None
-        impatient = [j + 1 for j in model.losing if model.queues[j].patience]
-        has_patience = any(model.queues[j].patience for j in model.relevant)
-        outlasts = is_timed and has_patience and not impatient
-        spare = _MOST_NUMBERS - _FIXED_NUMBERS - is_timed - has_regimes - bool(impatient)
-        others = [j + 1 for j in ranked if j != main or shows_main][: min(MOST_OTHERS, spare)]
-        level = _STEPS if is_timed else _level(model, main, is_loss)
-        nearness = np.zeros(count)
-        for j in model.losing if is_timed else ():
-            nearness[j] = level / max(approximations.count_at_loss(model, j), 1.0)
-        rows = [
-            (
-                size,
-                q.servers,
-                max(q.service.expectation(), 1e-300),
-                flow,
-                approximations.residual(q.service),
-                stall_length(q.service),
-                near,
-                math.inf if j in model.pools else _horizon(model, q),
-                j in model.pools,
-                q.patience.expectation() if q.patience else math.inf,
-                1 / q.arrivals.expectation() if q.arrivals else 0.0,
-                approximations.has_batches(q.arrivals),
-                _sole_stream(model, j),
-            )
-            for j, (size, q, flow, near) in enumerate(
-                zip(sizes, model.queues, model.traffic, nearness, strict=True)
-            )
-        ]
-        line = (main + 1) * (model.metric.times_one_queue) if is_timed else -1
-        visits = np.linalg.solve(np.eye(count) - model.routing, model.routing)
-        crowding = Crowding.of(model)
-        gap_size = sizes[0] * (line < 0 and not crowding.goals[1])
-        return cls(
-            constant([(0, 1, 1, *np.zeros(SOLE_STREAM - MEAN)), *rows]),
-            constant([np.zeros(_KEPT_STALLS), *(_stall_weights(model, j) for j in range(count))]),
-            crowding,
-            constant(others, np.int64),
-            summaries.phase_table(approximations.memory_of(model), approximations.distance(model)),
-            constant(np.pad(visits, ((1, 0), (1, 0)))),
-            float(level),
-            float(gap_size / model.arrivals.expectation()),
-            line,
-            (model.deadline or rows[main][MEAN]) / _STEPS,
-            constant(impatient, np.int64),
-            outlasts,
-            _handicap(model, model.queues[main]) if outlasts and line > 0 else 0.0,
-            summaries.STALL * model.arrivals.expectation()
-            if approximations.has_batches(model.arrivals)
-            else math.inf,
-            float(gap_size),
-            has_regimes,
-            np.zeros((count + 1, 5)),
-            np.zeros((count + 1, _KEPT_STALLS + 1)),
-            np.zeros(_MOST_NUMBERS),
-        )
 
     def score(self, state: NetworkState) -> float:
         self.summarize(state, self.numbers)
@@ -233,7 +146,7 @@ class NetworkSummary(ImportanceFunction):
             numbers[2] = self.phases[state.phase, PHASE_KIND]
         if is_in_batch:
             numbers[2] = -1.0 - numbers[2]
-        at = _FIXED_NUMBERS
+        at = FIXED_NUMBERS
         for k in range(len(self.others)):
             numbers[at] = capped(self.scratch[self.others[k], PEAK], 4 * self.level)
             at += 1
@@ -252,8 +165,14 @@ class NetworkSummary(ImportanceFunction):
                 max(latest, total * self.queues[self.line, MEAN] / self.queues[self.line, SERVERS])
                 / self.unit
             )
-            for j in range(1, len(self.queues)):
-                total = max(total, self.queues[j, NEARNESS] * self.scratch[j, PEAK])
+        leader = 0
+        for j in range(1, len(self.queues)):
+            own = self.queues[j, OFFSET] + self.queues[j, NEARNESS] * self.scratch[j, PEAK]
+            if self.queues[j, NEARNESS] > 0.0 and own > total:
+                total, leader = own, j
+        if self.has_leader:
+            numbers[at] = leader
+            at += 1
         if self.has_regimes:
             numbers[at] = state.regime()
         numbers[0] = capped(total, self.level)
@@ -277,7 +196,7 @@ class NetworkSummary(ImportanceFunction):
                 scratch[j, WORK] += excess if left < horizon else horizon
                 if left > usual:
                     place = int(scratch[j, STALLS])
-                    scratch[j, STALLS] = min(place + 1, _KEPT_STALLS)
+                    scratch[j, STALLS] = min(place + 1, KEPT_STALLS)
                     while place > 0 and stalls[j, place - 1] < left - usual:
                         stalls[j, place] = stalls[j, place - 1]
                         place -= 1
@@ -332,7 +251,7 @@ class NetworkSummary(ImportanceFunction):
         Fewer services must end within its patience than it has still to wait for. Their number is
         about Poisson, whose square root is about normal with the variance 1/4.
         """
-        least = _SAFE_NATS
+        least = SAFE_NATS
         for k in range(len(self.impatient)):
             j, ahead = self.impatient[k], 0
             rate = self.queues[j, SERVERS] / self.queues[j, MEAN]
@@ -379,59 +298,10 @@ class NetworkSummary(ImportanceFunction):
                 if self.outlasts and patience == math.inf:
                     patience = self.queues[j, PATIENCE]
                 age = state.time - state.since[slot]
-                needs = self.unit * _STEPS - age if self.line else wait
+                needs = self.unit * STEPS - age if self.line else wait
                 if patience >= needs and age + wait + beyond > latest:
                     latest, left = age + wait + beyond, wait + beyond
                 slot, ahead = lines.after[slot], ahead + (wait <= patience)
             idle = self.queues[j, SERVERS] - state.busy[j]
             offered = max(offered, self._wait(j, ahead - idle))
         return latest, left, offered
-
-
-def _level(model: Buildable, main: int, is_loss: bool) -> float:
-    """The main number at the event, where that is a count."""
-    level = min(model.filling(main), model.room(main))
-    if level == math.inf and is_loss:
-        return 4 * approximations.needed(model, main) + _STEPS
-    return level
-
-
-def _sole_stream(model: Buildable, j: int) -> int:
-    has_own = model.queues[j].arrivals is not None
-    if model.routing[:, j].any() or has_own == (j == 0):
-        return -1
-    return 2 * len(model.queues) + j + 1 if has_own else 0
-
-
-def _handicap(model: Buildable, queue: Station) -> float:
-    if queue.patience is None:
-        return 0.0
-    logs = queue.patience.log_survival(np.array([model.deadline]))
-    nats = 0.0 if logs is None else min(-float(logs[0]), _SAFE_NATS)
-    return nats * queue.service.expectation() / queue.servers
-
-
-def _horizon(model: Buildable, queue: Station) -> float:
-    """Inf for a lone server, and where long services are counted as stalls."""
-    if queue.servers == 1 or stall_length(queue.service) < math.inf:
-        return math.inf
-    longest = queue.patience.support()[1] if queue.patience else math.inf
-    return min(longest, model.deadline or math.inf)
-
-
-def _stall_weights(model: Buildable, j: int) -> Array:
-    """Where stalls far outlast all else, the others serve as a smaller queue in its steady state.
-
-    A time with k servers stalled then counts by that queue's chance of the event.
-    """
-    chain, goal = model.chain(j), approximations.needed(model, j)
-    most = min(chain.servers - 1, _KEPT_STALLS)
-    if model.skipping is None or most < 2 or not chain.servers <= goal < _LONGEST_LINE:
-        return np.eye(_KEPT_STALLS)[0]
-    smaller = (
-        attrs.evolve(chain, servers=chain.servers - k, room=round(goal) - k, reach=round(goal) - k)
-        for k in range(1, most + 1)
-    )
-    logs = np.array([own.logs[-1] for own in smaller])
-    chances = np.exp((logs - logs[0]).clip(max=_SAFE_NATS))
-    return np.pad(np.diff(chances, prepend=0.0), (0, _KEPT_STALLS - most))
