@@ -23,6 +23,8 @@ _CLEAR_LEAD = 7.0
 """If theory makes a loss exp(7) times as likely as a late customer, only counts are shown."""
 _HOPELESS_NATS = 15.0
 """A queue that theory puts so far behind the likeliest cause need not be shown."""
+_MOST_TIMED_CAUSES = 3
+"""With a deadline, up to so many queues side by side that may cause the event each get a number."""
 _MOST_FEEDERS = 2
 """Beside the queue that leads, so many that send customers on get a number."""
 _LONGEST_LINE = 10_000
@@ -45,7 +47,7 @@ def summary_of(model: Buildable) -> NetworkSummary:
     outlasts = is_timed and has_patience and not impatient
     spare = _MOST_NUMBERS - numbers.FIXED_NUMBERS - is_timed - has_regimes - bool(impatient)
     rivals = [] if is_timed else _rivals(model, main)
-    has_leader = len(rivals) > 1
+    has_leader = _side_by_side(model) > _MOST_TIMED_CAUSES if is_timed else len(rivals) > 1
     ranked = _ranked(model, main, is_timed)
     shown = ranked[: min(summaries.MOST_OTHERS, spare)]
     if has_leader:  # a number for each would make too many bins
@@ -55,7 +57,7 @@ def summary_of(model: Buildable) -> NetworkSummary:
     table[1:, numbers.SIZE] = sizes
     for j in model.losing if is_timed else ():
         table[j + 1, numbers.NEARNESS] = STEPS / max(approximations.count_at_loss(model, j), 1.0)
-    if has_leader:
+    if has_leader and not is_timed:
         means = np.array([model.chain(j).moments()[0] for j in range(count)])
         usual = float(means[sizes > 0] @ sizes[sizes > 0])
         top = min(level, usual + approximations.needed(model, main) - means[main])
@@ -129,6 +131,13 @@ def _table(model: Buildable) -> Array:
         row[numbers.IN_BATCHES] = approximations.has_batches(queue.arrivals)
         row[numbers.SOLE_STREAM] = _sole_stream(model, j)
     return table
+
+
+def _side_by_side(model: Buildable) -> int:
+    """How many queues may cause the event, and send nobody on to another that may."""
+    chances = np.array(model.derived(approximations.log_chances))
+    are_causes = chances > chances.max() - _CLEAR_LEAD
+    return int(np.sum(are_causes & ~model.routing[:, are_causes].any(axis=1)))
 
 
 def _rivals(model: Buildable, main: int) -> list[int]:

@@ -34,7 +34,7 @@ RESIDUAL = 4
 STALL = 5
 """The time to go from which a service is a stall."""
 NEARNESS = 6
-"""Where a loss there is one of several ways to the event, what puts its count on the main number."""
+"""Where a loss there is one of the ways to the event, what puts its count on the main number."""
 HORIZON = 7
 """The wait that brings the event about. At one of several servers, a longer service adds no more.
 """
@@ -115,6 +115,8 @@ class NetworkSummary(ImportanceFunction):
     scratch: Array
     stalls: Array
     numbers: Array
+    leader: int = 0
+    """The queue that gave the main number, in the state that was last summed up."""
 
     def score(self, state: NetworkState) -> float:
         self.summarize(state, self.numbers)
@@ -122,6 +124,7 @@ class NetworkSummary(ImportanceFunction):
 
     def summarize(self, state: NetworkState, numbers: Array) -> None:
         self._scan(state)
+        self.leader = 0
         total, longest, stalled, is_in_batch = 0.0, 0.0, 0.0, False
         for j in range(1, len(self.queues)):
             self._peak(state, j)
@@ -165,13 +168,12 @@ class NetworkSummary(ImportanceFunction):
                 max(latest, total * self.queues[self.line, MEAN] / self.queues[self.line, SERVERS])
                 / self.unit
             )
-        leader = 0
         for j in range(1, len(self.queues)):
             own = self.queues[j, OFFSET] + self.queues[j, NEARNESS] * self.scratch[j, PEAK]
             if self.queues[j, NEARNESS] > 0.0 and own > total:
-                total, leader = own, j
+                total, self.leader = own, j
         if self.has_leader:
-            numbers[at] = leader
+            numbers[at] = self.leader
             at += 1
         if self.has_regimes:
             numbers[at] = state.regime()
@@ -281,14 +283,14 @@ class NetworkSummary(ImportanceFunction):
                 own = state.clocks.keys[at] - state.time + scratch[item & SOURCES, ONWARD]
                 whole = own + state.time - state.since[item >> SOURCE_BITS]
                 if whole > latest:
-                    latest, left = whole, own
+                    latest, left, self.leader = whole, own, item & SOURCES
         for at in range(state.pending * (self.line == 0)):
             item = state.undrawn[at]
             if 0 < item & SOURCES < len(scratch):
                 own = self.queues[item & SOURCES, MEAN] + scratch[item & SOURCES, ONWARD]
                 whole = own + state.time - state.since[item >> SOURCE_BITS]
                 if whole > latest:
-                    latest, left = whole, own
+                    latest, left, self.leader = whole, own, item & SOURCES
         for j in range(max(self.line, 1), self.line + 1 if self.line else len(scratch)):
             beyond = 0.0 if self.line else self.queues[j, MEAN] + scratch[j, ONWARD]
             slot, ahead = lines.after[lines.slots + j], 0
@@ -300,7 +302,7 @@ class NetworkSummary(ImportanceFunction):
                 age = state.time - state.since[slot]
                 needs = self.unit * STEPS - age if self.line else wait
                 if patience >= needs and age + wait + beyond > latest:
-                    latest, left = age + wait + beyond, wait + beyond
+                    latest, left, self.leader = age + wait + beyond, wait + beyond, j
                 slot, ahead = lines.after[slot], ahead + (wait <= patience)
             idle = self.queues[j, SERVERS] - state.busy[j]
             offered = max(offered, self._wait(j, ahead - idle))
