@@ -11,11 +11,14 @@ class Hazards:
 
     An `unstable` model goes to plain Monte Carlo, and splitting distrusts a `heavy_tail`. Guided
     splitting distrusts `hidden_work`: a way to the event that the model's summary does not show.
+    `auto` does not begin with plain Monte Carlo if there may be `rare_spells`: times too rare for
+    it to see, which last so long that they matter beside a common way to the event.
     """
 
     unstable: str | None = None
     heavy_tail: str | None = None
     hidden_work: str | None = None
+    rare_spells: str | None = None
 
     @staticmethod
     def of(model: "Cautious") -> "Hazards":

@@ -31,6 +31,19 @@ _STEERING = 1.0
 """Stands in for the relative error of an estimate that only steers the search, and has none set."""
 _STEERING_RUNS = 300
 """The runs of such an estimate. It is used where runs are expensive, so they are few."""
+_STARVED = {"no-hits", "few-hits", "dominant-runs", "not-tuned", "pilot-missed", "unfinished-run"}
+"""The warnings that more time can clear."""
+_STEERING_SHARE = 0.2
+"""The share of the time left that an estimate usually gets."""
+_DECIDING_SHARE = 0.65
+"""The share for one that must decide, once others were cut short. One trusted estimate of a safe
+value is worth more than many that are not."""
+_TIME_TO_DECIDE = 0.7
+"""Then steering also ends, when this share of all the time is left."""
+_DECIDING_ERROR = 0.1
+"""The relative error for which it asks: the most that can be trusted."""
+_SAFETY_DECADES = 0.15
+"""It is made where the chance should lie so far under the target, as there may be no second try."""
 _CHECKED_DECADES = math.log10(3)
 """The checks on a result also cover the points on its curve within this many decades of it."""
 
@@ -51,6 +64,9 @@ class Search:
     """Where the latest curve crosses the target."""
     _slope: float | None = None
     _errors: dict[int, float] = attrs.field(factory=dict)
+    _allowed: dict[int, float] = attrs.field(factory=dict)
+    """The seconds that each estimate had."""
+    _seconds: float = attrs.field(default=attrs.Factory(lambda self: self._deadline.left(), True))
     tried: dict[int, Result] = attrs.field(factory=dict)
     notices: list[Notice] = attrs.field(factory=list)
 
@@ -84,7 +100,9 @@ class Search:
                 message = "Time ran out before the answer was confirmed. Raise --max-seconds."
                 self.notices.append(Notice("time-limit", message, distrust=True))
                 return high or self._next(low, high)
-            if high != low + 1:
+            if (starved := self._worth_more_time(low, high)) is not None:
+                level, coarse = starved, max(error, _DECIDING_ERROR)
+            elif high != low + 1:
                 level, coarse = self._next(low, high), _STEERING if is_expensive else coarse
             elif self._choose_reading_near(low + 1):
                 level, coarse = low + 1, self._finest(low + 1, error)
@@ -96,6 +114,40 @@ class Search:
                 self._explain_floor(low)
                 self.notices += self.readings.doubts()
                 return low + 1
+
+    def _was_starved(self, level: int) -> bool:
+        """Whether the estimate was cut short, before its own runs could be trusted."""
+        result = self.tried[level]
+        return result.stopped_by == "time" and any(
+            notice.distrust and notice.code in _STARVED for notice in result.warnings
+        )
+
+    def _must_decide(self) -> bool:
+        """Whether estimates are so slow that only one or two more can be trusted."""
+        low, high = self._bracket()
+        is_late = self._deadline.left() < _TIME_TO_DECIDE * self._seconds
+        return any(map(self._was_starved, self.tried)) and (is_late or high == low + 1)
+
+    def _worth_more_time(self, low: int, high: int | None) -> int | None:
+        """Where time is short, the number to settle next: first one that should be safe."""
+        if not self._must_decide():
+            return None
+        if any(self._is_safe(n) for n in self.tried):
+            numbers = [high, low] if high == low + 1 else []
+        elif (near := self._nearest()) and self._slope:
+            aimed = near[0] + (self._excess(near[0]) + _SAFETY_DECADES) / self._slope
+            numbers = [self._within_limit(min(max(aimed, low + 1), 4 * max(low, near[0])), low)]
+        else:
+            numbers = [high]
+        for number in filter(None, numbers):
+            if number not in self.tried:
+                return number if number != low else None
+            has_more = self._seconds_per_estimate() > _WORTH_REPEATING * self._allowed.get(
+                number, 0
+            )
+            if self._was_starved(number) and has_more:
+                return number
+        return None
 
     def least_safe(self, crossing: int) -> int | None:
         """The least number from `crossing` up that is known to meet the target, if any is."""
@@ -167,7 +219,8 @@ class Search:
 
     def _seconds_per_estimate(self) -> float:
         """The time limit for one estimate."""
-        return max(min(self._deadline.left() / 5, 1e9), 0.1)
+        share = _DECIDING_SHARE if self._must_decide() else _STEERING_SHARE
+        return max(min(share * self._deadline.left(), 1e9), 0.1)
 
     def _measure(self, level: int, error: float) -> None:
         asked = self._variable.at(self.value(level))
@@ -177,6 +230,7 @@ class Search:
             effort = {"runs": _STEERING_RUNS}
         result = self._estimate(model, **effort, max_seconds=seconds)
         self.tried[level] = attrs.evolve(result, model=plain(asked))
+        self._allowed[level] = seconds
         own = min(error, result.relative_error or error) if result.runs else 0.0
         self._errors[level] = _STEERING if is_steering else own
         crossing = curves.crossing(result, self._target) if self._has_curves else None

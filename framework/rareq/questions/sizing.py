@@ -228,7 +228,7 @@ def searched(
         if (r.runs or r.log10_probability is not None)
         and (r.interval[0] or -math.inf) < log10_target < r.interval[1]
     ]
-    if unsure and isinstance(variable.step, int):
+    if unsure and isinstance(variable.step, int) and deciding[unsure[-1]].interval[0] is not None:
         message = (
             f"The error bar at {name} {unsure[-1]} includes the target, so it cannot separate "
             f"{unsure[-1]} from {unsure[-1] + 1}. Take the larger, or ask for a smaller "

@@ -189,7 +189,7 @@ def doubts(estimator: Estimator) -> list[Notice]:
     if not isinstance(estimator, Batch | PlainBatch) or estimator.is_settled:
         return []
     message = (
-        f"The model had not clearly settled after {_STRIDES[-1] * _RECORDS:,} events, so the "
-        "runs may start too soon. It may be overloaded, or very nearly so: check the loads."
+        f"The model does not clearly settle in {_STRIDES[-1] * _RECORDS:,} events, so the runs may "
+        "start too soon. Check for a load at or near 1, and for gaps with a very heavy tail."
     )
     return [Notice("not-settled", message, distrust=True)]

@@ -89,7 +89,7 @@ def doubts(tally: Tally) -> list[Notice]:
 
 def _signs(tally: Tally) -> Iterator[tuple[str, str]]:
     if tally.hits < LEAST_HITS:
-        few = f"Only {tally.hits} runs reached the level; an error bar needs {LEAST_HITS}."
+        few = f"Only {tally.hits} of the runs reached the level; an error bar needs {LEAST_HITS}."
         none = f"None of {tally.runs:,} runs reached the level."
         none = none if tally.runs else "No run was finished."
         yield ("few-hits", few) if tally.hits else ("no-hits", none)

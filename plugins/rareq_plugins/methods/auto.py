@@ -84,6 +84,8 @@ class Auto(Method):
         methods = [method for _, method in ranked]
         if best.denominator(model) is None and model.denominator() is not None:
             return methods  # plain runs must span whole cycles, which can be far longer
+        if _may_have_rare_spells(model):
+            return methods
         if rank >= rareq.EFFICIENT_RANK:
             plain = pilot.run(model.simulation(), _QUICK_EVENTS, runs=_QUICK_RUNS)
             return (
@@ -97,6 +99,17 @@ class Auto(Method):
         if len(ranked) == 1:
             return [ranked[0][1]]
         return _raced(model, pilot, ranked, plain)
+
+
+def _may_have_rare_spells(model: Model) -> bool:
+    """Plain runs of such a model can all agree, and yet have missed much of the answer.
+
+    Nothing is known of the rewards in a steady state of the user's own.
+    """
+    is_built_in = type(model).__module__.startswith("rareq_plugins.")
+    if not is_built_in and isinstance(model.initial_state(), rareq.SteadyState):
+        return True
+    return model.hazards().rare_spells is not None
 
 
 def _is_common(plain: Tally) -> bool:

@@ -57,8 +57,8 @@ class Guide:
     Attributes:
         summary: Gives the numbers that sum up a state.
         grid: The bins over those numbers.
-        bins, totals, flat, floor, interval, long_interval, assured, event_allowance: As `Windows`
-            describes them.
+        bins, totals, flat, floor, assured, event_allowance: As `Windows` describes them.
+        interval, long_interval, least_interval: Likewise.
         columns, kinds, log_rates: As `Stream` describes them.
         odds: By column and cell, the terms that `Stream.odds` accumulates.
         unit: About the answer, once the goal has been reached.
@@ -77,6 +77,7 @@ class Guide:
     floor: float = 1e-8
     interval: int = 3
     long_interval: int = 3
+    least_interval: int = 1
     assured: float = math.inf
     event_allowance: float = 3e5
     unit: float = 1.0
@@ -110,6 +111,7 @@ class Guide:
             self.unit,
             self.interval,
             self.long_interval,
+            self.least_interval,
             self.assured,
             self.event_allowance,
             is_learning,

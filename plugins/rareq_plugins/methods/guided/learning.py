@@ -153,6 +153,7 @@ class Learner:
         """Start from nothing, on a grid with these scales."""
         self.guide = Guide.blank(summary, scales)
         self.guide.interval = int(np.clip(self._copying, SHORT_INTERVAL, _LONGEST_INTERVAL))
+        self.guide.least_interval = int(np.clip(self._copying, 1, _LONGEST_INTERVAL))
         self._events_before = self._events
         self._is_explored = False
         self._leaps = Search()

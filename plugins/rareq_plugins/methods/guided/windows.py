@@ -98,6 +98,7 @@ class Windows(Estimator):
         unit: About the answer. It keeps the squares in `totals` from underflowing.
         interval: The events in a resampling interval.
         long_interval: The same, in a bin whose value is at least `assured`.
+        least_interval: The fewest, which is more than 1 if a state is dear to copy.
         assured: From this value on, the event is at hand, and no quick climb is left to miss.
         event_allowance: Past so many events a run thins its paths out, so that a poor guide cannot
             make it endless.
@@ -126,6 +127,7 @@ class Windows(Estimator):
     unit: float
     interval: int
     long_interval: int
+    least_interval: int
     assured: float
     event_allowance: float
     is_learning: bool
@@ -230,8 +232,7 @@ class Windows(Estimator):
         measure: Any = path.measure
         stream, source = measure.stream, self.bin
         needs_deep_draw = self.defensive_rate >= HIGH_DEFENSIVE_RATE
-        is_assured = self.bins[source, VALUE] >= self.assured * self.bins[source, BONUS]
-        events = self.long_interval if is_assured else self.interval
+        events = self._interval_in(source)
         events = min(events, SHORT_INTERVAL) if needs_deep_draw else events
         stream.begin(
             0 if needs_deep_draw else int(self.bins[source, REGION]), self.is_defensive, events
@@ -276,6 +277,15 @@ class Windows(Estimator):
                 surprise = factor * after / self.bins[source, VALUE]
                 stream.trail.stress(first, min(max(surprise, 0.1), 100.0) ** 0.5)
         return self._copies(path, source) if self.bin >= 0 else 0
+
+    def _interval_in(self, source: int) -> int:
+        """Where the guide expects little, an unknown climb may be steep, so it looks more often."""
+        own = self.bins[source]
+        if own[VALUE] >= self.assured * own[BONUS]:
+            return self.long_interval
+        if source != START and own[IMPORTANCE] * own[MASS] < self.flat * self.totals[RUNS]:
+            return max(self.interval // SHORT_INTERVAL, self.least_interval)
+        return self.interval
 
     def _find(self, path: Path) -> int:
         path.importance.summarize(path.state, self.grid.numbers)

@@ -276,6 +276,7 @@ class Buildable(Keys):
         return {
             "laws": of_one_type(law.tilted(0.0) for law in self.source_laws()),
             "queues": _from_one(table, np.int64),
+            "exposures": constant([0.0, *self._exposures()]),
             "routes": Routes(
                 constant([0, *counts], np.int64),
                 _from_one(targets, np.int64),
@@ -300,6 +301,11 @@ class Buildable(Keys):
             "longest_services": constant([0.0, *record_supply.longest_services(self)]),
             "horizon": 2.0 ** math.floor(math.log2(self.horizon(records))),
         }
+
+    def _exposures(self) -> Array:
+        """The streams that matter stand for all, so that another's long lulls have no effect."""
+        matters = np.isin(np.arange(len(self.queues)), self.relevant)
+        return matters * (self.outside.sum() / self.outside[matters].sum())
 
     def _pay(self) -> float:
         """Exposure counts arrivals from outside, so this turns time or visits into a share."""
@@ -354,7 +360,10 @@ class Buildable(Keys):
             least = max(warm_up.least_time(self), slowest) * float(self.outside.sum())
             longer = max(least / found.warm_up, 1.0)
             self.shared[key] = attrs.evolve(
-                found, warm_up=longer * found.warm_up, events=longer * found.events
+                found,
+                warm_up=longer * found.warm_up,
+                events=longer * found.events,
+                is_sure=found.is_sure and not warm_up.has_endless_lulls(self),
             )
         return self.shared[key]
 

@@ -15,6 +15,7 @@ from rareq_plugins.laws.sampler import exponential_rate
 from rareq_plugins.models import tandem
 from rareq_plugins.models.network import (
     analysis,
+    approximations,
     formulas,
     long_draws,
     markov,
@@ -22,6 +23,7 @@ from rareq_plugins.models.network import (
     record_supply,
     replaying,
     two_ways,
+    warm_up,
 )
 from rareq_plugins.models.network.log import Logged
 from rareq_plugins.models.network.overflow_routes import STEEPEST, Route
@@ -44,6 +46,10 @@ _CROWD = 30
 """From so many servers, a count says too little about the work in hand."""
 _LOG_CLIMB = math.log(1e-4)
 """That matters if they are this seldom all busy."""
+_SHORT_SPELL = 100
+"""A phase that lasts up to so many arrivals is never a long spell."""
+_TRIES = 4
+"""A longer one is, if it lasts so many times the customers that the event takes."""
 _RARELY = 1e-4
 """Abandonment at under this share of the rate of service is too rare for splitting to meet."""
 
@@ -153,7 +159,22 @@ class Network(Logged, Sizing):
             is_steep = is_crowd and self.chain(j).log_tail(queue.servers) < _LOG_CLIMB
             if is_steep and (self.room(j) > queue.servers or not crowding.goal_of(self, j)):
                 hidden = f"that depends on the work left at each of the servers of queue {name}"
-        return rareq.Hazards(heavy_tail=heavy, hidden_work=hidden)
+        return rareq.Hazards(heavy_tail=heavy, hidden_work=hidden, rare_spells=self._rare_spells())
+
+    def _rare_spells(self) -> str | None:
+        if self.metric.is_cycle or self.ring is not None:
+            return None
+        if not self.is_standard:
+            return "a part of your own may seldom act, and then for long"
+        if self.time_scales is not None or self.has_long_spells:
+            return "its time scales lie far apart"
+        return None
+
+    @property
+    def has_long_spells(self) -> bool:
+        """Whether a phase of the arrivals can last through many tries at the event."""
+        length = warm_up.spell_length(self)
+        return length > _SHORT_SPELL and length > _TRIES * approximations.distance(self)
 
     def doubts(self, log_probability: float) -> list[Notice]:
         of_stalls = stalls.doubts(*self._tilted_services(), self._rarity, log_probability)

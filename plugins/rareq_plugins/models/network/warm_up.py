@@ -4,11 +4,15 @@ A plain path of a few thousand events may never see an hourly batch or a rare, l
 these are read from the laws, before anything is sampled.
 """
 
+import itertools
 import math
+from fractions import Fraction
 
 import numpy as np
 
 from rareq import Law
+from rareq_plugins.laws.arrivals import Phased
+from rareq_plugins.laws.sampler import is_discrete
 from rareq_plugins.models.network import approximations
 from rareq_plugins.models.network.keys import Keys
 from rareq_plugins.models.network.lengths import Lengths
@@ -24,12 +28,23 @@ _FILLS = 3
 """The warm-up is also so many times what the slowest queue takes to fill to its median."""
 _RELAXATIONS = 2
 """And so many of any queue's relaxation times, which a start from empty outlasts but little."""
+_LONG_LULLS = 0.005
+"""A stream may spend this share of its time in gaps that outlast the warm-up."""
+_BEATS = 2
+"""The warm-up is so many of the times in which two fixed periods drift past each other."""
+_OFFSETS = (10, 300)
+"""The fewest and the most offsets at which they must have met by then."""
+_MOST_TICKS = 1e5
+"""Between those, as many as they reach in so many of the shorter period."""
+_ROUNDING = 1e-14
+"""Two periods are in an exact ratio if they miss it by no more than this share."""
 
 
 def least_time(model: Keys) -> float:
     """The time after which every clock and every queue that matters has forgotten the start."""
-    streams = [model.arrivals, *(model.queues[j].arrivals for j in model.relevant)]
-    clocks = [(law, 1 / law.expectation()) for law in streams if isinstance(law, Law)]
+    clocks = [(law, 1 / law.expectation()) for law in _streams(model)]
+    periods = [law.support()[1] for law in _streams(model) if is_discrete(law)]
+    periods = [period for period in periods if period < math.inf]
     for j in model.relevant:
         queue = model.queues[j]
         if j not in model.paired:
@@ -42,7 +57,45 @@ def least_time(model: Keys) -> float:
         *(_MEANS * model.queues[j].service.expectation() for j in model.relevant),
         *(_FILLS * model.chain(j).time_to_fill() for j in model.relevant),
         *(_RELAXATIONS * _relaxation(model, j) for j in model.relevant),
+        _MEANS * spell_length(model) * model.arrivals.expectation(),
+        *(_BEATS * _beat(*pair) for pair in itertools.combinations(sorted(periods), 2)),
     )
+
+
+def _streams(model: Keys) -> list[Law]:
+    """Those with independent gaps that the answer depends on."""
+    streams = [model.queues[j].arrivals for j in model.relevant]
+    streams += [model.arrivals] * (0 in model.relevant)  # type: ignore[list-item]
+    return [law for law in streams if isinstance(law, Law)]
+
+
+def spell_length(model: Keys) -> float:
+    """The arrivals in which their phase is forgotten; 0 if they have no phases."""
+    if not isinstance(model.arrivals, Phased):
+        return 0.0
+    gaps = np.sort(abs(1 - np.linalg.eigvals(model.arrivals.prepared().switching)))
+    return 1 / max(float(gaps[1]), 1e-16) if len(gaps) > 1 else 0.0
+
+
+def has_endless_lulls(model: Keys) -> bool:
+    """Whether one stream rests beside another for longer than any warm-up, and often."""
+    count = sum(bool(model.queues[j].arrivals) for j in model.relevant) + (0 in model.relevant)
+    longest = _HEAVY_ARRIVALS / float(model.outside.sum())
+    tails = (Lengths.of(law) for law in _streams(model) if count > 1 and is_heavy(law))
+    return any(own is not None and own.age(_LONG_LULLS) > longest for own in tails)
+
+
+def _beat(short: float, long: float) -> float:
+    """The time in which two fixed periods have met at all offsets, or have come round again.
+
+    The denominators of their ratio's continued fraction count the long periods that this takes.
+    """
+    enough = float(np.clip(_MOST_TICKS * short / long, *_OFFSETS))
+    rest, before, periods = Fraction(long) / Fraction(short) % 1, 0, 1
+    while periods < enough and rest > _ROUNDING * periods**2 * long / short:
+        whole, rest = divmod(1 / rest, 1)
+        before, periods = periods, whole * periods + before
+    return periods * long
 
 
 def _to_forget(law: Law, rate: float, arrival_rate: float) -> float:

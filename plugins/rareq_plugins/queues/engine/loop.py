@@ -39,6 +39,7 @@ class Engine(Transition):
     Attributes:
         laws: For each source.
         queues: A row for each queue.
+        exposures: What an arrival from outside at each queue adds to the exposure.
         ranks: By how much each source's clock is set early. Of clocks that tie, services thus ring
             first, from the last queue back, then timers, and last arrivals.
         rings_eldest_first: Whether services that end together at one queue do so in order of age.
@@ -52,6 +53,7 @@ class Engine(Transition):
 
     laws: tuple[Law, ...]
     queues: Array
+    exposures: Array
     routes: Routes
     disciplines: Discipline
     routers: Router
@@ -216,9 +218,9 @@ class Engine(Transition):
         self._pass_time(state, now)
         is_entering = source == 0 or source > count
         if is_entering:
-            state.exposure += 1.0
-            self._call_for(state, source, 0)
             target = max(source - 2 * count, 1)
+            state.exposure += self.exposures[target]
+            self._call_for(state, source, 0)
         else:
             self._end_service(state, source, customer, random)
             target = self._next_queue(state, source, customer, measure, random)

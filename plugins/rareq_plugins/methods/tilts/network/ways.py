@@ -7,6 +7,7 @@ import numpy as np
 
 from rareq import Law
 from rareq_plugins.laws.arrivals.tiltable import Tiltable
+from rareq_plugins.laws.sampler import exponential_rate
 from rareq_plugins.models.network import STEEPEST, Lengths, Network, Route, approximations
 from rareq_plugins.queues import features, parts
 from rareq_plugins.queues.features import Supports, Trait
@@ -51,16 +52,34 @@ def counts_several(model: Network) -> bool:
     return model.level is not None and model.watched is None
 
 
+def _bounds(model: Network) -> tuple[float, list[float]]:
+    """About the least that the log chance of the event can be, and the most by each queue.
+
+    Theory takes arrivals for Poisson while a server is free. Batches or fixed gaps make that far
+    off, and then the decay rate all the way from the mean count is the better guess.
+    """
+    lows = highs = np.array(model.derived(approximations.log_chances))
+    streams = [model.arrivals, *(queue.arrivals for queue in model.queues if queue.arrivals)]
+    laws = [stream for stream in streams if isinstance(stream, Law)]
+    if len(laws) == len(streams) and not all(map(exponential_rate, laws)):
+        others = lows.copy()
+        for j in np.flatnonzero(lows > -math.inf).tolist():
+            climb = approximations.needed(model, j) - model.chain(j).moments()[0]
+            others[j] = -Route.of(model, j).rate * max(climb, 0.0)
+        lows, highs = np.minimum(lows, others), np.maximum(highs, others)
+    return float(lows.max()), highs.tolist()
+
+
 def causes(model: Network) -> list[int]:
     """The queues that could cause the event, the likeliest first, without the hopeless ones."""
-    chances = model.derived(approximations.log_chances)
+    chances, (best, highs) = model.derived(approximations.log_chances), model.derived(_bounds)
     if not (ranked := [j for j in np.argsort(chances)[::-1].tolist() if chances[j] > -math.inf]):
         return []
-    best, rate = chances[ranked[0]], Route.of(model, ranked[0]).rate
+    rate = Route.of(model, ranked[0]).rate
     # In a sum, a queue under about twice the rate holds customers often enough to matter.
     shared = _NEAR_RATE * rate * (counts_several(model) or model.metric.times_whole_stay)
     least = best * (1 + _NEAR_SHARE) - _NEAR_NATS
-    return [j for j in ranked if chances[j] > least or Route.of(model, j).rate < shared]
+    return [j for j in ranked if highs[j] > least or Route.of(model, j).rate < shared]
 
 
 def routes(model: Network) -> list[Route]:
@@ -106,6 +125,10 @@ def refusal(model: Network) -> str | None:
     found = causes(model)
     if not found or (not is_open and Route.of(model, found[0]).rate >= 0.999 * STEEPEST):
         return "no single queue can cause the event"
+    if model.metric.is_cycle and sum(model.customers) - sum(model.customers[j] for j in found) > 1:
+        return "the start has customers at a queue that no tilt holds back"
+    if not model.metric.is_cycle and model.has_long_spells:
+        return "a phase of the arrivals lasts long, and the tilt does not dwell in it"
     if model.metric.times_whole_stay and np.linalg.matrix_power(model.routing, _MOST_QUEUES).any():
         return "a customer can come back to a queue, which makes long responses in other ways"
     return (
@@ -136,8 +159,8 @@ def _room_refusal(model: Network, found: list[int]) -> str | None:
 
 def _rivals(model: Network, found: list[int]) -> list[int]:
     """The causes that could make up a notable part of the answer by themselves."""
-    chances = model.derived(approximations.log_chances)
-    return [j for j in found if chances[j] > chances[found[0]] - _MINOR_NATS]
+    least, highs = model.derived(_bounds)
+    return [j for j in found if highs[j] > least - _MINOR_NATS]
 
 
 def _servers_refusal(model: Network, first: int) -> str | None:

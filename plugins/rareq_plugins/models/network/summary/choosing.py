@@ -22,11 +22,13 @@ from rareq_plugins.queues.station import Station
 _CLEAR_LEAD = 7.0
 """If theory makes a loss exp(7) times as likely as a late customer, only counts are shown."""
 _HOPELESS_NATS = 15.0
-"""A queue that theory puts so far behind the likeliest cause need not be shown."""
+"""A queue that theory puts so far behind the likeliest cause is no reason to follow a leader."""
 _MOST_TIMED_CAUSES = 3
 """With a deadline, up to so many queues side by side that may cause the event each get a number."""
 _MOST_FEEDERS = 2
 """Beside the queue that leads, so many that send customers on get a number."""
+_MOST_STEPS = 30
+"""The main number is stretched to at most so many steps."""
 _LONGEST_LINE = 10_000
 """Stalls are weighed only if the event takes fewer customers."""
 _MOST_NUMBERS = 10
@@ -46,29 +48,26 @@ def summary_of(model: Buildable) -> NetworkSummary:
     has_patience = any(model.queues[j].patience for j in model.relevant)
     outlasts = is_timed and has_patience and not impatient
     spare = _MOST_NUMBERS - numbers.FIXED_NUMBERS - is_timed - has_regimes - bool(impatient)
-    rivals = [] if is_timed else _rivals(model, main)
-    has_leader = _side_by_side(model) > _MOST_TIMED_CAUSES if is_timed else len(rivals) > 1
     ranked = _ranked(model, main, is_timed)
     shown = ranked[: min(summaries.MOST_OTHERS, spare)]
+    level = float(STEPS if is_timed else _level(model, main, is_loss))
+    table = _table(model, level)
+    table[1:, numbers.SIZE] = _sizes(model, main)
+    if is_timed:
+        has_leader = _side_by_side(model) > _MOST_TIMED_CAUSES
+        for j in model.losing:
+            table[j + 1, numbers.NEARNESS] = STEPS / max(approximations.count_at_loss(model, j), 1)
+    else:
+        rivals = _rivals(model, main, table[1:, numbers.SIZE])
+        losses = model.derived(approximations.log_losses)
+        likely = [j for j in rivals if losses[j] > max(chances) - _HOPELESS_NATS]
+        if has_leader := len(likely) > 1 or not set(rivals) <= set(shown):
+            level *= _put_on_one_scale(model, main, rivals, table[1:], level)
     if has_leader:  # a number for each would make too many bins
         shown = [j for j in ranked if model.routing[j].any()][:_MOST_FEEDERS]
-    level = float(STEPS if is_timed else _level(model, main, is_loss))
-    sizes, table = _sizes(model, main), _table(model)
-    table[1:, numbers.SIZE] = sizes
-    for j in model.losing if is_timed else ():
-        table[j + 1, numbers.NEARNESS] = STEPS / max(approximations.count_at_loss(model, j), 1.0)
-    if has_leader and not is_timed:
-        means = np.array([model.chain(j).moments()[0] for j in range(count)])
-        usual = float(means[sizes > 0] @ sizes[sizes > 0])
-        top = min(level, usual + approximations.needed(model, main) - means[main])
-        for j in rivals:
-            nearness = max(top - usual, 1.0) / max(
-                approximations.count_at_loss(model, j) - means[j], 1.0
-            )
-            table[j + 1, [numbers.NEARNESS, numbers.OFFSET]] = nearness, usual - nearness * means[j]
     line = (main + 1) * model.metric.times_one_queue if is_timed else -1
     crowding, gap = Crowding.of(model), model.arrivals.expectation()
-    arrival_size = float(sizes[0] * (line < 0 and not crowding.goals[1]))
+    arrival_size = float(table[1, numbers.SIZE] * (line < 0 and not crowding.goals[1]))
     visits = np.linalg.solve(np.eye(count) - model.routing, model.routing)
     stall_weights = [np.zeros(KEPT_STALLS), *(_stall_weights(model, j) for j in range(count))]
     memory = approximations.memory_of(model)
@@ -114,7 +113,7 @@ def _sizes(model: Buildable, main: int) -> Array:
     return np.eye(len(model.queues))[main]
 
 
-def _table(model: Buildable) -> Array:
+def _table(model: Buildable, level: float) -> Array:
     """The columns of `NetworkSummary.queues` that each queue decides by itself."""
     table = np.zeros((len(model.queues) + 1, numbers.QUEUE_COLUMNS))
     table[0, [numbers.SERVERS, numbers.MEAN]] = 1.0
@@ -130,6 +129,8 @@ def _table(model: Buildable) -> Array:
         row[numbers.OWN_RATE] = 1 / queue.arrivals.expectation() if queue.arrivals else 0.0
         row[numbers.IN_BATCHES] = approximations.has_batches(queue.arrivals)
         row[numbers.SOLE_STREAM] = _sole_stream(model, j)
+        goal = min(approximations.needed(model, j), model.room(j))
+        row[numbers.TOP] = 4 * max(level, goal if goal < math.inf else 0.0)
     return table
 
 
@@ -140,12 +141,29 @@ def _side_by_side(model: Buildable) -> int:
     return int(np.sum(are_causes & ~model.routing[:, are_causes].any(axis=1)))
 
 
-def _rivals(model: Buildable, main: int) -> list[int]:
-    """The other queues whose own losses may be a part of the event."""
-    losses = model.derived(approximations.log_losses)
-    least = max(model.derived(approximations.log_chances)) - _HOPELESS_NATS
-    bounded = (j for j in model.losing if model.queues[j].capacity or model.queues[j].patience)
-    return [j for j in bounded if j != main and losses[j] > least]
+def _rivals(model: Buildable, main: int, sizes: Array) -> list[int]:
+    """The queues that can lose customers while the main number is low."""
+    queues = ((j, model.queues[j]) for j in model.losing if j != main)
+    return [j for j, queue in queues if queue.capacity or queue.patience or not sizes[j]]
+
+
+def _put_on_one_scale(
+    model: Buildable, main: int, rivals: list[int], rows: Array, level: float
+) -> float:
+    """Have each rival's count go from its mean to a loss as the main number goes to the event.
+
+    Returns the factor by which that number is stretched, so that it has steps for the longest way.
+    """
+    means = np.array([model.chain(j).moments()[0] for j in range(len(model.queues))])
+    ways = {j: max(approximations.count_at_loss(model, j) - means[j], 1.0) for j in rivals}
+    usual = float(means @ rows[:, numbers.SIZE])
+    own = max(min(level - usual, approximations.needed(model, main) - means[main]), 1.0)
+    stretch = max(min(max(ways.values()), _MOST_STEPS) / own, 1.0)
+    rows[:, numbers.SIZE] *= stretch
+    for j, way in ways.items():
+        rows[j, numbers.NEARNESS] = stretch * own / way
+        rows[j, numbers.OFFSET] = stretch * usual - rows[j, numbers.NEARNESS] * means[j]
+    return stretch
 
 
 def _level(model: Buildable, main: int, is_loss: bool) -> float:

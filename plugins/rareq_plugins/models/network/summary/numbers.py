@@ -50,7 +50,9 @@ SOLE_STREAM = 12
 """The source of the one stream from which all its customers come straight, or else -1."""
 OFFSET = 13
 """What is added to its count times `NEARNESS`."""
-QUEUE_COLUMNS = 14
+TOP = 14
+"""Its counts are told apart up to about this one."""
+QUEUE_COLUMNS = 15
 """The width of `queues`."""
 
 PEAK = 0
@@ -151,7 +153,8 @@ class NetworkSummary(ImportanceFunction):
             numbers[2] = -1.0 - numbers[2]
         at = FIXED_NUMBERS
         for k in range(len(self.others)):
-            numbers[at] = capped(self.scratch[self.others[k], PEAK], 4 * self.level)
+            j = self.others[k]
+            numbers[at] = capped(self.scratch[j, PEAK], self.queues[j, TOP])
             at += 1
         if len(self.impatient):
             numbers[at] = self._nats_to_give_up(state)
