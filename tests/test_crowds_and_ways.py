@@ -45,7 +45,7 @@ def test_a_way_that_has_earned_little_is_raised_to_a_fair_share():
     """The first number is a sum. The second way fills the last number, and has earned 1%."""
     coordinates = np.array([[0, 0], [0, 0], [1, 0], [9, 0], [9, 8]])
     masses, earnings = np.array([0, 0, 1, 1e-9, 1e-11]), np.array([0, 0, 0, 99, 1.0])
-    factors = ways.bonuses(coordinates, masses, earnings, is_early=True)
+    factors = ways.bonuses(ways.of_bins(coordinates, masses, None), earnings, is_early=True)
     assert factors[3:].tolist() == pytest.approx([1, 15])
     assert ways.has_minor(factors, earnings)
 

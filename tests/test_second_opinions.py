@@ -10,6 +10,8 @@ from walks import Given
 
 import rareq
 from rareq.errors import OutOfTime
+from rareq.questions.readings import Readings
+from rareq.questions.searching import Search
 from rareq.running.clock import Deadline, within
 from rareq_plugins.laws import Deterministic, Exponential, Uniform
 from rareq_plugins.tandem import Queue, Tandem
@@ -96,3 +98,36 @@ def test_a_method_that_tunes_for_ever_ends_at_the_limit():
 
     result = rareq.estimate(CLOSE, method=Dawdling(), max_seconds=0.1)
     assert (result.stopped_by, result.runs, result.trusted) == ("time", 0, False)
+
+
+class Budget:
+    """A time limit that only the estimates bring nearer."""
+
+    def __init__(self, seconds):
+        self.seconds = seconds
+
+    def left(self):
+        return max(self.seconds, 0.0)
+
+    def part(self, share):
+        return Deadline()
+
+
+def test_a_search_that_is_short_of_time_settles_one_safe_value():
+    """An estimate needs 12 s to be trusted, so a fifth of the 40 s is never enough."""
+    budget = Budget(40.0)
+
+    def estimate(model, max_seconds, **_):
+        budget.seconds -= min(max_seconds, 12.0)
+        result = rareq.estimate(model, method="exact")
+        if max_seconds >= 12.0:
+            return result
+        starved = (rareq.Notice("few-hits", "Too few.", distrust=True),)
+        return attrs.evolve(result, stopped_by="time", warnings=starved)
+
+    model = Tandem(5, Exponential(0.5), (Queue(Exponential(1.0)),))
+    variable = attrs.evolve(model.variable("level", math.log(1e-9)), guess=22)
+    readings = Readings("level", math.log(1e-9), variable.near, 1, budget)
+    search = Search("level", variable, -9.0, budget, readings, estimate, False)
+    assert mm1(0.5, 30) < 1e-9 < mm1(0.5, 29)
+    assert search.least_safe(search.run(0.05)) in (30, 31)

@@ -33,3 +33,10 @@ class ImportanceFunction(Component, abc.ABC):
         may be on any scale, and splitting places its thresholds by a pilot.
         """
         return None
+
+    def way_number(self) -> int | None:
+        """Which of the `summarize` numbers names the way to the event that a state is on, if any.
+
+        Guided splitting then gives each way a fair share of its pilot. It is called from Python.
+        """
+        return None

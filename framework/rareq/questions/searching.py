@@ -133,7 +133,7 @@ class Search:
         if not self._must_decide():
             return None
         if any(self._is_safe(n) for n in self.tried):
-            numbers = [high, low] if high == low + 1 else []
+            numbers: list[int | None] = [high, low] if high == low + 1 else []
         elif (near := self._nearest()) and self._slope:
             aimed = near[0] + (self._excess(near[0]) + _SAFETY_DECADES) / self._slope
             numbers = [self._within_limit(min(max(aimed, low + 1), 4 * max(low, near[0])), low)]

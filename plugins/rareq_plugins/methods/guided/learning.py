@@ -32,6 +32,7 @@ from rareq_plugins.methods.guided.tables import (
     SQUARES,
     SUM,
     VALUE,
+    VISITS,
 )
 from rareq_plugins.methods.guided.trail import CELLS, COLUMNS, INTERVALS
 from rareq_plugins.methods.guided.windows import SHORT_INTERVAL, Windows
@@ -77,6 +78,8 @@ _FINAL_EVEN = 0.1
 _LATE_SPLIT = 8.0
 """Starts are cheap and climbs are dear, so a climbing path carries up to this many starts'
 weight."""
+_SEEN_SHARE = 0.4
+"""A bin's importance is at least this share of what the earning paths have shown there."""
 _QUICK_INTERVALS = 10
 """A climb is quick if it reaches the event within about so many intervals."""
 _QUICK_SHARE = 0.4
@@ -161,6 +164,7 @@ class Learner:
         self._sums = np.zeros((2, 3))
         self._credits = np.zeros((CELLS + 2, COLUMNS, 2))
         self._uses = np.zeros(COLUMNS)
+        self._passed, self._earned = np.zeros(2), 0.0
         self._interval_sum = 0.0
         self._guided = 0
         self.paths = self._last_paths = self.deep_draws = 0.0
@@ -222,10 +226,12 @@ class Learner:
         self._sums = _KEPT * np.pad(self._sums, ((0, more), (0, 0))) + windows.flows.sums[:count]
         self._credits = np.pad(self._credits, ((0, more), (0, 0), (0, 0)))
         self._uses = stream.trail.uses / max(stream.trail.uses[INTERVALS], 1)
+        credits = stream.trail.sums.reshape(-1, COLUMNS, 2)[: CELLS + count]
+        self._passed = np.pad(self._passed, (0, more)) + credits[CELLS:, INTERVALS].sum(axis=1)
+        self._earned += totals[SUM] * guide.unit
         self._last_paths = 0.0
         if guide.is_reached and totals[SQUARES] > 0:
             paths = self._last_paths = totals[SUM] ** 2 / totals[SQUARES]
-            credits = stream.trail.sums.reshape(-1, COLUMNS, 2)[: CELLS + count]
             self._credits += credits * (paths / (totals[SUM] * guide.unit))
             intervals = max(windows.flows.sums[:, flows.INTERVALS].sum(), 1.0)
             self._interval_sum += paths * max(
@@ -237,9 +243,8 @@ class Learner:
         """Solve for the value function, and set the importances and the floor from it."""
         guide, bins = self.guide, self.guide.bins
         is_early = self._events - self._events_before < _EVENTS_FOR_MINOR_WAYS
-        bins[:, BONUS] = ways.bonuses(
-            guide.grid.coordinates, bins[:, MASS], bins[:, EARNED], is_early
-        )
+        labels = ways.of_bins(guide.grid.coordinates, bins[:, MASS], guide.summary.way_number())
+        bins[:, BONUS] = ways.bonuses(labels, bins[:, EARNED], is_early)
         sums = self._sums.copy()
         sums[:, flows.REWARD] *= bins[:, BONUS]
         values = flows.values(self._flows, sums, bins[:, VALUE])
@@ -250,6 +255,7 @@ class Learner:
         guide.unit = float(values[START])
         bins[:, VALUE] = values
         importances = (values + self._for_quick_climbs(values, sums)) / guide.unit
+        importances = np.maximum(importances, _SEEN_SHARE * self._seen_importances())
         bins[:, IMPORTANCE] = importances / np.sqrt(importances).clip(1, _LATE_SPLIT)
         visits = bins[:, MASS] * bins[:, IMPORTANCE] / guide.totals[RUNS]
         order = np.argsort(values)
@@ -261,6 +267,15 @@ class Learner:
         guide.flat = _PILOT_EVEN * max(visits.clip(0, 20).sum(), 1.0) / max(int(alive), 1)
         self._log_chance = math.log(guide.unit / max(float(values[top]) / _TYPICAL_REWARD, 1.0))
         self._largest_hazard = max(_HAZARD_MARGIN - self._log_chance, _LEAST_HAZARD_REACH)
+
+    def _seen_importances(self) -> Array:
+        """How much oftener the paths that did earn came by each bin than a plain one does.
+
+        A bin may mix states that are climbing with others that are not. Read as a Markov chain, the
+        flows then underrate the climb at every step. This figure is noisier, but has no such fault.
+        """
+        visits = self.guide.bins[:, VISITS] / self.guide.totals[RUNS]
+        return self._passed / max(self._earned, 1e-300) / np.where(visits > 0, visits, math.inf)
 
     def _for_quick_climbs(self, values: Array, sums: Array) -> Array:
         """More importance for the last steps to the event, where the way before them is long.

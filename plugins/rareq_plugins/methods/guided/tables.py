@@ -21,7 +21,9 @@ EARNED = 8
 """The column with the weighted reward of the intervals that began in the bin, over all stages."""
 BONUS = 9
 """The column with the factor by which the pilot raises that reward; see `ways`."""
-BIN_COLUMNS = 10
+VISITS = 10
+"""The column with the weight of all main samples that began in the bin."""
+BIN_COLUMNS = 11
 """The width of `bins`."""
 
 RUNS = 0

@@ -22,16 +22,25 @@ _FIRST_NUMBER = 0.8
 """The first number rises on every way, so how unusual it is counts for only this much."""
 
 
-def bonuses(coordinates: Array, masses: Array, earnings: Array, is_early: bool) -> Array:
-    """The factor on the rewards in each bin, given the weight that came there and that it earned.
-
-    Later in the pilot the shares are better known, and the square root of that factor is enough.
-    """
+def of_bins(coordinates: Array, masses: Array, way_number: int | None) -> Array:
+    """A label for the way that each bin lies on. One of the numbers may name it."""
     rarities = np.column_stack([_rarities(own, masses) for own in coordinates.T])
     rarities[:, 0] *= _FIRST_NUMBER
     ways = rarities.argmax(axis=1)
+    if way_number is None:
+        return ways
+    named = np.unique(coordinates[:, way_number], return_inverse=True)[1]
+    return ways + rarities.shape[1] * named
+
+
+def bonuses(ways: Array, earnings: Array, is_early: bool) -> Array:
+    """The factor on the rewards in each bin, given its way and what it has earned.
+
+    Later in the pilot the shares are better known, and the square root of that factor is enough.
+    """
     shares = np.bincount(ways, earnings) / max(earnings.sum(), 1e-300)
-    factors = (_FAIR_SHARE / shares.clip(1e-300)).clip(1.0, _LARGEST_BONUS)[ways]
+    fair = min(_FAIR_SHARE, 1 / max(int(np.count_nonzero(shares)), 1))
+    factors = (fair / shares.clip(1e-300)).clip(1.0, _LARGEST_BONUS)[ways]
     factors[START] = 1.0
     return factors if is_early else np.sqrt(factors)
 

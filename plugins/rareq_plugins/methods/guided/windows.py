@@ -32,6 +32,7 @@ from rareq_plugins.methods.guided.tables import (
     STARTS,
     SUM,
     VALUE,
+    VISITS,
 )
 from rareq_plugins.methods.guided.trail import INTERVALS
 from rareq_plugins.methods.roulette import Roulette
@@ -90,7 +91,7 @@ class Windows(Estimator):
     Attributes:
         grid: Finds a state's bin.
         flows: Sums the weight that moves between bins, in a pilot.
-        bins: A row for each bin, with the columns `IMPORTANCE` to `BONUS`.
+        bins: A row for each bin, with the columns `IMPORTANCE` to `VISITS`.
         totals: The entries `RUNS` to `STAGE_EVENTS`.
         flat: The paths that each bin gets in a run whatever its importance.
         crowd: The most paths that a bin should get in a run.
@@ -269,6 +270,7 @@ class Windows(Estimator):
             self.flows.add(source, self.bin, emphasis * self.share * factor, earned)
             self.bins[source, EXITS] += self.bin != source and not self.is_defensive
             stream.trail.uses[INTERVALS] += 0 if self.is_defensive else path.events - began
+            self.bins[source, VISITS] += 0.0 if self.is_defensive else before
             self.bins[source, EARNED] += before * factor * earned
             after = counted + (self.bins[self.bin, VALUE] if self.bin >= 0 else 0.0)
             if after > SURPRISE * self.bins[source, VALUE] and before * after > 0.0:

@@ -122,6 +122,13 @@ def has_batches(gaps: object) -> bool:
     return isinstance(gaps, Law) and gaps.log_mgf(-BATCH / gaps.expectation()) > math.log(0.5)
 
 
+def has_some_batches(gaps: object) -> bool:
+    """Whether these are independent gaps of which at least one in twenty is next to nothing."""
+    if not isinstance(gaps, Law):
+        return False
+    return gaps.log_mgf(-(BATCH**2) / gaps.expectation()) > -math.log(BATCH)
+
+
 def most_in_a_burst(model: Keys, j: int, log_chance: float) -> float:
     """A count that arrivals with a memory pass with at most this chance; inf if none is known."""
     if (memory := memory_of(model)) is None or j not in model.relevant:

@@ -156,6 +156,7 @@ class Network(Logged, Sizing):
                     "function is infinite. The event then comes from a few very long services."
                 )
             is_crowd = queue.servers >= _CROWD and not exponential_rate(queue.service)
+            is_crowd = is_crowd and not crowding.has_batches_at(self, j)
             is_steep = is_crowd and self.chain(j).log_tail(queue.servers) < _LOG_CLIMB
             if is_steep and (self.room(j) > queue.servers or not crowding.goal_of(self, j)):
                 hidden = f"that depends on the work left at each of the servers of queue {name}"

@@ -127,7 +127,7 @@ def _table(model: Buildable, level: float) -> Array:
         row[numbers.IS_POOLED] = j in model.pools
         row[numbers.PATIENCE] = queue.patience.expectation() if queue.patience else math.inf
         row[numbers.OWN_RATE] = 1 / queue.arrivals.expectation() if queue.arrivals else 0.0
-        row[numbers.IN_BATCHES] = approximations.has_batches(queue.arrivals)
+        row[numbers.IN_BATCHES] = approximations.has_some_batches(queue.arrivals)
         row[numbers.SOLE_STREAM] = _sole_stream(model, j)
         goal = min(approximations.needed(model, j), model.room(j))
         row[numbers.TOP] = 4 * max(level, goal if goal < math.inf else 0.0)
@@ -155,15 +155,21 @@ def _put_on_one_scale(
     Returns the factor by which that number is stretched, so that it has steps for the longest way.
     """
     means = np.array([model.chain(j).moments()[0] for j in range(len(model.queues))])
-    ways = {j: max(approximations.count_at_loss(model, j) - means[j], 1.0) for j in rivals}
+    ways = {j: max(_count_at_loss(model, j) - means[j], 1.0) for j in rivals}
     usual = float(means @ rows[:, numbers.SIZE])
-    own = max(min(level - usual, approximations.needed(model, main) - means[main]), 1.0)
+    own = max(min(level - usual, _count_at_loss(model, main) - means[main]), 1.0)
     stretch = max(min(max(ways.values()), _MOST_STEPS) / own, 1.0)
     rows[:, numbers.SIZE] *= stretch
     for j, way in ways.items():
         rows[j, numbers.NEARNESS] = stretch * own / way
         rows[j, numbers.OFFSET] = stretch * usual - rows[j, numbers.NEARNESS] * means[j]
     return stretch
+
+
+def _count_at_loss(model: Buildable, j: int) -> float:
+    """Theory takes a patience for exponential. Under another, the line may get far longer."""
+    longest = min(model.room(j), model.queues[j].servers + _MOST_STEPS)
+    return max(approximations.count_at_loss(model, j), longest)
 
 
 def _level(model: Buildable, main: int, is_loss: bool) -> float:

@@ -90,13 +90,19 @@ class Crowding(Component):
         return self.goals[j] - least / self.slopes[j]
 
 
+def has_batches_at(model: Buildable, j: int) -> bool:
+    """Whether customers come straight to the queue in batches, which then cause its crowds."""
+    streams = [model.queues[j].arrivals, *[model.arrivals] * (j == 0)]
+    return any(map(approximations.has_some_batches, streams))
+
+
 def goal_of(model: Buildable, j: int) -> int:
     """The count at the event, if `Crowding` is made for this queue; else 0."""
     queue, goal = model.queues[j], approximations.needed(model, j)
     is_hidden = j not in model.pools and j not in model.paired and model.skipping is None
     if not (is_hidden and goal < 1 + (1 + _LONGEST_LINE) * queue.servers):
         return 0
-    is_steady = not approximations.has_batches(queue.arrivals or model.arrivals)
+    is_steady = not has_batches_at(model, j)
     is_known = queue.service.log_survival(np.zeros(1)) is not None
     is_rare = model.chain(j).log_tail(goal) < _LOG_SELDOM and queue.servers >= _FEWEST_SERVERS
     return round(goal) if is_steady and is_known and is_rare and model.loads[j] > 0 else 0

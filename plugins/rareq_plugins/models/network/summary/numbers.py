@@ -45,7 +45,7 @@ PATIENCE = 9
 OWN_RATE = 10
 """The rate of the queue's own stream from outside; 0 if it has none."""
 IN_BATCHES = 11
-"""Whether that stream comes in batches."""
+"""Whether some of that stream comes in batches."""
 SOLE_STREAM = 12
 """The source of the one stream from which all its customers come straight, or else -1."""
 OFFSET = 13
@@ -123,6 +123,10 @@ class NetworkSummary(ImportanceFunction):
     def score(self, state: NetworkState) -> float:
         self.summarize(state, self.numbers)
         return self.numbers[0]
+
+    def way_number(self) -> int | None:
+        before = FIXED_NUMBERS + len(self.others) + bool(len(self.impatient)) + (self.line >= 0)
+        return before if self.has_leader else None
 
     def summarize(self, state: NetworkState, numbers: Array) -> None:
         self._scan(state)
