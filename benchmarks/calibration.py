@@ -187,7 +187,7 @@ def crowds(seeds: range) -> None:
     for law, method in itertools.product(("l:1:1", "d:1"), ("auto", "guided-splitting")):
         model, counts = table | {"queues": [known.station(law, 170)]}, collections.Counter()
         for seed in seeds:
-            settings = {"max_seconds": 10 if method == "auto" else 2, "seed": seed, "workers": 1}
+            settings = {"max_seconds": 10 if method == "auto" else 30, "seed": seed, "workers": 1}
             result = rareq.estimate(model, method=method, relative_error=0.05, **settings)
             is_right = abs(errors_off(result, truth, 0.0)) <= 4
             counts["not trusted" if not result.trusted else "right" if is_right else "WRONG"] += 1

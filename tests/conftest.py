@@ -19,7 +19,7 @@ SLOW = (
     "a_batch_that_fills_all_the_room",
     "a_checkpoint_of_version_1_with_the_users_own_law",
     "a_component_from_a_script_reaches_the_workers",
-    "a_crowd_of_servers_is_not_trusted[l:1:1]",
+    "a_crowd_of_servers_with_a_line_is_not_trusted[l:1:1]",
     "a_fixed_order_and_bounded_service_cannot_overflow",
     "a_fixed_patience_at_forty_servers",
     "a_law_of_ones_own_beside_a_built_in_one",

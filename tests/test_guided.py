@@ -100,8 +100,8 @@ def test_a_steep_tilt_leaves_room_for_ordinary_draws():
 
 @networks
 @pytest.mark.parametrize("law", ["l:1:1", "d:1"])
-def test_a_crowd_of_servers_is_not_trusted(law):
-    model = known.NETWORKS[3][0] | {"queues": [station(law, 170)]}
+def test_a_crowd_of_servers_with_a_line_is_not_trusted(law):
+    model = known.NETWORKS[3][0] | {"queues": [station(law, 170)], "level": 175}
     result = rareq.estimate(model, method=GuidedSplitting(stages=2), runs=2)
     assert "weak-guide" in codes(result)
     assert not result.trusted

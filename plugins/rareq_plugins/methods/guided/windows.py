@@ -112,7 +112,8 @@ class Windows(Estimator):
         share: That weight over its target.
         thinning: The paths that this one stands for, since the run passed its allowance. It is a
             further factor on the weight, which the windows do not see.
-        least_mass: The most that this path has weighed in a bin whose mass was less than that.
+        least_mass: Stands in for a bin's mass, once the path has outweighed all that the pilot saw
+            in a bin.
         bin: The present path's bin, or -1 if it has ended.
         defensive_rate: The defensive samples expected for each main sample of this interval.
         is_defensive: Whether the present interval is a defensive sample.
@@ -332,7 +333,8 @@ class Windows(Estimator):
                 own[LOG_EMPHASIS] += math.log(self.weight / own[MASS])
             own[MASS] += self.thinning * self.weight * (_STAYING if self.bin == source else 1.0)
         elif self.weight > own[MASS]:  # by the pilot's mass, this path would split without end
-            self.least_mass = max(self.least_mass, self.weight)
+            for_one_split = self.weight * max(self.flat * runs / _MOST_COPIES, 1.0)
+            self.least_mass = max(self.least_mass, for_one_split)
         mass = max(own[MASS], self.least_mass)
         target = mass / min(own[IMPORTANCE] * mass + self.flat * runs, self.crowd * runs)
         return target if own[EXITS] >= _EXITS_TO_KNOW else min(target, self.weight)
