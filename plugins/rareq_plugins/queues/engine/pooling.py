@@ -1,8 +1,8 @@
 """An engine in which the exponential servers of a queue share one clock.
 
 With k of them busy, the next service ends after an exponential time at k times the rate. One clock
-that runs k times as fast says the same (Gibson and Bruck 2000). A lull at all servers is then one
-long draw, where it would be a long draw at each, and splitting has one clock to watch.
+that runs k times as fast says the same. A lull at all servers is then one long draw, where it would
+be a long draw at each, and splitting has one clock to watch.
 
 The clock does not say whose service ends, so this is for questions in which that is all the same.
 """

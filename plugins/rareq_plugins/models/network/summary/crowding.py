@@ -1,8 +1,8 @@
 """How near a queue with many servers is to the event, by who will still be there.
 
 While servers are free, customers do not meet. The count at a later time is then those who stay
-until then, plus a Poisson number of newcomers (Eick, Massey and Whitt 1993). So ten customers who
-are about to leave are worth far less than ten who have just begun, which a count does not show.
+until then, plus a Poisson number of newcomers. So ten customers who are about to leave are worth
+far less than ten who have just begun, which a count does not show.
 """
 
 import math
