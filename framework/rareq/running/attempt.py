@@ -172,12 +172,12 @@ class Attempt:
         """Whether runs that had their share of the time may pass their checks in the rest of it.
 
         They must be on course for enough hits. Any other doubt ends a special method, and a general
-        one too if it is already as precise as asked.
+        one too if it is already twice as precise as asked.
         """
         is_on_course = tally.effective_runs >= _TRIAL_SHARE * diagnostics.LEAST_EFFECTIVE
         codes = {notice.code for notice in diagnostics.doubts(tally)}
         is_doubted = bool(codes - {"few-hits", "dominant-runs"})
-        is_judged = self._plan.is_special or tally.relative_error <= error
+        is_judged = self._plan.is_special or tally.relative_error <= error / 2
         return is_on_course and not (is_doubted and is_judged)
 
     def _cross_check(self, main: Sampling, deadline: Deadline) -> None:

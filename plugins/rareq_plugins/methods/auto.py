@@ -84,20 +84,19 @@ class Auto(Method):
         methods = [method for _, method in ranked]
         if best.denominator(model) is None and model.denominator() is not None:
             return methods  # plain runs must span whole cycles, which can be far longer
-        if _may_have_rare_spells(model):
-            return methods
-        if rank >= rareq.EFFICIENT_RANK:
+        has_spells = _may_have_rare_spells(model)
+        if rank >= rareq.EFFICIENT_RANK and not has_spells:
             plain = pilot.run(model.simulation(), _QUICK_EVENTS, runs=_QUICK_RUNS)
             return (
                 _plain_first(ranked) if plain.hits > _COMMON_PROBABILITY * plain.runs else methods
             )
         plain = pilot.run(model.simulation(), _PLAIN_EVENTS, hits=_HITS_TO_SKIP_RACE)
-        if _is_common(plain):
+        if _is_common(plain) and not has_spells:
             return _plain_first(ranked)
-        if plain.runs and not plain.hits:  # then plain runs are no reserve to save time for
+        if not plain.hits and (plain.runs or model.settling()):  # no reserve to save time for
             ranked = [offer for offer in ranked if offer[0] != _PLAIN_RANK]
-        if len(ranked) == 1:
-            return [ranked[0][1]]
+        if len(ranked) == 1 or has_spells:
+            return [method for _, method in ranked]
         return _raced(model, pilot, ranked, plain)
 
 

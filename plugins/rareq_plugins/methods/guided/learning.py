@@ -95,6 +95,8 @@ _LOOKS_PER_OUTING = 2.0
 """A path is resampled at least so often in the time that a plain one stays away from its start."""
 _ASSURED_SHARE = 0.02
 """The event is at hand in a bin whose value is this share of the best reward for one interval."""
+_LOOKS_AT_HAND = 6.0
+"""From there on a path is resampled about so often, however long it must wait for its reward."""
 _EVENTS_TO_EXPLORE = 2e7
 """Up to so many events, a pilot goes on while it opens new bins: another route may lie there."""
 _EVENTS_FOR_MINOR_WAYS = 6e6
@@ -106,6 +108,9 @@ _DEFENSIVE_BOOST = 4.0
 _LEAST_DEFENSIVE_RATE = 0.02
 """Every bin keeps this rate, which costs little and can still find a route that the pilot
 missed."""
+_RATE_FOR_DEEP_DRAWS = 0.12
+"""It keeps so much more if earning paths need a defensive sample. One from a bin with too low a
+rate would outweigh all others."""
 _ALLOWANCE_IN_PATHS = 100
 """A run may take the events of so many paths to the goal before it raises its targets."""
 _TYPICAL_REWARD = 20.0
@@ -229,7 +234,7 @@ class Learner:
         credits = stream.trail.sums.reshape(-1, COLUMNS, 2)[: CELLS + count]
         self._passed = np.pad(self._passed, (0, more)) + credits[CELLS:, INTERVALS].sum(axis=1)
         self._earned += totals[SUM] * guide.unit
-        self._last_paths = 0.0
+        self._last_paths, self._last_mains = 0.0, np.zeros(count)
         if guide.is_reached and totals[SQUARES] > 0:
             paths = self._last_paths = totals[SUM] ** 2 / totals[SQUARES]
             self._credits += credits * (paths / (totals[SUM] * guide.unit))
@@ -237,6 +242,7 @@ class Learner:
             self._interval_sum += paths * max(
                 guide.interval, stream.trail.uses[INTERVALS] / intervals
             )
+            self._last_mains = credits[CELLS:, INTERVALS, 0] / (totals[SUM] * guide.unit)
             self.paths, self._guided = self.paths + paths, self._guided + 1
 
     def _set_importances(self) -> None:
@@ -299,12 +305,14 @@ class Learner:
         length = np.clip(events / (_INTERVALS_PER_NAT * nats), SHORT_INTERVAL, longest)
         # Earning paths may be long because they linger. A climb can still be as quick as an outing.
         outing = guide.totals[AWAY] / max(guide.totals[OUTINGS], 1e-300)
-        guide.long_interval = int(length)
         guide.interval = int(min(length, max(outing / _LOOKS_PER_OUTING, self._copying, 1)))
         rewards = self._sums[:, flows.REWARD] / self._sums[:, flows.OUT].clip(1e-300)
         guide.assured = _ASSURED_SHARE * float(rewards.max())
+        waiting = float(self._last_mains[self._is_assured()].sum()) * guide.long_interval
+        guide.long_interval = int(max(length, min(waiting / _LOOKS_AT_HAND, longest)))
         shares = (defensives + 0.1 * prior) / (mains + defensives + prior)
-        guide.bins[:, DEFENSIVE_RATE] = (_DEFENSIVE_BOOST * shares).clip(_LEAST_DEFENSIVE_RATE)
+        least = _LEAST_DEFENSIVE_RATE + _RATE_FOR_DEEP_DRAWS * min(float(defensives.sum()), 1.0)
+        guide.bins[:, DEFENSIVE_RATE] = (_DEFENSIVE_BOOST * shares).clip(least)
         pairs[:, INTERVALS] = 0.0
         for own in slices_of(guide.kinds):
             pairs[:, own, 1] = pairs[:, own, 0].sum(axis=1, keepdims=True) * np.diff(SLICES)
@@ -315,10 +323,16 @@ class Learner:
         )
         guide.bins[UNKNOWN, REGION] = 0
 
+    def _is_assured(self) -> Array:
+        """For each bin, whether the event is at hand there."""
+        bins = self.guide.bins
+        return bins[:, VALUE] >= self.guide.assured * bins[:, BONUS]
+
     def _set_odds(self) -> None:
         """Set where the deep draws of defensive samples go."""
         counts = self._credits[..., 0] / max(self.paths, 1e-9)
-        earned, draws = counts[:CELLS].T, counts[CELLS:].sum(axis=0)
+        # A draw that a path makes while it only waits for its reward does not help it there.
+        earned, draws = counts[:CELLS].T, counts[CELLS:][~self._is_assured()].sum(axis=0)
         self.guide.odds, self.deep_draws = odds_of(
             self.guide.kinds,
             self._uses,

@@ -8,8 +8,8 @@ import numpy as np
 from rareq import Array, constant
 from rareq_plugins.models.network import approximations
 from rareq_plugins.models.network.building import Buildable
-from rareq_plugins.models.network.summary import numbers
-from rareq_plugins.models.network.summary.crowding import Crowding, is_seldom_busy
+from rareq_plugins.models.network.lengths import Lengths
+from rareq_plugins.models.network.summary import crowding, numbers
 from rareq_plugins.models.network.summary.numbers import (
     KEPT_STALLS,
     SAFE_NATS,
@@ -18,6 +18,7 @@ from rareq_plugins.models.network.summary.numbers import (
 )
 from rareq_plugins.queues import summaries
 from rareq_plugins.queues.station import Station
+from rareq_plugins.queues.theory.decay import is_heavy
 
 _CLEAR_LEAD = 7.0
 """If theory makes a loss exp(7) times as likely as a late customer, only counts are shown."""
@@ -29,6 +30,10 @@ _MOST_FEEDERS = 2
 """Beside the queue that leads, so many that send customers on get a number."""
 _MOST_STEPS = 30
 """The main number is stretched to at most so many steps."""
+_LONG_STALL = 100
+"""A stall is long from so many mean services on."""
+_STALLED_SHARE = 0.002
+"""Such stalls count if they take up this share of a server's busy time."""
 _LONGEST_LINE = 10_000
 """Stalls are weighed only if the event takes fewer customers."""
 _MOST_NUMBERS = 10
@@ -66,15 +71,15 @@ def summary_of(model: Buildable) -> NetworkSummary:
     if has_leader:  # a number for each would make too many bins
         shown = [j for j in ranked if model.routing[j].any()][:_MOST_FEEDERS]
     line = (main + 1) * model.metric.times_one_queue if is_timed else -1
-    crowding, gap = Crowding.of(model), model.arrivals.expectation()
-    arrival_size = float(table[1, numbers.SIZE] * (line < 0 and not crowding.goals[1]))
+    crowds, gap = crowding.Crowding.of(model), model.arrivals.expectation()
+    arrival_size = float(table[1, numbers.SIZE] * (line < 0 and not crowds.goals[1]))
     visits = np.linalg.solve(np.eye(count) - model.routing, model.routing)
     stall_weights = [np.zeros(KEPT_STALLS), *(_stall_weights(model, j) for j in range(count))]
     memory = approximations.memory_of(model)
     return NetworkSummary(
         queues=constant(table),
         stall_weights=constant(stall_weights),
-        crowding=crowding,
+        crowding=crowds,
         others=constant([j + 1 for j in shown], np.int64),
         phases=summaries.phase_table(memory, approximations.distance(model)),
         visits=constant(np.pad(visits, ((1, 0), (1, 0)))),
@@ -99,9 +104,17 @@ def _ranked(model: Buildable, main: int, is_timed: bool) -> list[int]:
     """The queues whose counts the main number does not tell, the likeliest cause first."""
     chances = model.derived(approximations.log_chances)
     is_mixed = model.metric.times_whole_stay or model.losing or not model.has_standard_parts
-    hides_main = is_timed and (is_mixed or is_seldom_busy(model, main))
+    hides_main = is_timed and (is_mixed or crowding.is_seldom_busy(model, main))
     ranked = sorted(model.relevant, key=lambda j: (-chances[j], -model.loads[j]))
+    if _is_slow(model, main):  # a fast queue that only feeds it has long forgotten its count
+        ranked = [j for j in ranked if _is_slow(model, j) or chances[j] > -math.inf]
     return [j for j in ranked if j != main or hides_main]
+
+
+def _is_slow(model: Buildable, j: int) -> bool:
+    """Whether only slow traffic comes to the queue, singly, in a form that skips time."""
+    is_fast = model.skipping is None or model.skipping.fields["is_fast"][j + 1]
+    return not is_fast and model.queues[j].servers == 1 and not crowding.has_batches_at(model, j)
 
 
 def _sizes(model: Buildable, main: int) -> Array:
@@ -129,6 +142,7 @@ def _table(model: Buildable, level: float) -> Array:
         row[numbers.OWN_RATE] = 1 / queue.arrivals.expectation() if queue.arrivals else 0.0
         row[numbers.IN_BATCHES] = approximations.has_some_batches(queue.arrivals)
         row[numbers.SOLE_STREAM] = _sole_stream(model, j)
+        row[numbers.IS_SLOW] = _is_slow(model, j)
         goal = min(approximations.needed(model, j), model.room(j))
         row[numbers.TOP] = 4 * max(level, goal if goal < math.inf else 0.0)
     return table
@@ -203,6 +217,15 @@ def _horizon(model: Buildable, queue: Station) -> float:
     return min(longest, model.deadline or math.inf)
 
 
+def _has_long_stalls(model: Buildable, j: int) -> bool:
+    """Whether rare services stand apart from the others, and far outlast them."""
+    law = model.queues[j].service
+    if model.skipping is not None:
+        return True
+    lengths = None if is_heavy(law) else Lengths.of(law)
+    return lengths is not None and lengths.age(_STALLED_SHARE) > _LONG_STALL * law.expectation()
+
+
 def _stall_weights(model: Buildable, j: int) -> Array:
     """Where stalls far outlast all else, the others serve as a smaller queue in its steady state.
 
@@ -210,7 +233,7 @@ def _stall_weights(model: Buildable, j: int) -> Array:
     """
     chain, goal = model.chain(j), approximations.needed(model, j)
     most = min(chain.servers - 1, KEPT_STALLS)
-    if model.skipping is None or most < 2 or not chain.servers <= goal < _LONGEST_LINE:
+    if most < 2 or not chain.servers <= goal < _LONGEST_LINE or not _has_long_stalls(model, j):
         return np.eye(KEPT_STALLS)[0]
     smaller = (
         attrs.evolve(chain, servers=chain.servers - k, room=round(goal) - k, reach=round(goal) - k)

@@ -52,7 +52,9 @@ OFFSET = 13
 """What is added to its count times `NEARNESS`."""
 TOP = 14
 """Its counts are told apart up to about this one."""
-QUEUE_COLUMNS = 15
+IS_SLOW = 15
+"""Whether only slow traffic comes to it, in a form that skips time."""
+QUEUE_COLUMNS = 16
 """The width of `queues`."""
 
 PEAK = 0
@@ -74,6 +76,8 @@ STEPS = 60
 """A deadline is so many steps of the main number, which is about what the guide can learn."""
 SAFE_NATS = 36.0
 """A customer who is this unlikely to give up is taken for one who never will."""
+_STEPS_PER_SERVICE = 2.0
+"""The steps of a number for each mean service that is left at a slow queue."""
 FIXED_NUMBERS = 4
 """The numbers that every network has, before the peaks of the other queues."""
 
@@ -136,6 +140,9 @@ class NetworkSummary(ImportanceFunction):
             self._peak(state, j)
             if self.queues[j, OWN_RATE] > 0.0:
                 is_in_batch = self._look_ahead(state, j) or is_in_batch
+            if self.queues[j, IS_SLOW]:  # its count moves seldom, so the work in hand stands apart
+                self.scratch[j, PEAK] = state.customers[j]
+                stalled += _STEPS_PER_SERVICE * self._services_left(state, j)
             total += self.queues[j, SIZE] * self.scratch[j, PEAK]
             if self.scratch[j, STALLS]:
                 longest = max(longest, self.queues[j, INFLOW] * self._stalled_time(j))
@@ -167,7 +174,8 @@ class NetworkSummary(ImportanceFunction):
             latest, left, offered = self._latest(state)
             numbers[at] = capped(left / self.unit, self.level) / 6 + (self.outlasts and left > 0.0)
             if self.line > 0 or self.outlasts:
-                latest = max(latest, offered - self.handicap)
+                latest = max(latest + self.handicap * (left > 0.0), offered)
+                latest /= 1.0 + self.handicap / (self.unit * STEPS)
             at += 1
             if self.line == 0 or len(self.phases) == 0 or self.outlasts:
                 total = 0.0
@@ -226,6 +234,11 @@ class NetworkSummary(ImportanceFunction):
         if state.timed[source] and not self.crowding.goals[j]:
             self.scratch[j, PEAK] += 1.0 - min(gap, LONGEST_INTERARRIVAL)
         return False
+
+    def _services_left(self, state: NetworkState, j: int) -> float:
+        """The work in hand, in mean services. One that is not drawn yet counts as 1."""
+        left = (state.ends[j] - state.timed[j] * state.time) / self.queues[j, MEAN]
+        return left + state.busy[j] - state.timed[j]
 
     def _stalled_time(self, j: int) -> float:
         total = 0.0
