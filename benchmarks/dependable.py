@@ -29,6 +29,7 @@ def main(seeds: list[int], seconds: float) -> None:
         ratio, error = (result.probability or 1e-300) / truth, result.relative_error or 1e-5
         off = math.log(ratio) / error
         is_wrong, is_done = result.trusted and abs(off) > 4, result.trusted and error <= ERROR
+        is_done = is_done and not is_wrong
         for key in (family, "all"):
             counts[key].update(models=1, trusted=int(is_done), wrong=int(is_wrong))
         codes = " ".join(notice.code for notice in result.warnings)

@@ -125,6 +125,12 @@ _STUCK_GROWTH = 1.05
 """A pilot is stuck if a stage multiplies its bins by less than this."""
 
 
+def _high_value(values: Array, weights: Array) -> float:
+    """The value that the bins with 98% of the weight stay under."""
+    order = np.argsort(values)
+    return float(values[order[np.searchsorted(weights[order].cumsum(), 0.98 * weights.sum())]])
+
+
 class Learner:
     """Learns the guide for one model, a stage at a time.
 
@@ -264,14 +270,14 @@ class Learner:
         importances = np.maximum(importances, _SEEN_SHARE * self._seen_importances())
         bins[:, IMPORTANCE] = importances / np.sqrt(importances).clip(1, _LATE_SPLIT)
         visits = bins[:, MASS] * bins[:, IMPORTANCE] / guide.totals[RUNS]
-        order = np.argsort(values)
-        top = order[np.searchsorted(visits[order].cumsum(), 0.98 * visits.sum())]
+        # A short way with large rewards has few of the visits, but its paths must be the lightest.
+        top = max(_high_value(values, own) for own in (visits, bins[:, EARNED] * bins[:, BONUS]))
         self._slack *= _NEGLIGIBLE if was_reached and not self._last_paths else 1.0
-        lightest = guide.unit / float(values[top].clip(1))
+        lightest = guide.unit / max(top, 1.0)
         guide.floor = max(self._slack * _NEGLIGIBLE * lightest, _LEAST_FLOOR)
         alive = np.count_nonzero(bins[:, MASS] > guide.floor * guide.totals[RUNS])
         guide.flat = _PILOT_EVEN * max(visits.clip(0, 20).sum(), 1.0) / max(int(alive), 1)
-        self._log_chance = math.log(guide.unit / max(float(values[top]) / _TYPICAL_REWARD, 1.0))
+        self._log_chance = math.log(guide.unit / max(top / _TYPICAL_REWARD, 1.0))
         self._largest_hazard = max(_HAZARD_MARGIN - self._log_chance, _LEAST_HAZARD_REACH)
 
     def _seen_importances(self) -> Array:

@@ -33,6 +33,8 @@ _MOST_ODDS = 2.0
 """Caps a column's total odds. They are thinned to a third or less, so a chance stays under 1."""
 _LEAP_ODDS = 1.0
 """The least odds of a column in which a leap is sought."""
+_BLUR = 0.6
+"""A cell keeps at least this share of the learned odds of the next shallower one."""
 _MET_OFTEN = 0.3
 """A cell that a path meets so many times unaided gets no part of the even spread."""
 _BY_CHANCE = 4.0
@@ -72,12 +74,24 @@ def odds_of(
     deep_draws = float(needed.sum())
     needed[0] = 0.0  # rare moves are counted there, and need no odds
     learned_share = (1 - _EVEN_SHARE) * needed.sum() / (needed.sum() + 0.05 + 8 / max(paths, 1e-9))
-    shares = (1 - learned_share) * even / max(is_known.sum(), 1) + learned_share * needed / (
-        needed.sum() or 1
-    )
+    learned = _blurred(needed)
+    shares = (1 - learned_share) * even / max(is_known.sum(), 1)
+    shares += learned_share * learned / (learned.sum() or 1)
     odds = _DEEP_DRAWS * shares / uses.clip(1e-3)[:, None]
     odds = np.where(is_known[:, None], odds, even)
     # Where a leap is sought, it gets as much again as the rest of its column, or more.
     odds += for_leaps * odds.sum(axis=1, keepdims=True).clip(_LEAP_ODDS)
     odds /= (odds.sum(axis=1, keepdims=True) / _MOST_ODDS).clip(1)
     return odds, deep_draws
+
+
+def _blurred(needed: Array) -> Array:
+    """The pilot has seen least of the draws that it made least. So their odds err on the high side.
+
+    A variant of a way that needs a somewhat deeper draw would else come with far too large weights.
+    """
+    odds = np.sqrt(needed)
+    for cell in range(1, CELLS):
+        if cell != LOW_CELLS:
+            odds[:, cell] = np.maximum(odds[:, cell], _BLUR * odds[:, cell - 1])
+    return odds
