@@ -317,7 +317,9 @@ class Learner:
         waiting = float(self._last_mains[self._is_assured()].sum()) * guide.long_interval
         guide.long_interval = int(max(length, min(waiting / _LOOKS_AT_HAND, longest)))
         shares = (defensives + 0.1 * prior) / (mains + defensives + prior)
-        least = _LEAST_DEFENSIVE_RATE + _RATE_FOR_DEEP_DRAWS * min(float(defensives.sum()), 1.0)
+        # Each takes two copies of the state, which are dear if that is wide.
+        more = _RATE_FOR_DEEP_DRAWS * min(float(defensives.sum()), 1.0) / max(self._copying, 1)
+        least = _LEAST_DEFENSIVE_RATE + more * ~self._is_assured()
         guide.bins[:, DEFENSIVE_RATE] = (_DEFENSIVE_BOOST * shares).clip(least)
         pairs[:, INTERVALS] = 0.0
         for own in slices_of(guide.kinds):
@@ -337,8 +339,10 @@ class Learner:
     def _set_odds(self) -> None:
         """Set where the deep draws of defensive samples go."""
         counts = self._credits[..., 0] / max(self.paths, 1e-9)
-        # A draw that a path makes while it only waits for its reward does not help it there.
-        earned, draws = counts[:CELLS].T, counts[CELLS:][~self._is_assured()].sum(axis=0)
+        # A draw that a path makes while it only waits for its reward does not help it there. But
+        # every deep draw ends an interval, so with a wide state the common ones must stay unaided.
+        helps = ~self._is_assured() | (self._copying > SHORT_INTERVAL)
+        earned, draws = counts[:CELLS].T, counts[CELLS:][helps].sum(axis=0)
         self.guide.odds, self.deep_draws = odds_of(
             self.guide.kinds,
             self._uses,
