@@ -4,6 +4,7 @@ from typing import Any
 
 import attrs
 
+from rareq_plugins import is_built_in
 from rareq_plugins.laws.from_scipy import Scipy
 from rareq_plugins.laws.mixture import Mixture
 from rareq_plugins.readers.keys import TraceKeys
@@ -16,7 +17,7 @@ _RATE_KEYS = ("rate", "rates")
 
 def faster(law: Any, factor: float) -> Any:
     """A built-in law or process with all its times divided by `factor`; None for another."""
-    if not type(law).__module__.startswith("rareq_plugins."):
+    if not is_built_in(type(law)):
         return None
     if hasattr(law, "hastened"):
         return law.hastened(factor)

@@ -11,6 +11,7 @@ import attrs
 
 import rareq
 from rareq import Method, Model, Pilot, Tally
+from rareq_plugins import is_built_in
 from rareq_plugins.queues.examples import TANDEMS
 
 _PLAIN_RANK = 0
@@ -105,8 +106,7 @@ def _may_have_rare_spells(model: Model) -> bool:
 
     Nothing is known of the rewards in a steady state of the user's own.
     """
-    is_built_in = type(model).__module__.startswith("rareq_plugins.")
-    if not is_built_in and isinstance(model.initial_state(), rareq.SteadyState):
+    if not is_built_in(type(model)) and isinstance(model.initial_state(), rareq.SteadyState):
         return True
     return model.hazards().rare_spells is not None
 

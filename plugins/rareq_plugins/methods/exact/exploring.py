@@ -17,6 +17,7 @@ from rareq import (
     State,
     constant,
 )
+from rareq_plugins import is_built_in
 
 TO_GOAL = -1
 """The target of a move that reaches the goal."""
@@ -153,7 +154,7 @@ def explore(form: MarkovForm, most_states: int, pilot: Pilot) -> Graph | None:
             np.zeros((room, moves)),
             np.zeros((room, moves), np.int32),
             np.zeros(3, np.int64),
-            not type(form.transition).__module__.startswith("rareq_plugins."),
+            not is_built_in(type(form.transition)),
         )
         explorer = pilot.execute(explorer)
         count, widest, differed = explorer.report.tolist()

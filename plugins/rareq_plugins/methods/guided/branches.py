@@ -12,6 +12,7 @@ import numpy as np
 
 import rareq
 from rareq import RUNNING
+from rareq_plugins import is_built_in
 
 _STEPS = 600
 """The plain steps that are watched. They run in Python, so they are few."""
@@ -93,7 +94,7 @@ class _Watching:
 
 def narrowest_branch(model: rareq.Model) -> float:
     """The least chance of a branch that lies well inside a uniform; inf if none was seen."""
-    if type(model).__module__.startswith("rareq_plugins."):
+    if is_built_in(type(model)):
         return math.inf
     path, random = rareq.Simulation(model.initial_state(), model.transition()).path(), _Watching()
     with contextlib.suppress(Exception):  # the preflight names any fault of the model's own

@@ -18,6 +18,7 @@ from rareq_plugins.methods.guided.grid import START, UNKNOWN
 from rareq_plugins.methods.guided.guide import Guide
 from rareq_plugins.methods.guided.leaps import Search
 from rareq_plugins.methods.guided.odds import odds_of
+from rareq_plugins.methods.guided.shaping import Shaping
 from rareq_plugins.methods.guided.stream import SLICES, Stream, slices_of
 from rareq_plugins.methods.guided.tables import (
     AWAY,
@@ -32,7 +33,6 @@ from rareq_plugins.methods.guided.tables import (
     SQUARES,
     SUM,
     VALUE,
-    VISITS,
 )
 from rareq_plugins.methods.guided.trail import CELLS, COLUMNS, INTERVALS
 from rareq_plugins.methods.guided.windows import SHORT_INTERVAL, Windows
@@ -75,15 +75,6 @@ _PILOT_EVEN = 0.3
 importance."""
 _FINAL_EVEN = 0.1
 """That even share in the final runs, which have less need to explore."""
-_LATE_SPLIT = 8.0
-"""Starts are cheap and climbs are dear, so a climbing path carries up to this many starts'
-weight."""
-_SEEN_SHARE = 0.4
-"""A bin's importance is at least this share of what the earning paths have shown there."""
-_QUICK_INTERVALS = 10
-"""A climb is quick if it reaches the event within about so many intervals."""
-_QUICK_SHARE = 0.4
-"""Quick climbs get at least this much work for each unit that follows the value function."""
 _NEGLIGIBLE = 1e-3
 """The least target weight, as a share of the weight with which a path should reach the goal."""
 _INTERVALS_PER_NAT = 3.0
@@ -123,12 +114,6 @@ _LEAST_HAZARD_REACH = 24.0
 """Deep draws go at least to this cumulative hazard, a chance of 4e-11, even before p is known."""
 _STUCK_GROWTH = 1.05
 """A pilot is stuck if a stage multiplies its bins by less than this."""
-
-
-def _high_value(values: Array, weights: Array) -> float:
-    """The value that the bins with 98% of the weight stay under."""
-    order = np.argsort(values)
-    return float(values[order[np.searchsorted(weights[order].cumsum(), 0.98 * weights.sum())]])
 
 
 class Learner:
@@ -266,12 +251,12 @@ class Learner:
         guide.is_reached = True
         guide.unit = float(values[START])
         bins[:, VALUE] = values
-        importances = (values + self._for_quick_climbs(values, sums)) / guide.unit
-        importances = np.maximum(importances, _SEEN_SHARE * self._seen_importances())
-        bins[:, IMPORTANCE] = importances / np.sqrt(importances).clip(1, _LATE_SPLIT)
+        rewards = self._sums[:, flows.REWARD] / self._sums[:, flows.OUT].clip(1e-300)
+        guide.assured = _ASSURED_SHARE * float(rewards.max())
+        shaping = Shaping(bins, guide.totals[RUNS], self._flows, sums, self._is_assured())
+        bins[:, IMPORTANCE] = shaping.importances(self._passed / max(self._earned, 1e-300))
         visits = bins[:, MASS] * bins[:, IMPORTANCE] / guide.totals[RUNS]
-        # A short way with large rewards has few of the visits, but its paths must be the lightest.
-        top = max(_high_value(values, own) for own in (visits, bins[:, EARNED] * bins[:, BONUS]))
+        top = shaping.top_value(visits)
         self._slack *= _NEGLIGIBLE if was_reached and not self._last_paths else 1.0
         lightest = guide.unit / max(top, 1.0)
         guide.floor = max(self._slack * _NEGLIGIBLE * lightest, _LEAST_FLOOR)
@@ -279,26 +264,6 @@ class Learner:
         guide.flat = _PILOT_EVEN * max(visits.clip(0, 20).sum(), 1.0) / max(int(alive), 1)
         self._log_chance = math.log(guide.unit / max(top / _TYPICAL_REWARD, 1.0))
         self._largest_hazard = max(_HAZARD_MARGIN - self._log_chance, _LEAST_HAZARD_REACH)
-
-    def _seen_importances(self) -> Array:
-        """How much oftener the paths that did earn came by each bin than a plain one does.
-
-        A bin may mix states that are climbing with others that are not. Read as a Markov chain, the
-        flows then underrate the climb at every step. This figure is noisier, but has no such fault.
-        """
-        visits = self.guide.bins[:, VISITS] / self.guide.totals[RUNS]
-        return self._passed / max(self._earned, 1e-300) / np.where(visits > 0, visits, math.inf)
-
-    def _for_quick_climbs(self, values: Array, sums: Array) -> Array:
-        """More importance for the last steps to the event, where the way before them is long.
-
-        In a long stall, say, the value is that of many chances. Each single one would else be left
-        to luck, though it costs little to split.
-        """
-        masses, lasting = self.guide.bins[:, MASS], 1 - 1 / _QUICK_INTERVALS
-        quick = flows.values(lasting * self._flows, sums, np.zeros_like(values))
-        work, quick_work = float(masses @ values), float(masses @ quick)
-        return quick * max(_QUICK_SHARE * work / quick_work - 1, 0.0) if quick_work else quick
 
     def _set_draws(self) -> None:
         """Set the length of an interval, each bin's defensive rate, and the tilts."""
@@ -312,8 +277,6 @@ class Learner:
         # Earning paths may be long because they linger. A climb can still be as quick as an outing.
         outing = guide.totals[AWAY] / max(guide.totals[OUTINGS], 1e-300)
         guide.interval = int(min(length, max(outing / _LOOKS_PER_OUTING, self._copying, 1)))
-        rewards = self._sums[:, flows.REWARD] / self._sums[:, flows.OUT].clip(1e-300)
-        guide.assured = _ASSURED_SHARE * float(rewards.max())
         waiting = float(self._last_mains[self._is_assured()].sum()) * guide.long_interval
         guide.long_interval = int(max(length, min(waiting / _LOOKS_AT_HAND, longest)))
         shares = (defensives + 0.1 * prior) / (mains + defensives + prior)
@@ -339,8 +302,8 @@ class Learner:
     def _set_odds(self) -> None:
         """Set where the deep draws of defensive samples go."""
         counts = self._credits[..., 0] / max(self.paths, 1e-9)
-        # A draw that a path makes while it only waits for its reward does not help it there. But
-        # every deep draw ends an interval, so with a wide state the common ones must stay unaided.
+        # Deep draws are not recorded while a path only waits for its reward. But each ends an
+        # interval, so with a wide state those that are common there must stay unaided.
         helps = ~self._is_assured() | (self._copying > SHORT_INTERVAL)
         earned, draws = counts[:CELLS].T, counts[CELLS:][helps].sum(axis=0)
         self.guide.odds, self.deep_draws = odds_of(

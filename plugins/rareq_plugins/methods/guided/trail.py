@@ -38,6 +38,7 @@ class Trail(Component):
         uses: How often each column was drawn, whatever came of it; for `INTERVALS`, the events.
         length: The number of entries in use.
         bin: The bin in which the present interval began.
+        is_waiting: Whether the event is at hand there, so that the path only waits for its reward.
         earned: All that the present run has earned.
     """
 
@@ -47,6 +48,7 @@ class Trail(Component):
     uses: Array
     length: int = 0
     bin: int = 0
+    is_waiting: bool = False
     earned: float = 0.0
 
     def note(self, column: int, count: float, exposure: float) -> None:
@@ -55,8 +57,9 @@ class Trail(Component):
         self._add((CELLS + self.bin) * COLUMNS + column, count, exposure)
 
     def note_deep(self, column: int, cell: int) -> None:
-        """Keep a deep draw."""
-        self._add(cell * COLUMNS + column, 1.0, 0.0)
+        """Keep a deep draw. One that comes while the path only waits did not help it there."""
+        if not self.is_waiting:
+            self._add(cell * COLUMNS + column, 1.0, 0.0)
 
     def stress(self, first: int, factor: float) -> None:
         """Make the draws from this entry on count for more, or for less."""

@@ -76,6 +76,8 @@ _OUTWEIGHS = 10.0
 """A path far outweighs all that came to a bin before, if it has this many times their mass."""
 _EXITS_TO_KNOW = 20
 """Until so many paths have left a bin, none plays roulette there, lest the bin stay unknown."""
+_EARNING_STAY = 0.02
+"""An interval that earns and stays counts for this much of an exit, as a stall may be endless."""
 _WINDOW = 2.5
 """A weight is left alone within this factor of its target, since the targets are only estimates."""
 _MOST_COPIES = 20
@@ -240,7 +242,7 @@ class Windows(Estimator):
             0 if needs_deep_draw else int(self.bins[source, REGION]), self.is_defensive, events
         )
         if self.is_learning:
-            stream.trail.bin = source
+            stream.trail.bin, stream.trail.is_waiting = source, self._is_assured(source)
             stream.trail.note(INTERVALS, 1.0 - self.is_defensive, 1.0 * self.is_defensive)
         status, earned, first, began = RUNNING, 0.0, stream.trail.length, path.events
         for _ in range(events):
@@ -269,7 +271,8 @@ class Windows(Estimator):
             self.totals[OUTINGS] += before * factor * is_outing
             emphasis = math.exp(min(self.bins[source, LOG_EMPHASIS], 300.0))
             self.flows.add(source, self.bin, emphasis * self.share * factor, earned)
-            self.bins[source, EXITS] += self.bin != source and not self.is_defensive
+            news = 1.0 if self.bin != source else _EARNING_STAY * (earned > 0.0)
+            self.bins[source, EXITS] += 0.0 if self.is_defensive else news
             stream.trail.uses[INTERVALS] += 0 if self.is_defensive else path.events - began
             self.bins[source, VISITS] += 0.0 if self.is_defensive else before
             self.bins[source, EARNED] += before * factor * earned
@@ -281,10 +284,13 @@ class Windows(Estimator):
                 stream.trail.stress(first, min(max(surprise, 0.1), 100.0) ** 0.5)
         return self._copies(path, source) if self.bin >= 0 else 0
 
+    def _is_assured(self, source: int) -> bool:
+        return self.bins[source, VALUE] >= self.assured * self.bins[source, BONUS]
+
     def _interval_in(self, source: int) -> int:
         """Where the guide expects little, an unknown climb may be steep, so it looks more often."""
         own = self.bins[source]
-        if own[VALUE] >= self.assured * own[BONUS]:
+        if self._is_assured(source):
             return self.long_interval
         if source != START and own[IMPORTANCE] * own[MASS] < self.flat * self.totals[RUNS]:
             return max(self.interval // SHORT_INTERVAL, self.least_interval)

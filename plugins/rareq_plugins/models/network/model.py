@@ -174,7 +174,7 @@ class Network(Logged, Sizing):
     @property
     def has_long_spells(self) -> bool:
         """Whether a phase of the arrivals can last through many tries at the event."""
-        length = warm_up.spell_length(self)
+        length = self.derived(warm_up.spell_length)
         return length > _SHORT_SPELL and length > _TRIES * approximations.distance(self)
 
     def doubts(self, log_probability: float) -> list[Notice]:

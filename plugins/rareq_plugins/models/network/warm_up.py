@@ -57,7 +57,7 @@ def least_time(model: Keys) -> float:
         *(_MEANS * model.queues[j].service.expectation() for j in model.relevant),
         *(_FILLS * model.chain(j).time_to_fill() for j in model.relevant),
         *(_RELAXATIONS * _relaxation(model, j) for j in model.relevant),
-        _MEANS * spell_length(model) * model.arrivals.expectation(),
+        _MEANS * model.derived(spell_length) * model.arrivals.expectation(),
         *(_BEATS * _beat(*pair) for pair in itertools.combinations(sorted(periods), 2)),
     )
 

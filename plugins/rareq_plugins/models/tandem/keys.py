@@ -15,6 +15,7 @@ from rareq import (
     Law,
     option,
 )
+from rareq_plugins import is_built_in
 from rareq_plugins.laws import ties, units
 from rareq_plugins.laws.arrivals import ArrivalProcess, Log, Paired
 from rareq_plugins.laws.sampler import exponential_rate, is_discrete
@@ -74,7 +75,7 @@ class Keys(Description):
         keys = dict(zip(names, values, strict=False)) | keys
         queues = keys.get("queues", ())
         is_paired = any(isinstance(getattr(queue, "service", None), Paired) for queue in queues)
-        if not is_paired or not cls.__module__.startswith("rareq_plugins."):
+        if not is_paired or not is_built_in(cls):
             return super().__new__(cls)
         return as_network(keys)
 
