@@ -41,6 +41,7 @@ SLOW = (
     "a_rare_phase_that_lasts_through_many_tries",
     "a_report_of_a_paired_size",
     "a_reports_command_repeats_an_estimate",
+    "a_response_with_a_seldom_used_slower_stage",
     "a_response_with_retries_against_plain_monte_carlo",
     "a_rhythm_in_a_parts_memory",
     "a_right_ratio_raises_no_alarm",

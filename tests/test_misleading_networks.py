@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 import pytest
 from awkward_networks import blocking, disguised, exponential, fixed, network, stationary
+from scipy import special
 from support import agrees, codes, exact
 
 import rareq
@@ -109,3 +110,57 @@ class Costly(rareq.Model):
 
 def test_a_rare_large_cost_beside_a_steady_small_one():
     is_right(Costly(24), 1e-8 / 8 + blocking(0.5, 1, 24))
+
+
+def test_the_warm_up_outlasts_the_drift_of_two_streams_with_jitter():
+    gaps = {"law": "uniform", "low": 59.5, "high": 60.5}
+    model = network(gaps, {"service": fixed(5), "arrivals": gaps}, level=1)
+    agrees(rareq.estimate(model, method="monte-carlo", runs=200), 5 / 60, at_most=0.05)
+
+
+def modulated(rates, *switching):
+    return {"law": "modulated", "rates": rates, "switching": list(switching)}
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "servers", "level"),
+    [
+        (modulated([0.5, 0.3, 5], [1 - 1e-7, 1e-7, 0], [0, 0.98, 0.02], [0.02, 0, 0.98]), 1, 24),
+        (modulated([10, 60], [1 - 1e-9, 1e-9], [0.05, 0.95]), 35, 35),
+    ],
+    ids=["after a lull", "at a pool"],
+)
+def test_a_rare_storm(arrivals, servers, level):
+    truth = exact(network(arrivals, {"service": exponential(1), "servers": servers}, level=level))
+    is_right(network(arrivals, LINE | {"servers": servers}, level=level), truth)
+
+
+def test_a_response_with_a_seldom_used_slower_stage():
+    queues = {"service": disguised(1), "next": {"2": 1e-3}}, {"service": exponential(2.6)}
+    first, second = 0.5, 1 / 2.6 - 5e-4
+    both = (first * math.exp(-40 * second) - second * math.exp(-40 * first)) / (first - second)
+    model = network(exponential(2), *queues, measure="response", deadline=40)
+    is_right(model, 0.999 * math.exp(-40 * first) + 1e-3 * both)
+
+
+def share_beyond(rate, density, level):
+    """That of the arrivals to M/G/1 who find so many, by the flow across each level."""
+    times = np.geomspace(1e-9, 1e7, 20_000)
+    chances = density(times) * np.gradient(times)
+    chances /= chances.sum()
+    over = special.gammainc(np.arange(1, level + 1)[:, None], rate * times) @ chances
+    shares = np.zeros(level)
+    shares[0] = 1 - rate * times @ chances
+    for count in range(1, level):
+        rising = shares[0] * over[count - 1] + shares[1:count] @ over[count - 1 : 0 : -1]
+        shares[count] = rising / (1 - over[0])
+    return 1 - shares.sum()
+
+
+def test_a_tail_whose_longest_stalls_would_take_all_of_the_time():
+    service = {"law": "scipy", "name": "lomax", "c": 2.8, "scale": 0.8}
+    model = network(exponential(1), {"service": service}, measure="arrival", level=600)
+    result = rareq.estimate(model, relative_error=0.05, max_seconds=600)
+    agrees(result, share_beyond(1, lambda t: (1 + t / 0.8) ** -3.8, 599), at_most=0.05)
+    assert result.trusted
+    assert result.relative_error**2 * result.events < 1e5

@@ -21,6 +21,11 @@ _SEARCH_ERROR = 0.05
 """The relative error of estimates on the way to the answer, which need only point the way."""
 _TRIES_BEFORE_DOUBLING = 6
 """After this many estimates that all miss the target, the level at least doubles at each step."""
+_TELLING_DECADES = 0.3
+"""Two estimates that lie so far apart give a slope, however noisy they are."""
+_STRIDE = 3
+"""Until then, a step is at least so many times the range of the levels tried, as with a heavy tail
+the chance falls far more slowly than the first slope says."""
 _CHEAP_EVENTS = 2e6
 """Under this many events, full precision costs less than the pilots of a second estimate would."""
 _CLEAR_ERRORS = 3.0
@@ -66,6 +71,8 @@ class Search:
     _errors: dict[int, float] = attrs.field(factory=dict)
     _allowed: dict[int, float] = attrs.field(factory=dict)
     """The seconds that each estimate had."""
+    _quickest: float = 0.0
+    """The fewest seconds that a trusted estimate took. With less time left, no other is begun."""
     _seconds: float = attrs.field(default=attrs.Factory(lambda self: self._deadline.left(), True))
     tried: dict[int, Result] = attrs.field(factory=dict)
     notices: list[Notice] = attrs.field(factory=list)
@@ -96,7 +103,8 @@ class Search:
                 coarse = error
             self._fit_slope()
             low, high = self._bracket()
-            if not self._deadline.left():
+            is_open = high != low + 1
+            if self._deadline.left() <= self._quickest * is_open:
                 message = "Time ran out before the answer was confirmed. Raise --max-seconds."
                 self.notices.append(Notice("time-limit", message, distrust=True))
                 return high or self._next(low, high)
@@ -226,9 +234,12 @@ class Search:
         asked = self._variable.at(self.value(level))
         model, seconds = self.readings.of(asked, self.value(level)), self._seconds_per_estimate()
         effort: dict[str, float] = {"relative_error": error}
+        seconds_before = self._deadline.left()
         if is_steering := error == _STEERING and model.closed_form() is None:
             effort = {"runs": _STEERING_RUNS}
         result = self._estimate(model, **effort, max_seconds=seconds)
+        taken = seconds_before - self._deadline.left()
+        self._quickest = min(self._quickest or taken, taken) if result.trusted else self._quickest
         self.tried[level] = attrs.evolve(result, model=plain(asked))
         self._allowed[level] = seconds
         own = min(error, result.relative_error or error) if result.runs else 0.0
@@ -284,15 +295,26 @@ class Search:
         near = self._nearest()
         for other in near[1:]:
             fall = (self._excess(near[0]) - self._excess(other)) / (other - near[0])
-            if fall * abs(other - near[0]) > 0.3:  # far enough apart to outweigh the noise
+            if fall * abs(other - near[0]) > self._noise(near[0], other):
                 self._slope = fall
                 return
+
+    def _noise(self, *levels: int) -> float:
+        """The decades by which the estimates at these levels must differ to give a slope."""
+        results = [self.tried[level] for level in levels]
+        errors = [(own.trusted and own.relative_error) or math.inf for own in results]
+        return min(_CLEAR_ERRORS * math.hypot(*errors) / LN10, _TELLING_DECADES)
 
     def _next(self, low: int, high: int | None) -> int:
         if self._hint is not None and low < self._hint < (high or math.inf):
             return self._within_limit(self._hint, low)
         near, slope = self._nearest(), self._slope
         guess = near[0] + self._excess(near[0]) / slope if slope and near else math.inf
+        if near and len(near) == len(self.tried) and (high is None or low not in self.tried):
+            rise = self._excess(min(near)) - self._excess(max(near))
+            is_flat = rise <= self._noise(min(near), max(near))
+            stride = _STRIDE * (max(near) - min(near)) * is_flat
+            guess = max(guess, low + stride) if high is None else min(guess, high - stride)
         if high is None:
             # Where the probability has levelled off, small steps would never find that out.
             least = low + 1 if len(self.tried) < _TRIES_BEFORE_DOUBLING else 2 * low

@@ -159,7 +159,7 @@ class Learner:
         self._flows: csr_array | int = 0
         self._sums = np.zeros((2, 3))
         self._credits = np.zeros((CELLS + 2, COLUMNS, 2))
-        self._uses = np.zeros(COLUMNS)
+        self._uses, self._draws = np.zeros(COLUMNS), np.zeros(COLUMNS)
         self._passed, self._earned = np.zeros(2), 0.0
         self._interval_sum = 0.0
         self._guided = 0
@@ -204,7 +204,7 @@ class Learner:
         has_minor_way = ways.has_minor(guide.bins[:, BONUS], guide.bins[:, EARNED])
         self._is_explored = is_stuck and not (self._leaps.is_going_on or has_minor_way)
         is_early = self._events < _MOST_EVENTS / 3
-        if is_early and (scales := scaling.better(guide, is_stuck)) is not None:
+        if is_early and (scales := scaling.better(guide, is_stuck, self.deep_draws)) is not None:
             self._begin(guide.summary, scales)
             self.guide.floor = min(guide.floor, self.guide.floor)
         else:
@@ -228,12 +228,17 @@ class Learner:
         self._last_paths, self._last_mains = 0.0, np.zeros(count)
         if guide.is_reached and totals[SQUARES] > 0:
             paths = self._last_paths = totals[SUM] ** 2 / totals[SQUARES]
-            self._credits += credits * (paths / (totals[SUM] * guide.unit))
+            credits = credits * (paths / (totals[SUM] * guide.unit))
+            self._credits += credits
+            # Deep draws are not recorded while a path only waits for its reward. But each ends an
+            # interval, so with a wide state those that are common there must stay unaided.
+            helps = ~self._is_assured() | (self._copying > SHORT_INTERVAL)
+            self._draws += credits[CELLS:, :, 0][helps].sum(axis=0)
             intervals = max(windows.flows.sums[:, flows.INTERVALS].sum(), 1.0)
             self._interval_sum += paths * max(
                 guide.interval, stream.trail.uses[INTERVALS] / intervals
             )
-            self._last_mains = credits[CELLS:, INTERVALS, 0] / (totals[SUM] * guide.unit)
+            self._last_mains = credits[CELLS:, INTERVALS, 0] / paths
             self.paths, self._guided = self.paths + paths, self._guided + 1
 
     def _set_importances(self) -> None:
@@ -301,16 +306,12 @@ class Learner:
 
     def _set_odds(self) -> None:
         """Set where the deep draws of defensive samples go."""
-        counts = self._credits[..., 0] / max(self.paths, 1e-9)
-        # Deep draws are not recorded while a path only waits for its reward. But each ends an
-        # interval, so with a wide state those that are common there must stay unaided.
-        helps = ~self._is_assured() | (self._copying > SHORT_INTERVAL)
-        earned, draws = counts[:CELLS].T, counts[CELLS:][helps].sum(axis=0)
+        paths = max(self.paths, 1e-9)
         self.guide.odds, self.deep_draws = odds_of(
             self.guide.kinds,
             self._uses,
-            earned,
-            draws,
+            self._credits[:CELLS, :, 0].T / paths,
+            self._draws / paths,
             self.paths,
             self._largest_hazard,
             self._leaps.odds(math.log(self.guide.unit)),

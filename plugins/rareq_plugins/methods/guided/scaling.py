@@ -29,6 +29,8 @@ _MOST_REFINEMENT = 8.0
 """The most by which a number is made finer at once, since a steep slope is poorly measured."""
 _LEAST_REFINEMENT = 2
 """A smaller refinement does not repay starting the pilot again."""
+_BY_A_JUMP = 0.9
+"""Paths that need so many deep draws jump over most bins, so finer ones gain them little."""
 _NOTABLE_SHARE = 0.02
 """Bins that hold this share of the way to the goal may be a way of their own."""
 _STEEP_BEYOND_KNEE = 1.6
@@ -42,8 +44,11 @@ _MAIN_BINS = 200
 bins."""
 
 
-def better(guide: Guide, is_stuck: bool) -> Array | None:
-    """Other scales, or None to keep these. A pilot `is_stuck` if it opens hardly any more bins."""
+def better(guide: Guide, is_stuck: bool, deep_draws: float) -> Array | None:
+    """Other scales, or None to keep these. A pilot `is_stuck` if it opens hardly any more bins.
+
+    `deep_draws` are those that a path to the goal needs.
+    """
     masses, coordinates = guide.bins[:, MASS] / guide.totals[RUNS].clip(1), guide.grid.coordinates
     alive = masses > (guide.floor if guide.is_reached else 0.0)
     scales = guide.grid.scales.copy()
@@ -60,7 +65,8 @@ def better(guide: Guide, is_stuck: bool) -> Array | None:
         return scales
     slopes = _slopes(guide, masses)[1] if guide.is_reached else _falls(guide, masses)
     number = int(np.argmax(slopes > _STEEP))
-    factor = min(slopes[number] / _GOOD_SLOPE, _MOST_REFINEMENT, _CROWDED / max(alive.sum(), 1))
+    most_bins = _ROOMY if deep_draws > _BY_A_JUMP else _CROWDED
+    factor = min(slopes[number] / _GOOD_SLOPE, _MOST_REFINEMENT, most_bins / max(alive.sum(), 1))
     if slopes[number] <= _STEEP or factor < _LEAST_REFINEMENT:
         return None
     scales[number, FINENESS] *= factor

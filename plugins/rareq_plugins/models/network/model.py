@@ -59,10 +59,16 @@ class Network(Logged, Sizing):
     """Queues with several servers, finite room, routing and impatience."""
 
     def equivalents(self) -> list[rareq.Model]:
-        """A plain tandem gets the tandem's methods, unless a formula or a long log has its own."""
+        """A plain tandem gets the tandem's methods, unless a formula or a long log has its own.
+
+        A long-run share under a heavy tail stays a network too. The tandem plays each stall to its
+        end in one piece, so its longest stalls would take all of the time.
+        """
         if (plain := self._tandem) is None:
             return [self]
-        return [self, plain] if self.is_beyond_theory or self.closed_form() else [plain, self]
+        has_own = self.is_beyond_theory or self.closed_form()
+        has_stalls = not self.metric.is_cycle and any(is_heavy(q.service) for q in self.queues)
+        return [self, plain] if has_own or has_stalls else [plain, self]
 
     @functools.cached_property
     def _tandem(self) -> tandem.Tandem | None:

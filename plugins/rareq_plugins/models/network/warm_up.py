@@ -4,16 +4,13 @@ A plain path of a few thousand events may never see an hourly batch or a rare, l
 these are read from the laws, before anything is sampled.
 """
 
-import itertools
 import math
-from fractions import Fraction
 
 import numpy as np
 
 from rareq import Law
 from rareq_plugins.laws.arrivals import Phased
-from rareq_plugins.laws.sampler import is_discrete
-from rareq_plugins.models.network import approximations
+from rareq_plugins.models.network import approximations, rhythms
 from rareq_plugins.models.network.keys import Keys
 from rareq_plugins.models.network.lengths import Lengths
 from rareq_plugins.queues.theory.decay import is_heavy
@@ -30,21 +27,11 @@ _RELAXATIONS = 2
 """And so many of any queue's relaxation times, which a start from empty outlasts but little."""
 _LONG_LULLS = 0.005
 """A stream may spend this share of its time in gaps that outlast the warm-up."""
-_BEATS = 2
-"""The warm-up is so many of the times in which two fixed periods drift past each other."""
-_OFFSETS = (10, 300)
-"""The fewest and the most offsets at which they must have met by then."""
-_MOST_TICKS = 1e5
-"""Between those, as many as they reach in so many of the shorter period."""
-_ROUNDING = 1e-14
-"""Two periods are in an exact ratio if they miss it by no more than this share."""
 
 
 def least_time(model: Keys) -> float:
     """The time after which every clock and every queue that matters has forgotten the start."""
     clocks = [(law, 1 / law.expectation()) for law in _streams(model)]
-    periods = [law.support()[1] for law in _streams(model) if is_discrete(law)]
-    periods = [period for period in periods if period < math.inf]
     for j in model.relevant:
         queue = model.queues[j]
         if j not in model.paired:
@@ -58,7 +45,7 @@ def least_time(model: Keys) -> float:
         *(_FILLS * model.chain(j).time_to_fill() for j in model.relevant),
         *(_RELAXATIONS * _relaxation(model, j) for j in model.relevant),
         _MEANS * model.derived(spell_length) * model.arrivals.expectation(),
-        *(_BEATS * _beat(*pair) for pair in itertools.combinations(sorted(periods), 2)),
+        rhythms.time_to_drift(_streams(model)),
     )
 
 
@@ -83,19 +70,6 @@ def has_endless_lulls(model: Keys) -> bool:
     longest = _HEAVY_ARRIVALS / float(model.outside.sum())
     tails = (Lengths.of(law) for law in _streams(model) if count > 1 and is_heavy(law))
     return any(own is not None and own.age(_LONG_LULLS) > longest for own in tails)
-
-
-def _beat(short: float, long: float) -> float:
-    """The time in which two fixed periods have met at all offsets, or have come round again.
-
-    The denominators of their ratio's continued fraction count the long periods that this takes.
-    """
-    enough = float(np.clip(_MOST_TICKS * short / long, *_OFFSETS))
-    rest, before, periods = Fraction(long) / Fraction(short) % 1, 0, 1
-    while periods < enough and rest > _ROUNDING * periods**2 * long / short:
-        whole, rest = divmod(1 / rest, 1)
-        before, periods = periods, whole * periods + before
-    return periods * long
 
 
 def _to_forget(law: Law, rate: float, arrival_rate: float) -> float:

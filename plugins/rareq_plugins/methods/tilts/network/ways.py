@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from rareq import Law
+from rareq_plugins.laws.arrivals import Phased
 from rareq_plugins.laws.arrivals.tiltable import Tiltable
 from rareq_plugins.laws.sampler import exponential_rate
 from rareq_plugins.models.network import STEEPEST, Lengths, Network, Route, approximations
@@ -43,6 +44,8 @@ _LULL_SHARE = 0.003
 """Gaps that take up this share of the time must be drawn, or the answer may lack as much."""
 _UNSEEN_NATS = 8.0
 """A gap that the tilt makes exp(8) times rarer is as good as never drawn."""
+_RARE_TURN = 0.03
+"""Too few of the customers who are followed to a deadline take a route of less chance than this."""
 _OVERLOADED = 0.95
 """The tilted load from which a feeding queue is taken to fill. It leaves a margin under 1."""
 
@@ -131,13 +134,32 @@ def refusal(model: Network) -> str | None:
         return "a phase of the arrivals lasts long, and the tilt does not dwell in it"
     if model.metric.times_whole_stay and np.linalg.matrix_power(model.routing, _MOST_QUEUES).any():
         return "a customer can come back to a queue, which makes long responses in other ways"
+    if model.metric.times_whole_stay and _least_turn(model) < _RARE_TURN:
+        return "a customer seldom takes one route, and the tilt of a late one does not lead there"
     return (
-        _room_refusal(model, found)
+        _phases_refusal(model, found)
+        or _room_refusal(model, found)
         or next(filter(None, (_servers_refusal(model, j) for j in _rivals(model, found))), None)
         or _pools_refusal(model, found[0])
         or _feeders_refusal(model, found)
         or _lulls_refusal(model, found)
     )
+
+
+def _least_turn(model: Network) -> float:
+    """The least chance with which a customer goes on from one queue to another."""
+    return float(model.routing[model.routing > 0].min(initial=1.0))
+
+
+def _phases_refusal(model: Network, found: list[int]) -> str | None:
+    """Why phases rule the tilts out. A twist goes straight to the burst, and stays in it."""
+    if not isinstance(model.arrivals, Phased):
+        return None
+    if len(model.arrivals.prepared().switching) > 2:
+        return "the arrivals have over two phases, and the tilt misses ways through a calm one"
+    if any(model.queues[j].servers > 2 for j in _rivals(model, found)):
+        return "a pool stays full after a burst has ended, which the tilt leaves out"
+    return None
 
 
 def _room_refusal(model: Network, found: list[int]) -> str | None:
