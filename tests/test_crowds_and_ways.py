@@ -1,5 +1,7 @@
 """Pools of servers, minor ways to the event, and roulette that undoes a split."""
 
+import math
+
 import awkward_networks as awkward
 import numpy as np
 import pytest
@@ -166,3 +168,19 @@ def test_other_arrivals_finish_what_a_batch_began():
     """A tilt that never lets the batch end is 28% too low here."""
     _, model, truth = awkward.generated(3025)
     agrees(answer(model), truth, at_most=0.05)
+
+
+def test_the_crowd_tilt_on_a_deadline_that_is_shorter_than_one_gap():
+    queue = {"service": {"law": "uniform", "low": 0, "high": 400}, "servers": 16}
+    model = network(exponential(20), queue, measure="wait", deadline=2.4)
+    plain = rareq.estimate(model, method="monte-carlo", relative_error=0.01)
+    result = rareq.estimate(model, method="crowd-tilt", runs=400)
+    assert result.probability == pytest.approx(plain.probability, rel=4 * result.relative_error)
+
+
+def test_the_first_guess_of_a_room_allows_for_batches_beside_a_heavy_tail():
+    batches = {"law": "discrete", "values": [0, 600], "probabilities": [59 / 60, 1 / 60]}
+    service = {"law": "scipy", "name": "lognorm", "s": 1, "scale": 0.06}
+    model = network(exponential(0.025), {"service": service, "servers": 8, "arrivals": batches})
+    guess = rareq.load_model(model, 9).variable("level", math.log(1e-6)).guess
+    assert guess == pytest.approx(470, rel=0.03)

@@ -20,7 +20,8 @@ from support import ROOT
 
 import rareq
 from rareq_plugins.laws import Empirical
-from rareq_plugins.readers import limits, unpacking
+from rareq_plugins.readers import limits
+from rareq_plugins.readers.tables import unpacking
 
 LOGS = ROOT / "tests" / "logs"
 TIMED = {"where": {"metric_name": "http_req_duration"}}
@@ -97,7 +98,7 @@ def test_what_cannot_be_meant_is_refused(name, keys, message):
 
 
 def test_what_was_recognised_and_skipped_is_said():
-    assert "1 row with a blank cell was skipped (on line 3)" in said(LOGS / "two_columns.csv")
+    assert "1 row with no value was skipped (on line 3)" in said(LOGS / "two_columns.csv")
     k6 = "k6 results, column 'metric_value', where metric_name is http_req_duration, in ms"
     assert k6 in said(LOGS / "metrics.csv")
     assert said(LOGS / "trips.csv", column="started", instants=True) == ""
@@ -154,7 +155,7 @@ IIS = (
 
 
 def test_the_fields_of_an_access_log(write):
-    assert values(write(entries(" 0.250", " -", " 0.500"))) == [0.25, 0.5]
+    assert values(write(entries(" 0.250", " -", " 0.500")), format="nginx") == [0.25, 0.5]
     assert values(write(entries(' "-" rt=0.250 size=7', ' "a, b" rt=1.500 size=7'))) == [0.25, 1.5]
     file = write(entries(" 250", " 100", " 500"))
     assert values(file, unit="us", where={"path": "/0", "status": [200, 304]}) == [0.00025, 0.0005]
@@ -162,7 +163,7 @@ def test_the_fields_of_an_access_log(write):
         Empirical(file)
     file = write(entries("", "") + "\nrestarting\n" + entries("", "", "", "").split("\n", 3)[3])
     assert values(file, instants=True) == [1, 2]
-    assert "1 row with a blank cell was skipped (on line 4)" in said(file, instants=True)
+    assert "1 line is no request" in said(file, instants=True)
 
 
 @pytest.mark.parametrize(
@@ -233,7 +234,6 @@ RANDOM = np.random.default_rng(1).exponential(5, 99).round(3)
         ([*RANDOM[:20], RANDOM[:20].sum(), *RANDOM[20:]], {}, "on line 22 is the sum"),
         ([*RANDOM, 9e9], {}, "over a hundred times"),
         ([0, *(1.7e9 + RANDOM.cumsum())], INSTANTS, "'0' on line 2 lies far"),
-        (range(0, 6000, 60), INSTANTS, "every 60, and 'requests' looks like a count"),
         (RANDOM, INSTANTS, "look like gaps"),
         (RANDOM, {}, None),
         (np.random.default_rng(1).permutation(RANDOM.cumsum()), INSTANTS, None),
@@ -258,9 +258,11 @@ def test_times_of_day_may_run_over_midnight(write):
     assert values(write("t\n2:30\n"), unit="s") == [150]
 
 
-def test_durations_between_coarse_stamps_are_not_trusted(write):
+def test_durations_between_coarse_stamps_are_refused(write):
     file = write("a,b\n" + "".join(f"{k},{k + k % 3 // 2}\n" for k in range(30)))
-    assert Empirical(file, start="a", end="b").notices()[0].distrust
+    with pytest.raises(rareq.InputError, match="too coarse"):
+        Empirical(file, start="a", end="b")
+    assert np.mean(values(file, start="a", end="b", as_is=True)) == pytest.approx(1 / 3)
 
 
 def test_since_and_until(write):

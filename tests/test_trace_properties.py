@@ -16,8 +16,10 @@ from test_trace_formats import JTL, JTL_ROWS, LOGS, PACKERS, entries, parquet
 
 import rareq
 from rareq_plugins.laws import Empirical
-from rareq_plugins.readers import instants, unpacking
+from rareq_plugins.readers.cells import instants
 from rareq_plugins.readers.column import Column, Places
+from rareq_plugins.readers.keys import TraceKeys
+from rareq_plugins.readers.tables import unpacking
 
 ORIGIN = datetime.datetime(2024, 3, 30, 22, tzinfo=datetime.UTC)
 UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86_400}
@@ -130,10 +132,10 @@ def test_the_fast_way_with_date_times_agrees_with_the_plain_one(times, spelling,
         for time in times
     ]
     column = Column(pa.chunked_array([cells]), Places())
-    is_day_first = not spelling.startswith("%m")
+    keys = TraceKeys("", day_first=not spelling.startswith("%m"))
     fast, plain = (
-        instants.parse_instants(column, is_day_first),
-        instants._moments(*column.distinct(), is_day_first),
+        instants.parse_instants(column, keys),
+        instants._moments(*column.distinct(), keys),
     )
     assert (fast.seconds == plain.seconds).all()
     assert (fast.fractions == plain.fractions).all()

@@ -129,11 +129,12 @@ def test_only_an_autocorrelated_trace_gets_the_warning(tmp_path):
     assert notice.code == "autocorrelated"
 
 
-def test_a_coarse_clock_is_noticed_and_can_be_undone(tmp_path):
+def test_stamps_in_whole_seconds_are_spread_over_their_tick(tmp_path):
     stamps = "\n".join(
         map(str, np.random.default_rng(1).exponential(0.1, 20_000).cumsum().astype(int))
     )
-    assert "set resolution = 1" in read(tmp_path, stamps, instants=True).notices()[0].message
-    spread = read(tmp_path, stamps, instants=True, resolution=1)
+    as_batches = read(tmp_path, stamps, instants=True, resolution=0)
+    assert "set resolution = 1" in as_batches.notices()[0].message
+    spread = read(tmp_path, stamps, instants=True)
     assert spread.log_mgf(-10) == pytest.approx(math.log(0.5), abs=0.015)
     assert "set instants = true" in read(tmp_path, stamps).notices()[0].message

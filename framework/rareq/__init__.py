@@ -22,7 +22,7 @@ from rareq.errors import Inapplicable, InputError, Notice, Outgrown, suggestion
 from rareq.files import encoding_of, read_text
 from rareq.host import shorthands as _shorthands
 from rareq.host.hooks import Entry, Flag, Kind, hookimpl
-from rareq.host.loading import load_entry, load_model
+from rareq.host.loading import entry_names, load_entry, load_model
 from rareq.host.saving import save_model
 from rareq.interfaces import FAILED, GOAL, RUNNING, Array, Component, Law, Path, Random, constant
 from rareq.interfaces.estimator import Estimator
@@ -60,9 +60,9 @@ __all__ = [
     "ModelWithoutLevel", "Notice", "Observed", "Outgrown", "Path", "Pilot", "Random", "Reducible",
     "ReportParts", "Result", "Results", "Scored", "Simulation", "Sizable", "Sizing", "Solution",
     "Solvable", "Solver", "State", "SteadyState", "Tally", "Theoretical", "Transition", "Variable",
-    "analyze", "check_plugin", "compare", "constant", "encoding_of", "estimate", "hookimpl",
-    "list_available", "load_entry", "load_model", "load_result", "new_plugin", "option",
-    "read_text", "save_model", "size", "suggestion", "write_report",
+    "analyze", "check_plugin", "compare", "constant", "encoding_of", "entry_names", "estimate",
+    "hookimpl", "list_available", "load_entry", "load_model", "load_result", "new_plugin",
+    "option", "read_text", "save_model", "size", "suggestion", "write_report",
 ]  # fmt: skip
 
 _LATE = {"testing": "testing", "check_plugin": "testing", "write_report": "reporting"}

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -10,19 +9,13 @@ from typing import Any
 from rareq.errors import InputError
 
 File = str | os.PathLike[str]
-_MARKS = {BOM_UTF32_LE: "utf-32", BOM_UTF32_BE: "utf-32"}  # first, as they begin like UTF-16
-_MARKS |= {BOM_UTF16_LE: "utf-16", BOM_UTF16_BE: "utf-16", BOM_UTF8: "utf-8-sig"}
-_CODE_PAGES = (
-    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
-    *("cp850", "mac_roman", "cp932", "gbk", "cp949", "cp950", "latin-1"),
-)
 
 
 def read_text(file: File, containing: str = "", most_bytes: int = 10**9) -> str:
     """The text of a file in UTF-8, UTF-16 or a legacy code page, with "\\n" between lines.
 
-    Code pages agree on digits and differ only in names, so the one chosen is the first in which the
-    text holds `containing`, and otherwise Windows-1252.
+    Code pages agree on digits and differ only in names, so the one chosen is the likeliest in which
+    the text holds `containing`.
     """
     try:
         size = Path(file).stat().st_size
@@ -42,19 +35,15 @@ def read_text(file: File, containing: str = "", most_bytes: int = 10**9) -> str:
 
 def encoding_of(content: bytes, containing: str = "") -> str:
     """The encoding in which `read_text` would read these bytes."""
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    if content.count(0) > len(content) / 8:
-        return "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
-    fitting = []
-    for encoding in ("utf-8", *_CODE_PAGES):
-        with contextlib.suppress(UnicodeError):
-            text = content.decode(encoding)
-            if encoding == "utf-8" or containing.casefold() in text.casefold():
-                return encoding
-            fitting.append(encoding)
-    return fitting[0]
+    if content.isascii() and b"\0" not in content:
+        return "utf-8"  # which spares most commands the slow import
+    import chardet
+
+    found = chardet.detect_all(content, ignore_threshold=True, max_bytes=len(content))
+    names = [own["encoding"].lower() for own in found if own["encoding"]] or ["utf-8"]
+    wanted = containing.casefold()
+    fitting = (name for name in names if wanted in content.decode(name, "replace").casefold())
+    return next(fitting, names[0])
 
 
 class FileName(str):

@@ -45,7 +45,9 @@ def _options() -> dict[str, click.Option]:
     for shorthand in shorthands.installed().values():
         for name, flag in shorthand.flags.items():
             value: dict[str, Any] = {"is_flag": True, "default": None}
-            if flag.type is not bool:
+            if flag.type is list:
+                value = {"multiple": True, "metavar": flag.metavar}
+            elif flag.type is not bool:
                 parse = options.whole_number if flag.type is int else flag.type
                 value = {"type": parse, "metavar": flag.metavar}
             found.setdefault(name, _PluginOption([_spelt(name)], help=flag.help, **value))
@@ -64,7 +66,7 @@ class Flags:
         every = click.get_current_context().command.params
         names = [str(own.name) for own in every if isinstance(own, _PluginOption)]
         values = {name: settings.pop(name) for name in names}
-        return cls({name: value for name, value in values.items() if value is not None})
+        return cls({name: value for name, value in values.items() if value not in (None, ())})
 
     def refuse_beside_file(self) -> None:
         """Raise if any flag was given, since the model comes from a file.

@@ -46,7 +46,8 @@ class Kind:
             does in `{ law = "exponential", rate = 1 }`.
         base: The class from which every entry derives. A field with this annotation takes an
             entry's name, or its table, in a model file.
-        trial: For `check-plugin`: given such a table, a small model file that uses it.
+        trial: For `check-plugin`: given such a table, a small model file that uses it. Without
+            one, an entry's own `checks` are run, if it has that method.
     """
 
     name: str
@@ -69,7 +70,8 @@ class Flag:
     Attributes:
         help: Its line in `--help`.
         metavar: What stands for its value there.
-        type: `str`, `int` or `float`; or `bool`, for a flag with no value.
+        type: `str`, `int` or `float`; `bool` for a flag with no value; or `list` for one that
+            may be given several times.
         earlier: If the flag is newer than checkpoints of version 1, the value that they meant.
     """
 

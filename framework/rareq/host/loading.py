@@ -53,6 +53,11 @@ def load_entry(kind: str, name: str, /, **keys: object) -> Any:
     return build_named(kind, {kind: name} | keys, Path.cwd())
 
 
+def entry_names(kind: str) -> list[str]:
+    """The names under which plugins have registered things of this kind."""
+    return list(registry().entries.get(kind, ()))
+
+
 def lacks_level(source: ModelLike) -> bool:
     """Whether this is a dict that needs a level and has none, as a shorthand may give."""
     if not isinstance(source, Mapping) or "level" in source or "model" not in source:

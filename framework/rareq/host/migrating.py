@@ -50,15 +50,24 @@ def load_for(checkpoint: File | None, source: loading.ModelLike, level: int | No
         return _as_earlier(loading.load_model(source, level))
 
     def filled(table: dict[str, Any]) -> dict[str, Any]:
-        """Today's default may refuse the model, so plain values are set before it is built."""
-        fields = []
-        if "model" in table:
-            fields = _newer_fields(registry().find("model", table["model"]).factory)
-        values = {field.name: field.metadata["earlier"] for field in fields}
-        plain = {key: value for key, value in values.items() if not callable(value)}
-        return plain | table | ({} if level is None else {"level": level})
+        return _filled(table) | ({} if level is None else {"level": level})
 
     return _as_earlier(loading.load_changed(source, filled))
+
+
+def _filled(data: Any) -> Any:
+    """Today's defaults may refuse a model or a law, so plain values are set before it is built."""
+    if type(data) is list:
+        return [_filled(item) for item in data]
+    if not isinstance(data, dict):
+        return data
+    fields = []
+    for kind in ("model", "law"):
+        if isinstance(name := data.get(kind), str) and name in registry().entries[kind]:
+            fields = _newer_fields(registry().find(kind, name).factory)
+    values = {field.name: field.metadata["earlier"] for field in fields}
+    plain = {key: value for key, value in values.items() if not callable(value)}
+    return plain | {key: _filled(item) for key, item in data.items()}
 
 
 def _as_earlier(thing: Any) -> Any:
@@ -98,6 +107,6 @@ def notices(model: Model) -> list[Notice]:
     ]
     message = (
         "An earlier rareq began this checkpoint, so it goes on with the meaning that it had: "
-        f"{', '.join(keys)}. Name another checkpoint to get today's defaults."
+        f"{', '.join(dict.fromkeys(keys))}. Name another checkpoint to get today's defaults."
     )
     return [Notice("earlier-defaults", message)] if keys else []

@@ -72,7 +72,7 @@ class Search:
     _allowed: dict[int, float] = attrs.field(factory=dict)
     """The seconds that each estimate had."""
     _quickest: float = 0.0
-    """The fewest seconds that a trusted estimate took. With less time left, no other is begun."""
+    """The fewest seconds that a trusted estimate took. With under half that left, none is begun."""
     _seconds: float = attrs.field(default=attrs.Factory(lambda self: self._deadline.left(), True))
     tried: dict[int, Result] = attrs.field(factory=dict)
     notices: list[Notice] = attrs.field(factory=list)
@@ -104,7 +104,7 @@ class Search:
             self._fit_slope()
             low, high = self._bracket()
             is_open = high != low + 1
-            if self._deadline.left() <= self._quickest * is_open:
+            if self._deadline.left() <= is_open * self._quickest / 2:
                 message = "Time ran out before the answer was confirmed. Raise --max-seconds."
                 self.notices.append(Notice("time-limit", message, distrust=True))
                 return high or self._next(low, high)

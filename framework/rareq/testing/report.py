@@ -81,13 +81,14 @@ def _outcomes(kind: str, entry: hooks.Entry) -> Iterator[Outcome]:
 def _checks(kind: str, entry: hooks.Entry, example: Any) -> list[Check]:
     if kind == "method":
         return method_checks(loading.load_method(entry.name), loading.load_model(example))
-    if kind not in ("law", "model"):
-        trial = registry().kinds[kind].trial
-        return (
-            model_checks(loading.load_model(trial({kind: entry.name} | example))) if trial else []
-        )
+    if (trial := registry().kinds[kind].trial) is not None:
+        return model_checks(loading.load_model(trial({kind: entry.name} | example)))
+    if kind == hooks.SHORTHAND.name:
+        return []
     thing = schema.build(entry.factory, {k: v for k, v in example.items() if k != kind}, Path.cwd())
-    return law_checks(thing) if kind == "law" else model_checks(thing)
+    if kind in ("law", "model"):
+        return law_checks(thing) if kind == "law" else model_checks(thing)
+    return thing.checks() if hasattr(thing, "checks") else []
 
 
 def _fitting_examples(entry: hooks.Entry) -> list[Any]:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import rareq
+from rareq_plugins.laws.by_moments import Lognormal, Pareto, Weibull
 from rareq_plugins.laws.empirical import Empirical
 from rareq_plugins.laws.from_scipy import Scipy
 from rareq_plugins.laws.mixed import of_one_type
@@ -25,9 +26,12 @@ __all__ = [
     "Exponential",
     "Gamma",
     "Hyperexponential",
+    "Lognormal",
     "Mixture",
+    "Pareto",
     "Scipy",
     "Uniform",
+    "Weibull",
     "of_one_type",
 ]
 
@@ -52,6 +56,9 @@ def register_laws() -> list[rareq.Entry]:
         rareq.Entry(
             "discrete", Discrete, examples=[{"values": [0, 1, 4], "probabilities": [0.2, 0.7, 0.1]}]
         ),
+        rareq.Entry("lognormal", Lognormal, examples=[{"mean": 1, "sd": 0.5}]),
+        rareq.Entry("weibull", Weibull, examples=[{"mean": 1, "sd": 0.7}]),
+        rareq.Entry("pareto", Pareto, examples=[{"mean": 1, "sd": 0.3}]),
         rareq.Entry("mixture", Mixture, examples=[{"probabilities": [0.9, 0.1], "laws": parts}]),
         rareq.Entry("empirical", Empirical, examples=[{"file": trace}]),
         rareq.Entry("scipy", Scipy, examples=[{"name": "weibull_min", "c": 1.5}]),

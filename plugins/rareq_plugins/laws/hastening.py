@@ -9,7 +9,7 @@ from rareq_plugins.laws.from_scipy import Scipy
 from rareq_plugins.laws.mixture import Mixture
 from rareq_plugins.readers.keys import TraceKeys
 
-_TIME_KEYS = ("mean", "value", "values", "low", "high")
+_TIME_KEYS = ("mean", "sd", "value", "values", "low", "high")
 """The keys of the named laws that hold times, which shrink as arrivals speed up."""
 _RATE_KEYS = ("rate", "rates")
 """The keys that hold rates, which grow."""

@@ -12,7 +12,7 @@ import attrs
 
 from rareq import InputError
 from rareq_plugins.laws.mixture import Mixture, unmixed
-from rareq_plugins.readers.keys import SECONDS_IN, TraceKeys
+from rareq_plugins.readers.keys import ASK_UNIT, SECONDS_IN, TraceKeys
 
 TimeUnit = Literal["s", "none"] | None
 TIME_UNIT = {
@@ -58,6 +58,12 @@ def in_one_unit(laws: Sequence[Any], has_other_times: bool, time_unit: TimeUnit)
         for law in unmixed(laws)
     )
     is_known = all_show_units or are_in_seconds(laws, time_unit)
+    for law in unmixed(laws) if is_known and time_unit is None else ():
+        if isinstance(law, TraceKeys) and law.lacks_unit:
+            raise InputError(
+                f"{law.trace.name}: its numbers have no unit, and the model's other times are in "
+                f"seconds. {ASK_UNIT}"
+            )
     return [_replaced(law, lambda trace: in_seconds(trace, is_known)) for law in laws]
 
 
@@ -78,7 +84,10 @@ def in_seconds(law: Traced, are_others_seconds: bool) -> Traced:
     if (unit := law.unit_read) in (None, "s"):
         return law
     if _gives_seconds(law):
-        changes: dict[str, Any] = {"scale": 1.0, "resolution": law.resolution * law.scale}
+        changes: dict[str, Any] = {
+            "scale": 1.0,
+            "resolution": law.resolution and law.resolution * law.scale,
+        }
     elif are_others_seconds and law.scale == 1 and not law.resolution:
         changes = {}
     else:

@@ -2,5 +2,6 @@
 
 `keys` has what a model file may say about a file, and `trace` what is kept of it. `traces` and
 `rows` do the reading. They need pyarrow, which is slow to import, so callers import them late.
-A format is a subclass of `table.Table`, and `opening` picks the one that fits a file.
+
+`tables` cuts a file into columns, `formats` says what they mean, and `cells` parses their cells.
 """

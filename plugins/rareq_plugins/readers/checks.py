@@ -1,10 +1,10 @@
-"""Values that can be read, but are probably not what the user means. Each check gives a doubt."""
+"""Values that can be read, but are probably not what the user means. Most checks give a doubt."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from rareq import Array
+from rareq import Array, InputError
 
 Place = Callable[[int], str]
 """A value's cell and line, in words."""
@@ -22,12 +22,31 @@ _MIN_SUMMED = 10
 """A value that equals the sum of this many above it is a total. Fewer may match by chance."""
 _MIN_SUMMED_AT_END = 4
 """Fewer are enough in the last row, where totals usually stand."""
-_REGULAR = 0.75
-"""Rows are periodic if over this share of their intervals are within 1% of the median."""
+_FEWEST_FOR_TICKS = 20
+"""Fewer durations do not show how they were rounded."""
+_MANY_ZEROS = 0.05
+"""Durations were rounded down to 0 if over this share of them are."""
+_LEAST_TICKS = 3
+"""Under a mean of so many ticks, rounding down takes off a seventh or more."""
 _SHUFFLED = 0.3
 """Numbers are in no order if over this share of their steps fall. Random ones give a half."""
 _SKEWED = 0.3
 """They look like durations if their mean is under this share of the top. Instants give a half."""
+
+
+def refuse_coarse(durations: Array) -> None:
+    """Refuse durations that were rounded to a step not far under their mean."""
+    if len(durations) < _FEWEST_FOR_TICKS or np.mean(durations == 0) <= _MANY_ZEROS:
+        return
+    tick = durations[durations > 0].min(initial=np.inf)
+    is_rounded = np.allclose(durations / tick, np.round(durations / tick), 0, 1e-3)
+    if is_rounded and durations.mean() < _LEAST_TICKS * tick:
+        steps = f"come in steps of {tick:.3g}" if tick < np.inf else "are all 0"
+        raise InputError(
+            f"its durations are too coarse for their mean: they {steps}, and many were rounded "
+            "down to 0. Record finer ones, such as Apache's %D in place of %T. If they are exact, "
+            "set as_is = true"
+        )
 
 
 def of_durations(values: Array, place: Place) -> Iterator[str]:
@@ -44,11 +63,8 @@ def of_durations(values: Array, place: Place) -> Iterator[str]:
         )
 
 
-def of_gaps(gaps: Array, place: Place, counter: str | None) -> Iterator[str]:
-    """Warn of a stray stamp, or of rows that each count an interval's arrivals.
-
-    `gaps` are the interarrival times, and `counter` names a column that seems to hold counts.
-    """
+def of_gaps(gaps: Array, place: Place) -> Iterator[str]:
+    """Warn of a stray stamp, given the interarrival times."""
     if len(gaps) < _MIN_VALUES:
         return
     at = int(np.argmax(gaps))
@@ -58,12 +74,6 @@ def of_gaps(gaps: Array, place: Place, counter: str | None) -> Iterator[str]:
         yield (
             f"{place(at if 2 * at < len(gaps) else at + 1)} lies far from nearly all the other "
             "instants, which hides the true load. Leave it out with since or until"
-        )
-    usual = np.median(gaps[:_SAMPLE])
-    if counter and usual and np.mean(abs(gaps - usual) <= 0.01 * usual) > _REGULAR:
-        yield (
-            f"its rows come every {usual:g}, and '{counter}' looks like a count for each interval. "
-            "rareq takes a row for one arrival, so give a log of single requests"
         )
 
 

@@ -16,6 +16,13 @@ Cells: TypeAlias = pa.Array | pa.ChunkedArray
 """A column's cells, in one piece or in several."""
 Lines: TypeAlias = Sequence[int] | Array
 """The line in its file of each row of a batch."""
+MISSING_WORDS = frozenset(
+    (
+        *("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None"),
+        *("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!"),
+    )
+)
+"""These may also come from a broken export, so they count only once the user has set `missing`."""
 _LINE_BITS = 40
 """The low bits of a row's key, which hold its line. That is far more than the limit on rows."""
 
@@ -122,7 +129,9 @@ class Column:
 
     def fault(self, index: int, problem: str) -> InputError:
         """An error about one cell."""
-        return InputError(f"{self.places.of(index)[1]}: {self.text(index)[:60]!r} {problem}")
+        cell = self.text(index)
+        hint = '; if it marks a missing value, set missing = "drop"' * (cell in MISSING_WORDS)
+        return InputError(f"{self.places.of(index)[1]}: {cell[:60]!r} {problem}{hint}")
 
     def distinct(self, cells: pa.ChunkedArray | None = None) -> tuple[Texts, Array]:
         """The distinct cells, or those of a dictionary in their place, and each row's."""

@@ -1,7 +1,6 @@
-"""Takes the chosen cells from each file's rows. A row with a blank is skipped, and counted."""
+"""Takes the chosen cells from the rows of each file, and notes those that are missing."""
 
 import functools
-import json
 
 import numpy as np
 import pyarrow as pa
@@ -9,127 +8,137 @@ import pyarrow.compute as pc
 
 from rareq import Array, InputError
 from rareq_plugins.readers import limits
-from rareq_plugins.readers.choosing import Choice, is_wanted
+from rareq_plugins.readers.cells import marks
+from rareq_plugins.readers.choice import Choice
 from rareq_plugins.readers.column import (
+    MISSING_WORDS,
     Column,
     Lines,
     Places,
     as_text,
-    is_filled,
     lengths_of,
     row_keys,
 )
-
-_LISTED = 30
-"""The most distinct values of a column that an error message lists, to stay readable."""
+from rareq_plugins.readers.keys import TraceKeys
+from rareq_plugins.readers.missing import Missing
+from rareq_plugins.readers.picking import Picking, Rows, Seen, quoted
+from rareq_plugins.readers.repeats import Ids
 
 
 class Gathering:
     """Collects the cells of each chosen field, and of a separate clock, over all files of a trace.
 
     With `only`, which has sorted `row_keys`, all other rows are passed over.
+
+    Attributes:
+        choices: What was read from each file.
+        missing: The rows that lack a value. They are left out, unless one is to be filled in.
+        ids: The ids of the rows, if they have any.
     """
 
-    def __init__(self, only: Array | None = None) -> None:
-        self._only, self._tables = only, 0
+    def __init__(self, keys: TraceKeys, only: Array | None = None) -> None:
+        self._keys, self._only = keys, only
+        self._picking, self._places = Picking(), Places()
         self._chunks: list[list[pa.Array]] = []
-        self._places, self._rows, self._delimiter = Places(), 0, ""
-        self._seen: dict[tuple[str, bool], dict[str, None]] = {}
-        self._offered: dict[str, dict[str, None]] = {}
-        self.blanks, self.first_blank = 0, ""
+        self._seen: dict[tuple[str, bool], Seen] = {}
+        self.choices: list[Choice] = []
+        self.missing, self.ids = Missing(keys, self.choices), Ids()
 
     def add(self, choice: Choice, file: str) -> None:
         """The rows of one table. `file` is its name, if there are several."""
         table = choice.table
         fields = [*choice.fields, *[choice.clock] * (choice.clock not in [(), *choice.fields])]
+        ids = [j for j in (choice.request_id, choice.watched_id) if j is not None]
         wanted = [j for field in fields for j in field]
-        indices = list(dict.fromkeys([*wanted, *choice.where, *choice.unless, *choice.constant]))
         self._chunks = self._chunks or [[] for _ in fields]
-        self._delimiter = table.delimiter
-        self._tables += 1
-        for arrays, lines in table.batches(indices):
-            limits.check_rows(self._rows + len(lines))
-            self._rows += len(lines)
-            columns = dict(zip(indices, arrays, strict=True))
-            if self._only is not None:
-                keys = row_keys(lines, self._tables)
-                kept = self._only.take(np.searchsorted(self._only, keys), mode="clip") == keys
-                columns, lines = _filtered(columns, lines, kept)
-            for j, values in choice.where.items():
-                kept = self._matching(str(table.label(j)), columns[j], values)
-                columns, lines = _filtered(columns, lines, kept)
-            for j, value in choice.unless.items():
-                kept = pc.not_equal(as_text(columns[j]), value).fill_null(True)
-                columns, lines = _filtered(columns, lines, kept.to_numpy(zero_copy_only=False))
-            name, cells = table.names[wanted[0]], columns[wanted[0]]
-            if name and cells.type == pa.string() and pc.any(pc.starts_with(cells, name)).as_py():
-                kept = pc.not_equal(cells, name).fill_null(
-                    True
-                )  # a header, where files were joined
-                columns, lines = _filtered(columns, lines, kept.to_numpy(zero_copy_only=False))
-            filled = functools.reduce(np.logical_and, (is_filled(columns[j]) for j in wanted))
-            if not filled.all():
-                place = f"{table.place} {lines[np.argmin(filled)]}" + f" of {file}" * bool(file)
-                self.blanks += int(np.count_nonzero(~filled))
-                self.first_blank = self.first_blank or place
-                columns, lines = _filtered(columns, lines, filled)
+        self.choices.append(choice)
+        for rows in self._picking.rows(choice, [*wanted, *choice.constant, *ids]):
+            if self._only is not None and choice.request_id is None:
+                keys = row_keys(rows.lines, len(self.choices))
+                rows = rows.filtered(np.isin(keys, self._near(keys), assume_unique=True))
             for j, is_date in choice.constant.items():
-                _note(self._seen.setdefault((str(table.label(j)), is_date), {}), columns[j])
-            if len(lines):
-                self._places.add(lines, file, table.place, self._tables)
-                for chunks, field in zip(self._chunks, fields, strict=True):
-                    chunks.append(_joined([columns[j] for j in field]))
-                    _check_length(chunks[-1], lines, table.place)
+                self._seen.setdefault((str(table.label(j)), is_date), Seen()).add(rows.columns[j])
+            if not len((rows := self._without_missing(rows, choice, file)).lines):
+                continue
+            self.ids.add(choice, rows, file)
+            self._places.add(rows.lines, file, table.place, len(self.choices))
+            for chunks, field in zip(self._chunks, fields, strict=True):
+                chunks.append(_joined([rows.columns[j] for j in field]))
+                _check_length(chunks[-1], rows.lines, table.place)
 
-    def _matching(self, name: str, cells: pa.Array, values: tuple[object, ...]) -> np.ndarray:
-        texts = as_text(cells).fill_null("")
-        _note(self._offered.setdefault(name, {}), texts)
-        found = [text for text in texts.unique().to_pylist() if is_wanted(text, values)]
-        return pc.is_in(texts, pa.array(found, pa.string())).to_numpy(zero_copy_only=False)
+    def _near(self, keys: Array) -> Array:
+        """Those of `only` that lie within the range of these keys."""
+        assert self._only is not None
+        low, high = np.searchsorted(self._only, [keys[0], keys[-1] + 1] if len(keys) else [0, 0])
+        return self._only[low:high]
 
-    def columns(self, choice: Choice) -> list[Column]:
-        """One whole column for each field. Rows that should not have been mixed are
-        refused here."""
-        for (name, is_date), values in self._seen.items():
-            if len(values) > 1 and is_date:
+    def _without_missing(self, rows: Rows, choice: Choice, file: str) -> Rows:
+        """The rows that have their values. Those to be filled in stay too, with nulls."""
+        further = {*choice.format.missing, *(() if self._keys.missing is None else MISSING_WORDS)}
+        values = [j for field in choice.fields for j in field]
+        clocks = [j for j in choice.clock if j not in values]
+        are_instants = self._keys.instants or len(choice.fields) == 2
+
+        def lacking(columns: list[int], are_instants: bool) -> Array:
+            found = (marks.is_missing(rows.columns[j], further, are_instants) for j in columns)
+            return functools.reduce(np.logical_or, found, np.zeros(len(rows.lines), bool))
+
+        no_value, no_clock = lacking(values, are_instants), lacking(clocks, True)
+        self.missing.add(rows.lines, no_value | no_clock, file)
+        if not self.missing.is_filled or not no_value.any():
+            return rows.filtered(~(no_value | no_clock))
+        blanked = {j: pc.if_else(no_value, None, rows.columns[j]) for j in values}
+        return Rows(rows.columns | blanked, rows.lines).filtered(~no_clock)
+
+    def remarks(self) -> list[str]:
+        """What was assumed, and what was passed over."""
+        found = list(self.choices[0].table.remarks)
+        if count := self._picking.others:
+            lines = (
+                "1 line is no request, and was"
+                if count == 1
+                else f"{count:,} lines are no requests, and were"
+            )
+            found.append(f"{lines} passed over")
+        return found
+
+    def columns(self) -> list[Column]:
+        """One whole column for each field. Rows that are not what they must be are refused here."""
+        self._check_constants()
+        offered = self._picking.offered
+        if not self._places.count and offered and not self.missing.count:
+            offers = (f"'{name}' is {own}" for name, own in offered.items())
+            raise InputError(f"no row has the values of where; {'; '.join(offers)}")
+        cells = list(map(_of_one_type, self._chunks)) if self._places.count else []
+        if not cells or cells[0].null_count == len(cells[0]):
+            raise InputError("every cell of the column is blank")
+        self.missing.check()
+        self.ids.check()
+        delimiter = self.choices[-1].table.delimiter
+        return [Column(own, self._places, delimiter) for own in _with_stand_ins(cells)]
+
+    def _check_constants(self) -> None:
+        for (name, is_date), seen in self._seen.items():
+            if len(seen.values) > 1 and is_date:
+                choice = self.choices[0]
                 pair = f'["{name}", "{choice.table.label(choice.fields[0][0])}"]'
                 raise InputError(
                     f"its times of day lie on several days, which '{name}' gives; "
                     f"set column = {pair}"
                 )
-            if len(values) > 1:
+            if len(seen.values) > 1:
                 raise InputError(
-                    f"it mixes kinds of rows: '{name}' is {_listed(values)}. Pick one, as in "
-                    f"where = {{ {_quoted(name)} = {_quoted(next(iter(values)))} }}"
+                    f"it mixes kinds of rows: '{name}' is {seen}. Pick one, as in "
+                    f"where = {{ {quoted(name)} = {quoted(next(iter(seen.values)))} }}"
                 )
-        if not self._places.count and self._offered and not self.blanks:
-            offers = (f"'{name}' is {_listed(own)}" for name, own in self._offered.items())
-            raise InputError(f"no row has the values of where; {'; '.join(offers)}")
-        if not self._places.count:
-            raise InputError("every cell of the column is blank")
-        return [Column(_of_one_type(own), self._places, self._delimiter) for own in self._chunks]
 
 
-def _note(seen: dict[str, None], cells: pa.Array) -> None:
-    if len(seen) <= _LISTED:
-        texts = as_text(cells.unique()[: 2 * _LISTED]).to_pylist()
-        seen.update(dict.fromkeys(text[:60] for text in texts if text))
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
-
-
-def _listed(values: dict[str, None]) -> str:
-    return ", ".join(sorted(values)[:_LISTED] or ["blank"]) + " and more" * (len(values) > _LISTED)
-
-
-def _filtered(
-    columns: dict[int, pa.Array], lines: Lines, kept: np.ndarray
-) -> tuple[dict[int, pa.Array], Array]:
-    at = np.flatnonzero(kept)
-    left = lines.start + at if isinstance(lines, range) else np.asarray(lines)[at]
-    return {j: cells.take(at) for j, cells in columns.items()}, left
+def _with_stand_ins(columns: list[pa.ChunkedArray]) -> list[pa.ChunkedArray]:
+    """The first whole row stands in for those to be filled in, so that all can be parsed."""
+    if not columns[0].null_count:
+        return columns
+    row = pc.index(columns[0].is_valid(), True).as_py()
+    return [cells.fill_null(cells[row]) for cells in columns]
 
 
 def _joined(parts: list[pa.Array]) -> pa.Array:
@@ -137,7 +146,7 @@ def _joined(parts: list[pa.Array]) -> pa.Array:
     if len(parts) == 1:
         return parts[0]
     first, *rest = map(as_text, parts)
-    if rest[0][0].as_py()[0].isdigit():
+    if (rest[0][0].as_py() or "0")[0].isdigit():
         first = pc.replace_substring_regex(first, r"[ T]0?0:00(:00(\.0+)?)?$", "")
     return pc.binary_join_element_wise(first, *rest, " ")
 

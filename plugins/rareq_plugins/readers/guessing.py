@@ -1,15 +1,16 @@
 """What a table's columns seem to hold, by their names and their first cells."""
 
 import collections
-import contextlib
 import functools
 import itertools
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
-from rareq_plugins.readers import dates, durations, numbers
-from rareq_plugins.readers.table import Table
+from rareq_plugins.readers.cells import dates, durations, marks, numbers
+from rareq_plugins.readers.column import MISSING_WORDS
+from rareq_plugins.readers.tables.table import Table
 
 STAMP = 0
 """The kind of a cell, or of a column, that holds a date with a time of day."""
@@ -23,10 +24,13 @@ NUMBER = 4
 """The kind for a bare number."""
 OFFSET = 5
 """The kind for an offset from UTC."""
-OTHER = 6
+INTERVAL = 6
+"""The kind for a stretch of the day, such as 08:00-08:15."""
+OTHER = 7
 """The kind for anything else."""
 Field = tuple[int, ...]
 """The columns that together give one value."""
+_MARKS = marks.USUAL | MISSING_WORDS
 _MOSTLY = 0.75
 """The share of a column's cells that must agree on its kind or order, which allows for strays."""
 _CELLS = 40
@@ -49,12 +53,18 @@ _LASTING = re.compile(
 _IDLE = re.compile(r"\b(wait|waiting|hold|queue|queued|ring|idle|delay|gap)\b")
 _NO_TIME = re.compile(r"\b(id|level|rate|per|count|content|bytes|size)\b")
 _COUNTS = re.compile(
-    r"\b(count|requests|calls|arrivals|hits|events|orders|volume|offered|rate|rps|qps|tps|^n$)\b"
+    r"\b(count|requests|calls|arrivals|hits|events|orders|volume|offered|answered|handled|rate|rps|qps|tps|^n$)\b"
 )
 _DIGITS_OF_CLOCK = re.compile(r"[012]?\d[0-5]\d[0-5]\d")
 _BEGINS = re.compile(r"\b(start|begin|began|pickup|arriv|enter|open|admi|incoming)")
 _ENDS = re.compile(r"\b(end|stop|finish|dropoff|depart|exit|clos|complet|leav|discharg)")
 _METRIC = re.compile(r"metric( name)?|measure(ment)?|variable|series|counter|indicator")
+_REQUEST_ID = re.compile(
+    r"(unique|linked|call|req|request|job|ticket|conversation|contact|interaction|trace) ?(uu)?id"
+)
+_STATUS = re.compile(r"\b(status|state|outcome|result|code|disposition|error|success|reason)\b")
+_FEW_VALUES = 12
+"""A column with no more distinct cells among its first may say what became of a request."""
 _SORT = re.compile(r"name|key|kind|type|field|unit")
 
 
@@ -66,25 +76,32 @@ def words_of(name: str) -> str:
 def _kind(cell: str) -> int:
     if _OFFSET.fullmatch(cell):
         return OFFSET
-    if numbers.is_number(cell):
+    if numbers.is_number(cell) or re.match(durations.SEVERAL, cell):
         return NUMBER
+    if dates.interval_in(cell):
+        return INTERVAL
     if dates.is_instant(cell) and (parts := dates.split(cell)):
         return CLOCK if not parts.date else STAMP if parts.fields else DATE
     return SPAN if durations.is_duration(cell) else OTHER
 
 
 class Guesses:
-    """Guesses what each column holds, from the sampled rows in `kept`, or from all if none is."""
+    """Guesses what each column holds, from the sampled rows in `kept`, or from all if none is.
 
-    def __init__(self, table: Table, kept: list[bool]) -> None:
+    `units` are those that the table's format gives to its columns.
+    """
+
+    def __init__(self, table: Table, kept: list[bool], units: Mapping[int, str]) -> None:
+        self._units = table.units | dict(units)
         self._table, self._kept = table, kept if any(kept) else itertools.repeat(True)
         self._words = [words_of(name) for name in table.names]
         self._all = range(min(len(table.names), _MOST_COLUMNS))
         self.kind = functools.cache(self._kind)
 
     def cells(self, j: int) -> list[str]:
-        """A column's first cells that are not blank."""
-        return list(filter(None, itertools.compress(self._table.sample[j], self._kept)))[:_CELLS]
+        """A column's first cells that are not missing."""
+        cells = itertools.compress(self._table.sample[j], self._kept)
+        return [cell for cell in cells if cell not in _MARKS][:_CELLS]
 
     def _kind(self, j: int) -> int:
         cells = self.cells(j)
@@ -113,38 +130,31 @@ class Guesses:
         is_dated = j > 0 and self.kind(j - 1) == DATE and self.cells(j - 1)[0].isdigit()
         return is_dated and all(map(_DIGITS_OF_CLOCK.fullmatch, self.cells(j) or [""]))
 
-    def _of_kind(self, *kinds: int) -> list[int]:
+    def of_kind(self, *kinds: int) -> list[int]:
+        """The columns of these kinds."""
         return [j for j in self._all if self.kind(j) in kinds]
 
-    def _values(self, j: int) -> np.ndarray:
-        found: list[float] = []
-        for cell in self.cells(j):
-            if self.kind(j) == CLOCK and (parts := dates.split(cell)):
-                found.append(parts.seconds)
-            else:
-                with contextlib.suppress(ValueError):
-                    found.append(
-                        float(
-                            re.sub(r"[' \xa0\u202f]|[.,](?=\d{3}[.,])", "", cell).replace(",", ".")
-                        )
-                    )
-        return np.array(found)
+    def values(self, j: int) -> np.ndarray:
+        """A column's first numbers, or its times of day in seconds."""
+        if self.kind(j) == CLOCK:
+            return np.array([parts.seconds for parts in map(dates.split, self.cells(j)) if parts])
+        return np.array([own for own in map(numbers.roughly, self.cells(j)) if own is not None])
 
     def _is_ordered(self, j: int) -> bool:
         with np.errstate(invalid="ignore"):
-            steps = np.diff(self._values(j))
+            steps = np.diff(self.values(j))
         return bool(not len(steps) or max(np.mean(steps >= 0), np.mean(steps <= 0)) >= _MOSTLY)
 
     def epoch_unit(self, j: int) -> str | None:
         """The unit in which a column's numbers would be instants of this century."""
-        if self.kind(j) != NUMBER or not len(values := self._values(j)):
+        if self.kind(j) != NUMBER or not len(values := self.values(j)):
             return None
         middle = np.sort(values)[len(values) // 2]
         return next((u for u, n in _EPOCHS.items() if _YEAR_2000 <= middle / n <= _YEAR_2100), None)
 
     def may_be_days(self, j: int) -> bool:
         """Whether a column's numbers could be a spreadsheet's date-times."""
-        values = self._values(j) if self.kind(j) in (NUMBER, DATE) else ()
+        values = self.values(j) if self.kind(j) in (NUMBER, DATE) else ()
         return len(values) > 0 and all(dates.SERIALS[0] <= v < dates.SERIALS[-1] for v in values)
 
     def named_unit(self, j: int) -> str | None:
@@ -152,7 +162,7 @@ class Guesses:
 
         A bare "min" may be a minimum.
         """
-        if stated := self._table.units.get(j):
+        if stated := self._units.get(j):
             return stated
         *rest, last = self._words[j].split() or [""]
         is_bracketed = re.search(r"[(\[]\w+\.?[)\]]$", self._table.names[j])
@@ -162,7 +172,7 @@ class Guesses:
 
     def date_beside(self, j: int) -> int | None:
         """The nearest column of dates, if this one holds times of day."""
-        found = self._of_kind(DATE) if self.kind(j) == CLOCK else []
+        found = self.of_kind(DATE) if self.kind(j) == CLOCK else []
         return min(found, key=lambda other: abs(other - j + 0.25), default=None)
 
     def with_offset(self, field: Field) -> Field:
@@ -174,16 +184,16 @@ class Guesses:
 
     def instants(self) -> list[Field]:
         """The fields that could be the times of arrival: those of the likeliest sort."""
-        clocks = [j for j in self._of_kind(CLOCK) if not _LASTING.search(self._words[j])]
+        clocks = [j for j in self.of_kind(CLOCK) if not _LASTING.search(self._words[j])]
         clocks = [j for j in clocks if not _IDLE.search(self._words[j])]
         clocks = [j for j in clocks if self._is_ordered(j)] or clocks
         paired = [(date, j) for j in clocks if (date := self.date_beside(j)) is not None]
-        timely = [j for j in self._of_kind(NUMBER) if _WHEN.search(self._words[j])]
-        unnamed = [j for j in self._of_kind(NUMBER) if not self._words[j]]
+        timely = [j for j in self.of_kind(NUMBER) if _WHEN.search(self._words[j])]
+        unnamed = [j for j in self.of_kind(NUMBER) if not self._words[j]]
         epochs = [j for j in (*timely, *unnamed) if self.epoch_unit(j)]
         rising = [j for j in timely if self._is_ordered(j) and not _LASTING.search(self._words[j])]
-        whole: list[Field] = [*((j,) for j in (*self._of_kind(STAMP), *epochs)), *paired]
-        return sorted(whole) or [(j,) for j in [*clocks, *rising] or self._of_kind(DATE)]
+        whole: list[Field] = [*((j,) for j in (*self.of_kind(STAMP), *epochs)), *paired]
+        return sorted(whole) or [(j,) for j in [*clocks, *rising] or self.of_kind(DATE)]
 
     def durations(self, taken: Field = ()) -> list[list[Field]]:
         """Each way to read durations: one field, or a start and an end. `taken` has instants."""
@@ -204,14 +214,24 @@ class Guesses:
         singles: list[list[Field]] = [[(j,)] for j in sorted({*spans, *named} or extras)]
         return singles + pairs
 
-    def counter(self) -> str | None:
-        """The name of a column that seems to count things."""
-        found = (j for j in self._of_kind(NUMBER) if _COUNTS.search(self._words[j]))
-        return next((self._table.names[j] for j in found), None)
+    def counters(self) -> list[int]:
+        """The columns that seem to count requests."""
+        return [j for j in self.of_kind(NUMBER) if _COUNTS.search(self._words[j])]
+
+    def request_id(self) -> int | None:
+        """A column that seems to name each request."""
+        return next((j for j in self._all if _REQUEST_ID.fullmatch(self._words[j])), None)
+
+    def statuses(self) -> list[int]:
+        """The columns that may say what became of a request."""
+        named = [j for j in self._all if _STATUS.search(self._words[j])]
+        few = (j for j in self.of_kind(OTHER) if len(set(self._table.sample[j])) <= _FEW_VALUES)
+        return (named or list(few))[:6]
 
     def kinds_of_rows(self) -> list[int]:
         """The columns that say what a row measures. Rows that differ there must not mix."""
         has_value = any(re.search(r"\bvalue$", words) for words in self._words)
+        has_value = has_value and not any(map(_METRIC.fullmatch, self._words))
         found = []
         for j in self._all:
             words = self._words[j]
@@ -219,6 +239,7 @@ class Guesses:
             if re.fullmatch(r"(event|action|phase|msg|message)( type| name)?", words):
                 events = words_of(" ".join(self.cells(j)))
                 is_sort = _BEGINS.search(events) and _ENDS.search(events)
-            if is_sort and self.kind(j) == OTHER:
+            is_url = is_sort and any(re.match(r"(\w+ )?(/|https?:)", c) for c in self.cells(j))
+            if is_sort and self.kind(j) == OTHER and not is_url:
                 found.append(j)
         return found

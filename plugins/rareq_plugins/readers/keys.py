@@ -25,6 +25,7 @@ MAX_FILES = 10_000
 Name = str | int
 Names = Name | tuple[Name, ...] | None
 Bound = str | float | datetime.date | datetime.time | None
+Missing = float | str | None
 Unit = Literal["ns", "us", "ms", "s", "min", "h", "d", "none"]
 UNIT_RATIOS = {
     "ns": (1, 10**9),
@@ -38,6 +39,7 @@ UNIT_RATIOS = {
 """The seconds in each unit, as a numerator and a denominator, so that a conversion rounds once."""
 SECONDS_IN = {unit: times / parts for unit, (times, parts) in UNIT_RATIOS.items()}
 """The seconds in each unit as one number, to compare with a `scale`."""
+ASK_UNIT = 'Set unit = "s" if it is in seconds, unit = "ms" if in milliseconds, or likewise "min"'
 
 
 @attrs.define
@@ -95,10 +97,10 @@ def listed(names: Any) -> tuple[Any, ...]:
     return () if names is None else tuple(names) if isinstance(names, list | tuple) else (names,)
 
 
-def _first_stamped(keys: "TraceKeys") -> str | None:
-    """In the first release every stamp marked a start, also in a format that writes ends."""
-    stamps = keys.trace.stamps
-    return "start" if stamps is not None and stamps.origin.elapsed is not None else None
+def _later(help: str, earlier: object = None) -> Any:
+    """A key that the first release did not have. `earlier` gives the meaning that it had."""
+    metadata = {"help": help} | ({} if earlier is None else {"earlier": earlier})
+    return attrs.field(default=None, kw_only=True, metadata=metadata)
 
 
 @attrs.define(slots=False)
@@ -117,22 +119,26 @@ class TraceKeys:
     instants: bool = option(False, "the column holds times of arrival, not gaps")
     decimal: Literal[".", ","] | None = option(None, "the decimal mark, if the file leaves doubt")
     day_first: bool | None = option(None, "whether 01/02 is in February, if the file leaves doubt")
-    resolution: float = option(0.0, "the tick of a coarse clock: instants are spread over theirs")
+    resolution: float | None = attrs.field(
+        default=None,
+        metadata={"help": "the clock's tick, over which instants are spread", "earlier": 0.0},
+    )
     unit: Unit | None = option(None, "of bare numbers, which become seconds; none keeps them")
-    where: dict[str, Any] | None = option(None, "only the rows with these values")
+    where: dict[str, Any] | None = option(None, "only the rows with these values, or such as <500")
     start: Names = option(None, "with `end`, the columns between whose instants a duration lies")
     end: Names = option(None, "see `start`")
     sheet: str | None = option(None, "of a workbook that has several")
     since: Bound = option(None, "only the instants from this one on")
     until: Bound = option(None, "only the instants before this one")
-    stamped: Literal["start", "end"] | None = attrs.field(
-        default=None,
-        kw_only=True,
-        metadata={"help": "the moment of a request that a stamp marks", "earlier": _first_stamped},
-    )
-    elapsed: Name | None = attrs.field(
-        default=None, kw_only=True, metadata={"help": "the column to take off a stamp of the end"}
-    )
+    stamped: Literal["start", "end"] | None = _later("the moment that a stamp marks", "start")
+    elapsed: Name | None = _later("the column to take off a stamp of the end")
+    format: str | None = _later("one of those that `rareq list` shows, if it is not recognised")
+    timezone: str | None = _later('of date-times with no offset, such as "Europe/Paris"', "none")
+    year: int | None = _later("that of the earliest date, if dates have none")
+    year_first: bool | None = _later("whether 24/03/14 is in 2024, if the file leaves doubt")
+    missing: Missing = _later('"drop", or the duration to fill in', "drop")
+    request_id: Name | None = _later("rows that agree in this column are one request")
+    as_is: bool | None = _later("take each row for one request, and each value for true", True)
     trace: Trace = attrs.field(init=False, repr=False, eq=False)
     as_given: "TraceKeys | None" = attrs.field(init=False, default=None, repr=False, eq=False)
     """The law as the user wrote it, if its model has filled in the unit."""
@@ -148,14 +154,20 @@ class TraceKeys:
         """The unit of its values before `scale`, if that is known and to be heeded."""
         return None if self.is_kept else "s" if self.trace.in_seconds else self.trace.shown
 
+    @property
+    def lacks_unit(self) -> bool:
+        """Whether its file has bare numbers, and neither that file nor a key gives their unit."""
+        is_open = self.unit is None and self.scale == 1 and self.unit_read is None
+        return is_open and not isinstance(self.file, Values)
+
     def check(self) -> None:
         """Refuse keys that do not go together, and give each its one form."""
         if not 0 < self.scale < math.inf:
             raise InputError(f"scale is {self.scale:g}, and must be above 0")
-        if self.resolution < 0 or (self.resolution and not self.instants):
+        if (self.resolution or 0) < 0 or (self.resolution and not self.instants):
             raise InputError("resolution must not be negative, and needs instants = true")
-        if self.stamped not in (None, "start", "end") or (self.stamped and not self.instants):
-            raise InputError('stamped must be "start" or "end", and is for instants')
+        if self.stamped not in ((None, "start", "end") if self.instants else (None, "start")):
+            raise InputError('stamped must be "start" or "end", and an end is for instants')
         if self.elapsed is not None and self.stamped != "end":
             raise InputError('elapsed goes with stamped = "end"')
         if (self.start is None) != (self.end is None):
@@ -164,6 +176,14 @@ class TraceKeys:
             raise InputError("start and end give durations; for instants, set column alone")
         if self.unit not in (None, *Unit.__args__):  # type: ignore[attr-defined]
             raise InputError(f"unit is {self.unit!r}; choose from ns, us, ms, s, min, h, d, none")
+        if self.instants and self.missing not in (None, "drop"):
+            raise InputError('an instant cannot be filled in, so missing can only be "drop"')
+        if isinstance(self.missing, numbers.Real) and not float(self.missing) >= 0:
+            raise InputError("missing is the duration to fill in, and cannot be negative")
+        if self.year is not None and not 1900 <= self.year <= 2200:
+            raise InputError(f"year is {self.year}, and must be one such as 2024")
+        if self.year_first and self.day_first:
+            raise InputError("year_first and day_first cannot both be true")
         for key in ("column", "start", "end"):
             if isinstance(names := getattr(self, key), list | tuple):
                 if not 1 <= len(names) <= 3:
@@ -181,7 +201,8 @@ class TraceKeys:
 
     def named_columns(self) -> list[Name]:
         """The columns that the keys name, the chief one first."""
-        return [*listed(self.column), *listed(self.start), *listed(self.end), *(self.where or ())]
+        names = self.column, self.start, self.end, tuple(self.where or ()), self.request_id
+        return [name for own in names for name in listed(own)]
 
     def texts(self) -> list[str]:
         """The words that should stand in the file, which tell one code page from another."""

@@ -14,14 +14,21 @@ import numpy as np
 
 from rareq import Array, InputError, Notice
 from rareq_plugins.readers.blaming import blaming, name_of
-from rareq_plugins.readers.choosing import Choice, choose
+from rareq_plugins.readers.cells.durations import parse_amounts
+from rareq_plugins.readers.choice import Choice
+from rareq_plugins.readers.choosing import choose
 from rareq_plugins.readers.column import Column
-from rareq_plugins.readers.durations import parse_amounts
 from rareq_plugins.readers.gathering import Gathering
-from rareq_plugins.readers.keys import SECONDS_IN, TraceKeys, Values, listed
+from rareq_plugins.readers.keys import ASK_UNIT, SECONDS_IN, TraceKeys, Values, listed
 from rareq_plugins.readers.opening import open_table
 from rareq_plugins.readers.reading import Reading
 from rareq_plugins.readers.trace import MAX_TIME, Stamps
+
+_SHARED_KEYS = (
+    *("file", "sheet", "format", "decimal", "day_first", "year_first", "year", "timezone"),
+    *("request_id", "as_is"),
+)
+"""The keys of a log that also hold for the durations in its rows."""
 
 
 class StampsNeedUnit(InputError):
@@ -62,30 +69,25 @@ def read_rows(
     """The durations that the keys `own` name in the files of `log`, or else their `total`."""
     keys = _keys_for(log, stamps, own, total)
     wanted, files = stamps.row_keys(), listed(log.file)
-    gathering, choices = Gathering(only=np.sort(wanted)), []
+    gathering = Gathering(keys, only=np.sort(wanted))
     for file in files:
         with blaming(file):
-            choices.append(choice := _choice(file, log, keys, stamps, total))
+            choice = _choice(file, log, keys, stamps, total)
             gathering.add(choice, file.name if len(files) > 1 else "")
-    choice = choices[0]
     with blaming(*files):
-        columns = gathering.columns(choice)
-        reading = Reading(keys, choice, columns)
-        found = reading.durations() if total is None else _summed(total, columns, keys)
+        reading = Reading(keys, gathering)
+        choice, columns = reading.choice, reading.columns
+        found = reading.durations_by_row() if total is None else _summed(total, columns, keys)
     values, present = np.full(len(wanted), np.nan), columns[0].places.keys()
     at = np.minimum(np.searchsorted(present, wanted), len(present) - 1)
     is_there = present[at] == wanted
     values[is_there] = found[at[is_there]]
     name, account = name_of(files), choice.account() if total is None else str(total)
-    notices = [Notice(code, f"{name}: {doubt}.", True) for code, doubt in reading.doubts]
+    notices = [Notice("odd-trace", f"{name}: {doubt}.", True) for doubt in reading.doubts]
     if choice.is_guessed and total is None:
         notices.append(Notice("recognised", f"{name}'s durations were read as: {account}."))
-    if gathering.blanks:
-        message = (
-            f"{name}: rows with a blank duration still arrive, and draw one from the other rows "
-            f"({gathering.blanks:,} in all, first on {gathering.first_blank})."
-        )
-        notices.append(Notice("trace", message))
+    for remark in gathering.missing.remarks("given a duration from the other rows"):
+        notices.append(Notice("trace", f"{name}: {remark}."))
     labels = frozenset(choice.table.label(j) for field in choice.fields for j in field)
     return RowValues(values, account, labels, choice.in_seconds, choice.seeming, (*notices,))
 
@@ -96,8 +98,10 @@ def _keys_for(
     """The keys of the second reading: the file and its format from `log`, the cells from `own`."""
     where = stamps.origin.where | (own.get("where") or {})
     if total is not None:
-        own = {"column": next(iter(total.terms)), "unit": "s"}
-    shared = {key: getattr(log, key) for key in ("file", "decimal", "day_first", "sheet")}
+        if own.get("missing") not in (None, "drop"):
+            raise InputError('with terms, missing can only be "drop"')
+        own = {"column": next(iter(total.terms)), "unit": "s", "missing": own.get("missing")}
+    shared = {key: getattr(log, key) for key in _SHARED_KEYS}
     keys = TraceKeys(**{**shared, **own, "where": where or None})
     keys.check()
     return keys
@@ -106,16 +110,19 @@ def _keys_for(
 def _choice(
     file: Path | Values, log: TraceKeys, keys: TraceKeys, stamps: Stamps, total: Sum | None
 ) -> Choice:
-    table = open_table(file, log, [*keys.texts(), *(total.terms if total else ())])
-    if table.only is not None:
+    opened = open_table(file, keys, [*listed(log.column), *(total.terms if total else ())])
+    if (table := opened.table).only is not None:
         raise InputError("it has only the instants, and no column for a request's own duration")
-    choice = choose(table, keys, taken=tuple(map(table.index_of, stamps.origin.labels)))
+    choice = choose(opened, keys, taken=tuple(map(table.index_of, stamps.origin.labels)))
     if total is not None:
         choice.fields = [(table.index_of(name),) for name in total.terms]
     elif [table.label(j) for j in choice.fields[-1]] == list(stamps.origin.labels):
         if len(choice.fields) == 1:
             raise InputError(f"{choice.account()} holds the instants, and no durations")
-    elif choice.is_bare and not choice.unit:
+    elif choice.is_bare and not choice.unit and keys.unit != "none":
+        is_open = not (choice.seeming or keys.as_is or isinstance(file, Values)) and keys.scale == 1
+        if is_open and (stamps.in_seconds or stamps.origin.seeming):
+            raise InputError(f"the stamps have a unit, but {choice.account()} has none. {ASK_UNIT}")
         choice.unit = _unit_beside(choice, stamps, keys.scale)
     if stamps.unconverted and choice.in_seconds:
         raise StampsNeedUnit(

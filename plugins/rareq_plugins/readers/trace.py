@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 MAX_TIME = 1e300
 """Times must be under this, so that a sum of many of them still fits in a double."""
+FEW_TIES = 0.01
+"""If a smaller share of the interarrival times is 0, the clock counts as fine enough."""
 
 
 def spread(instants: Array, tick: float) -> Array:
@@ -31,6 +33,7 @@ class Origin:
     """How instants were taken from their table, for a second reading of the same rows.
 
     Attributes:
+        title: What a message calls their format.
         labels: Their columns.
         where: The rows, as the key of that name would pick them.
         seeming: The unit that bare numbers seem to have.
@@ -38,6 +41,7 @@ class Origin:
         durations: The keys of all that could be that time, in another.
     """
 
+    title: str
     labels: tuple[str | int, ...]
     where: dict[str, Any]
     seeming: str | None
@@ -53,7 +57,7 @@ class Stamps:
         instants: The instants, sorted.
         column: The cells from which they were read.
         order: Each instant's row in `column`; None if that is its own index.
-        resolution: The tick of the clock, as the key of that name gives it.
+        resolution: The tick over which they are spread, or 0.
         scale: The factor from the instants' unit to the model's.
         in_seconds: Whether their unit is known.
         unconverted: The unit that they seem to be in, if they were left as they stand.

@@ -12,7 +12,8 @@ import numpy as np
 from rareq import InputError, Notice
 from rareq_plugins.readers import stamping
 from rareq_plugins.readers.blaming import blaming, name_of
-from rareq_plugins.readers.choosing import Choice, choose
+from rareq_plugins.readers.choice import Choice
+from rareq_plugins.readers.choosing import choose
 from rareq_plugins.readers.gathering import Gathering
 from rareq_plugins.readers.guessing import Guesses
 from rareq_plugins.readers.keys import TraceKeys, listed
@@ -38,7 +39,14 @@ def recognised(keys: TraceKeys) -> dict[str, Any]:
 def count_of_instants(keys: TraceKeys) -> int:
     """How many columns of the first file could hold the times of arrival."""
     keys.check()
-    return len(Guesses(open_table(listed(keys.file)[0], keys), []).instants())
+    return len(Guesses(open_table(listed(keys.file)[0], keys).table, [], {}).instants())
+
+
+def has_column(keys: TraceKeys, name: str) -> bool:
+    """Whether the first file has a column of this name or number."""
+    keys.check()
+    with blaming(file := listed(keys.file)[0]):
+        return name.isdecimal() or open_table(file, keys).table.has(name)
 
 
 def read_trace(keys: TraceKeys) -> Trace:
@@ -50,16 +58,17 @@ def read_trace(keys: TraceKeys) -> Trace:
 def read_as_stamped(keys: TraceKeys) -> Trace:
     """Read a trace with each stamp as it stands, even if it marks a request's end."""
     keys.check()
-    files, gathering, choices = listed(keys.file), Gathering(), []
+    files, gathering = listed(keys.file), Gathering(keys)
+    choices = gathering.choices
     for file in files:
         with blaming(file):
-            choices.append(choice := choose(open_table(file, keys), keys))
-            if choice.form() != choices[0].form():
+            choice = choose(open_table(file, keys), keys)
+            if choices and choice.form() != choices[0].form():
                 raise InputError(f"it has {choice.account()}, unlike {files[0].name}")
             gathering.add(choice, file.name if len(files) > 1 else "")
     name = name_of(files)
     with blaming(*files):
-        reading = Reading(keys, choices[0], gathering.columns(choices[0]))
+        reading = Reading(keys, gathering)
         if keys.instants:
             values, stamps = reading.gaps(_origin(choices[0], keys))
         else:
@@ -67,16 +76,9 @@ def read_as_stamped(keys: TraceKeys) -> Trace:
         values = values * keys.scale if keys.scale != 1 else np.require(values, requirements="O")
         if not values.max() < MAX_TIME:
             raise InputError("a value times scale is too large to compute with")
-    remarks = [*choices[0].table.remarks, *reading.remarks]
-    if count := gathering.blanks:
-        rows = (
-            "1 row with a blank cell was"
-            if count == 1
-            else f"{count:,} rows with a blank cell were"
-        )
-        remarks.append(f"{rows} skipped ({'first ' * (count > 1)}on {gathering.first_blank})")
+    remarks = [*reading.remarks, *gathering.missing.remarks("skipped")]
     notices = [Notice("trace", f"{name}: {remark}.") for remark in remarks]
-    notices += [Notice(code, f"{name}: {doubt}.", True) for code, doubt in reading.doubts]
+    notices += [Notice("odd-trace", f"{name}: {doubt}.", True) for doubt in reading.doubts]
     if choices[0].is_guessed:
         notices.insert(0, Notice("recognised", f"{name} was read as: {choices[0].account()}."))
     values.flags.writeable = False
@@ -90,7 +92,7 @@ def _origin(choice: Choice, keys: TraceKeys) -> Origin:
     labels = tuple(choice.table.label(j) for j in choice.fields[0])
     durations = stamping.candidates(choice) if keys.stamped == "end" else ()
     where, elapsed = choice.keys().get("where", {}), stamping.known_elapsed(choice)
-    return Origin(labels, where, choice.seeming, elapsed, durations)
+    return Origin(choice.format.title, labels, where, choice.seeming, elapsed, durations)
 
 
 def marks_ends(keys: TraceKeys, trace: Trace) -> bool:

@@ -94,7 +94,8 @@ class Log(TraceKeys, ArrivalProcess):
         stamps = self._as_stamped.stamps
         assert stamps is not None
         is_named = self.elapsed is not None or stamps.origin.elapsed is not None
-        if self.stamped != "end" or (is_named and unit is None):
+        is_open = self.stamped == "end" or self._start_error
+        if not is_open or (is_named and unit is None):
             return self
         log = copy.copy(self)
         log._move_to_starts(() if is_named else durations(stamps), unit)

@@ -16,7 +16,7 @@ from rareq_plugins.laws.arrivals.process import ArrivalProcess
 from rareq_plugins.laws.arrivals.ring import Ring
 from rareq_plugins.laws.named import positive
 from rareq_plugins.laws.sampler import Sampler
-from rareq_plugins.readers.keys import Names, Unit
+from rareq_plugins.readers.keys import Missing, Names, Unit
 from rareq_plugins.readers.trace import MAX_TIME, Stamps
 
 if TYPE_CHECKING:
@@ -66,6 +66,7 @@ class Paired(Law):
     unit: Unit | None = option(None, "of bare numbers, which become seconds; none keeps them")
     scale: float = option(1.0, "multiplies every duration")
     where: dict[str, Any] | None = option(None, "other rows draw their durations from these")
+    missing: Missing = option(None, '"drop" to draw a missing duration, or the one to fill in')
     _rows: _PairedRows | None = attrs.field(init=False, default=None, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -83,7 +84,7 @@ class Paired(Law):
 
         keys = {key: getattr(self, key) for key in ("column", "start", "end", "unit", "scale")}
         total = Sum(self.terms, self.constant) if self.terms else None
-        return read_rows(log, stamps, keys | {"where": where}, total)
+        return read_rows(log, stamps, keys | {"where": where, "missing": self.missing}, total)
 
     def elapsed(self, log: Log, stamps: Stamps) -> "RowValues":
         """Every row's duration as it was measured, in the unit of the stamps."""
@@ -98,7 +99,7 @@ class Paired(Law):
 
     def unit_of(self, column: str | int | None) -> str | None:
         """The unit that this law's keys give to a column, if any."""
-        return self.unit if self.column == column else None
+        return self.unit if self.column in (column, None) else None
 
     def reading(self, log: Log) -> Self:
         """A copy of the law that has read its durations from this log."""
@@ -205,7 +206,8 @@ def pair_up(
         return arrivals, list(services)
     from rareq_plugins.readers.rows import StampsNeedUnit
 
-    unit = next(filter(None, (law.unit_of(arrivals.elapsed) for law in paired)), None)
+    elapsed = arrivals.elapsed or (arrivals.trace.stamps.origin.elapsed or {}).get("column")
+    unit = next(filter(None, (law.unit_of(elapsed) for law in paired)), None)
     try:
         log = arrivals.started_by(
             lambda stamps: [law.elapsed(arrivals, stamps) for law in paired], unit

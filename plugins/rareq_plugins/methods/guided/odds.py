@@ -69,7 +69,7 @@ def odds_of(
         (np.arange(CELLS) < LOW_CELLS) & (kinds[:, None] == EXPONENTIAL), _LOW_END_WEIGHT, 1.0
     )
     even = ends * (largest_hazard > _HAZARDS) * (natural < _MET_OFTEN)
-    even /= even.sum(axis=1, keepdims=True)
+    even /= even.sum(axis=1, keepdims=True).clip(1e-300)
     needed = (earned - _BY_CHANCE * natural).clip(0)
     deep_draws = float(needed.sum())
     needed[0] = 0.0  # rare moves are counted there, and need no odds

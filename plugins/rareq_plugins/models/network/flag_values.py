@@ -5,16 +5,12 @@ import glob
 import numbers
 import os
 import re
-import warnings
-from typing import Any
 
 from rareq import InputError
-from rareq_plugins.readers import durations
+from rareq_plugins.models.network.flag_files import Files, Table, is_file, parts_of
+from rareq_plugins.readers.cells import durations
 from rareq_plugins.readers.keys import TraceKeys, Values
-from rareq_plugins.readers.traces import count_of_instants, recognised
-
-_Table = dict[str, Any]
-"""The keys of a model, a law or a trace, as a model file has them."""
+from rareq_plugins.readers.traces import count_of_instants
 
 _RATE = re.compile(r"([\d.,]+(?:e[-+]?\d+)?)\s*(?:/|per )\s*([\d.]*\s*[^\W\d]+)", re.IGNORECASE)
 """A count and the time that it takes, as in "20/s", "90 per min" or "5/10ms"."""
@@ -25,22 +21,24 @@ def table_of(
     service: object,
     servers: int,
     resolution: float | None,
+    files: Files,
     *,
     measure: str | None,
     deadline: object,
     patience: object,
     independent: bool | None,
-) -> _Table:
+) -> Table:
     """The keys of a model file, with no level.
 
     An `independent` of None is for a checkpoint of version 1, which pairs nothing and has no key.
     """
-    if independent is not False or not (pair := _paired(arrivals, service)):
-        gaps = _rate(arrivals) or _trace("arrivals", arrivals, True)
-        law = _mean(service) or _trace("service", service, False)
+    if independent is not False or not (pair := _paired(arrivals, service, files)):
+        gaps = _rate(arrivals) or _trace(files, "arrivals", arrivals, True)
+        law = _mean(service) or _trace(files, "service", service, False)
         if independent and law["law"] != "empirical":
             raise InputError("independent is for measured durations, and the service is a mean")
         pair = gaps, law | ({"independent": True} if independent else {})
+    files.check_used()
     gaps, queue = pair[0], {"service": pair[1], "servers": servers}
     if resolution is not None:
         if gaps["law"] != "log":
@@ -48,7 +46,7 @@ def table_of(
         gaps["resolution"] = resolution
     if patience is not None:
         queue["patience"] = {"law": "exponential", "mean": _seconds("patience", patience)}
-    question: _Table = {"measure": measure or ("arrival" if deadline is None else "wait")}
+    question: Table = {"measure": measure or ("arrival" if deadline is None else "wait")}
     if deadline is not None:
         question |= {"deadline": _seconds("deadline", deadline), "time_unit": "s"}
     return question | {"arrivals": gaps, "queues": [queue]}
@@ -63,24 +61,24 @@ def _seconds(key: str, time: object) -> float:
     return float(seconds)
 
 
-def _paired(arrivals: object, service: object) -> tuple[_Table, _Table] | None:
+def _paired(arrivals: object, service: object, files: Files) -> tuple[Table, Table] | None:
     """The log and its own durations, if both come from one file or frame, or are two columns."""
     if isinstance(arrivals, str | os.PathLike):
         if not isinstance(service, str | os.PathLike) or _rate(arrivals) or _mean(service):
             return None
-        log, own = _parts(os.fspath(arrivals)), _parts(os.fspath(service))
+        log, own = parts_of(os.fspath(arrivals)), parts_of(os.fspath(service))
         if _files(log["file"]) != _files(own["file"]):
             return None
     elif (sources := _in_memory(arrivals, service)) is None:
         return None
     else:
         log, own = sources
-    law = _read("service", own, False)
+    law = files.law("service", own, False)
     if "start" in law and "column" not in log:
         log["column"] = law["start"] if _has_no_other_instants(log) else None
-    gaps = _read("arrivals", {k: v for k, v in log.items() if v is not None}, True)
+    gaps = files.law("arrivals", {k: v for k, v in log.items() if v is not None}, True)
     where = {k: v for k, v in law.get("where", {}).items() if gaps.get("where", {}).get(k) != v}
-    keys = {key: law[key] for key in ("column", "start", "end", "unit") if key in law}
+    keys = {key: law[key] for key in ("column", "start", "end", "unit", "missing") if key in law}
     return gaps, {"law": "paired"} | keys | ({"where": where} if where else {})
 
 
@@ -89,12 +87,12 @@ def _files(pattern: str) -> set[str]:
     return set(map(os.path.realpath, found or [pattern]))
 
 
-def _has_no_other_instants(log: _Table) -> bool:
+def _has_no_other_instants(log: Table) -> bool:
     """Whether a start and an end are all the instants that the table has."""
     return count_of_instants(TraceKeys(instants=True, **log)) == 2
 
 
-def _in_memory(arrivals: object, service: object) -> tuple[_Table, _Table] | None:
+def _in_memory(arrivals: object, service: object) -> tuple[Table, Table] | None:
     """The trace keys of the arrivals and the service, if both are in memory and pair up.
 
     They do as a frame with itself or with a column's name, or as two arrays of one length.
@@ -102,7 +100,7 @@ def _in_memory(arrivals: object, service: object) -> tuple[_Table, _Table] | Non
     if isinstance(arrivals, numbers.Real):
         return None
     instants = Values.of(arrivals)
-    if isinstance(service, str) and instants.is_table and not (_is_file(service) or _mean(service)):
+    if isinstance(service, str) and instants.is_table and not (is_file(service) or _mean(service)):
         return {"file": instants}, {"file": instants, "column": service}
     if isinstance(service, str | os.PathLike | numbers.Real | datetime.timedelta):
         return None
@@ -115,14 +113,10 @@ def _in_memory(arrivals: object, service: object) -> tuple[_Table, _Table] | Non
     return {"file": both, "column": names[0]}, {"file": both, "column": names[1]}
 
 
-def _is_file(text: str) -> bool:
-    return os.path.exists(text) or next(glob.iglob(text), None) is not None
-
-
-def _rate(arrivals: object) -> _Table | None:
+def _rate(arrivals: object) -> Table | None:
     """The exponential law of a rate such as "20/s"; None if `arrivals` is no rate."""
     text = str(arrivals).strip() if isinstance(arrivals, str | numbers.Real) else ""
-    if _is_file(text):
+    if is_file(text):
         return None
     if re.fullmatch(r"[\d.]+", text):
         raise InputError(
@@ -139,72 +133,18 @@ def _rate(arrivals: object) -> _Table | None:
     return {"law": "exponential", "rate": count / span}
 
 
-def _mean(service: object) -> _Table | None:
+def _mean(service: object) -> Table | None:
     """The exponential law of a mean such as "50ms"; None if `service` is no time."""
     if isinstance(service, datetime.timedelta):
         service = service.total_seconds()
-    if isinstance(service, str) and not _is_file(service):
+    if isinstance(service, str) and not is_file(service):
         service = durations.seconds_in(service.strip())
     return {"law": "exponential", "mean": service} if isinstance(service, numbers.Real) else None
 
 
-def _trace(role: str, source: object, instants: bool) -> _Table:
+def _trace(files: Files, role: str, source: object, instants: bool) -> Table:
     """The law of measured data, from a file's name or from values in memory."""
-    keys = _parts(os.fspath(source)) if isinstance(source, str | os.PathLike) else {"file": source}
-    return _read(role, keys, instants)
-
-
-def _read(role: str, keys: _Table, instants: bool) -> _Table:
-    """The law of a trace with these keys. `role` names it in messages.
-
-    The keys that were recognised are written out, so that a saved model goes on to mean the same.
-    """
-    try:
-        keys |= _recognised(keys, instants)
-    except InputError as error:
-        hint = f" (as FILE:COLUMN, or as FILE:{'DATE+TIME' if instants else 'START..END'})"
-        hint = hint if re.search(r"[sS]et column", str(error)) else ""
-        hint = " (as FILE:COLUMN:UNIT)" if "set unit" in str(error) else hint
-        raise InputError(f"{role}: {error}{hint}") from None
-    if keys.pop("is_bare") and "unit" not in keys:
-        way = ", as in FILE:COLUMN:ms" if isinstance(keys["file"], str) else " by converting them"
-        message = f"{role}: the numbers have no unit, and were taken as seconds; else say so{way}."
-        warnings.warn(message, stacklevel=5)
-    return {"law": "log" if instants else "empirical"} | keys
-
-
-def _parts(text: str) -> _Table:
-    """The keys in FILE[:COLUMN[:UNIT]]. A file's name and a column's may hold colons themselves."""
-    cuts = [at for at, mark in enumerate(text) if mark == ":" and _is_file(text[:at])]
-    if _is_file(text) or not cuts:
-        return {"file": text}
-    keys: _Table = {"file": text[: cuts[-1]]}
-    column = text[cuts[-1] + 1 :]
-    name, colon, word = column.rpartition(":")
-    if colon and (unit := durations.unit_named(word)):
-        column, keys["unit"] = name, unit
-    return keys | ({"column": _name(column)} if column else {})
-
-
-def _name(text: str) -> str | int:
-    return int(text) if re.fullmatch(r"[0-9]{1,6}", text) else text
-
-
-def _recognised(keys: _Table, instants: bool) -> _Table:
-    """The keys that the reader recognises in a trace.
-
-    A column that is not there is tried as DATE+TIME, or as START..END.
-    """
-    own = TraceKeys(instants=instants, **keys)
-    try:
-        return recognised(own) | ({} if isinstance(keys["file"], str) else {"file": own.file})
-    except InputError as error:
-        text = keys.get("column")
-        if not (
-            isinstance(text, str) and re.search(r"\+|\.\.", text) and "no column" in str(error)
-        ):
-            raise
-    fields = [list(map(_name, part.split("+"))) for part in text.split("..", 1)]
-    names = ["column"] if len(fields) == 1 else ["start", "end"]
-    del keys["column"]
-    return _recognised(keys | dict(zip(names, fields, strict=True)), instants)
+    keys = (
+        parts_of(os.fspath(source)) if isinstance(source, str | os.PathLike) else {"file": source}
+    )
+    return files.law(role, keys, instants)

@@ -12,6 +12,10 @@ _SERVICE = Flag(
 )
 _INDEPENDENT = Flag("Part durations from rows.", type=bool, earlier=None)
 """In a checkpoint of version 1 nothing is paired, and no key says so. None stands for that."""
+_WHERE = Flag("Only the rows with this, such as 'status<500' or outcome=answered.", "TEST", list)
+_READ = Flag(
+    "A key of the files, such as timezone=Europe/Paris or missing=drop.", "KEY=VALUE", list
+)
 
 
 def one_queue(
@@ -24,6 +28,8 @@ def one_queue(
     deadline: Annotated[Any, Flag("With --arrivals, such as 250ms.", "TIME")] = None,
     patience: Annotated[Any, Flag("With --arrivals: its mean, such as 2min.", "TIME")] = None,
     independent: Annotated[bool, _INDEPENDENT] = False,
+    where: Annotated[Any, _WHERE] = None,
+    read: Annotated[Any, _READ] = None,
 ) -> dict[str, Any]:
     """The model of one queue. Times are in seconds.
 
@@ -41,9 +47,17 @@ def one_queue(
         deadline: A time, such as "250ms".
         patience: The mean of an exponential patience, such as "2min".
         independent: Draw the measured times independently, whichever rows they came from.
+        where: The rows that count, as a dict like the key of that name, or as texts such as
+            "status<500". Each test holds for the files that have its column.
+        read: Further keys that say how to read the files, as a dict or as texts such as
+            "timezone=Europe/Paris".
     """
-    from rareq_plugins.models.network.flag_values import table_of  # it imports pyarrow
+    from rareq_plugins.models.network.flag_files import Files  # these import pyarrow
+    from rareq_plugins.models.network.flag_values import table_of
 
     question = {"measure": measure, "deadline": deadline, "patience": patience}
-    keys = table_of(arrivals, service, servers, resolution, **question, independent=independent)
+    files = Files(where, read, is_first_version=independent is None)
+    keys = table_of(
+        arrivals, service, servers, resolution, files, **question, independent=independent
+    )
     return {"model": "network"} | keys

@@ -9,7 +9,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from rareq import InputError, Notice, Variable
+from rareq import InputError, Law, Notice, Variable
 from rareq_plugins.laws.arrivals import Log
 from rareq_plugins.models.network import approximations, playable, replaying
 from rareq_plugins.models.network.building import Buildable
@@ -133,7 +133,18 @@ class Sizing(Buildable):
         level = _least(self.at_level, log_probability, 1, _MOST_LEVEL)
         times = self._stall_times(log_probability)
         level += max(self.traffic[j] / self.queues[j].servers * times[j] for j in times)
+        level = max(level, self._rare_batch(log_probability))
         return None if level == math.inf and max(self.loads) < 1 else level
+
+    def _rare_batch(self, log_probability: float) -> float:
+        """The place in a batch that so small a share of all arrivals has. Theory may not see it."""
+        places = [0.0]
+        for gaps in (self.arrivals, *(self.queues[j].arrivals for j in self.relevant)):
+            if isinstance(gaps, Law) and approximations.has_batches(gaps):
+                log_more = gaps.log_mgf(-(approximations.BATCH**2) / gaps.expectation())
+                log_share = -math.log(gaps.expectation() * self.outside.sum())
+                places.append((log_probability - log_share) / min(log_more, -1e-9))
+        return max(places)
 
     def _stall_times(self, log_probability: float) -> dict[int, float]:
         """What a heavy tail adds at each queue, unless its room or its patience cuts that short."""

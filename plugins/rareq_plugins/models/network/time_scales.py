@@ -26,7 +26,7 @@ from rareq_plugins.queues.theory.decay import is_heavy
 
 _SLOW_STREAM = 300.0
 """A stream is slow if its gaps are so many times those of the fastest."""
-_WORTH_SKIPPING = 8.0
+_WORTH_SKIPPING = 3.0
 """Time is skipped if something takes so many times as long as the fast part needs to settle."""
 _LEAST_RELAXATIONS = 10.0
 """Settling takes so many relaxation times, and one more for each unit of -log p."""

@@ -13,10 +13,8 @@ import numpy as np
 from rareq import Array, Law, Notice, constant
 from rareq_plugins.laws.arrivals.ring import Ring
 from rareq_plugins.queues.theory.memory import Memory
-from rareq_plugins.readers.trace import Stamps
+from rareq_plugins.readers.trace import FEW_TIES, Stamps
 
-_FEW_TIES = 0.01
-"""If a smaller share of the interarrival times is 0, the clock counts as fine enough."""
 _HARMLESS_FACTOR = 1.5
 """The bounds of the two readings count as the same if they lie within this factor."""
 _HARMLESS_SHARE_OF_LOG = 0.02
@@ -36,7 +34,7 @@ class Clock:
     def _tick(self) -> float | None:
         """The clock's tick; None if there are few ties, or if spreading them evenly is safe."""
         stamps, gaps = self._stamps, np.diff(self._stamps.as_written)
-        if np.mean(gaps == 0) < _FEW_TIES or not gaps.any():
+        if np.mean(gaps == 0) < FEW_TIES or not gaps.any():
             return None
         if not stamps.resolution:
             return float(f"{gaps[gaps > 0].min():.3g}")
@@ -94,7 +92,10 @@ class Clock:
             "clock's real, finer tick."
         )
         if self._stamps.resolution:
-            remedy = "It is bursty from tick to tick, so spreading them evenly is no safe guess."
+            remedy = (
+                "The counts jump from tick to tick, so they may come in batches. If equal stamps "
+                f"are true batches, set resolution = {tick / 1e6:g}."
+            )
         message = (
             f"The stamps of {self._name} are too coarse: with a tick of {tick:g}, the answer "
             f"depends on when the arrivals came within each tick. Get finer stamps. {remedy}"

@@ -36,7 +36,8 @@ def marks_of(model: Network, plan: timetable.Timetable) -> Array:
     busy, gradient = timetable.saturation(model)
     if not model.queues[0].patience and (filling := busy - deadline) > 0 and gradient > 0:
         rise = (goal - model.queues[0].servers) / filling
-        jumps = 2 * timetable.pace_of(model.arrivals, gradient) - rise
+        pace = timetable.pace_of(model.arrivals, gradient)
+        jumps = max(2 * pace - rise, pace)  # a short line is rounded, and may seem to outrun them
         end = plan.step * timetable.STEPS - deadline
         least = (0.8 / gradient) ** 2 + jumps * (deadline + plan.width)
         most = least + jumps * min(2 * filling, end)

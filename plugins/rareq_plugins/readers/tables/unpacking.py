@@ -1,20 +1,17 @@
 """A file's content as blocks of whole lines in UTF-8, whatever its compression and encoding."""
 
-import bz2
 import codecs
 import collections
 import contextlib
-import gzip
 import io
-import lzma
+import os
 import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
-import pyarrow as pa
+from xopen import xopen
 
 from rareq import InputError, encoding_of
 from rareq_plugins.readers import limits
@@ -23,7 +20,8 @@ BLOCK_BYTES = 4_000_000
 """The bytes that are read at once: many lines for each call of pyarrow, yet little memory."""
 _TRUSTED_LINES = 12_000_000
 """Beyond these, the whole file is measured against the limits before more of it is kept."""
-_DAMAGE = OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
+_HEAD_BYTES = 1_000_000
+"""The start of a file from which its format is told."""
 _NOT_TEXT = "this is not a text file, a workbook or Parquet; save it as CSV or plain text"
 
 
@@ -35,10 +33,13 @@ class Block(NamedTuple):
 
 
 class Source:
-    """A file that can be read again and again. A pipe is kept in memory for that."""
+    """A file that can be read again and again. A pipe is kept in memory for that.
+
+    `containing` is a text that may stand in it, which tells one code page from another.
+    """
 
     def __init__(self, file: Path | bytes, containing: str = "") -> None:
-        self._containing, self._code_page = containing, ""
+        self._containing = containing
         try:
             if isinstance(file, Path) and not file.is_file():
                 with open(file, "rb") as stream:
@@ -58,8 +59,10 @@ class Source:
         limits.check_size(self.size, self.size)
 
     def packed(self) -> IO[bytes]:
-        """The bytes as they are stored."""
-        return open(self.file, "rb") if isinstance(self.file, Path) else io.BytesIO(self.file)
+        """The bytes as they are stored. The stream has no name, so only its content counts."""
+        if isinstance(self.file, bytes):
+            return io.BytesIO(self.file)
+        return open(os.open(self.file, os.O_RDONLY | getattr(os, "O_BINARY", 0)), "rb")
 
     def members(self) -> list[zipfile.ZipInfo]:
         """The files in a zip archive; none for another file."""
@@ -70,18 +73,12 @@ class Source:
         limits.check_size(sum(member.file_size for member in found), self.size)
         return [member for member in found if not member.filename.endswith("/")]
 
-    def _unpacked(self, stream: IO[bytes]) -> IO[bytes] | io.BufferedIOBase:
+    def _unpacked(self, stream: IO[bytes]) -> IO[bytes]:
         if len(members := self.members()) > 1:
             raise InputError(f"the archive holds {len(members)} files; unpack it, and name them")
         if members:
             return zipfile.ZipFile(stream).open(members[0])
-        if self.magic.startswith(b"\x28\xb5\x2f\xfd"):
-            return pa.CompressedInputStream(stream, "zstd")
-        if self.magic.startswith(b"\x1f\x8b"):
-            return gzip.open(stream)
-        if self.magic.startswith(b"BZh") and self.magic[4:8] in (b"1AY&", b"\x17rE8"):
-            return bz2.open(stream)
-        return lzma.open(stream) if self.magic.startswith(b"\xfd7zXZ") else stream
+        return xopen(stream, "rb", threads=0)
 
     def _pieces(self) -> Iterator[bytes]:
         """The content, with any wide encoding made narrow."""
@@ -98,6 +95,14 @@ class Source:
                 except UnicodeError:
                     raise InputError(_NOT_TEXT) from None
                 piece = stream.read(BLOCK_BYTES)
+
+    def text(self, most_bytes: int = _HEAD_BYTES) -> str:
+        """The start of the file, however long its lines are."""
+        content = b""
+        for piece in self._pieces():
+            if len(content := content + piece) >= most_bytes:
+                break
+        return self._in_utf8(_with_newlines(content[:most_bytes])).decode().rstrip("\x1a")
 
     def _whole_lines(self) -> Iterator[Block]:
         rest, line, after_return = b"", 1, False
@@ -125,13 +130,13 @@ class Source:
         for content, lines in self._whole_lines():
             if _TRUSTED_LINES in lines:
                 collections.deque(self._whole_lines(), 0)
-            yield Block(content if content.isascii() else self._in_utf8(content), lines)
+            yield Block(self._in_utf8(content), lines)
 
     def _in_utf8(self, content: bytes) -> bytes:
-        if (encoding := encoding_of(content, self._containing)).startswith("utf"):
+        if content.isascii():
             return content
-        self._code_page = self._code_page or encoding
-        return content.decode(self._code_page, errors="replace").encode()
+        encoding = encoding_of(content, self._containing)
+        return content.decode(encoding, errors="replace").encode()
 
 
 def _with_zeros(piece: bytes, line: int) -> str:
@@ -154,5 +159,5 @@ def _archive() -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (*_DAMAGE, ValueError) as error:
+    except Exception as error:  # each unpacker has errors of its own
         raise InputError(f"the archive is damaged, cut short or locked ({error})") from None

@@ -7,6 +7,7 @@ import contextlib
 import datetime
 import io
 import json
+import re
 import sys
 from typing import TYPE_CHECKING
 
@@ -16,11 +17,14 @@ if TYPE_CHECKING:
 _SPACES = str.maketrans('\t\n\r\0"', "    '")
 
 
-def _text(cell: object) -> str:
+def _text(cell: object, decimal: str = ".") -> str:
+    """A true number gets the decimal mark of those that are text, and never looks like 1.447."""
     if isinstance(cell, datetime.timedelta):
         return f"{cell.total_seconds():f}s"
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**63:
         return str(int(cell))
+    if isinstance(cell, float):
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(cell)).replace(".", decimal)
     return str(cell).translate(_SPACES)
 
 
@@ -29,7 +33,7 @@ def _has_times(sheet: "CalamineSheet") -> bool:
     return any(_text(cell)[:1].isdigit() for row in sheet.to_python(nrows=200) for cell in row)
 
 
-def _main(wanted: str | None, most_memory: int) -> None:
+def _main(wanted: str | None, decimal: str, most_memory: int) -> None:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has this limit
@@ -44,8 +48,9 @@ def _main(wanted: str | None, most_memory: int) -> None:
     filled = [name for name in filled if _has_times(sheets[name])] or filled
     sys.stdout.buffer.write(json.dumps(filled).encode() + b"\n")
     if len(filled) == 1 and (alike or wanted is None):
-        for row in sheets[filled[0]].to_python(skip_empty_area=False):
-            sys.stdout.buffer.write("\t".join(map(_text, row)).encode(errors="replace") + b"\n")
+        for row in sheets[filled[0]].to_python(skip_empty_area=False, preserve_errors=True):
+            line = "\t".join(_text(cell, decimal) for cell in row)
+            sys.stdout.buffer.write(line.encode(errors="replace") + b"\n")
 
 
 if __name__ == "__main__":

@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 
 from rareq import InputError, suggestion
-from rareq_plugins.readers.delimited import Delimited
-from rareq_plugins.readers.unpacking import Source
+from rareq_plugins.readers.tables.delimited import Delimited
+from rareq_plugins.readers.tables.unpacking import Source
 
 MAX_MEMORY = 2 * 10**9
 """The bytes that the reading process may use, so that a damaged file cannot take them all."""
@@ -35,7 +35,12 @@ class Workbook(Delimited):
         self, source: Source, sheet: str | None, name: str | int | None, decimal: str | None
     ) -> None:
         script = Path(__file__).with_name("sheet_as_text.py")
-        command = [sys.executable, "-P", str(script), json.dumps([sheet, MAX_MEMORY])]
+        command = [
+            sys.executable,
+            "-P",
+            str(script),
+            json.dumps([sheet, decimal or ".", MAX_MEMORY]),
+        ]
         with source.packed() as stream:
             content = stream.read()
         try:

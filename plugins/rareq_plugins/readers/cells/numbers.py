@@ -20,6 +20,10 @@ _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _ROUNDED = re.compile(r"\d(?:[.,](\d*))?[eE]\+?(\d{1,3})")
 _EXACT = 2**53
 """Above this, a double no longer holds every whole number."""
+_LOOKED_AT = 50
+"""The first cells that must look like thousands before the whole column is searched."""
+_MANY_MARKED = 5
+"""So many numbers that all have just three decimals, and none under 1, are unlikely fractions."""
 _CLEANING = {
     ".": str.maketrans("−", "-", ",' \xa0\u202f"),
     ",": str.maketrans("−,", "-.", ".' \xa0\u202f"),
@@ -29,6 +33,12 @@ _CLEANING = {
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in either spelling."""
     return any(spelling.fullmatch(cell) for spelling in _SPELLINGS.values())
+
+
+def roughly(cell: str) -> float | None:
+    """A cell's number under the first decimal mark that fits, for where no result rests on it."""
+    marks = (mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell))
+    return next((float(cell.translate(_CLEANING[mark])) for mark in marks), None)
 
 
 def _first_misfit(column: Texts, mark: str) -> int | None:
@@ -61,6 +71,27 @@ def parse_texts(column: Texts, decimal: str | None, delimiter: str) -> Array:
     if not np.isfinite(values).all():
         raise column.fault(int(np.argmin(np.isfinite(values))), "is too large")
     return values
+
+
+def check_thousands(column: Column) -> None:
+    """Refuse a column in which a mark may as well stand between thousands, as in 1.447 and 472."""
+    top = column.cells[:_LOOKED_AT].to_pylist()
+    for mark in ".," if column.delimiter == ";" else ".":
+        grouped = rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}"
+        if not all(re.fullmatch(rf"{grouped}|\d{{1,3}}", cell) for cell in top):
+            continue
+        marked, whole, long = (
+            pc.match_substring_regex(column.cells, f"^{pattern}$").to_numpy()
+            for pattern in (grouped, r"\d{1,3}", r"\d{3}")
+        )
+        is_telling = marked.sum() >= _MANY_MARKED and (whole.any() or column.delimiter == ";")
+        if marked.any() and (marked | whole).all() and (long.any() or is_telling):
+            other = "," if mark == "." else "."
+            raise column.fault(
+                int(np.argmax(marked)),
+                f'may have a mark between thousands: then set decimal = "{other}". If it is a '
+                f'fraction, set decimal = "{mark}"',
+            )
 
 
 def plain_numbers(column: Column, decimal: str | None) -> Array | None:

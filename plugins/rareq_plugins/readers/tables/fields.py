@@ -1,4 +1,4 @@
-"""CSV and its kin. pyarrow reads each regular block; the `csv` module takes any other."""
+"""Rows of fields with a mark between. pyarrow reads each regular block, and `csv` any other."""
 
 import csv
 import functools
@@ -13,50 +13,17 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from rareq import InputError
-from rareq_plugins.readers import header
 from rareq_plugins.readers.column import is_filled
-from rareq_plugins.readers.durations import unit_named
-from rareq_plugins.readers.limits import LOOKED_AT
-from rareq_plugins.readers.table import Batch, Table
+from rareq_plugins.readers.tables import header
+from rareq_plugins.readers.tables.table import Batch, Table
+from rareq_plugins.readers.tables.unpacking import Block
 from rareq_plugins.readers.threads import in_parallel
-from rareq_plugins.readers.unpacking import Block, Source
 
 _SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|mean|average):?", re.IGNORECASE)
-_FIELDS = re.compile(r"^#Fields:(.*)", re.MULTILINE)
-"""The header of the W3C's format, which IIS writes. Lines that begin with # are no rows there."""
-_HEAD_BLOCKS = 3
-"""The blocks in which the header is looked for: more than one, in case the lines are long."""
 
 
-class Delimited(Table):
-    """A table in text. The wanted column's `name` helps to find its header."""
-
-    def __init__(
-        self, source: Source, name: str | int | None, decimal: str | None, delimiter: str = ""
-    ) -> None:
-        self._source = source
-        head = b"".join(block.content for block in itertools.islice(source.blocks(), _HEAD_BLOCKS))
-        text = head.decode()
-        self._fields = declared = _FIELDS.search(text, 0, 10_000) if text[:1] == "#" else None
-        if declared:
-            delimiter = "\t" if "\t" in text[declared.end() : declared.end() + 1000] else " "
-        self.delimiter = delimiter or header.delimiter_of(text, name, decimal)
-        if not (top := list(itertools.islice(self._rows(io.StringIO(text), 0), LOOKED_AT))):
-            raise InputError("the file is empty")
-        if declared:
-            first, names, is_iis = 0, declared[1].split(), "Microsoft" in text[: declared.start()]
-            units = ["ms" * (is_iis and own == "time-taken") for own in names]
-        else:
-            first, names, units = header.with_units(top, header.first_of_data(top, name))
-        self._skipped = top[first - 1][0] if first else 0
-        rows = [row for _, row in top[first:]]
-        self._headed, count = len(names), max(len(names), len(rows[0]))
-        sample = [[row[j] if j < len(row) else "" for row in rows] for j in range(count)]
-        super().__init__(names + [""] * (count - len(names)), sample)
-        self.units = dict(enumerate(map(unit_named, units)))
-        filled = [j for j, cells in enumerate(sample) if cells[0]]
-        if len(filled) == 1 and not any(header.holds_values(c) for c in sample if not c[0]):
-            self.only = filled[0]
+class Fields(Table):
+    """A table in text, whose fields have its `delimiter` between them."""
 
     def _rows(self, lines: Iterable[str], before: int) -> Iterator[header.Row]:
         """Each row that holds anything, without its empty last fields."""
@@ -71,7 +38,7 @@ class Delimited(Table):
                 row = [field.strip().strip('"') for field in fields]
                 while row and not row[-1]:
                     row.pop()
-                if row and not (self._fields and row[0].startswith("#")):
+                if row:
                     yield before + reader.line_num, row
         except csv.Error as error:
             raise InputError(f"line {start}: {error}; is a quote left open?") from None
@@ -82,9 +49,9 @@ class Delimited(Table):
         rows = [line.split(self.delimiter) for line in lines]
         return 2 * sum(len(r) >= len(fields) and header.holds_values(r) for r in rows) > len(rows)
 
-    def batches(self, indices: list[int]) -> Iterator[Batch]:
-        width = self._headed if max(indices) < self._headed else len(self.names)
-        pairs = in_parallel(lambda own: (own, self._regular(own, indices, width)), self._data())
+    def _batches(self, blocks: Iterable[Block], indices: list[int], width: int) -> Iterator[Batch]:
+        """These fields of the blocks' rows, which may have up to `width` fields."""
+        pairs = in_parallel(lambda own: (own, self._regular(own, indices, width)), blocks)
         last = None
         for block, batch in pairs:
             if batch is None:
@@ -101,13 +68,6 @@ class Delimited(Table):
             raise InputError(
                 f"{self.place} {last[0]} ('{word}') is a summary and no measurement; delete it"
             )
-
-    def _data(self) -> Iterator[Block]:
-        for content, lines in self._source.blocks():
-            if (skipped := self._skipped - lines.start + 1) <= 0:
-                yield Block(content, lines)
-            elif skipped < len(lines):
-                yield Block(content.split(b"\n", skipped)[-1], lines[skipped:])
 
     def _irregular(self, block: Block, later: Iterator[Block]) -> list[header.Row]:
         """Read a block with `csv`, and also any later blocks into which a quoted cell runs on."""
@@ -130,8 +90,6 @@ class Delimited(Table):
         first, last = content[: content.find(b"\n")], content[content.rfind(b"\n", 0, -1) :]
         count = re.sub(rb'"[^"]*"', b"", first).count(mark) + 1
         is_padded = mark == b" " and (b"  " in content or b"\n " in content or first[:1] == b" ")
-        if self._fields and (content[:1] == b"#" or b"\n#" in content):
-            return None
         if count <= max(indices) or last.count(b'"') % 2 or is_padded:
             return None
         columns = self._parsed(content, count, sorted({*indices, *range(width, count)}))

@@ -1,7 +1,6 @@
 """A column of date-times as seconds."""
 
 import contextlib
-import datetime
 import re
 
 import attrs
@@ -9,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rareq import Array
-from rareq_plugins.readers import dates
+from rareq import Array, InputError
+from rareq_plugins.readers.cells import dates, days
+from rareq_plugins.readers.cells.days import DAY
 from rareq_plugins.readers.column import Column, Texts, as_numbers
+from rareq_plugins.readers.keys import TraceKeys
 from rareq_plugins.readers.threads import in_parallel
 
-DAY = 86_400
 TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]*(Z|[-+][\d:]+)?")
 _FINEST = 15
 """Fractions of a second with this many digits take the slow path, as a double holds no more."""
@@ -26,42 +25,61 @@ _FINEST = 15
 class Moments:
     """Whole `seconds` since 1970, or since midnight if the cells have no date, and `fractions`.
 
-    `offset` is the first cell's from UTC, if it has one. With `is_doubtful`, day and month could be
-    swapped, which moves all alike.
+    Attributes:
+        offset: The first cell's from UTC, if it has one.
+        is_local: Whether the cells have none; if only some have, one answer for each.
+        zone: The name of the zone that the cells give in place of an offset, if any.
+        doubt: The keys that would settle the date, if readings are left that move all alike.
     """
 
     seconds: Array
     fractions: Array
     is_dated: bool = True
     offset: int | None = None
-    is_doubtful: bool = False
+    is_local: Array | bool = False
+    zone: str = ""
+    doubt: str = ""
 
     def since(self, origin: int | Array) -> Array:
         """The seconds after a whole number of them, or after one for each."""
         return (self.seconds - origin) + self.fractions
 
 
-def parse_instants(column: Column, day_first: bool | None) -> Moments:
-    """Each cell's moment."""
+def parse_instants(column: Column, keys: TraceKeys) -> Moments:
+    """Each cell's moment. Those with no offset stand as they are."""
+    column = _respelt(column) if column.is_text else column
     cells = column.cells
     if column.is_text and (found := _ISO.fullmatch(column.text(0))):
         kind = pa.timestamp("ns", "UTC" if found[1] else None)
         with contextlib.suppress(pa.ArrowInvalid):
             cells = pa.chunked_array(list(in_parallel(lambda own: own.cast(kind), cells.chunks)))
     if not pa.types.is_timestamp(cells.type):
-        return _spelt(column, day_first)
+        return _spelt(column, keys)
     ticks, offset = TICKS[cells.type.unit], None
+    counts = as_numbers(cells.cast(pa.int64()))
+    seconds = counts // ticks
     if cells.type.tz and column.is_text:
         offset = (dates.split(column.text(0)) or dates.Parts("")).offset
     elif cells.type.tz:
-        local = pc.local_timestamp(cells[:1]).cast(pa.int64())[0].as_py()
-        offset = (local - cells[0].value) // ticks
-    counts = as_numbers(cells.cast(pa.int64()))
-    seconds = counts // ticks
-    return Moments(seconds, (counts - seconds * ticks) / ticks, offset=offset)
+        first = pa.scalar(int(seconds[0]), pa.timestamp("s", cells.type.tz)).as_py()
+        offset = int(first.utcoffset().total_seconds())
+    return Moments(seconds, (counts - seconds * ticks) / ticks, True, offset, offset is None)
 
 
-def _spelt(column: Column, day_first: bool | None) -> Moments:
+def _respelt(column: Column) -> Column:
+    """The column in a usual spelling, so that its cells need not be parsed one by one."""
+    cells, first = column.cells, column.text(0)
+    if re.search(dates.JSON_DATE, first):
+        counts = pc.replace_substring_regex(cells, dates.JSON_DATE, r"\1")
+        with contextlib.suppress(pa.ArrowInvalid):
+            cells = counts.cast(pa.int64()).cast(pa.timestamp("ms", "UTC"))
+    for pattern, replacement in dates.RESPELLINGS:
+        if re.search(pattern, first) and cells.type == pa.string():
+            cells = pc.replace_substring_regex(cells, pattern, replacement)
+    return attrs.evolve(column, cells=cells)
+
+
+def _spelt(column: Column, keys: TraceKeys) -> Moments:
     """Parse date-times in any spelling. Without their seconds few differ, so only those
     are parsed."""
     stems = list(in_parallel(_by_runs, column.cells.chunks))
@@ -69,11 +87,9 @@ def _spelt(column: Column, day_first: bool | None) -> Moments:
         cut, seconds, fractions = zip(*filter(None, stems), strict=True)
         texts, codes = column.distinct(pa.chunked_array(cut))
         if all(parts.fields == 3 for parts in _parts(texts)):
-            moments = _moments(texts, codes, day_first)
-            whole = moments.seconds
-            whole += np.concatenate(seconds)
-            return attrs.evolve(moments, seconds=whole, fractions=np.concatenate(fractions))
-    return _moments(*column.distinct(), day_first)
+            moments = _moments(texts, codes, keys, np.concatenate(seconds))
+            return attrs.evolve(moments, fractions=np.concatenate(fractions))
+    return _moments(*column.distinct(), keys)
 
 
 def _by_runs(cells: pa.Array) -> tuple[pa.Array, Array, Array] | None:
@@ -131,24 +147,50 @@ def _parts(texts: Texts) -> list[dates.Parts]:
     return found
 
 
-def _moments(texts: Texts, codes: Array, day_first: bool | None) -> Moments:
+def _moments(texts: Texts, codes: Array, keys: TraceKeys, more: Array | int = 0) -> Moments:
+    """`codes` give each row's text, and `more` the seconds that were cut out of it."""
     first, *_ = found = _parts(texts)
     for index, parts in enumerate(found):
-        if parts.zone != first.zone and dates.is_instant(texts.cells[index].rstrip()):
-            raise texts.fault(index, "changes time zone; give every row an offset, as in +01:00")
-        if bool(parts.date) != bool(first.date) and dates.is_instant(texts.cells[index].rstrip()):
+        is_other = bool(parts.date) != bool(first.date)
+        is_unplaced = parts.zone != first.zone and keys.timezone in (None, "none")
+        if (is_other or is_unplaced) and not dates.is_instant(texts.cells[index].rstrip()):
+            raise texts.fault(index, "is not a date-time")
+        if is_other:
             raise texts.fault(index, "differs from the first row: only one of them has a date")
-    orders = (True, False) if day_first is None else (day_first,)
-    readings = [[dates.day_of(parts.date, order) for parts in found] for order in orders]
-    if not (valid := [np.array(days) for days in readings if None not in days]):
-        raise texts.fault(max(days.index(None) for days in readings), "is not a date-time")
-    if (differs := valid[0] - valid[0].min() != valid[-1] - valid[-1].min()).any():
-        problem = "may be day/month or month/day; set day_first = true or false"
-        raise texts.fault(int(np.argmax(differs)), problem)
-    seconds = np.array([parts.seconds for parts in found])
-    seconds += DAY * (valid[0] - _EPOCH) * bool(first.date)
+        if is_unplaced:
+            raise texts.fault(index, 'changes time zone; set timezone, as in "Europe/Paris"')
+    seconds, doubt = np.array([parts.seconds for parts in found]), ""
+    if first.date:
+        whole, doubt = _days(found, texts, keys, codes, more)
+        seconds += DAY * whole
     fractions = np.array([parts.fraction for parts in found])
-    fractions = fractions[codes] if fractions.any() else np.zeros(len(codes))
-    offset = first.offset if first.zone == "UTC" else None
-    is_doubtful = bool(valid[0][0] != valid[-1][0])
-    return Moments(seconds[codes], fractions, bool(first.date), offset, is_doubtful)
+    is_local = np.array([parts.zone != "UTC" for parts in found])
+    rows = seconds[codes]
+    rows += more
+    return Moments(
+        rows,
+        fractions[codes] if fractions.any() else np.zeros(len(codes)),
+        bool(first.date),
+        first.offset if first.zone == "UTC" else None,
+        is_local[codes] if is_local.any() != is_local.all() else bool(is_local[0]),
+        first.zone if "/" in first.zone else "",
+        doubt,
+    )
+
+
+def _days(
+    found: list[dates.Parts], texts: Texts, keys: TraceKeys, codes: Array, more: Array | int
+) -> tuple[Array, str]:
+    """The day of each distinct text, and the `doubt` of `Moments`."""
+    numbers: dict[str, int] = {}
+    indices = np.array([numbers.setdefault(parts.date, len(numbers)) for parts in found])
+
+    def fault(date: int, problem: str) -> InputError:
+        return texts.fault(int(np.argmax(indices == date)), problem)
+
+    def rows() -> tuple[Array, Array]:
+        return indices[codes], np.array([parts.seconds for parts in found])[codes] + more
+
+    left = days.chosen(days.readings(list(numbers), keys, fault), rows, fault)
+    advice = ", or ".join(dict.fromkeys(own.advice for own in left))
+    return left[0].days[indices], advice if len(left) > 1 else ""

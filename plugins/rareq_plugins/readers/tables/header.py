@@ -4,15 +4,17 @@ import itertools
 import re
 
 from rareq import InputError
-from rareq_plugins.readers.dates import is_instant
-from rareq_plugins.readers.durations import is_duration, unit_named
+from rareq_plugins.readers.cells.dates import is_instant
+from rareq_plugins.readers.cells.durations import is_duration, unit_named
+from rareq_plugins.readers.cells.numbers import is_number
 from rareq_plugins.readers.limits import LOOKED_AT
-from rareq_plugins.readers.numbers import is_number
-from rareq_plugins.readers.table import matches, plain_name
+from rareq_plugins.readers.tables.table import matches, plain_name
 
 NO_DELIMITER = "\x1f"
 _COMMA_NUMBER = re.compile(r"[-+]?[\d.]+(,\d+([eE][-+]?\d+)?)?")
 _MISSING = re.compile(r"n/?a|#n/a|nan|null|none|-?inf|-+|\?|[-+.]?\d\S*", re.IGNORECASE)
+_MOST_COMMAS = 4
+"""In a field of a table with another delimiter, on average."""
 _NO_TIME = "", "-", "%", "#", "B", "bytes", "count"
 Row = tuple[int, list[str]]
 """The line on which a row ends, and its cells."""
@@ -29,7 +31,9 @@ def delimiter_of(text: str, name: str | int | None, decimal: str | None) -> str:
     body = [line for line in lines if re.search(r"\d", line)]
     body = body[len(body) // 2 :]
     for mark in "\t;|":
-        if 2 * sum(mark in line for line in body) > len(body):
+        # Beside another delimiter, commas are decimal marks or stand in text, and so are few.
+        is_rare = sum(line.count(",") - _MOST_COMMAS * (line.count(mark) + 1) for line in body) > 0
+        if 2 * sum(mark in line for line in body) > len(body) and (mark == "\t" or not is_rare):
             return mark
     body = [line.strip() for line in body]
     if all(_COMMA_NUMBER.fullmatch(line) for line in body):
@@ -80,10 +84,20 @@ def first_of_data(top: list[Row], name: str | int | None) -> int:
     )
     if (first := next(starts, None)) is None:
         raise InputError(f"no number or date-time was found, up to line {top[-1][0]}")
+    while first > 1 and _lacks_its_value(top, first - 1):
+        first -= 1
     line, header = top[first - 1] if first else (0, [])
     if len(header) == 1 and _MISSING.fullmatch(header[0]):
         raise InputError(f"line {line}: {header[0]!r} is neither a number nor a column's name")
     return first
+
+
+def _lacks_its_value(top: list[Row], at: int) -> bool:
+    """Whether a row that holds no value stands under a header, and is one of the data."""
+    row, width = top[at][1], max(len(own) for _, own in top[at:])
+    has_gap = len(row) < width or not all(row) or "-" in row
+    headers = (own for _, own in top[:at] if len(own) >= width and all(own))
+    return has_gap and any(not holds_values(own) for own in headers)
 
 
 def _is_short_row(top: list[Row], at: int) -> bool:
@@ -97,7 +111,7 @@ def with_units(top: list[Row], first: int) -> tuple[int, list[str], list[str]]:
         if 0 < at < len(top) - 1 and 1 < len(top[at - 1][1]) >= len(top[at][1]):
             cells = [cell.strip("()[] ") for cell in top[at][1]]
             is_fit = all(cell in _NO_TIME or unit_named(cell) for cell in cells)
-            is_sure = any(cell == "-" or len(cell) > 1 for cell in cells)
+            is_sure = any(cell in ("-", "") or len(cell) > 1 for cell in cells)
             if is_fit and is_sure and not holds_values(top[at - 1][1]):
                 return at + 1, top[at - 1][1], cells
     return first, top[first - 1][1] if first else [], []

@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from rareq import Array, InputError
-from rareq_plugins.readers import numbers
+from rareq_plugins.readers.cells import numbers
 from rareq_plugins.readers.column import Column, Texts
 from rareq_plugins.readers.keys import UNIT_RATIOS
 
@@ -22,6 +23,10 @@ _WORDS = {
 _UNIT = re.compile("|".join(f"(?P<{unit}>{words})" for unit, words in _WORDS.items()), re.I)
 _TERM = re.compile(r"([-+−]?[\d.,][\d.,' \xa0\u202f]*?(?:[eE][-+]?\d+)?)\s*([^\W\d]+)\.?,?\s*")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d)(?:[.,](\d+))?")
+_DAYS = re.compile(r"^(\d+)[-.](?=\d\d:\d\d:\d\d)")
+"""The days before a clock, as Slurm and .NET write them."""
+SEVERAL = r"^(?:[\d.]+|-)(?:(?:, | : )(?:[\d.]+|-))+$"
+"""The times of each try at a request, as nginx lists them."""
 _ISO = re.compile(r"P(?:(\d+D))?T((?:[\d.,]+[HMS])+)")
 Terms = list[tuple[str | float, str]]
 """Amounts, each with its unit. One that is still text takes the column's decimal mark."""
@@ -47,6 +52,7 @@ def _terms(cell: str, unit: str | None) -> Terms | None:
     """
     if found := _ISO.fullmatch(cell):
         cell = (found[1] or "") + found[2]
+    cell = _DAYS.sub(r"\1d ", cell)
     terms: Terms = []
     at = 0
     while (found := _TERM.match(cell, at)) and (own := unit_named(found[2])):
@@ -79,13 +85,29 @@ def parse_amounts(column: Column, decimal: str | None, unit: str | None) -> tupl
     """The column's values, and whether they carried units and so are in seconds already."""
     if pa.types.is_duration(column.cells.type):
         return in_seconds(column.cells.cast(pa.int64()).to_numpy(), column.cells.type.unit), True
+    if column.is_text and decimal is None:
+        numbers.check_thousands(column)
     if (values := numbers.plain_numbers(column, decimal)) is not None:
+        return values, False
+    if (values := _summed(column)) is not None:
         return values, False
     texts, codes = column.distinct()
     first = texts.cells[0]
     if (numbers.is_number(first) or ":" not in first) and not any(map(is_duration, texts.cells)):
         return numbers.parse_texts(texts, decimal, column.delimiter)[codes], False
     return _with_units(texts, decimal, unit, column.delimiter)[codes], True
+
+
+def _summed(column: Column) -> Array | None:
+    """The sum of each cell's numbers, if some list several. A dash adds nothing."""
+    if not column.is_text or not pc.any(pc.match_substring_regex(column.cells, SEVERAL)).as_py():
+        return None
+    lists = pc.split_pattern_regex(column.cells.combine_chunks(), ", | : ")
+    try:
+        parts = pc.replace_substring_regex(lists.flatten(), "^-$", "0").cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    return np.bincount(lists.value_parent_indices().to_numpy(), parts.to_numpy())
 
 
 def _with_units(texts: Texts, decimal: str | None, unit: str | None, delimiter: str) -> Array:

@@ -3,6 +3,7 @@
 import io
 import itertools
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,9 +14,9 @@ import pyarrow.json
 
 from rareq import InputError
 from rareq_plugins.readers import limits
-from rareq_plugins.readers.delimited import trimmed
-from rareq_plugins.readers.table import Batch, Table, matches
-from rareq_plugins.readers.unpacking import Block, Source
+from rareq_plugins.readers.tables.fields import trimmed
+from rareq_plugins.readers.tables.table import Batch, Table, matches
+from rareq_plugins.readers.tables.unpacking import Block, Source
 
 Keys = tuple[str, ...]
 _MAX_NESTING = 20
@@ -24,6 +25,7 @@ _MAX_COLUMNS = 2000
 """The search for a wanted path stops at this many, as objects keyed by ids have no end of them."""
 _MAX_DOCUMENT_BYTES = 100_000_000
 """The limit on JSON that is not one object to a line, since that is parsed whole in memory."""
+_FILLED = re.compile(r"[^\s\ufeff]")
 _TYPES: dict[type, pa.DataType] = {
     str: pa.string(),
     bool: pa.bool_(),
@@ -35,7 +37,8 @@ _TYPES: dict[type, pa.DataType] = {
 class JsonLines(Table):
     """JSON Lines as a table, with a column for each path.
 
-    The paths come from the first objects, or from more if a `wanted` one is not among them.
+    The paths come from the first objects, or from more if a `wanted` one is not among them. Lines
+    of plain text between the objects are passed over.
     """
 
     kind = "JSON Lines"
@@ -57,10 +60,12 @@ class JsonLines(Table):
             raise InputError("its objects hold no values")
 
     def batches(self, indices: list[int]) -> Iterator[Batch]:
-        paths = [self._paths[j] for j in indices]
+        paths, self.other_lines = [self._paths[j] for j in indices], 0
         for block in self._source.blocks():
             if (batch := self._regular(block, indices)) is None:
                 numbered = list(_objects(block))
+                filled = sum(bool(line.strip()) for line in block.content.split(b"\n"))
+                self.other_lines += filled - len(numbered)
                 columns = [[_text(_at(own, path)) for _, own in numbered] for path in paths]
                 lines = np.array([line for line, _ in numbered], np.int64)
                 batch = Batch([pa.array(cells, pa.string()) for cells in columns], lines)
@@ -92,21 +97,24 @@ class JsonLines(Table):
         return Batch(columns, block.lines)
 
 
+def documents(source: Source) -> Iterator[Any]:
+    """The JSON values that follow each other in a file, however they are spread over lines."""
+    if len(text := source.text(_MAX_DOCUMENT_BYTES + 1)) > _MAX_DOCUMENT_BYTES:
+        raise InputError(
+            f"JSON that is not one request to a line may hold {_MAX_DOCUMENT_BYTES // 10**6} MB"
+        )
+    decoder, at = json.JSONDecoder(), 0
+    while found := _FILLED.search(text, at):
+        try:
+            value, at = decoder.raw_decode(text, found.start())
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"this is not valid JSON: {error}") from None
+        yield value
+
+
 def as_lines(source: Source) -> Source:
     """Rewrite a JSON array, or objects that span many lines, with one object to a line."""
-    content = b""
-    for block in source.blocks():
-        if len(content := content + block.content) > _MAX_DOCUMENT_BYTES:
-            raise InputError(
-                f"JSON that is not one object to a line may hold {_MAX_DOCUMENT_BYTES // 10**6} MB"
-            )
-    text, decoder, found, at = content.decode(), json.JSONDecoder(), [], 0
-    try:
-        while (at := json.decoder.WHITESPACE.match(text, at).end()) < len(text):  # type: ignore[attr-defined]
-            value, at = decoder.raw_decode(text, at)
-            found += value if isinstance(value, list) else [value]
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not valid JSON: {error}") from None
+    found = [item for own in documents(source) for item in (own if type(own) is list else [own])]
     if not found:
         raise InputError("the file is empty")
     objects = (item if isinstance(item, dict) else {"value": item} for item in found)
@@ -119,7 +127,7 @@ def _struct(tree: dict[str, object]) -> pa.StructType:
 
 def _objects(block: Block) -> Iterator[tuple[int, dict[str, object]]]:
     for line, text in zip(block.lines, io.StringIO(block.content.decode()), strict=True):
-        if text := text.strip().lstrip("\ufeff"):
+        if (text := text.strip().lstrip("\ufeff")).startswith("{"):
             try:
                 found = json.loads(text)
             except (ValueError, RecursionError):

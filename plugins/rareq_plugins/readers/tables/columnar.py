@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 from rareq import InputError
 from rareq_plugins.readers import limits
 from rareq_plugins.readers.column import Cells, as_text
-from rareq_plugins.readers.delimited import trimmed
-from rareq_plugins.readers.table import Batch, Table
-from rareq_plugins.readers.unpacking import Source
+from rareq_plugins.readers.tables.fields import trimmed
+from rareq_plugins.readers.tables.table import Batch, Table
+from rareq_plugins.readers.tables.unpacking import Source
 
 _BATCH_ROWS = 500_000
 """The rows of Parquet that are read at once, which is about 10 MB of short cells."""

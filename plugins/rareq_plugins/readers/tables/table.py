@@ -38,6 +38,7 @@ class Table(abc.ABC):
         only: The column to take where there is no other.
         units: The units that stand under the names.
         remarks: What was assumed in finding a column.
+        other_lines: The lines that the last reading passed over, as they are no rows.
     """
 
     kind = ""
@@ -46,6 +47,7 @@ class Table(abc.ABC):
     """What a message calls a row."""
     delimiter = ""
     only: int | None = None
+    other_lines = 0
 
     def __init__(self, names: list[str], sample: list[list[str]]) -> None:
         self.names, self.sample = names, sample

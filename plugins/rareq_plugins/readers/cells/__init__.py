@@ -1,0 +1,1 @@
+"""Parsers of cells: numbers, durations and date-times."""
