@@ -19,6 +19,7 @@ nav:
       - Long runs: guides/long-runs.md
       - Extending rareq: guides/extending.md
       - A new behaviour for a queue: guides/queue-parts.md
+      - A format of your own: guides/log-formats.md
       - Slow-down networks: guides/slowdown.md
       - Small-noise chains: guides/chains.md
   - Reference:

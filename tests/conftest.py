@@ -10,7 +10,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")
 
-QUICK = {"cli", "exact", "sizing", "stored_files", "tandem", "traces", "trace_formats", "trust"}
+QUICK = {"cli", "exact", "sizing", "stored_files", "tandem", "trust"}
+QUICK |= {"dates_and_clocks", "logs_as_found", "rows", "traces", "trace_formats"}
 SLOW = (
     *(
         f"plugin_conforms[{name}]"

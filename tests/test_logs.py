@@ -160,8 +160,8 @@ def test_autocorrelated_service_times_are_not_trusted(tmp_path):
 @pytest.mark.parametrize(
     ("gap", "keys", "expected"),
     [
-        (0.1, {}, {"coarse-clock"}),
-        (0.1, {"resolution": 1}, set()),
+        (0.1, {"resolution": 0}, {"coarse-clock"}),
+        (0.1, {}, set()),
         (0.1, {"resolution": 1e-6}, set()),
         (20, {}, set()),
     ],
@@ -175,7 +175,7 @@ def test_whole_seconds_matter_only_beside_short_services(tmp_path, gap, keys, ex
 def test_spreading_is_no_cure_where_the_ticks_are_bursty(tmp_path):
     counts = np.random.default_rng(1).geometric(0.1, 300)
     gaps = np.diff(np.repeat(np.arange(300), counts))
-    log = {"law": "log", "file": log_file(tmp_path, gaps), "resolution": 1}
+    log = {"law": "log", "file": log_file(tmp_path, gaps)}
     assert model_codes(fed_by(log, [0.02], 60)) == {"coarse-clock"}
 
 

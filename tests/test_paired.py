@@ -147,7 +147,7 @@ def test_the_flags_write_a_paired_model(log, tmp_path):
     [
         ({"arrivals": {"law": "exponential", "rate": 1}}, 'needs arrivals = { law = "log"'),
         ({"service": {"terms": {"tokens": 1}}}, "there is no column 'tokens'"),
-        ({"service": {"column": "odd"}}, r"line 9: '-2.0' is negative"),
+        ({"service": {"column": "odd", "unit": "s"}}, r"line 9: '-2.0' is negative"),
         ({"service": {"terms": {"odd": 2}}}, "line 9: its terms add up to -4, which is negative"),
         ({"service": {"column": "time_s"}}, "holds the instants"),
         ({"service": {"terms": {"odd": 1}, "column": "odd"}}, "give no column"),
@@ -169,7 +169,7 @@ def test_paired_is_for_a_service_alone(log):
         rareq.load_model(table)
 
 
-@pytest.mark.parametrize("service", [{}, {"column": "x"}, {"terms": {"x": 1}}])
+@pytest.mark.parametrize("service", [{}, {"column": "x", "unit": "s"}, {"terms": {"x": 1}}])
 def test_a_stamp_of_the_end_has_the_duration_taken_off(tmp_path, service):
     file = csv(tmp_path, time_s=INSTANTS + TOOK, **{"x" if service else "duration_s": TOOK})
     assert_rows(model(file, service, log=ENDS))
@@ -189,8 +189,8 @@ def test_k6_stamps_the_end(stamped, largest):
     assert replay_of(table)["largest"] == largest
 
 
-@pytest.mark.parametrize(("took", "unit", "shift"), [("{:.3f}", None, 1), ("{:.0f}", "s", 0)])
-def test_nginx_stamps_the_end_and_apache_the_start(tmp_path, took, unit, shift):
+@pytest.mark.parametrize(("took", "shift"), [("{:.3f}", 1), ("{:.0f}", 0)])
+def test_nginx_stamps_the_end_and_apache_the_start(tmp_path, took, shift):
     starts, lengths = 5 * np.arange(120), 1 + np.arange(120) % 3
     lines = [
         f'::1 - - [02/Mar/2026:10:{t // 60:02}:{t % 60:02} +0000] "GET / HTTP/1.1" 200 5 "-" "-" '
@@ -198,8 +198,7 @@ def test_nginx_stamps_the_end_and_apache_the_start(tmp_path, took, unit, shift):
         for t, length in zip(starts + shift * lengths, lengths, strict=True)
     ]
     (tmp_path / "access.log").write_text("".join(lines))
-    service = {"unit": unit} if unit else {}
-    assert_rows(model(str(tmp_path / "access.log"), service), np.diff(starts), lengths[1:])
+    assert_rows(model(str(tmp_path / "access.log"), {"unit": "s"}), np.diff(starts), lengths[1:])
 
 
 @pytest.mark.parametrize("servers", [2, 3])
@@ -273,7 +272,8 @@ def test_more_in_progress_than_servers_gets_a_remark(log):
 
 
 def test_a_clock_that_decides_the_waits_is_not_trusted(tmp_path):
-    file = csv(tmp_path, time_s=np.floor(INSTANTS / 10), duration_s=TOOK / 20)
+    in_batches = np.repeat(INSTANTS[::12], 12)[: len(TOOK)]
+    file = csv(tmp_path, time_s=np.floor(in_batches / 10), duration_s=TOOK / 20)
     table = model(file, log={"stretch": 8}, measure="wait", deadline=0.2)
     result = rareq.estimate(table, relative_error=0.2)
     assert "coarse-clock" in codes(result) and not result.trusted
@@ -293,7 +293,7 @@ def test_what_is_taken_off_has_the_unit_of_the_service(tmp_path):
     file = csv(tmp_path, time_s=INSTANTS + TOOK, d=1000 * TOOK)
     log = ENDS | {"elapsed": "d", "unit": "s"}
     assert_rows(model(file, {"column": "d", "unit": "ms"}, log=log))
-    with pytest.raises(rareq.InputError, match="end its name with its unit"):
+    with pytest.raises(rareq.InputError, match="End its name with its unit"):
         rareq.load_model(model(file, {"terms": {"d": 0.001}}, log=log))
     with pytest.raises(rareq.InputError, match="may ask what if"):
         rareq.load_model(model(file, {"column": "d", "scale": 0.001}, log=ENDS))

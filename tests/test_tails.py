@@ -118,7 +118,7 @@ def test_a_fitted_tail_goes_beyond_the_sample(tmp_path):
     ("values", "words"),
     [
         (np.arange(50.0), "needs 100 values"),
-        (np.arange(500.0) % 3, "nearly all alike"),
+        (1 + np.arange(500.0) % 3, "nearly all alike"),
         (stats.lomax(0.5).rvs(2000, random_state=1), "mean is infinite"),
     ],
 )

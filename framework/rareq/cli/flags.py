@@ -1,5 +1,6 @@
 """The flags that plugins bring, which describe a model in place of a file."""
 
+import re
 import warnings
 from typing import Any
 
@@ -29,6 +30,25 @@ class ModelCommand(click.Command):
         taken |= {text[2:].replace("-", "_") for own in self.params for text in own.opts}
         self.params[1:1] = [own for name, own in _options().items() if name not in taken]
         return super().parse_args(context, arguments)
+
+    def invoke(self, context: click.Context) -> Any:
+        """With flags in place of a file, an error's advice must be followed with a flag too."""
+        has_file = context.params.get("file") is not None
+        try:
+            return super().invoke(context)
+        except InputError as error:
+            if has_file or not (ways := _ways_to_follow(str(error))):
+                raise
+            raise InputError(f"{error}. With flags, that is {' or '.join(ways)}") from None
+
+
+def _ways_to_follow(message: str) -> list[str]:
+    """The flags that stand for the keys which this message advises, as in "set key = 1"."""
+    advised = set(re.findall(r"(\w+) = ", message)) | set(re.findall(r"[sS]et (\w+)", message))
+    flags = (pair for own in shorthands.installed().values() for pair in own.flags.items())
+    return [
+        f"{_spelt(name)} {flag.metavar}" for name, flag in flags if advised & {*flag.stands_for}
+    ]
 
 
 def _spelt(name: str) -> str:

@@ -73,12 +73,14 @@ class Flag:
         type: `str`, `int` or `float`; `bool` for a flag with no value; or `list` for one that
             may be given several times.
         earlier: If the flag is newer than checkpoints of version 1, the value that they meant.
+        stands_for: The keys of a model file that it sets. An error that advises one names the flag.
     """
 
     help: str
     metavar: str | None = None
     type: type = str
     earlier: object = ...
+    stands_for: tuple[str, ...] = ()
 
 
 SHORTHAND = Kind("shorthand")

@@ -146,7 +146,7 @@ def _inferred(choice: Choice, keys: TraceKeys, are_instants: bool) -> str | None
             raise InputError(
                 f"{choice.table.label(first)!r} may be in microseconds, as Apache's %D is, or in "
                 "milliseconds, as morgan's is, or in seconds, as nginx's is; set unit = "
-                '"us", "ms" or "s"'
+                '"us", unit = "ms" or unit = "s"'
             )
     if keys.scale == SECONDS_IN[choice.seeming or "s"] != 1:
         raise InputError(

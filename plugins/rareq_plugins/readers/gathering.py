@@ -87,7 +87,7 @@ class Gathering:
         self.missing.add(rows.lines, no_value | no_clock, file)
         if not self.missing.is_filled or not no_value.any():
             return rows.filtered(~(no_value | no_clock))
-        blanked = {j: pc.if_else(no_value, None, rows.columns[j]) for j in values}
+        blanked = {j: pc.if_else(lacking([j], are_instants), None, rows.columns[j]) for j in values}
         return Rows(rows.columns | blanked, rows.lines).filtered(~no_clock)
 
     def remarks(self) -> list[str]:
@@ -110,12 +110,12 @@ class Gathering:
             offers = (f"'{name}' is {own}" for name, own in offered.items())
             raise InputError(f"no row has the values of where; {'; '.join(offers)}")
         cells = list(map(_of_one_type, self._chunks)) if self._places.count else []
-        if not cells or cells[0].null_count == len(cells[0]):
+        if not cells or any(own.null_count == len(own) for own in cells):
             raise InputError("every cell of the column is blank")
         self.missing.check()
         self.ids.check()
         delimiter = self.choices[-1].table.delimiter
-        return [Column(own, self._places, delimiter) for own in _with_stand_ins(cells)]
+        return [Column(_with_stand_ins(own), self._places, delimiter) for own in cells]
 
     def _check_constants(self) -> None:
         for (name, is_date), seen in self._seen.items():
@@ -133,12 +133,9 @@ class Gathering:
                 )
 
 
-def _with_stand_ins(columns: list[pa.ChunkedArray]) -> list[pa.ChunkedArray]:
-    """The first whole row stands in for those to be filled in, so that all can be parsed."""
-    if not columns[0].null_count:
-        return columns
-    row = pc.index(columns[0].is_valid(), True).as_py()
-    return [cells.fill_null(cells[row]) for cells in columns]
+def _with_stand_ins(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The first value stands in for those that are to be filled in, so that all can be parsed."""
+    return cells.fill_null(cells.drop_null()[0]) if cells.null_count else cells
 
 
 def _joined(parts: list[pa.Array]) -> pa.Array:

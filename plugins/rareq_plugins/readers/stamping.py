@@ -47,10 +47,12 @@ def at_starts(
         taken = [_read(keys, stamps, {"column": keys.elapsed, "unit": unit})]
     what = " and ".join(own.account.removeprefix(f"{stamps.origin.title}, ") for own in taken)
     if not paired and stamps.in_seconds and not taken[0].in_seconds:
+        remedy = "End its name with its unit, as in took_ms"
+        if stamps.origin.title:
+            remedy = 'Name the log\'s format, as in format = "nginx" or format = "morgan"'
         raise InputError(
-            f"{trace.name}: its stamps mark ends, but what to take off them ({what}) has no "
-            'unit. Name the log\'s format, as in format = "nginx" or format = "morgan", or give '
-            'that column as a paired service with a unit. Or set stamped = "start"'
+            f"{trace.name}: its stamps mark ends, but what to take off them has no unit ({what}). "
+            f'{remedy}, or give it as a paired service with a unit. Or set stamped = "start"'
         )
     lengths = sum(_filled(own) for own in taken)
     starts = spread(stamps.instants - stamps.instants[0], stamps.resolution) - lengths

@@ -9,8 +9,6 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-import attrs
-
 from rareq import InputError, suggestion
 from rareq_plugins.readers.cells import durations
 from rareq_plugins.readers.keys import TraceKeys, listed
@@ -19,14 +17,10 @@ from rareq_plugins.readers.traces import has_column, recognised
 Table = dict[str, Any]
 """The keys of a model, a law or a trace, as a model file has them."""
 _TEST = re.compile(r"(.+?) *(<=|>=|!=|<|>|==?) *(.*)", re.DOTALL)
-_OF_INSTANTS = {"stamped", "elapsed", "resolution"}
-_ELSEWHERE = {"file", "column", "start", "end", "unit", "instants", "where", "scale"}
-"""The keys that FILE:COLUMN:UNIT or `where` give, or that the two files could not share."""
-_READ_KEYS = [f.name for f in attrs.fields(TraceKeys) if f.init and f.name not in _ELSEWHERE]
+_OF_INSTANTS = {"stamped", "elapsed"}
 _HINTS = {
     r"[sS]et unit": "FILE:COLUMN:UNIT, or FILE::UNIT",
     r"[sS]et column": "FILE:COLUMN, FILE:DATE+TIME or FILE:START..END",
-    r"where = ": "--where COLUMN=VALUE",
 }
 """How to follow an error's advice with flags."""
 _FIRST_VERSION = {"as_is": True, "missing": "drop", "timezone": "none"}
@@ -34,10 +28,15 @@ _FIRST_VERSION = {"as_is": True, "missing": "drop", "timezone": "none"}
 
 
 class Files:
-    """Reads the files of `one_queue`, with its arguments `where` and `read`."""
+    """Reads the files of `one_queue`, with its arguments `where` and `read`.
 
-    def __init__(self, where: object, read: object, is_first_version: bool) -> None:
-        self._where, self._keys = _tests(where), _keys(read)
+    `known` are the keys that `read` may set.
+    """
+
+    def __init__(
+        self, where: object, read: object, known: tuple[str, ...], is_first_version: bool
+    ) -> None:
+        self._where, self._keys = _tests(where), _keys(read, known)
         self._keys |= _FIRST_VERSION if is_first_version else {}
         self._unused = set(self._where) | set(self._keys) - set(
             _FIRST_VERSION if is_first_version else ()
@@ -98,14 +97,14 @@ def _tests(where: object) -> Table:
     return {name: own[0] if len(own) == 1 else own for name, own in found.items()}
 
 
-def _keys(read: object) -> Table:
+def _keys(read: object, known: tuple[str, ...]) -> Table:
     if isinstance(read, Mapping):
         found = dict(read)
     else:
         pairs = (str(text).partition("=") for text in listed(read))
         found = {key.strip(): _value(value.strip() or "true") for key, _, value in pairs}
-    for key in found.keys() - _READ_KEYS:
-        raise InputError(f"read has the unknown key '{key}'; {suggestion(key, _READ_KEYS)}")
+    for key in found.keys() - known:
+        raise InputError(f"read has the unknown key '{key}'; {suggestion(key, known)}")
     return found
 
 

@@ -12,9 +12,22 @@ _SERVICE = Flag(
 )
 _INDEPENDENT = Flag("Part durations from rows.", type=bool, earlier=None)
 """In a checkpoint of version 1 nothing is paired, and no key says so. None stands for that."""
-_WHERE = Flag("Only the rows with this, such as 'status<500' or outcome=answered.", "TEST", list)
+_WHERE = Flag(
+    "Only the rows that pass this test, such as outcome=answered or 'status<500'.",
+    "COLUMN=VALUE",
+    list,
+    stands_for=("where",),
+)
+READ_KEYS = (
+    *("as_is", "day_first", "decimal", "elapsed", "format", "missing", "request_id", "sheet"),
+    *("since", "stamped", "timezone", "until", "year", "year_first"),
+)
+"""The keys of a trace that `read` may set."""
 _READ = Flag(
-    "A key of the files, such as timezone=Europe/Paris or missing=drop.", "KEY=VALUE", list
+    "A key of the files, such as timezone=Europe/Paris or missing=drop.",
+    "KEY=VALUE",
+    list,
+    stands_for=READ_KEYS,
 )
 
 
@@ -56,7 +69,7 @@ def one_queue(
     from rareq_plugins.models.network.flag_values import table_of
 
     question = {"measure": measure, "deadline": deadline, "patience": patience}
-    files = Files(where, read, is_first_version=independent is None)
+    files = Files(where, read, READ_KEYS, is_first_version=independent is None)
     keys = table_of(
         arrivals, service, servers, resolution, files, **question, independent=independent
     )
