@@ -10,6 +10,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["rareq_plugins"]):
+    import rareq_plugins.readers.formats
     import rareq_plugins.readers.traces  # noqa: F401
 
 from test_trace_properties import KEYS, SEEDS, read_or_refuse

@@ -63,6 +63,7 @@ def test_spellings_that_tell_their_zone(gaps, spelling):
         "%d-%b-%y %H.%M.%S",  # Oracle
         "%b %d %Y %I:%M:%S:120%p",  # SQL Server
         "%Y-%m-%d %H:%M:%S",
+        "%Y%m%d%H%M%S120",
     ],
 )
 def test_local_spellings_over_the_hour_that_comes_twice(gaps, spelling):
@@ -135,6 +136,11 @@ def test_dates_that_fit_two_readings_are_asked_about(gaps, days, advice, keys, a
     with pytest.raises(rareq.InputError, match=advice):
         gaps(cells)
     assert gaps(cells, **keys) == [86_400 * own for own in apart]
+
+
+def test_a_key_overrules_the_usual_order(gaps):
+    assert gaps(["01.03.2024 10:00", "01.04.2024 10:00"], day_first=False) == [86_400]
+    assert gaps(["23-Mar-01 10:00", "24-Mar-02 10:00"], year_first=True) == [367 * 86_400]
 
 
 def test_the_order_that_keeps_the_dates_in_sequence(gaps):

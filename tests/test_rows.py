@@ -137,3 +137,67 @@ def test_a_law_by_its_mean_and_standard_deviation(name, sd):
     tails = np.exp(law.log_survival(times)) * np.gradient(times)
     assert tails.sum() == pytest.approx(0.2, rel=1e-3)
     assert np.sqrt(2 * times @ tails - tails.sum() ** 2) == pytest.approx(sd, rel=0.01)
+
+
+MINUTES = 1.7e9 + 60 * np.arange(400)
+SOME = TOOK % 3 > 0
+
+
+@pytest.mark.parametrize(
+    ("columns", "keys", "message"),
+    [
+        ({"timestamp": MINUTES, "value": TOOK}, {"instants": True}, "many requests"),
+        ({"time": MINUTES[SOME], "CALLSOFFERED": TOOK[SOME]}, {"instants": True}, "many requests"),
+        ({"latency_ms": TOOK, "count": TOOK}, {}, "many requests"),
+        ({"time": MINUTES, "hour": TOOK % 24, "timeout_ms": TOOK}, {}, "set column"),
+        ({"took_s": TOOK, "event": ["request", "response"] * 200}, {}, "mixes kinds"),
+        ({"took_s": TOOK, "x_request_id": np.arange(400) // 2}, {}, "repeats"),
+        ({"took_s": at_each(10, 9999), "id": TOOK}, {}, "line 2: '9999' may mark a missing"),
+        ({"time": np.tile(MINUTES[:200], 2)}, {"instants": True}, "begin again on line 202"),
+        ({"took_s": TOOK, "status": TOOK}, {"where": {"status": "!=5xx"}}, "no wildcards"),
+    ],
+)
+def test_a_table_that_would_be_misread_is_refused(table, columns, keys, message):
+    with pytest.raises(rareq.InputError, match=message):
+        values(table(**columns), **keys)
+
+
+def test_single_requests_on_a_clock_of_minutes_are_no_intervals(table):
+    stamps = 1.7e9 + 60 * (np.random.default_rng(1).exponential(0.8, 400).cumsum() // 1)
+    assert len(values(table(time=stamps, item_count=TOOK), instants=True)) == 399
+
+
+@pytest.mark.parametrize(
+    ("columns", "durations"),
+    [
+        ({"elapsedMilliSeconds": TOOK, "timeout_ms": [9000] * 400}, TOOK / 1000),
+        (
+            {"took_ms": TOOK, "message": at_each(9, "slow took=5s rows=1", ["ok"] * 400)},
+            TOOK / 1000,
+        ),
+        ({"timestamp": MINUTES, "elapsed": TOOK, "label": ["a"] * 400}, TOOK),
+        ({"remote_addr": ["::1"] * 400, "request_time": TOOK}, TOOK),
+    ],
+)
+def test_no_format_or_guess_takes_what_is_not_its_own(table, columns, durations):
+    assert values(table(**columns)) == pytest.approx(durations)
+
+
+def test_a_stamp_that_is_named_as_an_end(table):
+    file = table(finished_at=MINUTES + TOOK / 1000, took_ms=TOOK)
+    assert values(file, instants=True) == pytest.approx([60] * 399)
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ((MINUTES[::-1][:300], MINUTES[::-1][100:]), "the same rows"),
+        ((MINUTES, MINUTES[SOME]), "share many instants"),
+        ((TOOK.cumsum(), TOOK[::-1].cumsum()), "have no dates, and overlap"),
+    ],
+)
+def test_files_that_lie_on_top_of_each_other_are_refused(tmp_path, parts, message):
+    for number, part in enumerate(parts):
+        np.savetxt(tmp_path / f"{number}.csv", part, "%d")
+    with pytest.raises(rareq.InputError, match=message):
+        values(tmp_path / "*.csv", instants=True)

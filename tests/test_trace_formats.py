@@ -207,6 +207,8 @@ def test_a_doubt_is_named(write, content, keys, message):
     [
         ("id,t\n-,[ms]\n1,250\n", {"column": "t"}, [0.25]),
         ("id;x\n;min\n1;2\n", {}, [120]),
+        ("x,id\nh,\n2,a\n", {}, [7200]),
+        ("# Exported: 2018-02-03\njob id,elapsed\n1,0:00:02\n1.batch,0:00:02\n", {}, [2]),
         ("t,note\n1.5,\n2,slow\n", {}, [1.5, 2]),
         ("id,took\n1,\n2,7\n", {}, [7]),
         ("t,x\n1,a\nt,x\n2,b\n", {"column": "t"}, [1, 2]),
@@ -240,7 +242,7 @@ RANDOM = np.random.default_rng(1).exponential(5, 99).round(3)
     ],
 )
 def test_values_that_are_probably_not_meant_cost_the_trust(write, cells, keys, words):
-    file = write("t,requests\n" + "".join(f"{cell},7\n" for cell in cells))
+    file = write("t,size\n" + "".join(f"{cell},7\n" for cell in cells))
     doubts = [n for n in Empirical(file, "t", **keys).notices() if n.code == "odd-trace"]
     assert [words in n.message and n.distrust for n in doubts] == [True] * bool(words)
 

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from log_writers import WRITERS
 from test_trace_formats import JTL, JTL_ROWS, LOGS, PACKERS, entries, parquet
 
 import rareq
@@ -143,6 +144,7 @@ def test_the_fast_way_with_date_times_agrees_with_the_plain_one(times, spelling,
 
 SEEDS = [
     *(own.read_bytes()[:2000] for own in sorted(LOGS.iterdir())),
+    *("\n".join(own([(1_711_800_000_000, 7000)] * 3)).encode() for own in WRITERS.values()),
     *((JTL + JTL_ROWS).encode(), entries(" 0.2", " rt=0.3").encode(), parquet(t=[1.5, 2.5])),
     *(b"t\n13/03/2026 23:59:59.5\n14/03/2026 0:00:01.25\n", b"t\n1m30s\n1,5 ms\n0:00:01\n"),
 ]
@@ -155,6 +157,8 @@ PIECES = (
 KEYS = (
     *({}, {"column": 1}, {"column": 2, "unit": "s"}, {"start": 1, "end": 2}, {"instants": True}),
     *({"instants": True, "column": [2, 3]}, {"instants": True, "since": "2024-03-04 09:10"}),
+    *({"missing": 5}, {"instants": True, "timezone": "Europe/Paris"}, {"request_id": 1}),
+    {"where": {"2": "<500"}},
 )
 
 

@@ -16,6 +16,8 @@ _STRAY_SHARE = 0.01
 """Stamps count as strays if they are no more than this share of the log, at one of its ends."""
 _STRAY_SPAN = 0.9
 """Strays must also be cut off by one interarrival time with over this share of the log's span."""
+_STRAY_GAP = 1e8
+"""Any number of stamps are strays beyond such a gap, which is three years in seconds."""
 _NEARLY_ALL = 0.99
 """A duration with over this share of the sum is about a hundred times all the others together."""
 _MIN_SUMMED = 10
@@ -61,6 +63,8 @@ def of_durations(values: Array, place: Place) -> Iterator[str]:
             f"{place(int(np.argmax(values)))} is over a hundred times all the others together. "
             "Delete it, or write it as a stall in a mixture"
         )
+    elif values.max() > _STRAY_GAP and 0 < np.median(values) < 1e-6 * values.max():
+        yield f"{place(int(np.argmax(values)))} is far beyond the others. Is its start a 0?"
 
 
 def of_gaps(gaps: Array, place: Place) -> Iterator[str]:
@@ -68,9 +72,8 @@ def of_gaps(gaps: Array, place: Place) -> Iterator[str]:
     if len(gaps) < _MIN_VALUES:
         return
     at = int(np.argmax(gaps))
-    if gaps[at] > _STRAY_SPAN * gaps.sum() and min(at + 1, len(gaps) - at) <= max(
-        _STRAY_SHARE * len(gaps), 1
-    ):
+    are_few = min(at + 1, len(gaps) - at) <= max(_STRAY_SHARE * len(gaps), 1)
+    if gaps[at] > _STRAY_SPAN * gaps.sum() and (are_few or gaps[at] > _STRAY_GAP):
         yield (
             f"{place(at if 2 * at < len(gaps) else at + 1)} lies far from nearly all the other "
             "instants, which hides the true load. Leave it out with since or until"

@@ -19,6 +19,7 @@ class Choice:
         guesses: What they seem to hold.
         fields: One field, or a start and an end.
         where: For each column that picks rows, the values that are wanted.
+        decimal: The decimal mark of the cells that `where` compares.
         others: For each column, a pattern that marks a row as no request.
         constant: The columns that must hold one value throughout: True for a date, and False for a
             kind of row.
@@ -37,6 +38,7 @@ class Choice:
     guesses: Guesses
     fields: list[Field] = attrs.field(factory=list)
     where: dict[int, tuple[object, ...]] = attrs.field(factory=dict)
+    decimal: str = "."
     others: dict[int, str] = attrs.field(factory=dict)
     constant: dict[int, bool] = attrs.field(factory=dict)
     clock: Field = ()

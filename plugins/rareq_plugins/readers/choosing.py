@@ -44,13 +44,16 @@ def _with_rows(table: Table, format: Format, keys: TraceKeys) -> Choice:
     where = {_column_for(table, key): listed(values) for key, values in wanted}
     others = {table.index_of(name): pattern for name, pattern in format.others.items()}
     others = {j: pattern for j, pattern in others.items() if j not in where}
+    decimal = keys.decimal or ("," if table.delimiter == ";" else ".")
     kept = [
-        all(is_wanted(table.sample[j][row], values) for j, values in where.items())
+        all(is_wanted(table.sample[j][row], values, decimal) for j, values in where.items())
         and not any(re.search(pattern, table.sample[j][row]) for j, pattern in others.items())
         for row in range(len(table.sample[0]))
     ]
     units = {table.index_of(name): unit for name, unit in format.units.items() if table.has(name)}
-    return Choice(table, format, Guesses(table, kept, units), where=where, others=others)
+    return Choice(
+        table, format, Guesses(table, kept, units), where=where, decimal=decimal, others=others
+    )
 
 
 def _column_for(table: Table, key: str) -> int:

@@ -56,10 +56,10 @@ class Gathering:
             if self._only is not None and choice.request_id is None:
                 keys = row_keys(rows.lines, len(self.choices))
                 rows = rows.filtered(np.isin(keys, self._near(keys), assume_unique=True))
-            for j, is_date in choice.constant.items():
-                self._seen.setdefault((str(table.label(j)), is_date), Seen()).add(rows.columns[j])
             if not len((rows := self._without_missing(rows, choice, file)).lines):
                 continue
+            for j, is_date in choice.constant.items():
+                self._seen.setdefault((str(table.label(j)), is_date), Seen()).add(rows.columns[j])
             self.ids.add(choice, rows, file)
             self._places.add(rows.lines, file, table.place, len(self.choices))
             for chunks, field in zip(self._chunks, fields, strict=True):

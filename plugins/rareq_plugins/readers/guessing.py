@@ -23,7 +23,7 @@ SPAN = 3
 NUMBER = 4
 """The kind for a bare number."""
 OFFSET = 5
-"""The kind for an offset from UTC."""
+"""The kind for an offset from UTC, or for AM and PM."""
 INTERVAL = 6
 """The kind for a stretch of the day, such as 08:00-08:15."""
 OTHER = 7
@@ -42,25 +42,38 @@ _YEAR_2000 = 9.4e8
 _YEAR_2100 = 4.1e9
 """About the seconds from 1970 to 2100: the largest such number."""
 _EPOCHS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
-_OFFSET = re.compile(r"(UTC|GMT)?[-+](0\d|1[0-4]):?(00|30|45)\]?")
+_OFFSET = re.compile(r"(UTC|GMT)?[-+](0\d|1[0-4]):?(00|30|45)\]?|[AP]M")
 _WHEN = re.compile(
     r"\b(time|(time|date)?stamp|datetime|epoch|arriv\w*|instant|ts|t|at|when|start)\b"
 )
 _LASTING = re.compile(
     r"\b(dur|duration|elapsed|took|taken|latency|talk|handle|handling|length|billsec|stay|runtime"
-    r"|rt|service$|(service|request|response|processing|run|exec|execution) time)\b"
+    r"|rt|spent|service( min)?$"
+    r"|(service|request|response|processing|run|exec|execution|total) time)\b"
 )
 _IDLE = re.compile(r"\b(wait|waiting|hold|queue|queued|ring|idle|delay|gap)\b")
 _NO_TIME = re.compile(r"\b(id|level|rate|per|count|content|bytes|size)\b")
-_COUNTS = re.compile(
-    r"\b(count|requests|calls|arrivals|hits|events|orders|volume|offered|answered|handled|rate|rps|qps|tps|^n$)\b"
+_NO_WHOLE = re.compile(
+    r"\b(timeout|limit|ttl|ttfb|first byte|connect|header|uct|uht|(ts|time|stamp) nanos)\b"
+    r"|^(hour|day|minute|second)$"
 )
+"""Times that are a setting, a part of a request or a part of a date, and not its whole duration."""
+_COUNTS = re.compile(
+    r"calls|requests|offered"
+    r"|\b(count|arrivals|hits|events|orders|volume|answered|handled|rate|[rqt]ps|frequency|^n$)\b"
+)
+_NO_DURATION = _IDLE, _NO_TIME, _NO_WHOLE
 _DIGITS_OF_CLOCK = re.compile(r"[012]?\d[0-5]\d[0-5]\d")
 _BEGINS = re.compile(r"\b(start|begin|began|pickup|arriv|enter|open|admi|incoming)")
 _ENDS = re.compile(r"\b(end|stop|finish|dropoff|depart|exit|clos|complet|leav|discharg)")
+_COMES = re.compile(r"arriv|request$|req$|enter|in$|begin")
+_LEAVES = re.compile(r"depart|response$|resp?$|exit|leav|out$|end$")
+_HALF = 0.4
+"""About half, as the first rows hold requests that have not left yet."""
 _METRIC = re.compile(r"metric( name)?|measure(ment)?|variable|series|counter|indicator")
 _REQUEST_ID = re.compile(
-    r"(unique|linked|call|req|request|job|ticket|conversation|contact|interaction|trace) ?(uu)?id"
+    r"\b(unique|linked|call|req|request|job|ticket|conversation|contact|interaction|trace)"
+    r" ?(uu|s)?id$"
 )
 _STATUS = re.compile(r"\b(status|state|outcome|result|code|disposition|error|success|reason)\b")
 _FEW_VALUES = 12
@@ -138,7 +151,8 @@ class Guesses:
         """A column's first numbers, or its times of day in seconds."""
         if self.kind(j) == CLOCK:
             return np.array([parts.seconds for parts in map(dates.split, self.cells(j)) if parts])
-        return np.array([own for own in map(numbers.roughly, self.cells(j)) if own is not None])
+        found = map(numbers.number_in, self.cells(j))
+        return np.array([own for own in found if own is not None], float)
 
     def _is_ordered(self, j: int) -> bool:
         with np.errstate(invalid="ignore"):
@@ -164,10 +178,11 @@ class Guesses:
         """
         if stated := self._units.get(j):
             return stated
-        *rest, last = self._words[j].split() or [""]
+        *rest, last = re.sub(r"\b(milli|micro|nano) ", r"\1", self._words[j]).split() or [""]
         is_bracketed = re.search(r"[(\[]\w+\.?[)\]]$", self._table.names[j])
         short = ("ms", "ns", "sec", "hrs", *(("s", "us", "µs", "μs") if rest else ()))
         is_clear = is_bracketed or len(last) > 3 or last in short
+        is_clear = is_clear and not re.fullmatch(r"10+", rest[-1] if rest else "")  # as in 1/100 s
         return durations.unit_named(last) if is_clear else None
 
     def date_beside(self, j: int) -> int | None:
@@ -199,11 +214,11 @@ class Guesses:
         """Each way to read durations: one field, or a start and an end. `taken` has instants."""
         instants = self.instants()
         free = [j for j in self._all if not any(j in field for field in (*instants, taken))]
-        free = [j for j in free if not any(p.search(self._words[j]) for p in (_IDLE, _NO_TIME))]
+        free = [j for j in free if not any(p.search(self._words[j]) for p in _NO_DURATION)]
         free = [j for j in free if "/" not in self._table.names[j]]
-        spans = [
-            j for j in free if self.kind(j) == SPAN or (self.kind(j) == CLOCK and self._words[j])
-        ]
+        clocks = [j for j in free if self.kind(j) == CLOCK and self._words[j]]
+        clocks = [j for j in clocks if not any(p.search(self._words[j]) for p in (_BEGINS, _ENDS))]
+        spans = [j for j in free if self.kind(j) == SPAN or j in clocks]
         counts = [j for j in free if self.kind(j) == NUMBER and not self.epoch_unit(j)]
         named = [j for j in counts if self.named_unit(j) or _LASTING.search(self._words[j])]
         extras = [j for j in counts if self._words[j].startswith("extra ")]
@@ -220,13 +235,20 @@ class Guesses:
 
     def request_id(self) -> int | None:
         """A column that seems to name each request."""
-        return next((j for j in self._all if _REQUEST_ID.fullmatch(self._words[j])), None)
+        return next((j for j in self._all if _REQUEST_ID.search(self._words[j])), None)
 
     def statuses(self) -> list[int]:
         """The columns that may say what became of a request."""
         named = [j for j in self._all if _STATUS.search(self._words[j])]
         few = (j for j in self.of_kind(OTHER) if len(set(self._table.sample[j])) <= _FEW_VALUES)
         return (named or list(few))[:6]
+
+    def _alternates(self, j: int) -> bool:
+        """Whether a column says of half of the rows that a request came, and else that it left."""
+        counts = collections.Counter(map(words_of, self.cells(j)))
+        if len(counts) != 2 or min(counts.values()) < max(_HALF * counts.total(), 5):
+            return False
+        return all(any(map(own.match, counts)) for own in (_COMES, _LEAVES))
 
     def kinds_of_rows(self) -> list[int]:
         """The columns that say what a row measures. Rows that differ there must not mix."""
@@ -239,7 +261,9 @@ class Guesses:
             if re.fullmatch(r"(event|action|phase|msg|message)( type| name)?", words):
                 events = words_of(" ".join(self.cells(j)))
                 is_sort = _BEGINS.search(events) and _ENDS.search(events)
-            is_url = is_sort and any(re.match(r"(\w+ )?(/|https?:)", c) for c in self.cells(j))
-            if is_sort and self.kind(j) == OTHER and not is_url:
+            if not (is_sort or self._alternates(j)):
+                continue
+            is_url = any(re.match(r"(\w+ )?(/|https?:)", c) for c in self.cells(j))
+            if self.kind(j) == OTHER and not is_url:
                 found.append(j)
         return found

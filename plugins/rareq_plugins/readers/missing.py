@@ -2,6 +2,7 @@
 
 import collections
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,6 +21,11 @@ _NEARLY_ALL = 0.8
 """The rows share a status if so many of them have one that mostly goes with a missing value."""
 _MOST_VALUES = 1000
 """A column with more distinct values is no status."""
+_SENTINEL = re.compile(r"(9{4,}|32767|65535)([.,][09]+)?")
+_FAR_ABOVE = 10
+"""Such a number may mark a missing value if it is so many times the largest of all others."""
+_ENOUGH = 20
+"""With fewer values, any one may be far above the others."""
 _UNSERVED = re.compile(
     r"hang|hung|abandon|no ?answer|unanswered|missed|busy|cancel|reject|fail|time.?out|timed out"
     r"|pending|lost",
@@ -51,7 +57,7 @@ class Missing:
         """Ask what to do, unless the user has said so, or the rows are few and scattered."""
         if self._keys.missing is not None or self.count < _FEWEST:
             return
-        status = self._status_of(np.concatenate(self._row_keys))
+        status = next(self._statuses_of(np.concatenate(self._row_keys)), None)
         if status or self.count > max(_MANY * self._rows, _FEWEST):
             noun = "instant" if self._keys.instants else "duration"
             shared = f", and {status[0]} is {status[1]} in those" if status else ""
@@ -70,8 +76,9 @@ class Missing:
         return np.where(is_missing, self._filling(), values)
 
     def served(self, values: Array, column: Column) -> Array:
-        """The durations, in which a 0 that means no service is filled in too, or else is NaN."""
-        if not (is_missing := self._are_unserved(values, column)).any():
+        """The durations, in which a number that is only a mark is filled in too, or else is NaN."""
+        is_missing = self._are_unserved(values, column) | self._are_sentinels(values, column)
+        if not is_missing.any():
             return values
         return np.where(is_missing, self._filling() if self.is_filled else np.nan, values)
 
@@ -81,8 +88,8 @@ class Missing:
         count = int(np.count_nonzero(is_zero))
         if self._keys.as_is or count <= max(_MANY * len(values), _FEWEST):
             return none
-        status = self._status_of(column.places.keys()[is_zero])
-        if status is None or not _UNSERVED.search(status[1]):
+        statuses = self._statuses_of(column.places.keys()[is_zero])
+        if (status := next((own for own in statuses if _UNSERVED.search(own[1])), None)) is None:
             return none
         first = column.places.of(int(np.argmax(is_zero)))[1]
         if self._keys.missing is None:
@@ -93,6 +100,24 @@ class Missing:
             )
         self.count, self.first = self.count + count, self.first or first
         return is_zero
+
+    def _are_sentinels(self, values: Array, column: Column) -> Array:
+        """For each row, whether it holds a number such as 9999, which no other comes near."""
+        row, none = int(np.argmax(values)), np.zeros(1, bool)
+        if self._keys.as_is or len(values) < _ENOUGH or not _SENTINEL.fullmatch(column.text(row)):
+            return none
+        is_top = values == values[row]
+        if not 0 < _FAR_ABOVE * values[~is_top].max(initial=0.0) < values[row]:
+            return none
+        if self._keys.missing is None:
+            raise column.fault(
+                row,
+                "may mark a missing value, as no other comes near it. Set missing to the time "
+                'that it stands for, or missing = "drop". If it is true, set as_is = true',
+            )
+        self.count += int(np.count_nonzero(is_top))
+        self.first = self.first or column.places.of(row)[1]
+        return is_top
 
     def _filling(self) -> float:
         """The value of the key `missing`. A bare number is in the unit of the column's own."""
@@ -106,8 +131,8 @@ class Missing:
             return (seconds_in(given) or 0.0) / SECONDS_IN[unit]
         return float(in_seconds(np.array(given), choice.unit if choice.is_bare else None))
 
-    def _status_of(self, odd: Array) -> tuple[str, str] | None:
-        """A column and its values, in words, that mark nearly all these rows and few others."""
+    def _statuses_of(self, odd: Array) -> Iterator[tuple[str, str]]:
+        """Each column with its values, in words, that mark nearly all these rows and few others."""
         totals: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
         among: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
         for number, choice in enumerate(self._choices, 1):
@@ -123,8 +148,7 @@ class Missing:
         for label, counts in among.items():
             telling = {v: n for v, n in counts.most_common(4) if 2 * n >= max(totals[label][v], 4)}
             if sum(telling.values()) >= _NEARLY_ALL * len(odd):
-                return label, " or ".join(value or "blank" for value in telling)
-        return None
+                yield label, " or ".join(value or "blank" for value in telling)
 
     def remarks(self, then: str) -> list[str]:
         """How many there were. `then` is what was done with those that were not filled in."""

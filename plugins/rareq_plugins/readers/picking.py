@@ -75,8 +75,8 @@ class Picking:
             self._count += len(lines)
             limits.check_rows(self._count)
             rows = Rows(dict(zip(indices, arrays, strict=True)), lines)
-            for j, values in choice.where.items():
-                rows = rows.filtered(self._matching(str(table.label(j)), rows.columns[j], values))
+            for j in choice.where:
+                rows = rows.filtered(self._matching(choice, j, rows.columns[j]))
             for j, pattern in choice.others.items():
                 is_other = pc.match_substring_regex(as_text(rows.columns[j]).fill_null(""), pattern)
                 self.others += is_other.true_count
@@ -84,10 +84,11 @@ class Picking:
             yield _without_headers(rows, wanted[0], table.names[wanted[0]])
         self.others += table.other_lines
 
-    def _matching(self, name: str, cells: pa.Array, values: tuple[object, ...]) -> Array:
+    def _matching(self, choice: Choice, j: int, cells: pa.Array) -> Array:
         texts = as_text(cells).fill_null("")
-        self.offered.setdefault(name, Seen()).add(texts)
-        found = [text for text in texts.unique().to_pylist() if is_wanted(text, values)]
+        self.offered.setdefault(str(choice.table.label(j)), Seen()).add(texts)
+        distinct = texts.unique().to_pylist()
+        found = [text for text in distinct if is_wanted(text, choice.where[j], choice.decimal)]
         return pc.is_in(texts, pa.array(found, pa.string())).to_numpy(zero_copy_only=False)
 
 

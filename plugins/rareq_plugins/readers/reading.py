@@ -1,11 +1,9 @@
 """From the gathered cells to durations or gaps, with what was assumed and what is in doubt."""
 
-import itertools
-
 import numpy as np
 
 from rareq import Array, InputError
-from rareq_plugins.readers import checks, repeats, reports, ticks
+from rareq_plugins.readers import checks, overlaps, repeats, reports, ticks
 from rareq_plugins.readers.cells import times
 from rareq_plugins.readers.cells.durations import in_seconds, parse_amounts
 from rareq_plugins.readers.cells.instants import Moments
@@ -14,8 +12,6 @@ from rareq_plugins.readers.gathering import Gathering
 from rareq_plugins.readers.keys import TraceKeys
 from rareq_plugins.readers.trace import Origin, Stamps, gaps_between
 
-_SHARED_ROWS = 20
-"""Two files overlap if this many rows in a run are the same, which chance would hardly give."""
 _MIN_RISING = 10
 """So many durations in rising order are probably instants, as chance seldom sorts them."""
 
@@ -70,7 +66,7 @@ class Reading:
         else:
             values, has_units = parse_amounts(column, keys.decimal, unit)
             values = values if has_units else in_seconds(values, unit)
-        self._check_repeats(values)
+        overlaps.check_values(values, column.places)
         if not keys.as_is:
             reports.refuse_averages(self._gathering.choices, values, column)
         values = self._gathering.missing.filled(values, column)
@@ -106,8 +102,11 @@ class Reading:
         keys, column = self.keys, self.columns[0]
         own, unit = known = times.times_of(column, keys, self.choice.unit)
         instants = times.instants_of(column, own, unit)
-        self._check_repeats(instants)
+        overlaps.check_values(instants, column.places)
         if not keys.as_is:
+            is_epoch = self.choice.guesses.epoch_unit(self.choice.fields[0][0]) is not None
+            are_dated = own.is_dated if isinstance(own, Moments) else is_epoch
+            overlaps.check_instants(instants, column.places, are_dated)
             reports.refuse_intervals(
                 self._gathering.choices, instants, column, " s" * self._is_in_seconds(unit)
             )
@@ -134,16 +133,6 @@ class Reading:
 
     def _is_in_seconds(self, unit: str | None) -> bool:
         return bool(unit) or self.choice.seeming == "s"
-
-    def _check_repeats(self, values: Array) -> None:
-        """Rotated files may come in any order, but no rows may come twice."""
-        files = [(values[rows], file) for file, rows in self.columns[0].places.files().items()]
-        files.sort(key=lambda pair: pair[0][0])
-        for (one, name), (other, later) in itertools.pairwise(files):
-            shared = one[np.argmax(one == other[0]) :][: len(other)]
-            is_enough = len(shared) >= _SHARED_ROWS or len(shared) == len(one) == len(other) > 1
-            if is_enough and np.ptp(shared) and (shared == other[: len(shared)]).all():
-                raise InputError(f"{name} and {later} hold the same rows; give each row once")
 
     def _check_order(self, instants: Array) -> None:
         places = self.columns[0].places

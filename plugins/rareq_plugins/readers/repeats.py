@@ -29,7 +29,10 @@ class Ids:
     def add(self, choice: Choice, rows: Rows, file: str) -> None:
         """Take in a batch."""
         if choice.request_id is not None:
-            self._kept.append(_named(rows.columns[choice.request_id]))
+            # Ids may begin anew in each file.
+            self._kept.append(
+                pc.binary_join_element_wise(_named(rows.columns[choice.request_id]), file, " ")
+            )
         elif choice.watched_id is not None:
             cells = rows.columns[choice.watched_id][: _LOOKED_AT if self._rows else None]
             ids = _named(cells).drop_null()

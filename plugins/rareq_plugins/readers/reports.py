@@ -12,15 +12,19 @@ from rareq_plugins.readers.column import Column, as_text, row_keys
 from rareq_plugins.readers.guessing import words_of
 from rareq_plugins.readers.picking import Picking
 
-_AVERAGE = re.compile(r"\b(avg|average|mean|aht|asa|median|percentile|p\d\d)\b")
+_AVERAGE = re.compile(r"\b(avg|average)|\b(mean|aht|asa|median|percentile|p\d\d\d?)\b")
 _SUM = re.compile(r"\b(sum|total)\b")
 _INTERVAL = re.compile(r"\b(interval|period|bucket|slot)\b")
-_REQUESTS = re.compile(r"\b(calls|requests|contacts|offered|answered|handled|volume)\b|^(count|n)$")
+_REQUESTS = re.compile(r"calls|requests|contacts|offered|answered|handled|^(count|n|frequency)$")
+_TALLY = re.compile(r"value|sum|total|y")
+_ONLY_A_COUNT = re.compile(r"((num|n|number of|total) )?(requests|calls)|count|n|frequency")
 _RATE = re.compile(r"\b(rps|qps|tps|per s(ec(ond)?)?)$|\b(requests|calls) s$")
 _FEWEST_INTERVALS = 8
 """Fewer stamps may be evenly spaced by chance."""
-_REGULAR = 0.75
-"""Rows are intervals if this share of the stamps are evenly spaced, and have as many rows each."""
+_IN_STEP = 0.3
+"""Rows are intervals if over this share of the stamps follow the last at one step, …"""
+_EVEN = 0.4
+"""… and the variance of their rows, over the mean, is under that share times this."""
 _ESCAPE = "If each row is one request after all, set as_is = true"
 
 
@@ -31,13 +35,17 @@ def refuse_averages(choices: list[Choice], values: Array, column: Column) -> Non
     name = table.names[choice.fields[0][0]]
     words = [words_of(own) for own in table.names]
     counters = [j for j in guesses.counters() if _REQUESTS.search(words[j])]
+    counters = [j for j in counters if (j,) not in choice.fields]
     counters.sort(key=lambda j: not re.search("answered|handled", words[j]))
     has_intervals = guesses.of_kind(guessing.INTERVAL) or any(map(_INTERVAL.search, words))
     is_average = bool(_AVERAGE.search(words_of(name)))
     is_sum = not is_average and bool(
         choice.format.count or (counters and _SUM.search(words_of(name)))
     )
-    if not (is_average or is_sum or (counters and has_intervals)):
+    is_counted = any(
+        _ONLY_A_COUNT.fullmatch(words[j]) and guesses.values(j).max() > 1 for j in counters
+    )
+    if not (is_average or is_sum or is_counted or (counters and has_intervals)):
         return
     counter = choice.format.count or (table.label(counters[0]) if counters else None)
     weights = np.ones(len(values)) if counter is None else _counts(choices, counter, column)
@@ -66,22 +74,23 @@ def refuse_ranges(choice: Choice) -> None:
 def refuse_intervals(choices: list[Choice], instants: Array, column: Column, unit: str) -> None:
     """Refuse sorted instants that each begin an interval, for which another column has a count."""
     choice = choices[0]
-    counters = [choice.table.label(j) for j in choice.guesses.counters()]
-    counters = [name for name in counters if name != choice.table.label(choice.fields[0][0])]
+    own, words = choice.fields[0], list(map(words_of, choice.table.names))
+    tallies = [j for j in choice.guesses.of_kind(guessing.NUMBER) if _TALLY.fullmatch(words[j])]
+    counters = [j for j in (*choice.guesses.counters(), *tallies) if j not in own]
     if not (choice.format.count or (counters and not choice.format.title)):
         return
     stamps, rows = np.unique(instants, return_counts=True)
     if len(stamps) < (2 if choice.format.count else _FEWEST_INTERVALS):
         return
-    step = np.median(gaps := np.diff(stamps))
-    is_regular = min(np.mean(abs(gaps - step) <= 0.01 * step), np.mean(rows == np.median(rows)))
-    if is_regular > _REGULAR or choice.format.count:
-        name = choice.format.count or counters[0]
-        each = _counts(choices, name, column).sum() / len(stamps)
-        length = step if is_regular > _REGULAR else gaps.mean()
-        raise _of_intervals(
-            name, each if _RATE.search(words_of(str(name))) else each / length, unit
-        )
+    step = np.quantile(gaps := np.diff(stamps), 0.1)
+    in_step = np.mean(abs(gaps - step) <= 0.01 * step)
+    # Single requests on a coarse clock fill its ticks too, but in numbers that vary by chance.
+    is_regular = in_step > _IN_STEP and rows.var() < _EVEN * in_step * rows.mean()
+    if is_regular or choice.format.count:
+        name = choice.format.count or choice.table.label(counters[0])
+        total = _counts(choices, name, column).sum()
+        is_rate = _RATE.search(words_of(str(name)))
+        raise _of_intervals(name, total / len(stamps) / (1 if is_rate else gaps.mean()), unit)
 
 
 def _of_intervals(name: str | int, rate: float, unit: str) -> InputError:
@@ -102,7 +111,7 @@ def _column(choices: list[Choice], name: str | int) -> tuple[Array, Array]:
         for rows in Picking().rows(choice, [j := choice.table.index_of(name)]):
             keys.append(row_keys(rows.lines, number))
             cells += as_text(rows.columns[j]).fill_null("").to_pylist()
-    return np.concatenate(keys), np.array([numbers.roughly(cell) or 0.0 for cell in cells])
+    return np.concatenate(keys), np.array([numbers.number_in(cell) or 0 for cell in cells], float)
 
 
 def _counts(choices: list[Choice], name: str | int, column: Column) -> Array:

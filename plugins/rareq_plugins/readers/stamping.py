@@ -1,5 +1,6 @@
 """Stamps that mark the end of a request. Its arrival is the stamp less the time that it took."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,21 +9,34 @@ import numpy as np
 
 from rareq import Array, InputError, Notice
 from rareq_plugins.readers.choice import Choice
+from rareq_plugins.readers.guessing import words_of
 from rareq_plugins.readers.keys import TraceKeys, listed
 from rareq_plugins.readers.rows import RowValues, read_rows
 from rareq_plugins.readers.trace import Stamps, Trace, spread
 
+_AT_THE_END = re.compile(r"\b(end|ended|finish|finished|completed|completion)\b")
 Keys = dict[str, Any]
 
 
 def known_elapsed(choice: Choice) -> Keys | None:
-    """The keys of the time taken, in a format that writes a request's row when it has ended."""
+    """The keys of the time taken, if the format or a column's name says that stamps are ends."""
     format, table = choice.format, choice.table
+    if not format.title and _AT_THE_END.search(words_of(table.names[choice.fields[0][-1]])):
+        return _only_duration(choice)
     if format.stamped != "end" or format.duration is None:
         return None
     if format.instant and choice.fields[0][0] != table.index_of(listed(format.instant)[0]):
         return None
     return {"column": format.duration, "unit": format.units.get(format.duration)}
+
+
+def _only_duration(choice: Choice) -> Keys | None:
+    """The keys of a table's one column of durations, if it has one with a unit."""
+    readings = choice.guesses.durations(choice.fields[0])
+    if len(readings) != 1 or len(readings[0]) != 1:
+        return None
+    unit = choice.guesses.named_unit(j := readings[0][0][0])
+    return {"column": choice.table.label(j), "unit": unit} if unit else None
 
 
 def candidates(choice: Choice) -> tuple[Keys, ...]:
@@ -81,7 +95,7 @@ def _elapsed(
     assert trace.stamps is not None
     stamps, origin = trace.stamps, trace.stamps.origin
     if origin.elapsed is not None:
-        return [_read(keys, stamps, origin.elapsed | {"unit": origin.elapsed["unit"] or unit})]
+        return [_read(keys, stamps, origin.elapsed | {"unit": unit or origin.elapsed["unit"]})]
     if not paired and len(origin.durations) == 1:
         return [_read(keys, stamps, origin.durations[0])]
     if not paired:

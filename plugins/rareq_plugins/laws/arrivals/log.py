@@ -93,9 +93,10 @@ class Log(TraceKeys, ArrivalProcess):
         """
         stamps = self._as_stamped.stamps
         assert stamps is not None
-        is_named = self.elapsed is not None or stamps.origin.elapsed is not None
-        is_open = self.stamped == "end" or self._start_error
-        if not is_open or (is_named and unit is None):
+        known = stamps.origin.elapsed
+        marks_ends = self.stamped == "end" or (self.stamped is None and known is not None)
+        is_named = self.elapsed is not None or known is not None
+        if not marks_ends or (is_named and unit in (None, (known or {}).get("unit"))):
             return self
         log = copy.copy(self)
         log._move_to_starts(() if is_named else durations(stamps), unit)

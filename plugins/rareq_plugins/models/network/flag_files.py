@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rareq import InputError, suggestion
+from rareq_plugins.readers.blaming import name_of
 from rareq_plugins.readers.cells import durations
 from rareq_plugins.readers.keys import TraceKeys, listed
 from rareq_plugins.readers.traces import has_column, recognised
@@ -38,6 +39,7 @@ class Files:
     ) -> None:
         self._where, self._keys = _tests(where), _keys(read, known)
         self._keys |= _FIRST_VERSION if is_first_version else {}
+        self._passed: list[str] = []
         self._unused = set(self._where) | set(self._keys) - set(
             _FIRST_VERSION if is_first_version else ()
         )
@@ -67,6 +69,9 @@ class Files:
         file = TraceKeys(keys["file"], **layout)
         where = {name: test for name, test in self._where.items() if has_column(file, name)}
         self._unused -= {*own, *where}
+        if lacking := [name for name in self._where if name not in where]:
+            name = name_of(listed(file.file))
+            self._passed.append(f"where does not hold for {name}, which has no '{lacking[0]}'.")
         return own | ({"where": where} if where else {})
 
     def _ask_unit(self, role: str, keys: Table) -> None:
@@ -76,13 +81,15 @@ class Files:
         warnings.warn(message, stacklevel=6)
 
     def check_used(self) -> None:
-        """Refuse a test or a key that no file has taken."""
+        """Refuse a test or a key that no file has taken, and warn of a test that only one has."""
         if self._unused:
             name = min(self._unused)
             cause = "no file has such a column" if name in self._where else "no file takes it"
             raise InputError(
                 f"{'where' if name in self._where else 'read'} has '{name}', but {cause}"
             )
+        for message in self._passed:
+            warnings.warn(message, stacklevel=4)
 
 
 def _tests(where: object) -> Table:

@@ -23,7 +23,9 @@ RESPELLINGS = (
 """Patterns, with replacements that bring other programs' spellings to a usual one."""
 JSON_DATE = r"^\\?/Date\((\d+)(?:[-+]\d{4})?\)\\?/$"
 """.NET's spelling in JSON, which holds the milliseconds since 1970."""
-COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?: (\d{5,6})|([012]\d[0-5]\d[0-5]\d))")
+COMPACT = re.compile(
+    r"((?:19|20)\d\d[01]\d[0-3]\d)(?: (\d{5,6})|([012]\d[0-5]\d(?:[0-5]\d(?:\d{3}|\.\d+)?)?))"
+)
 _INTERVAL = re.compile(r"(\d\d?):([0-5]\d)(?::00)? ?(?:-|–|to) ?(\d\d?):([0-5]\d)(?::[05][09])?")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _DIGITS_OF_DATE = re.compile(r"(?:19|20)\d{6}")
@@ -51,7 +53,8 @@ class Parts(NamedTuple):
 def split(cell: str) -> Parts | None:
     """The parts of a cell; None if its clock is impossible."""
     if found := COMPACT.fullmatch(cell):
-        cell = f"{found[1]}T{found[2] or found[3]:0>6}"
+        clock = f"{found[2]:0>6}" if found[2] else found[3].replace(".", "").ljust(9, "0")
+        cell = f"{found[1]}T{clock[:6]}.{clock[6:] or 0}"
     for pattern, replacement in RESPELLINGS:
         cell = re.sub(pattern, replacement, cell)
     if not (found := _CLOCK.search(cell)):
@@ -88,28 +91,28 @@ def date_of(text: str, order: str, year: int = LEAP_YEAR) -> datetime.date | Non
         if found := _NUMERIC_DATE.fullmatch(text):
             return _numeric(found, order)
         if re.search(r"[a-z]{3}", text, re.IGNORECASE):
-            return _worded(text, year)
+            return _worded(text, order, year)
     return None
 
 
 def _numeric(found: re.Match[str], order: str) -> datetime.date | None:
-    first, mark, second, third = found.groups()
+    first, _, second, third = found.groups()
     if len(first) == 4:
         order = "Ymd"
     elif len(third) == 4:
         order = "mdY" if order == "mdy" else "dmY"
-    if mark == "." and order.startswith("md"):  # nobody writes the month first with dots
-        order = f"dm{order[2]}"
     spelling = " ".join(f"%{letter}" for letter in order)
     return datetime.datetime.strptime(f"{first} {second} {third}", spelling).date()
 
 
-def _worded(text: str, year: int) -> datetime.date | None:
+def _worded(text: str, order: str, year: int) -> datetime.date | None:
     """With two defaults, a day or a month that the text does not give shows as a difference."""
     from dateutil import parser
 
     defaults = datetime.datetime(year, 1, 1), datetime.datetime(year, 3, 2)
-    one, other = (parser.parse(text, default=own, ignoretz=True) for own in defaults)
+    one, other = (
+        parser.parse(text, default=own, ignoretz=True, yearfirst=order == "ymd") for own in defaults
+    )
     return one.date() if one == other and one.time() == datetime.time() else None
 
 

@@ -5,6 +5,7 @@ asked.
 """
 
 import datetime
+import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -42,7 +43,8 @@ def readings(texts: Sequence[str], keys: TraceKeys, fault: Fault) -> list[Days]:
         years = _YEARS if keys.year is None else (keys.year,)
         found = [(_in_years(texts, year), "year, as in year = 2024") for year in years]
     else:
-        found = [([date_of(text, own) for text in texts], _ADVICE[own]) for own in _orders(keys)]
+        orders = _orders(texts, keys)
+        found = [([date_of(text, own) for text in texts], _ADVICE[own]) for own in orders]
     valid: dict[tuple[int, ...], Days] = {}
     for dates, advice in found:
         if all(dates):
@@ -53,11 +55,16 @@ def readings(texts: Sequence[str], keys: TraceKeys, fault: Fault) -> list[Days]:
     return list(valid.values())
 
 
-def _orders(keys: TraceKeys) -> Sequence[str]:
+def _orders(texts: Sequence[str], keys: TraceKeys) -> Sequence[str]:
+    """Those that the keys allow. With dots or a month's name the day comes first, if it can."""
     if keys.year_first:
         return ["ymd"]
     if keys.day_first is not None:
         return ["dmy" if keys.day_first else "mdy"]
+    if re.search(r"[.A-Za-z]", texts[0]) and all(dates := [date_of(text, "dmy") for text in texts]):
+        days_of_years = {(date.month, date.day) for date in dates if date}
+        if len(days_of_years) > 1 or len(texts) == 1:
+            return ["dmy"]
     return ORDERS if keys.year_first is None else ORDERS[:2]
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rareq import Array, InputError
-from rareq_plugins.readers.cells import dates, days
+from rareq_plugins.readers.cells import dates, days, zones
 from rareq_plugins.readers.cells.days import DAY
 from rareq_plugins.readers.column import Column, Texts, as_numbers
 from rareq_plugins.readers.keys import TraceKeys
@@ -150,6 +150,8 @@ def _parts(texts: Texts) -> list[dates.Parts]:
 def _moments(texts: Texts, codes: Array, keys: TraceKeys, more: Array | int = 0) -> Moments:
     """`codes` give each row's text, and `more` the seconds that were cut out of it."""
     first, *_ = found = _parts(texts)
+    if keys.timezone not in (None, "none"):
+        zones.check_names({parts.zone for parts in found} - {"", "UTC"}, keys.timezone or "")
     for index, parts in enumerate(found):
         is_other = bool(parts.date) != bool(first.date)
         is_unplaced = parts.zone != first.zone and keys.timezone in (None, "none")
@@ -158,7 +160,9 @@ def _moments(texts: Texts, codes: Array, keys: TraceKeys, more: Array | int = 0)
         if is_other:
             raise texts.fault(index, "differs from the first row: only one of them has a date")
         if is_unplaced:
-            raise texts.fault(index, 'changes time zone; set timezone, as in "Europe/Paris"')
+            raise texts.fault(
+                index, 'changes time zone; give offsets, or set timezone = "Area/City"'
+            )
     seconds, doubt = np.array([parts.seconds for parts in found]), ""
     if first.date:
         whole, doubt = _days(found, texts, keys, codes, more)

@@ -10,7 +10,13 @@ from rareq_plugins.readers.column import is_filled, lengths_of
 
 _NUMBERS = -1, 2**31 - 1, 2**32 - 1, 2**63 - 1, 2**64 - 1, *(10**n - 1 for n in range(6, 20))
 """Minus one, the largest numbers that a counter can hold, and rows of nines."""
-_ZERO_DATES = "0000-00-00 00:00:00", "0001-01-01T00:00:00Z", "0001-01-01T00:00:00"
+_ZERO_DAYS = "0000-00-00", "0001-01-01", "1900-01-01", "1970-01-01"
+_ZERO_DATES = (
+    f"{day}{mark}00:00:00{end}"
+    for day in _ZERO_DAYS
+    for mark in " T"
+    for end in ("", "Z", ".000", ".000Z")
+)
 _SPELT = (f"{number}{zeros}" for number in _NUMBERS for zeros in ("", ".0", ".00", ".000"))
 USUAL = frozenset(("", "-", *_ZERO_DATES, *_SPELT))
 
@@ -28,6 +34,7 @@ def is_missing(cells: pa.Array, further: Collection[str], are_instants: bool) ->
 
 
 def _are_all_stamps(cells: pa.Array) -> bool:
-    """A quick test that spares a long log the search: no cell is short, or of the year 0."""
+    """A quick test that spares a long log the search: no cell is short, or of a year 0."""
     is_long = len(cells) and lengths_of(cells).min() >= len("1700000000")
-    return bool(is_long) and not pc.any(pc.starts_with(cells, "000")).as_py()
+    years = (pc.any(pc.starts_with(cells, year)).as_py() for year in ("000", "19"))
+    return bool(is_long) and not any(years)

@@ -35,9 +35,11 @@ def is_number(cell: str) -> bool:
     return any(spelling.fullmatch(cell) for spelling in _SPELLINGS.values())
 
 
-def roughly(cell: str) -> float | None:
-    """A cell's number under the first decimal mark that fits, for where no result rests on it."""
-    marks = (mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell))
+def number_in(cell: str, decimal: str = ".") -> float | None:
+    """One cell's number, if it is one. `decimal` is its mark if either would fit."""
+    if cell.isascii() and cell.isdigit() and len(cell) < 100:
+        return int(cell)  # an id may be too long for a float
+    marks = (mark for mark in (decimal, *_SPELLINGS) if _SPELLINGS[mark].fullmatch(cell))
     return next((float(cell.translate(_CLEANING[mark])) for mark in marks), None)
 
 

@@ -30,6 +30,17 @@ def zone_named(name: str) -> zoneinfo.ZoneInfo:
     return zoneinfo.ZoneInfo(known[name.lower()])
 
 
+def check_names(names: set[str], timezone: str) -> None:
+    """Refuse rows whose zones, such as PDT and EDT, are not the seasons of this one."""
+    zone = zone_named(timezone)
+    seasons = {zone.tzname(datetime.datetime(2020, month, 1)) for month in (1, 7)}
+    if len(names) > 1 and not names <= seasons:
+        raise InputError(
+            f"its rows are in {' and '.join(sorted(names))}, which {zone.key} does not both have; "
+            "give every row an offset, as in +01:00"
+        )
+
+
 def in_utc(local: Array, zone: zoneinfo.ZoneInfo) -> tuple[Array, Array]:
     """The first and the last moment at which the zone's clocks showed each of these seconds.
 

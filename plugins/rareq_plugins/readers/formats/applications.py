@@ -4,6 +4,7 @@ import collections
 import re
 from typing import TYPE_CHECKING
 
+from rareq import InputError
 from rareq_plugins.readers.formats.format import Format
 
 if TYPE_CHECKING:
@@ -15,8 +16,11 @@ _DURATION_KEY = re.compile(
     r"(duration|dur|elapsed|took|latency|(request|response)_time|service)(_?[mnu]?s)?|time_ms"
 )
 _TIME_KEYS = "ts", "time", "timestamp", "t"
-_REQUEST_KEYS = "status", "method", "path"
-_LEADING_STAMP = r"^(?P<cell>\d{4}[-/]\d\d[-/]\d\d[T ][\d:.,]+(?:Z|[-+]\d\d:?\d\d)?)\s"
+_REQUEST_KEYS = "method", "path", "url", "uri", "route"
+_PAIRS = r"^(?:[A-Z], )?(?:[^{,;\t=]|,\d{3}\b)*\w=(?:.* )?[\w.-]+="
+"""A line of pairs, perhaps after a stamp. In a row of CSV or JSON, other marks come first."""
+_AMOUNT = re.compile(r"\d[\d.]*(e-?\d+|[a-zµμ]{1,2}([\d.]+[a-z]{1,2}){0,2})? ")
+_LEADING_STAMP = r"^[^=]*?(?P<cell>\d{4}[-/]\d\d[-/]\d\d[T ][\d:.,]+(?:Z|[-+]\d\d:?\d\d)?)"
 _MOST_KEYS = 40
 """So many keys become columns, as each needs a pattern of its own."""
 
@@ -26,13 +30,24 @@ class Postgres(Format):
 
     title = "a PostgreSQL log"
     pattern = (
-        r"^(?P<time>\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?(?: (?:[A-Z]{3,4}|[-+]\d+)\b)?).*?"
+        r"^(?P<time>(?:\d{4}-\d\d-\d\d|\w{3} [ \d]\d) \d\d:\d\d:\d\d(?:\.\d+)?"
+        r"(?: (?:[A-Z]{2,3}T|UTC|GMT|MSK|[-+]\d+)\b)?).*?"
         r'LOG(?:: +(?:00000: )?|,00000,")duration: (?P<duration>[\d.]+) ms'
         r"(?: +(?P<step>execute fetch|\w+))?"
     )
     instant, stamped, duration = "time", "end", "duration"
     units = {"duration": "ms"}
     others = {"step": "^(parse|bind|plan|execute fetch)$"}
+
+    def open(self, source: "Source", head: list[str]) -> "Table | None":
+        table = super().open(source, head)
+        if table is not None and any("LOG:  execute " in line for line in head):
+            raise InputError(
+                "its durations stand apart from their statements, so those of parse and bind "
+                "would count as requests. Log with log_min_duration_statement = 0, and with "
+                "log_statement = none"
+            )
+        return table
 
 
 class Logfmt(Format):
@@ -44,7 +59,7 @@ class Logfmt(Format):
     def open(self, source: "Source", head: list[str]) -> "Table | None":
         from rareq_plugins.readers.tables import lines
 
-        rows = [dict(_PAIR.findall(line)) for line in lines.matching(head, r"\w=\S* +[\w.-]+=")]
+        rows = [dict(_PAIR.findall(line)) for line in lines.matching(head, _PAIRS)]
         timed = collections.Counter(key for row in rows for key in row if _is_duration(key, row))
         if not timed:
             return None
@@ -54,15 +69,15 @@ class Logfmt(Format):
         patterns = {key: _value_of(key) for key in [self.duration, *keys[:_MOST_KEYS]]}
         self.instant = next((key for key in _TIME_KEYS if key in patterns), "time")
         patterns.setdefault(self.instant, _LEADING_STAMP)
-        # A job or a query may have a duration too, but has no status.
-        needed = [self.duration, *[key for key in _REQUEST_KEYS if key in keys][:1]]
+        # A job or a query may have a duration too, but has no path.
+        needed = [self.duration, *[key for key in keys if key in _REQUEST_KEYS][:1]]
         first, last = (rf"\b{re.escape(key)}=" for key in (needed[0], needed[-1]))
         row = first if first == last else f"{first}.*{last}|{last}.*{first}"
         return lines.ManyPatterns(source, row, patterns)
 
 
 def _is_duration(key: str, row: dict[str, str]) -> bool:
-    return bool(_DURATION_KEY.fullmatch(key)) and row[key].strip('"')[:1].isdigit()
+    return bool(_DURATION_KEY.fullmatch(key)) and bool(_AMOUNT.match(row[key].strip('"') + " "))
 
 
 def _value_of(key: str) -> str:

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 _K6_COLUMNS = ("metric_name", "timestamp", "metric_value"), ("metric", "data.time", "data.value")
 _K6_TIMES = re.compile(r".*_(duration|blocked|connecting|handshaking|sending|waiting|receiving)")
 _JMETER_COLUMNS = "timeStamp", "elapsed", "label", "responseCode", "responseMessage"
-_FLAGS = {"true", "false"}
 _GATLING_FIELDS = {
     ("REQUEST", 3): "record group name start end status",
     ("REQUEST", 4): "record user group name start end status",
@@ -57,8 +56,12 @@ class JMeter(Format):
     units = dict.fromkeys(("timeStamp", "elapsed", "Latency", "Connect", "IdleTime"), "ms")
 
     def fits(self, table: "Table") -> bool:
-        is_bare = not any(table.names) and len(table.names) > 7
-        return table.has(*self.header) or (is_bare and {*map(str.lower, table.sample[7])} <= _FLAGS)
+        if table.has(*self.header):
+            return "timeStamp" in table.names or table.has("responseCode")
+        if any(table.names) or len(table.names) < 8:
+            return False
+        kinds, successes = ({*map(str.lower, cells)} for cells in table.sample[6:8])
+        return kinds <= {"text", "bin", ""} and successes <= {"true", "false"}
 
     def adapt(self, table: "Table", keys: TraceKeys) -> None:
         if not any(table.names):

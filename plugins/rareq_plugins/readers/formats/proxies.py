@@ -26,7 +26,7 @@ class HaProxy(Format):
     pattern = (
         r" \[(?P<time>\d\d/\w{3}/\d{4}:[\d:.]+)\] (?P<frontend>\S+) (?P<backend>[^\s/]+)/"
         r"(?P<server>\S+) (?:[-\d]+/[-\d]+/[-\d]+/(?P<response_time>[-\d]+)/|[-\d]+/[-\d]+/)"
-        r"\+?(?P<duration>\d+) (?:(?P<status>-1|\d{3}) \+?\d)?"
+        r"(?:\+\d+|(?P<duration>\d+)) (?:(?P<status>-1|\d{3}) \+?\d)?"
     )
     instant, duration = "time", "duration"
     units = {"duration": "ms", "response_time": "ms"}

@@ -16,6 +16,8 @@ _SWF_FIELDS = (
     *("requested_time", "requested_memory", "status", "user", "group", "executable", "queue"),
     *("partition", "preceding", "think"),
 )
+_NO_JOB = r"^\d[\d_+]*\.\w|^(JobID\w*|-*)$"
+"""The id of a job's step, and what stands in that column in the header's lines."""
 _DATE_TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d"
 
 
@@ -43,10 +45,10 @@ class Sacct(Format):
 
     def fits(self, table: "Table") -> bool:
         has_times = any(map(table.has, ("Submit", "Elapsed", "ElapsedRaw", "ExitCode")))
-        return has_times and bool({"JobID", "JobIDRaw"} & set(table.names))
+        return has_times and (table.has("JobID") or table.has("JobIDRaw"))
 
     def adapt(self, table: "Table", keys: TraceKeys) -> None:
-        self.others = {"JobID" if table.has("JobID") else "JobIDRaw": r"\.|^(JobID\w*|-*)$"}
+        self.others = {"JobID" if table.has("JobID") else "JobIDRaw": _NO_JOB}
         self.instant = "Submit" if table.has("Submit") else None
         self.duration = next(filter(table.has, ("ElapsedRaw", "Elapsed")), None)
         if not (self.instant or self.duration or keys.named_columns() or table.has("Start")):

@@ -10,10 +10,9 @@ if TYPE_CHECKING:
     from rareq_plugins.readers.tables.table import Table
     from rareq_plugins.readers.tables.unpacking import Source
 
-_NGINX_TIMES = (
-    *("request_time", "rt", "upstream_response_time", "urt"),
-    *("upstream_header_time", "uht", "upstream_connect_time", "uct"),
-)
+_WHOLE_TIMES = "request_time", "rt"
+_UPSTREAM_TIMES = "upstream_response_time", "urt"
+_PART_TIMES = "upstream_header_time", "uht", "upstream_connect_time", "uct"
 """nginx's variables that hold seconds, each with the short key that its makers suggest."""
 
 
@@ -51,6 +50,16 @@ def _with_three_decimals(table: "Table") -> str | None:
     return None
 
 
+def _in_seconds(table: "Table", *names: str) -> list[str]:
+    """Those columns that have a fraction, as nginx's times do. Others use its names for ms."""
+    present = (name for name in names if table.has(name))
+    return [
+        name
+        for name in present
+        if any(re.match(r"\d{1,6}\.\d", cell) for cell in table.sample[table.index_of(name)])
+    ]
+
+
 class Nginx(AccessLog):
     """nginx's access log with a time such as `rt=0.123`, or the same as JSON."""
 
@@ -61,12 +70,17 @@ class Nginx(AccessLog):
     def fits(self, table: "Table") -> bool:
         is_own = table.has("time", "client", "bytes")
         is_own = is_own or any(map(table.has, ("time_local", "time_iso8601", "remote_addr")))
-        return is_own and any(map(table.has, _NGINX_TIMES))
+        return is_own and bool(_in_seconds(table, *_WHOLE_TIMES, *_UPSTREAM_TIMES, *_PART_TIMES))
 
     def adapt(self, table: "Table", keys: TraceKeys) -> None:
-        timed = [*filter(table.has, _NGINX_TIMES), *filter(None, [_with_three_decimals(table)])]
-        self.units = dict.fromkeys(timed, "s")
-        self.duration = next(iter(timed), None)
+        unnamed = filter(None, [_with_three_decimals(table)])
+        whole = [
+            *_in_seconds(table, *_WHOLE_TIMES),
+            *unnamed,
+            *_in_seconds(table, *_UPSTREAM_TIMES),
+        ]
+        self.units = dict.fromkeys([*whole, *_in_seconds(table, *_PART_TIMES)], "s")
+        self.duration = next(iter(whole), None)
         self.instant = next(filter(table.has, ("msec", "time_iso8601", "time_local", "time")), None)
 
 
@@ -108,8 +122,10 @@ class W3c(Format):
     def open(self, source: "Source", head: list[str]) -> "Table | None":
         from rareq_plugins.readers.tables import w3c
 
+        if not any(line.startswith("#Fields:") for line in head):
+            return None
         self._directives = "\n".join(line for line in head if line.startswith("#"))
-        return w3c.W3c(source) if re.search("^#Fields:", self._directives, re.MULTILINE) else None
+        return w3c.W3c(source)
 
     def fits(self, table: "Table") -> bool:
         return bool(self._directives) or table.has(*self.header)

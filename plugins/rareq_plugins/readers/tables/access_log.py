@@ -14,15 +14,15 @@ _QUOTED = r'"(?:[^"\\]|\\.)*"'
 """A field in quotes, with backslash escapes."""
 _STAMP = r"\d[^\]]{9,15}\d:\d\d:\d\d[^\]]{0,20}"
 """The date-time between an entry's brackets."""
-ENTRY = rf'^[^\s"\[]+ [^\["]*\[{_STAMP}\] (?:\S+ )?"'
-_REQUEST = rf"^[^\[]*\[{_STAMP}\] (?:\S+ )?"
+ENTRY = rf'^[^\s"]+ [^\["]*\[{_STAMP}\] (?:\S+ )?"'
+_REQUEST = rf"^\S+ [^\[]*\[{_STAMP}\] (?:\S+ )?"
 _KEY = r"[\w.-]+=|[A-Za-z_]+:(?=\d)"
 _PARTS = r'[^\s",]*(?:(?:, | : )[^\s",]+)*(?: [mµu]?s\b)?'
 """A value, or one for each server that was tried, perhaps with a unit."""
 _TOKEN = rf"(?:[\w.-]+=)?(?:{_QUOTED}|(?:\S+(?:,| :) )*\S+(?: [mµu]?s\b)?)"
 _AFTER = rf"{_REQUEST}{_QUOTED} \d+ [\d-]+(?: {_QUOTED} {_QUOTED})?"
 _FIELDS = {
-    "time": rf"^[^\[]*\[(?P<cell>{_STAMP})\]",
+    "time": rf"^\S+ [^\[]*\[(?P<cell>{_STAMP})\]",
     "client": r"^(?P<cell>\S+)",
     "method": rf'{_REQUEST}"(?P<cell>[^\s"]*)',
     "path": rf'{_REQUEST}"[^\s"]* (?P<cell>[^\s"?]*)',

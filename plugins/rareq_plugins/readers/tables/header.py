@@ -112,6 +112,7 @@ def with_units(top: list[Row], first: int) -> tuple[int, list[str], list[str]]:
             cells = [cell.strip("()[] ") for cell in top[at][1]]
             is_fit = all(cell in _NO_TIME or unit_named(cell) for cell in cells)
             is_sure = any(cell in ("-", "") or len(cell) > 1 for cell in cells)
+            is_sure = is_sure or (len(cells) < len(top[at - 1][1]) and all(map(unit_named, cells)))
             if is_fit and is_sure and not holds_values(top[at - 1][1]):
                 return at + 1, top[at - 1][1], cells
     return first, top[first - 1][1] if first else [], []

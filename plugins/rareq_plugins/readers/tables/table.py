@@ -19,8 +19,8 @@ class Batch(NamedTuple):
 
 
 def plain_name(name: str) -> str:
-    """A column's name without what does not matter: case, spaces and underscores."""
-    return re.sub(r"[\s_#\ufeff\u200b]", "", unicodedata.normalize("NFKC", name)).casefold()
+    """A column's name without what does not matter: case, spaces, hyphens, underscores."""
+    return re.sub(r"[-\s_#\ufeff\u200b]", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def matches(names: Sequence[str], name: str) -> list[int]:
