@@ -116,6 +116,11 @@ def test_what_is_unreadable_or_ambiguous_is_refused(tmp_path, content, keys, mes
         read(tmp_path, content, **keys)
 
 
+def test_a_stray_byte_changes_no_digit_and_no_line(tmp_path):
+    rows = b"REQUEST\t\t\xb6\t1711800000000\t1711800007000\tOK\t \n" * 3
+    assert read(tmp_path, rows).expectation() == 7
+
+
 def test_an_option_settles_a_doubt(tmp_path):
     assert read(tmp_path, "s\n1,250\n1,750\n", decimal=",").expectation() == pytest.approx(1.5)
     days = read(tmp_path, "01/02/2026\n02/02/2026\n", instants=True, day_first=True)

@@ -39,7 +39,8 @@ def encoding_of(content: bytes, containing: str = "") -> str:
         return "utf-8"  # which spares most commands the slow import
     import chardet
 
-    found = chardet.detect_all(content, ignore_threshold=True, max_bytes=len(content))
+    eras = ~chardet.EncodingEra.MAINFRAME  # there even digits and line breaks are other bytes
+    found = chardet.detect_all(content, True, encoding_era=eras, max_bytes=len(content))
     names = [own["encoding"].lower() for own in found if own["encoding"]] or ["utf-8"]
     wanted = containing.casefold()
     fitting = (name for name in names if wanted in content.decode(name, "replace").casefold())
