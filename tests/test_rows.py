@@ -86,6 +86,7 @@ def test_calls_that_were_never_served_are_no_quick_ones(table):
     with pytest.raises(rareq.InputError, match=r"'outcome' is HANG .* missing = \"drop\""):
         paired(file)
     np.testing.assert_array_equal(paired(file, missing="drop"), at_each(5, np.nan)[1:])
+    assert len(paired(file, {"where": {"outcome": ["!=HANG"]}})) == 319
     assert paired(file, missing=0).tolist() == at_each(5, 0)[1:]
     assert values(table(**columns, cache=at_each(5, "HIT", ["MISS"] * 400))) == at_each(5, 0)
 

@@ -3,6 +3,7 @@
 import collections
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from rareq_plugins.readers.cells.durations import in_seconds, is_duration, secon
 from rareq_plugins.readers.choice import Choice
 from rareq_plugins.readers.column import Cells, Column, Lines, as_text, row_keys
 from rareq_plugins.readers.keys import SECONDS_IN, TraceKeys
-from rareq_plugins.readers.picking import Picking
+from rareq_plugins.readers.picking import Picking, quoted
 
 _FEWEST = 3
 """Fewer missing values show no pattern."""
@@ -32,6 +33,20 @@ _UNSERVED = re.compile(
     re.IGNORECASE,
 )
 """A status under which a duration of 0 means that the request was never served."""
+
+
+class _Status(NamedTuple):
+    """The values of a column that some rows share."""
+
+    column: str
+    values: list[str]
+
+    @property
+    def words(self) -> str:
+        return " or ".join(value or "blank" for value in self.values)
+
+    def __str__(self) -> str:
+        return f"{self.column!r} is {self.words}"
 
 
 class Missing:
@@ -60,12 +75,12 @@ class Missing:
         status = next(self._statuses_of(np.concatenate(self._row_keys)), None)
         if status or self.count > max(_MANY * self._rows, _FEWEST):
             noun = "instant" if self._keys.instants else "duration"
-            shared = f", and {status[0]} is {status[1]} in those" if status else ""
+            shared = f", and {status} in those" if status else ""
             fill = ". If they timed out, set missing to that time, as in missing = 30; or"
             raise InputError(
                 f"{self.count:,} of its {self._rows:,} rows have no {noun} (first on {self.first})"
                 f'{shared}{". To go on," if self._keys.instants else fill} set missing = "drop" '
-                "to do without them"
+                "to use only the others"
             )
 
     def filled(self, values: Array, column: Column) -> Array:
@@ -89,14 +104,16 @@ class Missing:
         if self._keys.as_is or count <= max(_MANY * len(values), _FEWEST):
             return none
         statuses = self._statuses_of(column.places.keys()[is_zero])
-        if (status := next((own for own in statuses if _UNSERVED.search(own[1])), None)) is None:
+        if (status := next((own for own in statuses if _UNSERVED.search(own.words)), None)) is None:
             return none
         first = column.places.of(int(np.argmax(is_zero)))[1]
         if self._keys.missing is None:
+            tests = ", ".join(quoted(f"!={value}") for value in status.values)
             raise InputError(
                 f"{count:,} of its {len(values):,} durations are 0 (first on {first}), and "
-                f"{status[0]} is {status[1]} in those. If they were never served, set missing = "
-                '"drop" to do without those durations. If they truly took no time, set missing = 0'
+                f"{status} in those. To serve them too, with the others' "
+                'durations, set missing = "drop". To leave those rows out, set where = '
+                f"{{ {quoted(status.column)} = [{tests}] }}. If they took no time, set missing = 0"
             )
         self.count, self.first = self.count + count, self.first or first
         return is_zero
@@ -131,8 +148,8 @@ class Missing:
             return (seconds_in(given) or 0.0) / SECONDS_IN[unit]
         return float(in_seconds(np.array(given), choice.unit if choice.is_bare else None))
 
-    def _statuses_of(self, odd: Array) -> Iterator[tuple[str, str]]:
-        """Each column with its values, in words, that mark nearly all these rows and few others."""
+    def _statuses_of(self, odd: Array) -> Iterator[_Status]:
+        """Each column with its values that mark nearly all these rows and few others."""
         totals: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
         among: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
         for number, choice in enumerate(self._choices, 1):
@@ -141,14 +158,14 @@ class Missing:
             for rows in Picking().rows(choice, statuses) if statuses else ():
                 is_odd = np.isin(row_keys(rows.lines, number), odd)
                 for j in statuses:
-                    label, cells = repr(choice.table.label(j)), as_text(rows.columns[j])
+                    label, cells = str(choice.table.label(j)), as_text(rows.columns[j])
                     if len(totals[label]) <= _MOST_VALUES:
                         totals[label].update(_counted(cells))
                         among[label].update(_counted(cells.filter(is_odd)))
         for label, counts in among.items():
             telling = {v: n for v, n in counts.most_common(4) if 2 * n >= max(totals[label][v], 4)}
             if sum(telling.values()) >= _NEARLY_ALL * len(odd):
-                yield label, " or ".join(value or "blank" for value in telling)
+                yield _Status(label, list(telling))
 
     def remarks(self, then: str) -> list[str]:
         """How many there were. `then` is what was done with those that were not filled in."""

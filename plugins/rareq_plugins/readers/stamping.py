@@ -75,7 +75,9 @@ def at_starts(
     moved = attrs.evolve(stamps, instants=starts[sorting], order=order, ends=stamps.instants)
     gaps = keys.scale * np.diff(moved.instants)
     gaps.flags.writeable = False
-    remark = Notice("trace", f"{trace.name}: a stamp marks an end, so {what} was taken off it.")
+    remark = Notice(
+        "trace", f"{trace.name}: a stamp marks an end, so the duration was taken off it ({what})."
+    )
     return attrs.evolve(trace, values=gaps, notices=(*trace.notices, remark), stamps=moved)
 
 

@@ -42,7 +42,8 @@ def remarks(stamps: Stamps, gaps: Array) -> list[str]:
             "all its instants are the same; were they rounded, or is this the wrong column?"
         )
     if stamps.resolution:
-        return [f"its stamps were spread at random over their tick of {stamps.resolution:g}"]
+        tick = f"{stamps.resolution:g}" + " s" * stamps.in_seconds
+        return [f"its stamps were spread at random over their tick of {tick}"]
     if _MANY_TIES < share < 1:
         return [
             f"{share:.0%} of the gaps are 0, which reads as batches and inflates the buffer. If "
