@@ -22,7 +22,9 @@ STRETCHES = 1, 8, 64, math.inf
 
 
 def model(file, stretch, queue=None, **question):
-    arrivals = {"law": "log", "file": file} | ({"stretch": stretch} if stretch else {})
+    arrivals = {"law": "log", "file": file, "as_is": True} | (
+        {"stretch": stretch} if stretch else {}
+    )
     queues = [{"service": {"law": "paired"}, **(queue or {})}]
     return {
         "model": "network",

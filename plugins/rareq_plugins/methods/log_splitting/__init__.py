@@ -110,8 +110,9 @@ class LogSplitting(rareq.Method):
         learner, found = self._learner(model), []
         if not learner.is_reached:
             message = (
-                "The pilot never reached the event, so the runs have no guide. It is rarer than "
-                f"about 1e{math.ceil(learner.log_bounds[1] / math.log(10))}, and may be impossible."
+                "The pilot never reached the event, so the runs have no guide. It got as far as a "
+                f"chance of about 1e{math.ceil(learner.log_bounds[1] / math.log(10))}. Either its "
+                "time ran out, or the event is rarer than that, and may be impossible."
             )
             found.append(Notice("pilot-missed", message, distrust=True))
         if not learner.warm_up.is_sure:
