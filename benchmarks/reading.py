@@ -11,9 +11,10 @@ from timing import SCRATCH, environment
 
 _TIMED = """
 import re, sys, time
-import rareq_plugins.readers.traces
+import rareq, rareq_plugins.readers.traces
 from pyarrow import csv
 from rareq_plugins.laws.arrivals import Log
+rareq.list_available()
 file, started = sys.argv[1], time.perf_counter()
 {}
 seconds = time.perf_counter() - started
@@ -56,7 +57,7 @@ def _write(file: Path, rows: int, spelling: str | None, unit: str) -> None:
 
 
 def _best(call: str, file: Path) -> tuple[float, float]:
-    """The least seconds and peak megabytes of three fresh processes. Imports are not timed."""
+    """The least seconds and peak megabytes of three fresh processes. Loading plugins is not timed."""
     command = [sys.executable, "-c", _TIMED.format(call), file]
     settings = {"env": environment(), "capture_output": True, "check": True, "timeout": 300}
     turns = [subprocess.run(command, **settings).stdout.split() for _ in range(3)]
@@ -72,7 +73,7 @@ def reading() -> None:
         _write(file, 10**6, spelling, unit)
         small = _best("Log(file)", file)
         _write(file, 10**7, spelling, unit)
-        options = f"csv.ParseOptions({' ' if spelling in _OF_LINES else ','!r})"
+        options = f"csv.ParseOptions(delimiter={' ' if spelling in _OF_LINES else ','!r})"
         theirs = _best(f"csv.read_csv(file, parse_options={options})", file)[0]
         seconds, megabytes = _best("Log(file)", file)
         print(

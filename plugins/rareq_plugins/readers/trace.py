@@ -20,7 +20,11 @@ def spread(instants: Array, tick: float) -> Array:
     """Move each instant at random within its clock tick, and sort them. The seed is fixed."""
     if not tick:
         return instants
-    return np.sort(instants + tick * np.random.default_rng(0).random(len(instants)))
+    moved = np.random.default_rng(0).random(len(instants))
+    moved *= tick  # in place, as a log may be long
+    moved += instants
+    moved.sort()
+    return moved
 
 
 def gaps_between(instants: Array, tick: float) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -34,7 +35,10 @@ def is_missing(cells: pa.Array, further: Collection[str], are_instants: bool) ->
 
 
 def _are_all_stamps(cells: pa.Array) -> bool:
-    """A quick test that spares a long log the search: no cell is short, or of a year 0."""
-    is_long = len(cells) and lengths_of(cells).min() >= len("1700000000")
-    years = (pc.any(pc.starts_with(cells, year)).as_py() for year in ("000", "19"))
-    return bool(is_long) and not any(years)
+    """A quick test that spares a long log the search: no cell is short, or of an old century."""
+    if not len(cells) or lengths_of(cells).min() < len("1700000000"):
+        return False
+    codes = np.frombuffer(cells.buffers()[2], np.uint8)
+    starts = np.frombuffer(cells.buffers()[1], np.int32, len(cells), 4 * cells.offset)
+    firsts = codes[starts].astype(np.uint16) << 8 | codes[starts + 1]
+    return not any((firsts == int.from_bytes(century)).any() for century in (b"00", b"19"))
