@@ -57,7 +57,7 @@ def _write(file: Path, rows: int, spelling: str | None, unit: str) -> None:
 
 
 def _best(call: str, file: Path) -> tuple[float, float]:
-    """The least seconds and peak megabytes of three fresh processes. Loading plugins is not timed."""
+    """The least seconds and peak megabytes of three fresh processes, their plugins loaded."""
     command = [sys.executable, "-c", _TIMED.format(call), file]
     settings = {"env": environment(), "capture_output": True, "check": True, "timeout": 300}
     turns = [subprocess.run(command, **settings).stdout.split() for _ in range(3)]
