@@ -10,7 +10,7 @@ from support import EXAMPLES, ROOT, cli, cli_json
 import rareq
 from rareq_plugins.laws import Empirical, Scipy
 from rareq_plugins.laws.arrivals import Modulated
-from rareq_plugins.laws.hastening import faster
+from rareq_plugins.laws.hastening import at_pace
 
 LOGS = ROOT / "tests" / "logs"
 
@@ -95,4 +95,4 @@ def test_more_traffic_shortens_the_gaps_of_every_kind_of_law():
     laws = [rareq.load_model(table | {"arrivals": own}).arrivals for own in named]
     laws += [Empirical(EXAMPLES / "service_times.csv"), Modulated((1, 3), ((0.9, 0.1), (0.5, 0.5)))]
     for own in [*laws, Scipy("norm", loc=1, truncate=(0.5, 3))]:
-        assert faster(own, 1.25).expectation() == pytest.approx(0.8 * own.expectation(), rel=1e-4)
+        assert at_pace(own, 1.25).expectation() == pytest.approx(0.8 * own.expectation(), rel=1e-4)

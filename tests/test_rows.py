@@ -7,7 +7,7 @@ import pytest
 
 import rareq
 from rareq_plugins.laws import Empirical
-from rareq_plugins.laws.hastening import faster
+from rareq_plugins.laws.hastening import at_pace
 
 TOOK = np.random.default_rng(1).integers(100, 900, 400)
 
@@ -133,7 +133,7 @@ def test_numbers_with_no_unit_are_not_taken_for_seconds(table):
 @pytest.mark.parametrize("name", ["lognormal", "weibull", "pareto"])
 @pytest.mark.parametrize("sd", [0.02, 0.1, 0.15])
 def test_a_law_by_its_mean_and_standard_deviation(name, sd):
-    law = faster(rareq.load_entry("law", name, mean=0.4, sd=2 * sd), 2)
+    law = at_pace(rareq.load_entry("law", name, mean=0.4, sd=2 * sd), 2)
     times = np.geomspace(1e-6, 1e12, 200_000)
     tails = np.exp(law.log_survival(times)) * np.gradient(times)
     assert tails.sum() == pytest.approx(0.2, rel=1e-3)

@@ -10,9 +10,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from rareq.abilities.cautious import Cautious, Hazards
-from rareq.abilities.described import Described, Observed, ReportParts
+from rareq.abilities.described import Described, Designs, Observed, ReportParts
 from rareq.abilities.growable import Growable
-from rareq.abilities.measured import Measured
+from rareq.abilities.measured import HoldOut, Measured, Outlook, TailKind
 from rareq.abilities.reducible import Reducible
 from rareq.abilities.scored import Scored
 from rareq.abilities.sizable import Sizable, Variable
@@ -37,7 +37,8 @@ from rareq.questions.analyzing import analyze
 from rareq.questions.comparing import Comparison, compare
 from rareq.questions.estimating import estimate
 from rareq.questions.listing import list_available
-from rareq.questions.sizing import Sizing, size
+from rareq.questions.sized import Sizing
+from rareq.questions.sizing import size
 from rareq.recipes.method import EFFICIENT_RANK, Method, Solver, option
 from rareq.recipes.model import Model, ModelWithoutLevel
 from rareq.results.curve import Curve
@@ -53,16 +54,82 @@ if TYPE_CHECKING:
 
 __all__ = [
     "EFFICIENT_RANK",
-    "FAILED", "GOAL", "RUNNING", "Analysis", "Array", "Cautious", "ChangeOfMeasure", "Comparison",
-    "Component", "Curve", "Described", "Entry", "Estimator", "Flag", "Growable", "Hazards",
-    "Identity", "ImportanceFunction", "Inapplicable", "InputError", "Interrupted", "Kind",
-    "LaneEstimator", "Law", "MarkovForm", "MarkovTransition", "Measured", "Method", "Model",
-    "ModelWithoutLevel", "Notice", "Observed", "Outgrown", "Path", "Pilot", "Random", "Reducible",
-    "ReportParts", "Result", "Results", "Scored", "Simulation", "Sizable", "Sizing", "Solution",
-    "Solvable", "Solver", "State", "SteadyState", "Tally", "Theoretical", "Transition", "Variable",
-    "analyze", "check_plugin", "compare", "constant", "encoding_of", "entry_names", "estimate",
-    "hookimpl", "list_available", "load_entry", "load_model", "load_result", "new_plugin",
-    "option", "read_text", "save_model", "size", "suggestion", "write_report",
+    "FAILED",
+    "GOAL",
+    "RUNNING",
+    "Analysis",
+    "Array",
+    "Cautious",
+    "ChangeOfMeasure",
+    "Comparison",
+    "Component",
+    "Curve",
+    "Described",
+    "Designs",
+    "Entry",
+    "Estimator",
+    "Flag",
+    "Growable",
+    "Hazards",
+    "HoldOut",
+    "Identity",
+    "ImportanceFunction",
+    "Inapplicable",
+    "InputError",
+    "Interrupted",
+    "Kind",
+    "LaneEstimator",
+    "Law",
+    "MarkovForm",
+    "MarkovTransition",
+    "Measured",
+    "Method",
+    "Model",
+    "ModelWithoutLevel",
+    "Notice",
+    "Observed",
+    "Outgrown",
+    "Outlook",
+    "Path",
+    "Pilot",
+    "Random",
+    "Reducible",
+    "ReportParts",
+    "Result",
+    "Results",
+    "Scored",
+    "Simulation",
+    "Sizable",
+    "Sizing",
+    "Solution",
+    "Solvable",
+    "Solver",
+    "State",
+    "SteadyState",
+    "TailKind",
+    "Tally",
+    "Theoretical",
+    "Transition",
+    "Variable",
+    "analyze",
+    "check_plugin",
+    "compare",
+    "constant",
+    "encoding_of",
+    "entry_names",
+    "estimate",
+    "hookimpl",
+    "list_available",
+    "load_entry",
+    "load_model",
+    "load_result",
+    "new_plugin",
+    "option",
+    "read_text",
+    "save_model",
+    "size",
+    "suggestion",
+    "write_report",
 ]  # fmt: skip
 
 _LATE = {"testing": "testing", "check_plugin": "testing", "write_report": "reporting"}

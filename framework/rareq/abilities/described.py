@@ -30,6 +30,26 @@ class Observed:
     caption: str
 
 
+@attrs.frozen(eq=False)
+class Designs:
+    """A small table of neighbouring designs, whose chances a report sets side by side.
+
+    Attributes:
+        title: The heading above it.
+        head: The first row: what the labels below it mean, and then a label for each column.
+        rows: For each, a label and its models. None stands for one that is overloaded.
+        chance: Gives a model's chance on random numbers that all of them share, or None where that
+            shows too little. Without it, each model is estimated with the same seed.
+        caption: What the cells mean, in whole sentences.
+    """
+
+    title: str
+    head: Sequence[str]
+    rows: Sequence[tuple[str, Sequence[Any]]]
+    chance: Callable[[Any], float | None] | None = None
+    caption: str = ""
+
+
 @attrs.frozen
 class ReportParts:
     """What a model adds to a report.
@@ -40,12 +60,14 @@ class ReportParts:
         variants: The what-ifs. Each is a label, a model or its keys, and which of the model's
             variables it changes, if any.
         variants_title: The heading above the what-ifs.
+        drivers: Paragraphs on what drives the answer.
     """
 
     charts: Sequence[tuple[str, str, Callable[["Figure"], None]]] = ()
     observed: Observed | None = None
     variants: Sequence[tuple[str, Any, str | None]] = ()
     variants_title: str = "What if"
+    drivers: Sequence[str] = ()
 
 
 class Described:
@@ -69,6 +91,10 @@ class Described:
     def report_parts(self) -> ReportParts:
         """Charts and what-ifs for `--report`."""
         return ReportParts()
+
+    def designs(self, seed: int) -> Designs | None:
+        """Its neighbours, for a table in `--report`."""
+        return None
 
     def draw(self, axes: "Axes", seed: int) -> None:
         """Draw the picture of `rareq analyze --plot` on matplotlib axes."""

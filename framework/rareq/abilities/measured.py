@@ -1,10 +1,39 @@
 """The ability to say how far measured data pin the answer down."""
 
-from typing import Any, Self
+import math
+from typing import Any, Literal, Self
 
+import attrs
 import numpy as np
 
 from rareq.running.pilot import Pilot
+
+TailKind = Literal["none", "fitted", "cautious"]
+"""What stands for a sample's largest values: they themselves, or one of two tails."""
+
+
+@attrs.frozen
+class HoldOut:
+    """What the first half of the data would have `advised`, and what the second half `needed`."""
+
+    advised: float
+    needed: float
+    held: bool
+
+
+@attrs.frozen
+class Outlook:
+    """What another period like that of the data may need, of the variable that `size` varies.
+
+    Attributes:
+        value: That need; None if the data cannot tell.
+        reason: Why, in a sentence.
+        hold_out: The same advice, tried on the data themselves.
+    """
+
+    value: float | None
+    reason: str
+    hold_out: HoldOut | None = None
 
 
 class Measured:
@@ -19,6 +48,26 @@ class Measured:
     def resamples(self) -> int:
         """The number of bootstrap resamples behind a range. Give fewer where each takes long."""
         return 400
+
+    def has_open_tails(self) -> bool:
+        """Whether it has samples with tails, and `with_tails` has not settled which are played."""
+        return False
+
+    def with_tails(self, kind: TailKind | None) -> Self:
+        """The model with the same keys that plays these tails. None leaves that open again."""
+        return self
+
+    def tails(self) -> tuple[str, ...]:
+        """Each tail that it plays, in words. While that is open, it plays the fitted ones."""
+        return ()
+
+    def tails_matter_under(self) -> float:
+        """The log of the chance above which those tails cannot move the answer."""
+        return -math.inf
+
+    def next_period(self, name: str, log_probability: float) -> Outlook | None:
+        """What the next period may need of this variable; None if the data have no periods."""
+        return None
 
     def data_figures(self) -> dict[str, Any]:
         """Figures that need no estimate. Of one that is a dict, the entry `text` is printed."""

@@ -10,11 +10,13 @@ from rareq.abilities._owner import Owner
 from rareq.errors import Notice
 
 MAX_LEVEL = 1_000_000
+_DIGITS = 4
+"""The significant digits of a value of headroom."""
 
 
 @attrs.frozen
 class Variable:
-    """What `size` varies. The probability must fall as it grows.
+    """What `size` varies. The probability must fall as it grows, unless it `is_headroom`.
 
     Attributes:
         at: Gives the model at a value.
@@ -29,6 +31,8 @@ class Variable:
         noun: What a sentence calls the variable; by default, its name.
         near: Values within this share of each other take the same reading of the model's data.
         ruled_out: The remark for an answer that rests on the `floor`, given the value below it.
+        is_headroom: The probability rises with it, so the largest safe value is sought. Then `step`
+            is the log of the ratio between two values, and the data rule out any over the `floor`.
     """
 
     at: Callable[[Any], Any]
@@ -42,6 +46,29 @@ class Variable:
     noun: str = ""
     near: float = 0.09
     ruled_out: Callable[[float], Notice] | None = None
+    is_headroom: bool = False
+
+    def value(self, number: float) -> float:
+        """The values are numbered from 1, in the order in which the probability falls."""
+        if self.is_headroom:
+            return float(f"{self.most * math.exp((1 - number) * self.step):.{_DIGITS}g}")
+        value = self.least + (number - 1) * self.step
+        return value if isinstance(value, int) else float(f"{value:.12g}")
+
+    def number(self, value: float) -> float:
+        """The inverse of `value`."""
+        if self.is_headroom:
+            return 1 + math.log(self.most / value) / self.step
+        return 1 + (value - self.least) / self.step
+
+    @property
+    def count(self) -> int:
+        """The number of the safest value."""
+        return round(self.number(self.least if self.is_headroom else self.most))
+
+    def safer(self, one: float, other: float) -> float:
+        """The one of two values at which the probability is lower."""
+        return min(one, other) if self.is_headroom else max(one, other)
 
 
 class Sizable:

@@ -9,6 +9,7 @@ import rareq
 from rareq.cli import options, output
 from rareq.cli.describing import Given
 from rareq.cli.flags import ModelCommand
+from rareq.cli.gate import Gate
 from rareq.host.loading import ANY_LEVEL, lacks_level, load_to_vary
 from rareq.results import words
 from rareq.scaffold import KINDS
@@ -55,6 +56,7 @@ def _ask(
 @click.option("--checkpoint", metavar="FILE", help="Save progress here, and resume from it.")
 @options.plot
 @click.option("--target", metavar="P", help="A probability to mark on the plot.")
+@click.option("--require", metavar="P", help="Exit with 0 only if the chance is surely at most P.")
 @options.destination("--output", "Save the result, as JSON or CSV.")
 @options.report
 @options.common
@@ -63,6 +65,8 @@ def _estimate(level: list[int] | None, as_json: bool, **settings: Any) -> int:
     target = settings.pop("target")
     if target is not None and words.log10_of(target) and settings["plot"] is None:
         raise rareq.InputError("--target marks a plot, so it needs --plot; or use `rareq size`")
+    required = settings.pop("require")
+    gate = None if required is None else Gate.of(required)
     given = Given.taken_from(settings)
     model = given.load(level[0] if level else None)
     levels: Any = level or [None]
@@ -80,13 +84,13 @@ def _estimate(level: list[int] | None, as_json: bool, **settings: Any) -> int:
         model = model.at_level(max(level)) if level else model
         files.write_model(model)
         files.write_report(model, results, settings)
-    return status
+    return status or (gate.status(results) if gate else 0)
 
 
 @group.command("size", cls=ModelCommand)
 @options.model
 @click.option("--target", metavar="P", required=True, help="The probability to stay under.")
-@click.option("--vary", metavar="NAME", help="The level, or what else the model offers.")
+@click.option("--vary", metavar="NAME", help="Such as level, deadline, servers or traffic.")
 @click.option(
     "--level", type=options.whole_number, metavar="N", help="If something else is varied."
 )

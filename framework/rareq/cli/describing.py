@@ -9,7 +9,7 @@ from rareq.cli.flags import Flags
 from rareq.cli.outputs import Outputs
 from rareq.files import names_in
 from rareq.host import migrating
-from rareq.host.loading import ModelLike, lacks_level
+from rareq.host.loading import Amended, ModelLike, lacks_level
 from rareq.host.schema import plain
 
 
@@ -27,12 +27,12 @@ class Given:
         flags = Flags.taken_from(settings)
         if file is None:
             return cls(flags.model(migrating.is_needed(outputs.checkpoint)), outputs)
-        flags.refuse_beside_file()
+        keys = flags.beside_file()
         if outputs.save:
             raise rareq.InputError(
                 "give a model file or --save, not both; --save writes the model of the flags"
             )
-        return cls(file, outputs)
+        return cls(Amended(file, keys), outputs)
 
     def check_level(self, level: int | None) -> None:
         """Raise if the model needs a level, and neither it nor `--level` gives one."""
@@ -46,6 +46,6 @@ class Given:
 
     def checked(self, model: rareq.Model) -> rareq.Model:
         """The model, once it is sure that no output would lose one of its files, or any other."""
-        own = [self.source] if isinstance(self.source, str) else []
+        own = [self.source.file] if isinstance(self.source, Amended) else []
         self.outputs.check([*own, *names_in(plain(model))])
         return model

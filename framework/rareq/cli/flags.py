@@ -88,19 +88,21 @@ class Flags:
         values = {name: settings.pop(name) for name in names}
         return cls({name: value for name, value in values.items() if value not in (None, ())})
 
-    def refuse_beside_file(self) -> None:
-        """Raise if any flag was given, since the model comes from a file.
+    def beside_file(self) -> dict[str, object]:
+        """The keys that the flags set in a model file. Any other flag is refused.
 
         The file may also be the second match of a pattern that the shell expanded, so the message
         may suggest quotes.
         """
-        if self.given:
+        flags = (pair for own in shorthands.installed().values() for pair in own.flags.items())
+        keys = {name for name, flag in flags if flag.is_key}
+        if others := [name for name in self.given if name not in keys]:
             required = {name for own in shorthands.installed().values() for name in own.required}
             remedy = "set that in the file"
             if required & set(self.given):
                 remedy = "put a pattern such as 'access.log*' in quotes"
-            flag = _spelt(next(iter(self.given)))
-            raise InputError(f"give a model file or {flag}, not both; {remedy}")
+            raise InputError(f"give a model file or {_spelt(others[0])}, not both; {remedy}")
+        return self.given
 
     def model(self, is_first_version: bool) -> dict[str, Any]:
         """The model's keys. For a checkpoint of version 1, newer flags take their old values."""

@@ -74,6 +74,7 @@ class Flag:
             may be given several times.
         earlier: If the flag is newer than checkpoints of version 1, the value that they meant.
         stands_for: The keys of a model file that it sets. An error that advises one names the flag.
+        is_key: It sets the model's key of its own name, and so may also go with a model file.
     """
 
     help: str
@@ -81,6 +82,7 @@ class Flag:
     type: type = str
     earlier: object = ...
     stands_for: tuple[str, ...] = ()
+    is_key: bool = False
 
 
 SHORTHAND = Kind("shorthand")

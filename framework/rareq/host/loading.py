@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from rareq.abilities import default_of
 from rareq.errors import InputError
 from rareq.files import read_text
@@ -20,7 +22,17 @@ NO_REASON = "it gives no reason"
 MAX_MODEL_BYTES = 50_000_000
 ANY_LEVEL = 100
 """For `analyze`, where a dict gives no level."""
-ModelLike = Model | Mapping[str, Any] | str | os.PathLike[str]
+
+
+@attrs.frozen
+class Amended:
+    """A model `file`, with these `keys` in place of its own."""
+
+    file: str
+    keys: Mapping[str, Any]
+
+
+ModelLike = Model | Mapping[str, Any] | str | os.PathLike[str] | Amended
 _Change = Callable[[dict[str, Any]], dict[str, Any]]
 
 
@@ -67,6 +79,8 @@ def lacks_level(source: ModelLike) -> bool:
 
 def load_changed(source: object, change: _Change) -> Model:
     """A model from a file or a dict, once `change` has been applied to its keys."""
+    if isinstance(source, Amended):
+        return load_changed(source.file, lambda table: change({**table, **source.keys}))
     if isinstance(source, Mapping):
         return _from_table(dict(source), Path.cwd(), change)
     if not isinstance(source, str | os.PathLike):

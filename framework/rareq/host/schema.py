@@ -142,6 +142,7 @@ def plain(
     """`value` as JSON data, without what is at its default.
 
     `file` names a path, `seen` gains each object met, and `keys` stands in for `arguments_of`.
+    An object that a model made from another, which it `stands_for`, is written as that other.
     """
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -155,6 +156,7 @@ def plain(
         return [plain(item, file, seen, keys) for item in value]
     if isinstance(value, Mapping):
         return {str(key): plain(item, file, seen, keys) for key, item in value.items()}
+    value = getattr(value, "stands_for", None) or value
     if seen is not None:
         seen.append(value)
     origin = registry().origin(value)

@@ -47,8 +47,16 @@ class Answering:
     """Tries a method's candidates on one model, until one of them is trusted."""
 
     def __init__(
-        self, model: Model, method: Method, request: Request, started: float, asked: dict[str, Any]
+        self,
+        model: Model,
+        method: Method,
+        request: Request,
+        started: float,
+        asked: dict[str, Any],
+        label: str = "",
     ) -> None:
+        """In a checkpoint, the names of its jobs begin with `label`."""
+        self._label = label
         self._asked, self._model = model, form_for(method, model)[0]
         self._chosen = self._method = method  # the second is the candidate at work
         self._request, self._started, self._settings = request, started, asked
@@ -67,7 +75,8 @@ class Answering:
             return self._report(judging.judge(judging.Sample("time")))
 
     def _answer(self, form: Model, deadline: Deadline) -> Result:
-        self._name = f"level {form.level}" + f", enlarged {self._starts}" * bool(self._starts)
+        self._name = f"{self._label}level {form.level}"
+        self._name += f", enlarged {self._starts}" * bool(self._starts)
         self._starts += 1
         self._model = within(deadline, lambda: self._reading(form, deadline))
         if self._model is not form:

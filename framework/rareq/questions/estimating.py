@@ -17,7 +17,9 @@ from rareq.host.loading import ModelLike, load_method, name_of
 from rareq.host.provenance import digest_of, loaded_plugins, plugins_of, setting_of
 from rareq.host.schema import plain
 from rareq.questions.answering import Answering
+from rareq.questions.tailing import Tailing
 from rareq.recipes.method import Method, Solver, form_for
+from rareq.recipes.model import Model
 from rareq.results.result import Interrupted, Result, Results
 from rareq.running import clock, threads
 from rareq.running.checkpoint import Checkpoint, Purpose
@@ -30,6 +32,8 @@ DEFAULT_ERROR = 0.01
 DEFAULT_SECONDS = 60.0
 """The time limit for each level, so that a question that is too hard still gets a reply."""
 MAX_WORKERS = 1024
+_ROUGH_ERROR = 0.1
+"""The relative error of the chance under a cautious tail."""
 
 
 @overload
@@ -103,13 +107,26 @@ def estimate(  # type: ignore[misc]
         request = Request(error, runs, seed, replicated, workers, saved, cluster, progress)
         deadline, results = clock.Deadline(max_seconds), Results()
         for done, each in enumerate(models):
-            task = Answering(each, chosen, request, started, asked)
+            task = _task(each, chosen, request, started, asked)
             try:
                 results.append(task.run(deadline.part(1 / (len(models) - done))))
             except KeyboardInterrupt:
                 raise Interrupted([*results, task.so_far()]) from None
             started = time.perf_counter()
     return results if isinstance(level, Iterable) else results[0]
+
+
+def _task(
+    model: Model, method: Method, request: Request, started: float, asked: dict[str, Any]
+) -> Answering | Tailing:
+    def answering(own: Model, label: str = "") -> Answering:
+        return Answering(own, method, request, started, asked, label)
+
+    def roughly(own: Model) -> Answering:
+        rough = Request(_ROUGH_ERROR, None, request.seed, False, request.workers, Checkpoint())
+        return Answering(own, load_method("auto"), rough, started, asked)
+
+    return Tailing(model, answering, roughly) if model.has_open_tails() else answering(model)
 
 
 def as_asked(method: Method, settings: Mapping[str, object]) -> dict[str, Any]:

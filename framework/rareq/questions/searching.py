@@ -82,16 +82,12 @@ class Search:
 
     def value(self, level: int) -> float:
         """The value with this number."""
-        value = self._variable.least + (level - 1) * self._variable.step
-        return value if isinstance(value, int) else float(f"{value:.12g}")
-
-    def _number(self, value: float) -> float:
-        return 1 + (value - self._variable.least) / self._variable.step
+        return self._variable.value(level)
 
     def run(self, error: float) -> int:
         """The number at which the estimates, trusted or not, cross the target."""
         guess = self._variable.guess
-        start = max(self._number(guess), 1e-9) if guess and math.isfinite(guess) else None
+        start = max(self._variable.number(guess), 1e-9) if guess and math.isfinite(guess) else None
         self._slope = -self._target / start if start else None
         level = self._within_limit(start - 1e-9 if start else 4)
         is_expensive = self._variable.effort < math.inf and error <= _SEARCH_ERROR
@@ -173,7 +169,11 @@ class Search:
 
     @property
     def _floor(self) -> int:
-        return 1 if self._variable.floor is None else round(self._number(self._variable.floor))
+        return (
+            1
+            if self._variable.floor is None
+            else round(self._variable.number(self._variable.floor))
+        )
 
     def _explain_floor(self, low: int) -> None:
         if low and low not in self.tried and self._variable.ruled_out is not None:
@@ -245,7 +245,7 @@ class Search:
         own = min(error, result.relative_error or error) if result.runs else 0.0
         self._errors[level] = _STEERING if is_steering else own
         crossing = curves.crossing(result, self._target) if self._has_curves else None
-        self._hint = None if crossing is None else math.ceil(self._number(crossing) - 1e-6)
+        self._hint = None if crossing is None else math.ceil(self._variable.number(crossing) - 1e-6)
         if self._hint is not None and (result.trusted or is_steering):
             self._read_off(result, level, max(self._hint, self._floor))
 
@@ -323,12 +323,12 @@ class Search:
         return math.ceil(inside) if guess < math.inf else (low + high) // 2
 
     def _within_limit(self, level: float, low: int = 0) -> int:
-        most = self._variable.most
-        if low >= (highest := round(self._number(most))):
+        if low >= (highest := self._variable.count):
             chance = words.scientific(self.tried[low].log10_probability)
             message = (
-                f"the target cannot be met by varying {self._name}: at the limit of {most:,} the "
-                f"chance is still {chance}. Something else in the model must change."
+                f"the target cannot be met by varying {self._name}: at the limit of "
+                f"{self.value(highest):,} the chance is still {chance}. Something else in the "
+                "model must change."
             )
             raise InputError(" ".join([message, *self.tried[low]._remarks()]))
         return max(1, math.ceil(min(level, highest)))

@@ -10,7 +10,7 @@ from rareq.host import provenance
 from rareq.host.loading import ModelLike
 from rareq.host.saving import as_toml
 from rareq.questions.comparing import Comparison
-from rareq.questions.sizing import Sizing
+from rareq.questions.sized import Sizing
 from rareq.reporting import repeating
 from rareq.reporting.further import Further
 from rareq.reporting.subject import Subject
@@ -53,6 +53,8 @@ def write_report(
     pictures = list(parts.charts)
     if subject.vary:
         pictures.insert(0, charts.curve(subject, further.curve(), parts.observed))
+    what_ifs = further.what_ifs(parts.variants)
+    designs = subject.advised.designs(subject.result.seed)
     names = files.names_in(subject.result.model)
 
     def shown(text: str) -> str:
@@ -69,7 +71,10 @@ def write_report(
         subject=subject,
         charts=[charts.rendered(number, *own) for number, own in enumerate(pictures)],
         what_ifs_title=parts.variants_title,
-        what_ifs=further.what_ifs(parts.variants),
+        what_ifs=what_ifs,
+        drivers=parts.drivers,
+        designs=designs,
+        design_rows=further.designs(designs) if designs else [],
         model=as_toml(subject.model, files.for_others, is_shown=True).split("\n"),
         command=command or repeating.made_up(subject),
         versions=provenance.versions(),

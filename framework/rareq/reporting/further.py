@@ -7,13 +7,16 @@ from typing import Any
 
 import attrs
 
+from rareq.abilities.described import Designs
 from rareq.errors import InputError, OutOfTime
 from rareq.host.loading import ModelLike
 from rareq.questions import curves
 from rareq.questions.estimating import estimate
-from rareq.questions.sizing import Sizing, searched
+from rareq.questions.seeking import Seeking
+from rareq.questions.sized import Sizing
 from rareq.recipes.model import Model
 from rareq.reporting.subject import Subject, chance_in_words
+from rareq.results import words
 from rareq.results.finding import LN10
 from rareq.results.result import Result
 from rareq.running.clock import Deadline
@@ -30,10 +33,19 @@ _SIZE_SECONDS = 60.0
 """The time limit for a what-if's search, which takes several estimates."""
 _SHARES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.15)
 """Where the curve has its points, as shares of the way from the least value to the answer."""
+_HEADROOM_RANGE = math.log(3)
+"""A curve against headroom begins at no more than three times the answer."""
+_WIDEST_DECADES = 2.0
+"""A point whose interval spans more decades says nothing."""
 _SHARE_OF_REST = 0.3
 """Under a time limit, an estimate gets at most this share of the time that is left."""
 _LEAST_SECONDS = 0.05
 """With less time than this, an estimate is not begun."""
+_DESIGN_ERROR = 0.1
+"""The relative error of a cell in the table of designs, which shows two digits."""
+_DESIGN_SECONDS = 2.0
+"""The time limit for such a cell, of which there are up to sixteen."""
+_LEFT_OUT = "–"
 _DOUBT = ", not to be trusted"
 
 
@@ -57,16 +69,25 @@ class Further:
         log = min(subject.result.log10_probability or -6.0, -1.0) * LN10
         variable = subject.reading.variable(subject.vary, log)
         is_expensive = variable.effort < math.inf and not self._has_curves
-        least = min(variable.guess or 0, subject.value) if is_expensive else variable.least
-        steps = (subject.value - least) / variable.step
-        counts = {round(share * steps) for share in ((0.5,) if is_expensive else _SHARES)}
-        for count in sorted(counts | (set() if is_expensive else {round(steps) + 1})):
-            value = round(least + count * variable.step, 12)
-            is_new = min(abs(value - other) for other in points) > 0.05 * steps * variable.step
-            if is_new and value <= variable.most:
+        answer = variable.number(subject.value)
+        first = min(variable.number(variable.guess or subject.value), answer) if is_expensive else 1
+        if variable.is_headroom and not is_expensive:
+            first = max(answer - _HEADROOM_RANGE / variable.step, 1)
+        numbers = {
+            round(first + share * (answer - first))
+            for share in ((0.5,) if is_expensive else _SHARES)
+        }
+        for number in sorted(numbers | (set() if is_expensive else {round(answer) + 1})):
+            nearest = min(abs(number - variable.number(other)) for other in points)
+            if nearest > 0.05 * (answer - first) and number <= variable.count:
+                value = variable.value(number)
                 with contextlib.suppress(InputError):
                     points |= self._point(value, variable.at(value))
-        return points
+        return {
+            value: result
+            for value, result in points.items()
+            if value == subject.value or _says_something(result)
+        }
 
     @property
     def _has_curves(self) -> bool:
@@ -85,15 +106,40 @@ class Further:
     def what_ifs(self, variants: Sequence[tuple[str, ModelLike, str | None]]) -> list[list[str]]:
         """The rows of a table, with its head; none if the model has no variants."""
         subject, sizing = self.subject, self.subject.sizing
+        if sizing is not None and sizing.cannot_tell:
+            return []
         where = f" with {subject.vary} = {subject.value}" if subject.vary else ""
         rows = [["What if", f"Chance{where}"]]
         rows.append(["As it is", _chance(subject.result)])
         if sizing is not None:
-            rows[0].append(f"Smallest {subject.noun}")
+            rows[0].append(f"{sizing.extreme.capitalize()} {subject.noun}, with no margin")
             rows[1].append(_value(sizing))
         for label, model, changed in variants:
             rows.append([label, *self._cells(model, changed)])
         return rows if variants else []
+
+    def designs(self, designs: Designs) -> list[list[str]]:
+        """The rows of their table, with its head. A row with no chance in it is left out."""
+        rows = [
+            [label, *(self._design(designs, own) for own in each)] for label, each in designs.rows
+        ]
+        telling = [row for row in rows if set(row[1:]) != {_LEFT_OUT}]
+        return [list(designs.head), *telling] if telling else []
+
+    def _design(self, designs: Designs, model: Model | None) -> str:
+        if model is None:
+            return "overload"
+        with contextlib.suppress(InputError, OutOfTime):
+            settings = self._within(_DESIGN_ERROR, _DESIGN_SECONDS)
+            if designs.chance is None:
+                result = estimate(model, level=None, **settings)
+                log10 = result.log10_probability if result.trusted else None
+            else:
+                chance = designs.chance(model)
+                log10 = math.log10(chance) if chance else None
+            if log10 is not None:
+                return words.scientific(log10, 2)
+        return _LEFT_OUT
 
     def _chance_of(self, model: ModelLike) -> str:
         try:
@@ -110,19 +156,21 @@ class Further:
             return [self._chance_of(model), ""]
         try:
             settings = self._within(_WHAT_IF_ERROR, _SIZE_SECONDS)
-            own = {key: settings.pop(key) for key in ("relative_error", "max_seconds", "seed")}
-            other, _ = searched(
-                model,
-                sizing.log10_target,
-                sizing.vary,
-                **own,
-                settings=settings,
-                start=sizing.shown_value,
+            error = settings.pop("relative_error")
+            own = {key: settings.pop(key) for key in ("max_seconds", "seed")}
+            seeking = Seeking.of(
+                model, sizing.vary, log10_target=sizing.log10_target, settings=settings, **own
             )
+            other = seeking.search(error, seeking.deadline, sizing.shown_value)
         except (InputError, OutOfTime):
             return [self._chance_of(model), "no answer"]
         result = dict(zip(other.values, other.results, strict=True)).get(sizing.shown_value)
         return [_chance(result) if result else self._chance_of(model), _value(other)]
+
+
+def _says_something(result: Result) -> bool:
+    low, high = result.interval
+    return result.log10_probability is not None and low is not None and high - low < _WIDEST_DECADES
 
 
 def _chance(result: Result) -> str:

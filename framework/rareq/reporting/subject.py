@@ -10,7 +10,7 @@ import attrs
 from rareq.errors import InputError, Notice
 from rareq.host.loading import ModelLike, load_model
 from rareq.questions.comparing import Comparison
-from rareq.questions.sizing import Sizing
+from rareq.questions.sized import Sizing
 from rareq.recipes.model import Model
 from rareq.results import words
 from rareq.results.finding import LN10
@@ -68,7 +68,17 @@ class Subject:
     @functools.cached_property
     def reading(self) -> Model:
         """The model for further estimates: with its data read as they were for the answer."""
-        return self.model.as_read(self.result.figures)
+        return self._as_read(self.model)
+
+    @property
+    def advised(self) -> Model:
+        """The same at the recommended value, if there is one."""
+        return self._as_read((self.sizing and self.sizing.advised) or self.model)
+
+    def _as_read(self, model: Model) -> Model:
+        figures = self.result.figures
+        kind = self.sizing.tail if self.sizing else figures.get("tail", {}).get("played")
+        return model.with_tails(kind or "fitted").as_read(figures)
 
     @property
     def vary(self) -> str:
@@ -131,13 +141,22 @@ class Subject:
         return f"{self.result.question}: {chance_in_words(self.result)}."
 
     def details(self) -> list[str]:
-        """What follows the headline."""
+        """The estimate behind the headline, and what the figures say."""
         if self.sizing is None:
             return self.result._remarks()
         doubtful = f"Doubtful estimates cross the target at {self.value}."
         is_seen = self.result.log10_probability is not None
-        spread = [doubtful] * is_seen if self.sizing.value is None else self.sizing._range_lines()
-        return [self._estimate(), *spread, *self.result._remarks()]
+        spread = [doubtful] * (
+            is_seen and self.sizing.value is None and not self.sizing.cannot_tell
+        )
+        estimate = self._estimate()
+        if self.vary != self.model.variables()[0]:  # the question names only the first
+            estimate = f"With {self.vary} = {self.value}, the {estimate[:1].lower()}{estimate[1:]}"
+        return [estimate, *spread, *self.result._remarks()]
+
+    def reasons(self) -> list[str]:
+        """Why a size is recommended, or why none is."""
+        return self.sizing.reasons() if self.sizing else []
 
     def table(self) -> list[list[str]]:
         """All the results, if there are several levels or methods."""

@@ -32,8 +32,8 @@ class Request:
     replicated: bool
     workers: int
     checkpoint: Checkpoint
-    cluster: Cluster | None
-    report: Callable[[Tally], None] | None
+    cluster: Cluster | None = None
+    report: Callable[[Tally], None] | None = None
 
     def pilot(self, stream: tuple[int, ...], deadline: Deadline) -> Pilot:
         """A pilot whose effort suits the precision."""

@@ -1,21 +1,19 @@
-"""The empirical distribution of a measured sample, with an optional fitted tail."""
+"""The empirical law of a measured sample, whose largest values stand for a fitted tail."""
 
+import copy
 import math
-from typing import Literal
+from typing import Self
 
 import attrs
 import numpy as np
 
-from rareq import Law, Notice, option
-from rareq_plugins.laws import tails
+from rareq import Law, Notice, TailKind, option
 from rareq_plugins.laws.named import BuiltIn
-from rareq_plugins.laws.sampler import Sampler
+from rareq_plugins.laws.tails import TAIL_KEY, Sample, TailKey
 from rareq_plugins.readers.keys import TraceKeys
 
 _LAGS = 10
 """The lags over which autocorrelation is averaged, to show a weak dependence that lasts."""
-_DROPPED_LARGEST = 3
-"""The values that `without_largest` drops: few, so that only an answer that rests on them moves."""
 _MIN_CORRELATION = 0.05
 """A weaker rank correlation gives no warning, though a long sample may make it significant."""
 _STANDARD_ERRORS = 3.0
@@ -31,24 +29,36 @@ class Empirical(TraceKeys, BuiltIn):
     """
 
     independent: bool = option(False, "take the values as independent, whatever their order shows")
-    tail: Literal["pareto"] | None = option(None, "fit a law to the largest values, and go beyond")
-    _fit: str = attrs.field(init=False, default="", repr=False, eq=False)
+    tail: TailKey = attrs.field(default=None, metadata=TAIL_KEY)
+    sample: Sample = attrs.field(init=False, repr=False, eq=False)
+    tail_kind: TailKind | None = attrs.field(init=False, default=None, repr=False)
+    """The tail that is played, once a question has settled that."""
     _notices: tuple[Notice, ...] = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         from rareq_plugins.readers.traces import read_trace
 
         self.trace = read_trace(self)
-        self._notices = (*self.trace.notices, *self._dependence())
-        if self.tail is None:
-            self._sampler = Sampler.of_sample(self.trace.values)
-        else:
-            self._sampler, self._fit = tails.with_pareto_tail(self.trace.values)
-            message = (
-                f"{self.trace.name} has {self._fit}. The error bar leaves out the fit's own error, "
-                "which can be many times the estimate. `rareq size` gives a range that covers it."
-            )
-            self._notices += (Notice("fitted-tail", message),)
+        self._take_sample()
+        remarks = self.sample.notices(self.trace.name)
+        self._notices = (*self.trace.notices, *self._dependence(), *remarks)
+
+    def _take_sample(self) -> None:
+        self.sample = Sample.of(self.trace.values, self.tail or ("none" if self.instants else None))
+        self._sampler = self.sample.sampler(self.tail_kind)
+
+    def with_tail(self, kind: TailKind | None) -> Self:
+        """A copy that plays this tail. Its keys stay as they are."""
+        law = copy.copy(self)
+        law.tail_kind, law._sampler = kind, self.sample.sampler(kind)
+        return law
+
+    def scaled(self, factor: float) -> Self:
+        """A copy with every value multiplied by `factor`. The file is not read again."""
+        law = copy.copy(self)
+        law.trace = self.trace.scaled(factor)
+        law._take_sample()
+        return law
 
     def _dependence(self) -> list[Notice]:
         """A warning if the sample is autocorrelated, at lag 1 or on average over `_LAGS` lags.
@@ -90,18 +100,14 @@ class Empirical(TraceKeys, BuiltIn):
 
     def describe(self) -> str:
         noun = "gaps" if self.instants else "values"
-        fit = f", with {self._fit}" if self._fit else ""
-        return f"{len(self.trace.values):,} measured {noun} from {self.trace.described()}{fit}"
-
-    def without_largest(self) -> tuple[str, Law] | None:
-        """The file's name and the law without its largest values, if an unfitted tail is heavy."""
-        if self.tail is not None or not tails.looks_heavy(self.trace.values):
-            return None
-        return self.trace.name, Sampler.of_sample(np.sort(self.trace.values)[:-_DROPPED_LARGEST])
+        tail = self.sample.words(self.tail_kind)
+        return f"{len(self.trace.values):,} measured {noun} from {self.trace.described()}{tail}"
 
     def notices(self) -> list[Notice]:
         return list(self._notices)
 
     def resample(self, generator: np.random.Generator) -> Law:
-        values = generator.choice(self.trace.values, len(self.trace.values))
-        return tails.with_pareto_tail(values, True)[0] if self.tail else Sampler.of_sample(values)
+        sample = self.sample
+        if sample.tail(self.tail_kind) is None:
+            sample = attrs.evolve(sample, key="none")
+        return sample.resampled(generator).sampler(self.tail_kind)

@@ -42,7 +42,7 @@ class Scipy(BuiltIn):
     def __init__(
         self, name: str, *, truncate: tuple[Number, ...] | None = None, **keywords: Number
     ) -> None:
-        self.name = name
+        self.name, self.stands_for, self.pace = name, None, 1.0
         self.keywords = {key: _as_data(own) for key, own in keywords.items()}
         self.truncate = None if truncate is None else tuple(map(_as_data, truncate))
         numbers = {key: float(value) for key, value in keywords.items()}

@@ -1,14 +1,13 @@
 """A law that is one of several, picked at random: the way to write a rare stall."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import attrs
 import numpy as np
 
 from rareq import Array, InputError, Law, Notice, Random, constant, option
-from rareq_plugins.laws.empirical import Empirical
 from rareq_plugins.laws.mixed import of_one_type
 from rareq_plugins.laws.named import log_probabilities, refuse_override
 from rareq_plugins.laws.sampler import Parts, Sampler
@@ -99,6 +98,12 @@ class Mixture(Law):
         logs = log_probabilities(self.probabilities, "laws", len(laws))
         return mixed(logs, [law.tilted(0.0) for law in laws])
 
+    def with_each(self, change: Callable[[Law], Law]) -> "Mixture":
+        """The mixture with `change` applied to each of its laws; itself, if none changes."""
+        parts = tuple(map(change, self.laws))
+        is_same = all(new is old for new, old in zip(parts, self.laws, strict=True))
+        return self if is_same else attrs.evolve(self, laws=parts)
+
     def draw(self, tilt: float, random: Random) -> float:
         return self._whole.draw(tilt, random)
 
@@ -124,16 +129,6 @@ class Mixture(Law):
             f"{p:.9g} of {law.describe()} with mean {law.expectation():.4g}" for p, law in pairs
         )
         return f"a mixture ({'; '.join(parts)})"
-
-    def without_largest(self) -> tuple[str, Law] | None:
-        """Drop the largest values of the first sample in the mixture whose tail looks heavy.
-
-        Returns that file's name and the changed mixture, or None if there is no such sample.
-        """
-        for at, law in enumerate(self.laws):
-            if isinstance(law, Empirical | Mixture) and (found := law.without_largest()):
-                return found[0], self._of([*self.laws[:at], found[1], *self.laws[at + 1 :]])
-        return None
 
     def notices(self) -> list[Notice]:
         return [notice for law in self.laws for notice in law.notices()]

@@ -1,6 +1,7 @@
 """The laws that a model file gives by their parameters."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -29,6 +30,9 @@ class BuiltIn(Law):
     """A law that leaves all its work to a `Sampler`."""
 
     _sampler: Sampler = attrs.field(init=False, repr=False, eq=False)
+    stands_for: Any = attrs.field(init=False, default=None, repr=False, eq=False)
+    """The law as it was written, if `traffic` has sped it up to this `pace`."""
+    pace: float = attrs.field(init=False, default=1.0, repr=False)
 
     def __init_subclass__(cls) -> None:
         refuse_override(cls, BuiltIn, "draw", "rareq.Law")

@@ -119,9 +119,7 @@ class Sampler(Drawing):
         if len(distinct) <= MAX_SAMPLE_CELLS:
             return cls.of_cells(distinct, 0.0, 0.0, np.log(counts))
         atoms = constant(np.repeat(distinct, counts))
-        by_value = np.searchsorted(atoms, np.linspace(atoms[0], atoms[-1], MAX_SAMPLE_CELLS // 2))
-        by_rank = np.linspace(0, len(atoms), MAX_SAMPLE_CELLS // 2).astype(int)
-        starts = constant(np.union1d(by_value, by_rank), np.int64)
+        starts = constant(group_starts(atoms), np.int64)
         low, high = atoms[starts[:-1]], atoms[starts[1:] - 1]
         sampler = cls.of_cells(low, high - low, 0.0, np.log(np.diff(starts)))
         return attrs.evolve(sampler, atoms=atoms, starts=starts)
@@ -240,6 +238,13 @@ class Sampler(Drawing):
             later = np.append(np.logaddexp.accumulate(cells[::-1, LOG_MASS])[-2::-1], -math.inf)
             own = (np.searchsorted(low, values, "right") - 1).clip(0)
             return np.logaddexp(log_above(cells[own].T, values), later[own])
+
+
+def group_starts(ordered: Array) -> Array:
+    """Cuts sorted values into groups that are both narrow and small. The last cut is their end."""
+    count = MAX_SAMPLE_CELLS // 2
+    by_value = np.searchsorted(ordered, np.linspace(ordered[0], ordered[-1], count))
+    return np.union1d(by_value, np.linspace(0, len(ordered), count).astype(int))
 
 
 def is_discrete(law: Law) -> bool:

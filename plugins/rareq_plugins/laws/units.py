@@ -70,9 +70,7 @@ def in_one_unit(laws: Sequence[Any], has_other_times: bool, time_unit: TimeUnit)
 def _replaced(law: Any, change: Callable[[TraceKeys], TraceKeys]) -> Any:
     """The law with `change` applied to each trace in it; the same object if none changes."""
     if isinstance(law, Mixture):
-        parts = tuple(_replaced(part, change) for part in law.laws)
-        is_same = all(new is old for new, old in zip(parts, law.laws, strict=True))
-        return law if is_same else attrs.evolve(law, laws=parts)
+        return law.with_each(lambda part: _replaced(part, change))
     return change(law) if isinstance(law, TraceKeys) else law
 
 

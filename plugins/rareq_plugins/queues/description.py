@@ -13,14 +13,19 @@ import attrs
 
 import rareq
 from rareq import InputError, Law
-from rareq_plugins.laws import units
+from rareq_plugins.laws import measured, units
 from rareq_plugins.laws.arrivals import ArrivalProcess
+from rareq_plugins.laws.hastening import at_pace
 from rareq_plugins.queues import features, parts
 from rareq_plugins.queues.parts.metric import Wording
 from rareq_plugins.queues.room import whole_room
 from rareq_plugins.queues.station import Station, laws_of, names_of, with_laws
 
 T = TypeVar("T")
+TRAFFIC = {"help": "multiplies the rate of every stream of arrivals from outside"}
+"""The metadata of a model's key `traffic`."""
+TRAFFIC_RANGE = 1e-6, 1e6
+"""The least and the most `traffic`."""
 
 
 @attrs.frozen(slots=False)
@@ -47,6 +52,7 @@ class Description(
         time_unit: units.TimeUnit
         deadline: float | None
         count_lost: bool
+        traffic: float
 
     @property
     @abc.abstractmethod
@@ -124,6 +130,32 @@ class Description(
         object.__setattr__(self, "queues", tuple(with_laws(queue, laws) for queue in self.queues))
         return any(new is not old for new, old in zip(settled, before, strict=True))
 
+    def _settle_streams(self) -> None:
+        """Speed up the arrivals by `traffic`. Measured gaps and patience get no tail by default."""
+        if not self.traffic > 0:
+            raise InputError(
+                f"traffic is {self.traffic:g}, and must be above 0; 1.3 means 30% more arrivals"
+            )
+        if not TRAFFIC_RANGE[0] <= self.traffic <= TRAFFIC_RANGE[1]:
+            raise InputError(f"traffic is {self.traffic:g}, and must be from 1e-6 to 1e6")
+
+        def stream(law: Any) -> Any:
+            return measured.playing(at_pace(law, self.traffic), "none")
+
+        def settled(queue: Any) -> Any:
+            arrivals, patience = getattr(queue, "arrivals", None), getattr(queue, "patience", None)
+            laws = {
+                "arrivals": arrivals and stream(arrivals),
+                "patience": measured.playing(patience, "none"),
+            }
+            changes = {
+                key: law for key, law in laws.items() if law is not getattr(queue, key, None)
+            }
+            return attrs.evolve(queue, **changes) if changes else queue
+
+        object.__setattr__(self, "arrivals", stream(self.arrivals))
+        object.__setattr__(self, "queues", tuple(map(settled, self.queues)))
+
     def _check_count(self, most: int) -> None:
         if not 1 <= (count := len(self.queues)) <= most:
             raise InputError(f"queues has {count} entries, and must have from 1 to {most}")
@@ -186,9 +218,13 @@ class Description(
     def changed(self, **changes: Any) -> Self:
         """The model with other keys. Unless they are its laws, it has the same `shared` store."""
         model = attrs.evolve(self, **changes)
-        if not {"arrivals", "queues"} & set(changes):
+        if not {"arrivals", "queues", "traffic"} & set(changes):
             vars(model)["_shared"] = self.shared
         return model
+
+    def at_traffic(self, traffic: float) -> Self:
+        """The model with so many times the arrivals that its laws were written with."""
+        return self.changed(traffic=traffic)
 
     def at_level(self, level: int) -> Self:
         return self.changed(level=level)
@@ -198,6 +234,8 @@ class Description(
     def describe(self) -> list[str]:
         gap = self.arrivals.expectation()
         lines = [f"Arrivals: {self.arrivals.describe()}, mean gap {gap:.4g}"]
+        if self.traffic != 1:
+            lines[0] += f" at {self.traffic:g} times the given traffic"
         for j, (station, load) in enumerate(zip(self.stations, self.loads, strict=True)):
             facts = ", ".join([*station.facts(), f"load {load:.3g}"])
             lines.append(f"Queue {self.names[j]}: {facts}{self._onward_text(j)}")

@@ -10,15 +10,14 @@ import numpy as np
 
 import rareq
 from rareq import Law, Notice
-from rareq_plugins.laws import Empirical, ties
+from rareq_plugins.laws import Empirical, measured, ties
 from rareq_plugins.laws.arrivals import ArrivalProcess, Log
 from rareq_plugins.laws.mixture import unmixed
-from rareq_plugins.queues import report
+from rareq_plugins.queues import beyond_sample, report
 from rareq_plugins.queues.description import Description
 from rareq_plugins.queues.evidence.record import Record
 from rareq_plugins.queues.readings import Reading, likeliest
 from rareq_plugins.queues.station import laws_of, with_laws
-from rareq_plugins.queues.theory import stalls
 
 _FEWEST_RESAMPLES = 40
 """With fewer, the ends of a 95% range would be the two most extreme resamples."""
@@ -96,12 +95,31 @@ class Measurements(Description):
             return None
         if arrivals is None or not 0 < arrivals.expectation() < math.inf:
             arrivals = self.arrivals
-        # A resample may be unstable, which is an answer here, so the checks are left out.
+        # A resample may be unstable, which is an answer here. So the checks are left out.
+        # Its arrivals are already sped up.
+        changes = {"arrivals": arrivals, "queues": tuple(queues), "traffic": 1.0}
         model = object.__new__(type(self))
-        keys = attrs.asdict(self, recurse=False) | {"arrivals": arrivals, "queues": tuple(queues)}
-        for name, value in keys.items():
+        for name, value in (attrs.asdict(self, recurse=False) | changes).items():
             object.__setattr__(model, name, value)
         return model
+
+    def has_open_tails(self) -> bool:
+        samples = (own for law in self.services for _, own in measured.with_tails(law))
+        return any(law.tail_kind is None for law in samples)
+
+    def with_tails(self, kind: rareq.TailKind | None) -> Self:
+        services = [measured.playing(law, kind) for law in self.services]
+        if all(new is old for new, old in zip(services, self.services, strict=True)):
+            return self
+        pairs = zip(self.queues, services, strict=True)
+        return self.changed(queues=tuple(attrs.evolve(own, service=law) for own, law in pairs))
+
+    def tails(self) -> tuple[str, ...]:
+        samples = (own for law in self.services for _, own in measured.with_tails(law))
+        return tuple(tail.describe() for law in samples if (tail := law.sample.tail(law.tail_kind)))
+
+    def tails_matter_under(self) -> float:
+        return beyond_sample.log_floor(self)
 
     def report_parts(self) -> rareq.ReportParts:
         busiest = int(np.argmax(self.loads)) if self.watched is None else self.watched
@@ -113,13 +131,7 @@ class Measurements(Description):
             found += self._log_notices(self._record)
         found += super().notices()
         found += ties.unresolved(self._relevant_laws)
-        if self.hazards().unstable is None:
-            found += self.derived(_short_samples)
         return [*dict.fromkeys(found), *self.shared.get(_UNDECIDED, ())]
-
-
-def _short_samples(model: Measurements) -> list[Notice]:
-    return stalls.short_samples(model.services, model._rarity)
 
 
 def _count_of_values(laws: Iterable[Law | ArrivalProcess]) -> int:
@@ -129,5 +141,5 @@ def _count_of_values(laws: Iterable[Law | ArrivalProcess]) -> int:
         if isinstance(law, Log):
             count += _VALUES_FOR_A_ROW * len(law.trace.values)
         elif isinstance(law, Empirical):
-            count += len(law.trace.values) + (_VALUES_FOR_A_FIT if law.tail is not None else 0)
+            count += len(law.trace.values) + _VALUES_FOR_A_FIT * (law.sample.tails is not None)
     return count

@@ -10,7 +10,7 @@ import numpy as np
 
 import rareq
 from rareq import Law
-from rareq_plugins.laws.hastening import faster
+from rareq_plugins.queues import drivers
 from rareq_plugins.queues.description import Description
 from rareq_plugins.queues.evidence.record import Record
 from rareq_plugins.queues.evidence.replays import Timeline
@@ -29,8 +29,6 @@ _MOST_TAILS = 6
 """The chart of the tails shows only this many, the longest, so that it stays legible."""
 _LOG_LOWEST_SHARE = math.log(1e-6)
 """That chart follows each tail down to this log chance, which is one in a million."""
-_TIME_UNITS = (("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
-"""The units of a time axis, each with its seconds, from the longest down."""
 _CROSSES_CAPTION = (
     "A cross is the share of the log's arrivals that reach the level when it is played in its own "
     "order. The log cannot show anything rarer than its last cross."
@@ -49,9 +47,8 @@ def parts_of(model: Description, record: Record | None, busiest: int) -> rareq.R
     charts += _tail_charts(names, model.services)
     table = {"model": "network"} | _keys(model) | {"queues": list(map(_keys, model.queues))}
     where = f" at queue {names[busiest]}" * (len(names) > 1)
-    variants: list[tuple[str, _Table, str | None]] = []
-    if more := _with_more_traffic(table):
-        variants.append((f"{_TRAFFIC_FACTOR - 1:.0%} more traffic", more, None))
+    more = table | {"traffic": _TRAFFIC_FACTOR * model.traffic}
+    variants = [(f"{_TRAFFIC_FACTOR - 1:.0%} more traffic", more, "traffic")]
     if model.stations[busiest].capacity == model.stations[busiest].servers:
         where += ", with a place in the room"
     variants.append((f"One more server{where}", _with_a_server(table, busiest), "servers"))
@@ -60,22 +57,14 @@ def parts_of(model: Description, record: Record | None, busiest: int) -> rareq.R
         if record
         else None
     )
-    return rareq.ReportParts(charts, observed, variants, "With more traffic, or one more server")
+    title = "With more traffic, or one more server"
+    return rareq.ReportParts(charts, observed, variants, title, drivers.of(model, record, busiest))
 
 
 def _keys(instance: attrs.AttrsInstance) -> _Table:
     """The keys that would build this model or queue again, without those that are unset."""
     keys = attrs.asdict(instance, recurse=False, filter=lambda field, _: field.init)
     return {key: value for key, value in keys.items() if value is not None}
-
-
-def _with_more_traffic(table: _Table) -> _Table | None:
-    """The model with every arrival stream sped up; None if one of them cannot be."""
-    top, *queues = found = [
-        own | {"arrivals": faster(own["arrivals"], _TRAFFIC_FACTOR)} if "arrivals" in own else own
-        for own in (table, *table["queues"])
-    ]
-    return top | {"queues": queues} if all(own.get("arrivals", True) for own in found) else None
 
 
 def _with_a_server(table: _Table, at: int) -> _Table:
@@ -90,10 +79,13 @@ def _with_a_server(table: _Table, at: int) -> _Table:
 def _timeline_chart(timeline: Timeline) -> _Chart:
     """The chart of the log's arrival rate over time, above that of the number in the system."""
     edges, span = timeline.edges, timeline.edges[-1]
-    name, unit = next((pair for pair in _TIME_UNITS if span >= 3 * pair[1]), _TIME_UNITS[-1])
+    name, unit = next(
+        (pair for pair in drivers.TIME_UNITS if span >= 3 * pair[1]), drivers.TIME_UNITS[-1]
+    )
     mean_gap = span / timeline.counts.sum()
     per, each = next(
-        (pair for pair in _TIME_UNITS[::-1] if pair[1] >= mean_gap / 3), _TIME_UNITS[0]
+        (pair for pair in drivers.TIME_UNITS[::-1] if pair[1] >= mean_gap / 3),
+        drivers.TIME_UNITS[0],
     )
     if not timeline.in_seconds:
         name, unit, per, each = "time", 1, "units", 1

@@ -46,6 +46,8 @@ class Log(TraceKeys, ArrivalProcess):
         None, "the mean number of arrivals between jumps; by default the worst is found"
     )
     instants: bool = option(True, "always true: the column holds times of arrival")
+    pace: float = attrs.field(init=False, default=1.0, repr=False)
+    """How many times as fast as in the file the arrivals come, by the model's `traffic`."""
     _ring: Ring = attrs.field(init=False, repr=False, eq=False)
     _as_stamped: Trace = attrs.field(init=False, repr=False, eq=False)
     _start_error: str = attrs.field(init=False, default="", repr=False, eq=False)
@@ -128,11 +130,12 @@ class Log(TraceKeys, ArrivalProcess):
         log._ring = Ring(self.trace.values, 1 / stretch)
         return log
 
-    def hastened(self, factor: float) -> Self:
-        """A copy with every interarrival time divided by `factor`. The file is not read again."""
-        log = copy.copy(self)
-        log.scale = self.scale / factor
-        log.trace, log._as_stamped = (t.scaled(1 / factor) for t in (self.trace, self._as_stamped))
+    def at_pace(self, pace: float) -> Self:
+        """The log with the file's interarrival times divided by `pace`. It is not read again."""
+        if pace == self.pace:
+            return self
+        log, factor = copy.copy(self), self.pace / pace
+        log.pace, log.trace = pace, self.trace.scaled(factor)
         log._ring = Ring(log.trace.values, 1 / self.length)
         return log
 

@@ -3,6 +3,7 @@
 import abc
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -96,6 +97,9 @@ class Modulated(Phased):
     switching: tuple[tuple[float, ...], ...] = option(
         help="row i: the chance of each phase after an arrival in phase i"
     )
+    stands_for: Any = attrs.field(init=False, default=None, repr=False, eq=False)
+    """The law as it was written, if `traffic` has sped it up to this `pace`."""
+    pace: float = attrs.field(init=False, default=1.0, repr=False)
 
     def phases(self) -> tuple[Sequence[Law], ArrayLike]:
         laws = [Exponential(positive("an entry of rates", rate)) for rate in self.rates]

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 import rareq
-from rareq import Array, InputError, Law, Notice, Random, constant, option
+from rareq import Array, InputError, Law, Notice, Random, TailKind, constant, option
 from rareq_plugins.laws import units
 from rareq_plugins.laws.arrivals.checking import Check
 from rareq_plugins.laws.arrivals.log import Log
@@ -16,6 +16,7 @@ from rareq_plugins.laws.arrivals.process import ArrivalProcess
 from rareq_plugins.laws.arrivals.ring import Ring
 from rareq_plugins.laws.named import positive
 from rareq_plugins.laws.sampler import Sampler
+from rareq_plugins.laws.tails import TAIL_KEY, Sample, TailKey
 from rareq_plugins.readers.keys import Missing, Names, Unit
 from rareq_plugins.readers.trace import MAX_TIME, Stamps
 
@@ -35,20 +36,22 @@ class _PairedRows:
     Attributes:
         stamps: The log's instants, to which the durations belong.
         durations: One for each arrival after the first; NaN where its row has none.
-        sampler: The empirical distribution of the known durations.
+        sample: The known durations.
         mean: The mean duration.
         account: What was read, in words.
         notices: Warnings from the reading.
         unit: The unit of the durations before `scale`, if it is known.
+        under_threshold: The durations without those of a tail, by its threshold.
     """
 
     stamps: Stamps
     durations: Array
-    sampler: Sampler
+    sample: Sample
     mean: float
     account: str
     notices: tuple[Notice, ...]
     unit: str | None
+    under_threshold: dict[float, Array] = attrs.field(factory=dict, init=False)
 
     def __deepcopy__(self, _: object) -> Self:
         return self
@@ -67,6 +70,9 @@ class Paired(Law):
     scale: float = option(1.0, "multiplies every duration")
     where: dict[str, Any] | None = option(None, "other rows draw their durations from these")
     missing: Missing = option(None, '"drop" to draw a missing duration, or the one to fill in')
+    tail: TailKey = attrs.field(default=None, kw_only=True, metadata=TAIL_KEY)
+    tail_kind: TailKind | None = attrs.field(init=False, default=None, repr=False)
+    """The tail that is played, once a question has settled that."""
     _rows: _PairedRows | None = attrs.field(init=False, default=None, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -116,10 +122,10 @@ class Paired(Law):
         law._rows = _PairedRows(
             stamps=stamps,
             durations=constant(durations),
-            sampler=Sampler.of_sample(known),
+            sample=(sample := Sample.of(known, self.tail)),
             mean=float(known.mean()),
             account=found.account,
-            notices=found.notices,
+            notices=(*found.notices, *sample.notices(log.trace.name)),
             unit="s" if found.in_seconds else found.shown,
         )
         return law
@@ -127,9 +133,15 @@ class Paired(Law):
     def at_rows(self, rows: Array) -> Self:
         """A copy of the law for a resampled log, which is made of these rows."""
         law = copy.copy(self)
-        durations = constant(self.durations[rows])
+        durations = constant(self.measured[rows])
         mean = float(np.nan_to_num(durations, nan=self._own.mean).mean())
         law._rows = attrs.evolve(self._own, durations=durations, mean=mean)
+        return law
+
+    def with_tail(self, kind: TailKind | None) -> Self:
+        """A copy that plays this tail. Its keys stay as they are."""
+        law = copy.copy(self)
+        law.tail_kind = kind
         return law
 
     @property
@@ -149,32 +161,64 @@ class Paired(Law):
         return self._rows
 
     @property
-    def durations(self) -> Array:
-        """The duration of the request that ends each interarrival time; NaN if it must be drawn."""
+    def sample(self) -> Sample:
+        """The known durations, with their tails."""
+        return self._own.sample
+
+    @property
+    def _sampler(self) -> Sampler:
+        return self.sample.sampler(self.tail_kind)
+
+    @property
+    def measured(self) -> Array:
+        """The duration of the request that ends each interarrival time; NaN if it has none."""
         return self._own.durations
 
+    @property
+    def durations(self) -> Array:
+        """The same, with NaN also for those that stand for the tail. Each NaN is drawn."""
+        if (tail := self.sample.tail(self.tail_kind)) is None:
+            return self.measured
+        if tail.threshold not in (kept := self._own.under_threshold):
+            is_kept = self.measured <= tail.threshold
+            kept[tail.threshold] = constant(np.where(is_kept, self.measured, np.nan))
+        return kept[tail.threshold]
+
+    def drawn(self, strangers: float = 0.0) -> Sampler:
+        """The law of the durations that are drawn, if each row comes with so many `strangers`.
+
+        A stranger is a customer from another stream. It draws from all durations, as a row with
+        none does. Their draws and those of the tail are pooled, which keeps the law of the whole.
+        """
+        if (tail := self.sample.tail(self.tail_kind)) is None:
+            return self._sampler
+        unknown = np.isnan(self.measured).mean() + strangers
+        return self.sample.mixed(tail, float(unknown / (1 + strangers)))
+
     def draw(self, tilt: float, random: Random) -> float:
-        return self._own.sampler.draw(tilt, random)
+        return self._sampler.draw(tilt, random)
 
     def log_mgf(self, tilt: float) -> float:
-        return self._own.sampler.log_mgf(tilt)
+        return self._sampler.log_mgf(tilt)
 
     def expectation(self) -> float:
-        return self._own.mean
+        has_own_mean = self.tail == "pareto"
+        return self._sampler.expectation() if has_own_mean else self._own.mean
 
     def support(self) -> tuple[float, float]:
-        return self._own.sampler.support()
+        return self._sampler.support()
 
     def log_survival(self, values: Array) -> Array:
-        return self._own.sampler.log_survival(values)
+        return self._sampler.log_survival(values)
 
     def tilted(self, tilt: float) -> Law:
-        return self._own.sampler.tilted(tilt)
+        return self._sampler.tilted(tilt)
 
     def describe(self) -> str:
-        drawn = int(np.count_nonzero(np.isnan(self.durations)))
+        drawn = int(np.count_nonzero(np.isnan(self.measured)))
         rest = f", and for {drawn:,} rows one drawn from the others" if drawn else ""
-        return f"each request's own duration ({self._own.account}){rest}"
+        tail = self.sample.words(self.tail_kind)
+        return f"each request's own duration ({self._own.account}){rest}{tail}"
 
     def notices(self) -> list[Notice]:
         return list(self._own.notices)
@@ -206,6 +250,8 @@ def pair_up(
         return arrivals, list(services)
     from rareq_plugins.readers.rows import StampsNeedUnit
 
+    arrivals = arrivals.at_pace(1.0)  # durations are taken off the stamps as they were written
+    assert arrivals.trace.stamps is not None
     elapsed = arrivals.elapsed or (arrivals.trace.stamps.origin.elapsed or {}).get("column")
     unit = next(filter(None, (law.unit_of(elapsed) for law in paired)), None)
     try:

@@ -36,7 +36,7 @@ def report(model: Logged) -> Analysis:
     names, busiest = model.names, _busiest(model)
     lines = [
         f"Queue {name}: traffic {traffic:.4g} in a unit of time, load {load:.3g}"
-        for name, traffic, load in zip(names, model.traffic, model.loads, strict=True)
+        for name, traffic, load in zip(names, model.inflows, model.loads, strict=True)
     ]
     is_approximate = any(map(model.is_approximate, range(len(names))))
     if is_approximate:
@@ -47,7 +47,7 @@ def report(model: Logged) -> Analysis:
     lines.append(f"Bottleneck by load: {', '.join(f'queue {names[j - 1]}' for j in busiest)}")
     figures: dict[str, Any] = {
         "queues": names,
-        "traffic": model.traffic.tolist(),
+        "traffic": model.inflows.tolist(),
         "traffic_is_approximate": is_approximate,
         "loads": list(model.loads),
         "load_bottlenecks": busiest,

@@ -6,10 +6,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareq import Array, Law, Random, constant
+from rareq import Array, Law, constant
 from rareq_plugins.laws.arrivals import ArrivalProcess
 from rareq_plugins.laws.arrivals.ring import Ring
 from rareq_plugins.laws.cells import log_sum
+from rareq_plugins.laws.hastening import Scaled
 from rareq_plugins.models.network.birth_death import BirthDeath
 from rareq_plugins.models.network.keys import Keys
 from rareq_plugins.models.network.overflow_routes import Route
@@ -66,7 +67,7 @@ def _log_chance(model: Keys, j: int, by_loss: bool) -> float:
     if j not in model.relevant or (is_wait and j != model.watched):
         return -math.inf
     chain, deadline = model.derived(guide, j), model.deadline or 0.0
-    share = math.log(max(model.traffic[j] / model.outside.sum(), 1e-300))
+    share = math.log(max(model.inflows[j] / model.outside.sum(), 1e-300))
     if (memory := memory_of(model)) and not chain.impatience:
         beyond = chain.room if by_loss else model.filling(j)
         if is_timed:
@@ -162,30 +163,11 @@ def distance(model: Keys) -> float:
     )
 
 
-@attrs.define
-class _Scaled(Law):
-    law: Law
-    factor: float
-
-    def draw(self, tilt: float, random: Random) -> float:
-        return self.factor * self.law.draw(self.factor * tilt, random)
-
-    def log_mgf(self, tilt: float) -> float:
-        return self.law.log_mgf(self.factor * tilt)
-
-    def expectation(self) -> float:
-        return self.factor * self.law.expectation()
-
-    def support(self) -> tuple[float, float]:
-        low, high = self.law.support()
-        return self.factor * low, self.factor * high
-
-
 def as_single_servers(model: Keys) -> list[Law]:
     """For each queue that matters, one server that the main arrivals alone would load as much."""
     gap = model.arrivals.expectation()
-    factors = model.traffic * gap / [queue.servers for queue in model.queues]
-    return [_Scaled(model.queues[j].service, float(factors[j])) for j in model.relevant]
+    factors = model.inflows * gap / [queue.servers for queue in model.queues]
+    return [Scaled(model.queues[j].service, 1 / max(factors[j], 1e-300)) for j in model.relevant]
 
 
 def memory_of(model: Keys) -> Memory | None:

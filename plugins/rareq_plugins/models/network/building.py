@@ -231,7 +231,19 @@ class Buildable(Keys):
 
     def source_laws(self) -> list[Law]:
         """The law of each source that is a time. A service stands in for an unused one."""
-        return list(self._sources.laws)
+        laws: list[Any] = list(self._sources.laws)
+        for j in self.paired:
+            laws[j + 1] = laws[j + 1].drawn(self._strangers_at(j))
+        return laws
+
+    def _strangers_at(self, queue: int) -> float:
+        """The visits to a queue by customers of other streams, for each by one of the main one."""
+        visits = np.linalg.inv(np.eye(len(self.queues)) - self.routing)[:, queue]
+        own = visits[0] / self.arrivals.expectation()
+        others = sum(
+            visits[j] / q.arrivals.expectation() for j, q in enumerate(self.queues) if q.arrivals
+        )
+        return float(others / max(own, 1e-9 * others, 1e-300))
 
     def transition(self) -> Engine:
         fields = self.engine_fields(self.derived(record_supply.count))
@@ -311,7 +323,7 @@ class Buildable(Keys):
         """Exposure counts arrivals from outside, so this turns time or visits into a share."""
         total = float(self.outside.sum())
         if self.metric.times_one_queue:
-            return total / float(self.traffic[self.watched])
+            return total / float(self.inflows[self.watched])
         return total if self.metric.is_time_average else 1.0
 
     @property
@@ -378,7 +390,7 @@ def _scales(model: Keys, pools: tuple[int, ...]) -> Array:
     rows = []
     for j, queue in enumerate(model.queues):
         mean, deviation = model.chain(j).moments() if j in model.relevant else (1e18, 0.0)
-        inflow = min(model.traffic[j] / queue.servers, 1 / max(queue.service.expectation(), 1e-300))
+        inflow = min(model.inflows[j] / queue.servers, 1 / max(queue.service.expectation(), 1e-300))
         speed = queue.servers if j in pools else 1  # that of each clock
         residual = approximations.residual(queue.service)
         rows.append((mean, 1 / (deviation + 0.5), inflow * speed, residual / speed))

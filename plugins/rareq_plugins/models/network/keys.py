@@ -13,6 +13,7 @@ from rareq_plugins.laws.arrivals import ArrivalProcess
 from rareq_plugins.laws.arrivals.paired import pair_up
 from rareq_plugins.models.network.best_routing import least_loads
 from rareq_plugins.models.network.traffic import Traffic
+from rareq_plugins.queues.description import TRAFFIC
 from rareq_plugins.queues.parts import METRICS, Metric, metric_of
 from rareq_plugins.queues.station import MAX_SERVERS, Station, check_time
 
@@ -64,6 +65,7 @@ class Keys(_LevelIsOptional):
         },
     )
     time_unit: units.TimeUnit = attrs.field(default=None, kw_only=True, metadata=units.TIME_UNIT)
+    traffic: float = attrs.field(default=1.0, kw_only=True, metadata=TRAFFIC)
 
     @classmethod
     def takes_level(cls, keys: Mapping[str, Any]) -> bool:
@@ -76,6 +78,7 @@ class Keys(_LevelIsOptional):
         self._pair_up()
         if self._settle_units():
             self._pair_up()
+        self._settle_streams()
         check_time("arrivals", self.arrivals)  # type: ignore[arg-type]
         self._check_question()
         self._check_start(MAX_START)
@@ -130,8 +133,8 @@ class Keys(_LevelIsOptional):
             elif load >= limit and not self.is_lossy(j):
                 queue = self.queues[j]
                 raise InputError(
-                    f"queue {self.names[j]} is unstable: its load is {load:.3g} (traffic "
-                    f"{self.traffic[j]:.3g}, mean service {queue.service.expectation():.3g}, "
+                    f"queue {self.names[j]} is unstable: its load is {load:.3g} (arrival rate "
+                    f"{self.inflows[j]:.3g}, mean service {queue.service.expectation():.3g}, "
                     f"servers {queue.servers}), and must be under 1. Add servers, or give it a "
                     "capacity or a patience"
                 )

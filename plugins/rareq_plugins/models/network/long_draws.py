@@ -54,7 +54,8 @@ def doubts(model: Keys, log_probability: float) -> list[Notice]:
         return [Notice("rare-stalls", message, distrust=True)]
     for j in model.relevant:
         law = model.queues[j].service
-        if isinstance(law, Paired) or not law.expectation() > 0:
+        is_as_logged = isinstance(law, Paired) and law.sample.tail(law.tail_kind) is None
+        if is_as_logged or not law.expectation() > 0:
             continue
         if log_probability + _NEGLIGIBLE >= _LOG_SEEN:
             return []
@@ -93,8 +94,8 @@ def _rare_turn(model: Keys, log_probability: float) -> str | None:
     for j in model.relevant:
         queue, name = model.queues[j], model.names[j]
         turns = {f"A route from queue {name}": ways[j][ways[j] > 0].min()}
-        if model.traffic[j]:
-            turns[f"A visit to queue {name}"] = model.traffic[j] / model.outside.sum()
+        if model.inflows[j]:
+            turns[f"A visit to queue {name}"] = model.inflows[j] / model.outside.sum()
         if queue.arrivals is not None:
             share = model.arrivals.expectation() / queue.arrivals.expectation()
             turns[f"An arrival of queue {name}'s own stream"] = share

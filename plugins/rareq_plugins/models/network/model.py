@@ -16,6 +16,7 @@ from rareq_plugins.models import tandem
 from rareq_plugins.models.network import (
     analysis,
     approximations,
+    designs,
     formulas,
     long_draws,
     markov,
@@ -88,6 +89,7 @@ class Network(Logged, Sizing):
                 watch,
                 self.residuals,
                 time_unit=self.time_unit,
+                traffic=self.traffic,
             )
         except rareq.InputError:  # it is too long, or it never empties
             return None
@@ -228,6 +230,9 @@ class Network(Logged, Sizing):
         plain = self._tandem.analyze()
         loads = own.lines[: len(self.queues)]
         return rareq.Analysis(own.figures | plain.figures, [*loads, *plain.lines])
+
+    def designs(self, seed: int) -> rareq.Designs:
+        return designs.around(self, seed)
 
     def draw(self, axes: "Axes", seed: int) -> None:
         analysis.draw(self, axes)

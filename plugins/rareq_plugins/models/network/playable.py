@@ -119,7 +119,7 @@ def _horizon(model: Keys, j: int) -> float:
     if model.metric.has_deadline:
         return _BEYOND_DEADLINE * (model.deadline or 0.0) + residual
     count = min(model.filling(j), model.room(j), model.level)
-    return count / float(model.traffic[j]) + residual
+    return count / float(model.inflows[j]) + residual
 
 
 class _Gauge(NamedTuple):
@@ -136,7 +136,7 @@ def _gauges(model: Keys) -> list[_Gauge]:
     The event can come from a few long services or from many short ones, and a long line also from a
     burst. No one number shows all of these.
     """
-    queue, rate, whole = model.queues[0], float(model.traffic[0]), _horizon(model, 0)
+    queue, rate, whole = model.queues[0], float(model.inflows[0]), _horizon(model, 0)
     residual = approximations.residual(queue.service)
     giving_up = [_Gauge(3 * residual), _Gauge(residual), _Gauge(residual / 4)]
     if not model.metric.has_deadline:
@@ -174,7 +174,7 @@ def _one_queue(model: Buildable, ring: Ring, spare: int, outcomes: Outcomes) -> 
         outcomes=outcomes,
         gaps=ring.gaps,
         durations=service.durations if isinstance(service, Paired) else constant([]),
-        service=service.tilted(0.0),
+        service=service.drawn() if isinstance(service, Paired) else service.tilted(0.0),
         patience=(queue.patience or service).tilted(0.0),
         is_impatient=queue.patience is not None,
         servers=queue.servers,
@@ -241,7 +241,7 @@ def _network(model: Buildable, ring: Ring, spare: int, outcomes: Outcomes) -> di
 def _load(model: Buildable, durations: Array, columns: Array) -> load.NetworkLoad:
     count = len(model.queues)
     rows = [
-        (q.servers, q.service.expectation(), model.traffic[j], _horizon(model, j), q.size)
+        (q.servers, q.service.expectation(), model.inflows[j], _horizon(model, j), q.size)
         for j, q in enumerate(model.queues)
     ]
     ranked = sorted(model.relevant, key=lambda j: (j != model.watched, -model.loads[j]))

@@ -60,7 +60,7 @@ def _for_rows(model: Keys) -> float:
         work = np.nan_to_num(getattr(queue.service, "durations", mean), nan=mean)
         walk = np.cumsum(work / queue.servers - model.logged_gaps)
         longest = (walk - np.minimum.accumulate(walk)).max() + (model.deadline or 0.0)
-        count = queue.servers + longest * max(model.traffic[j], queue.servers / (mean or math.inf))
+        count = queue.servers + longest * max(model.inflows[j], queue.servers / (mean or math.inf))
         most = min(model.room(j), model.filling(j) if model.metric.is_cycle else math.inf)
         piled += min(_PILED * count + _HEAVY_RECORDS / _PILED, most)
     return piled + 2 * (model.level or 0) / max(model.sizes)
@@ -104,7 +104,7 @@ class _Stall:
 
     @classmethod
     def of(cls, model: Keys, j: int) -> "_Stall":
-        law, inflow, load = model.queues[j].service, float(model.traffic[j]), model.loads[j]
+        law, inflow, load = model.queues[j].service, float(model.inflows[j]), model.loads[j]
         goal = _goal(model, j)
         covered = (2 * goal + _HEAVY_RECORDS) / inflow
         if not is_heavy(law):

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -19,6 +19,7 @@ from rareq_plugins.queues.playback import Outcomes, Playback, Replay, replay, st
 from rareq_plugins.queues.playback.noting import NOTED
 from rareq_plugins.queues.station import Station
 
+M = TypeVar("M", bound=Buildable)
 _ROWS_AT_ONCE = 1_000_000
 """Replays with random draws are repeated until they have about so many rows in all."""
 _MOST_PLAYS = 101
@@ -43,28 +44,35 @@ def shows_event(model: Buildable) -> bool:
     return type(model.metric) in NOTED and not any(queue.timers for queue in model.queues)
 
 
+def as_logged(model: M) -> M:
+    """The model in which each row has its measured duration, and none stands for a tail."""
+    return model.derived(_without_tails) if model.paired else model
+
+
+def _without_tails(model: M) -> M:
+    with contextlib.suppress(InputError):  # a resample may be unstable
+        return model.with_tails("none")
+    return model
+
+
 def plays_of(model: Buildable, rows: int, is_quick: bool = False) -> int:
     """An odd number of replays, so that one of them is the median."""
     plays = min(_ROWS_AT_ONCE // rows, _MOST_PLAYS) // (_QUICK_DIVISOR if is_quick else 1)
-    return plays | 1 if playable.is_random(model) else 1
+    return plays | 1 if playable.is_random(as_logged(model)) else 1
 
 
-def _in_order(
-    model: Buildable, gaps: Array, outcomes: Outcomes | None
-) -> Callable[[int], Playback]:
+def in_order(model: Buildable, gaps: Array, outcomes: Outcomes | None) -> Callable[[int], Playback]:
     """Builds the playback of these interarrival times, with no jumps, for `replay`.
 
     The first instant is a request too, unless the rows are paired: its duration is not kept.
     """
     ring = Ring(gaps if model.paired else constant(np.append(0.0, gaps)), 0.0)
-    return lambda spare: playable.of_ring(model, ring, spare, outcomes)
+    return lambda spare: playable.of_ring(as_logged(model), ring, spare, outcomes)
 
 
 def of_question(model: Buildable) -> Replay:
     """Replays of the model's own event."""
-    return replay(
-        _in_order(model, model.logged_gaps, None), plays_of(model, len(model.logged_gaps))
-    )
+    return replay(in_order(model, model.logged_gaps, None), plays_of(model, len(model.logged_gaps)))
 
 
 def round_and_round(model: Buildable) -> Replay | None:
@@ -80,8 +88,10 @@ def meets(model: Buildable, log_target: float, is_quick: bool = True) -> bool:
     If it `is_quick`, that is the median of a few replays; else, of all that the figures show.
     """
     plays = plays_of(model, len(model.logged_gaps), is_quick)
-    share = np.median(replay(_in_order(model, model.logged_gaps, None), plays).shares)
-    if getattr(model.arrivals, "stretch", 1) is None and (steady := round_and_round(model)):
+    share = np.median(replay(in_order(model, model.logged_gaps, None), plays).shares)
+    if getattr(model.arrivals, "stretch", 1) is None and (
+        steady := round_and_round(as_logged(model))
+    ):
         share = max(share, steady.shares[0])
     return bool(share == 0 or math.log(share) <= log_target + 1e-12)
 
@@ -92,7 +102,7 @@ def peak(model: Buildable, gaps: Array) -> float:
     outcomes = None if is_timed else _all_counts(model, len(gaps))
     plays = plays_of(model, len(gaps), is_quick=True)
     model = model if is_timed else _with_endless_room(model)
-    return float(np.median(replay(_in_order(model, gaps, outcomes), plays).peaks))
+    return float(np.median(replay(in_order(model, gaps, outcomes), plays).peaks))
 
 
 def of_everyone(model: Buildable) -> Buildable:
@@ -104,7 +114,7 @@ def of_everyone(model: Buildable) -> Buildable:
 def share_lost(model: Buildable) -> float:
     """The share of the log's requests that are turned away or give up, in the replays shown."""
     never_late, gaps = Outcomes(math.inf, 1.0, np.zeros((2, 2))), model.logged_gaps
-    playback = _in_order(of_everyone(model), gaps, never_late)
+    playback = in_order(of_everyone(model), gaps, never_late)
     return float(replay(playback, plays_of(model, len(gaps))).shares.mean())
 
 
@@ -125,17 +135,17 @@ class Player:
     """Plays gaps through the network, for the room in use after each arrival."""
 
     def __init__(self, model: Buildable) -> None:
-        self._model = model
+        self._model = model = as_logged(model)
         self._unused_replays: list[Array] = []
         self.is_random = playable.is_random(model)
 
     def play(self, gaps: Array, generator: np.random.Generator) -> Array:
         """One replay. Those in the log's own order are made many at a time."""
-        in_order = gaps is self._model.logged_gaps
-        if not (in_order and self._unused_replays):
+        is_own_order = gaps is self._model.logged_gaps
+        if not (is_own_order and self._unused_replays):
             model, seed = _with_endless_room(self._model), int(generator.integers(2**62))
-            plays = plays_of(model, len(gaps)) if in_order else 1
-            found = replay(_in_order(model, gaps, _all_counts(model, len(gaps))), plays, seed)
+            plays = plays_of(model, len(gaps)) if is_own_order else 1
+            found = replay(in_order(model, gaps, _all_counts(model, len(gaps))), plays, seed)
             rooms = np.pad(found.occupancy, ((0, 0), (bool(model.paired), 0)))
             self._unused_replays += list(rooms)
         return self._unused_replays.pop()
@@ -163,7 +173,7 @@ def in_progress(model: Buildable) -> list[Notice]:
         return []
     if "in progress" not in model.shared:
         starts = np.cumsum(model.logged_gaps)
-        ends = np.sort(starts + np.nan_to_num(service.durations))
+        ends = np.sort(starts + np.nan_to_num(service.measured))
         gone = np.searchsorted(ends, starts + model.tie(), side="right")
         model.shared["in progress"] = int((np.arange(1, len(starts) + 1) - gone).max())
     if (most := model.shared["in progress"]) <= servers:

@@ -18,6 +18,7 @@ _WHERE = Flag(
     list,
     stands_for=("where",),
 )
+_TRAFFIC = Flag("So many times the arrivals: 1.3 is 30% more.  [1]", "X", float, is_key=True)
 READ_KEYS = (
     *("as_is", "day_first", "decimal", "elapsed", "format", "missing", "request_id", "sheet"),
     *("since", "stamped", "timezone", "until", "year", "year_first"),
@@ -43,6 +44,7 @@ def one_queue(
     independent: Annotated[bool, _INDEPENDENT] = False,
     where: Annotated[Any, _WHERE] = None,
     read: Annotated[Any, _READ] = None,
+    traffic: Annotated[float | None, _TRAFFIC] = None,
 ) -> dict[str, Any]:
     """The model of one queue. Times are in seconds.
 
@@ -64,6 +66,7 @@ def one_queue(
             "status<500". Each test holds for the files that have its column.
         read: Further keys that say how to read the files, as a dict or as texts such as
             "timezone=Europe/Paris".
+        traffic: So many times the arrivals: 1.3 is 30% more.
     """
     from rareq_plugins.models.network.flag_files import Files  # these import pyarrow
     from rareq_plugins.models.network.flag_values import table_of
@@ -73,4 +76,4 @@ def one_queue(
     keys = table_of(
         arrivals, service, servers, resolution, files, **question, independent=independent
     )
-    return {"model": "network"} | keys
+    return {"model": "network"} | keys | ({} if traffic is None else {"traffic": traffic})

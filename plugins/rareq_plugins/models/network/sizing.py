@@ -9,14 +9,16 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from rareq import InputError, Law, Notice, Variable
+from rareq import InputError, Law, Notice, Outlook, Variable
 from rareq_plugins.laws.arrivals import Log
-from rareq_plugins.models.network import approximations, playable, replaying
+from rareq_plugins.models.network import approximations, galloping, next_period, playable, replaying
 from rareq_plugins.models.network.building import Buildable
 from rareq_plugins.models.network.keys import Keys
+from rareq_plugins.queues import headroom
 from rareq_plugins.queues.parts import metric_of
 from rareq_plugins.queues.station import MAX_SERVERS
 from rareq_plugins.queues.theory import stalls
+from rareq_plugins.queues.theory.decay import is_heavy
 
 _MOST_LEVEL = 1_000_000
 """The highest level, and the most steps of a deadline."""
@@ -27,11 +29,18 @@ _MINIATURES = 12
 _EVENTS_BESIDE_ANSWER = 6e7
 """What an estimate of a played log may cost, where it only has to lie on one side of the target."""
 _NEAR_SERVERS = 0.06
-"""Numbers of servers within this share of each other take the same reading of a log."""
+"""Servers, or traffic, within this share of each other take the same reading of a log."""
+_SETTERS = {
+    "level": "at_level",
+    "deadline": "_at_deadline",
+    "servers": "_with_servers",
+    "traffic": "at_traffic",
+}
+"""The method that gives the model at a value of each variable."""
 
 
 class Sizing(Buildable):
-    """The level, the servers of the watched queue, or the deadline."""
+    """The level, the servers of the watched queue, the deadline, or the traffic."""
 
     @classmethod
     def opened(cls, keys: dict[str, Any], vary: str | None) -> dict[str, Any]:
@@ -39,6 +48,8 @@ class Sizing(Buildable):
             metric_of(keys.get("measure", "cycle")).has_deadline,
             keys.get("queues"),
         )
+        if vary == "traffic":
+            return keys | headroom.OPENED
         if vary != "servers":
             return keys | ({"deadline": 1.0} if has_deadline else {"level": _MOST_LEVEL})
         if not (isinstance(queues, list | tuple) and all(isinstance(q, dict) for q in queues)):
@@ -55,18 +66,64 @@ class Sizing(Buildable):
 
     def variables(self) -> list[str]:
         servers = ["servers"] * (self.watched is not None)
-        return ["deadline" if self.metric.has_deadline else "level", *servers]
+        return ["deadline" if self.metric.has_deadline else "level", *servers, "traffic"]
 
     def variable(self, name: str, log_probability: float) -> Variable:
+        if name in ("servers", "traffic"):
+            self._check_own_service(name, log_probability)
         guessed = self._from_replay if self.is_led_by_replay else self._from_theory
         found = guessed(name, log_probability)
+        if name in ("servers", "traffic") or self.is_led_by_replay:
+            found = self._beyond_stalls(found, log_probability)
         if name == "servers":
             return attrs.evolve(found, noun="number of servers", near=_NEAR_SERVERS)
-        return found
+        return attrs.evolve(found, near=_NEAR_SERVERS) if name == "traffic" else found
+
+    def _check_own_service(self, name: str, log_probability: float) -> None:
+        """Refuse a target that too many requests miss by their own service alone."""
+        is_counted = self.count_lost or not self.is_lossy(0)
+        is_alone = len(self.queues) == 1 and self.is_standard
+        if not (self.metric.times_whole_stay and is_alone and is_counted):
+            return
+        deadline = np.array([(self.deadline or 0.0) + self.tie()])
+        logs = self.queues[0].service.log_survival(deadline)
+        if logs is not None and logs[0] > log_probability:
+            tails = "".join(f", with {tail}," for tail in self.tails())
+            raise InputError(
+                f"the target cannot be met by varying {name}: the service{tails} by itself takes "
+                f"longer than the deadline with a chance of {math.exp(logs[0]):.2g}. Take a longer "
+                "deadline, or make the service faster"
+            )
+
+    def _beyond_stalls(self, variable: Variable, log_probability: float) -> Variable:
+        """The variable, with a guess that allows for the very long services of a heavy tail."""
+        if not any(is_heavy(self.queues[j].service) for j in self.relevant):
+            return variable
+        need = galloping.first_value(variable, lambda own: own._outlasts_stalls(log_probability))
+        return attrs.evolve(variable, guess=variable.safer(need, variable.guess or need))
+
+    def _outlasts_stalls(self, log_probability: float) -> bool:
+        """Whether the stalls that come with this chance are too short to bring the event about."""
+        for j, time in self._stall_times(log_probability).items():
+            if self.metric.has_deadline:
+                borne = self.deadline or 0.0
+            else:
+                borne = self.filling(j) * self.queues[j].servers / max(self.inflows[j], 1e-300)
+            if time > borne:
+                return False
+        return True
+
+    def _headroom(self, log_probability: float) -> Variable:
+        can_lose = [self.is_lossy(j) or self.is_approximate(j) for j in range(len(self.queues))]
+        return headroom.variable(self, log_probability, can_lose)
 
     def _from_theory(self, name: str, log_probability: float) -> Variable:
         if name == "level":
             return Variable(self.at_level, self.rough_level(log_probability))
+        if name == "traffic":
+            plain = self._headroom(log_probability)
+            expected = functools.partial(_is_expected, log_probability=log_probability)
+            return attrs.evolve(plain, guess=galloping.first_value(plain, expected))
         if name == "servers":
             least, most, work = self._server_range()
             enough = min(most, math.ceil(2 * work - 3 * log_probability) + 2)
@@ -97,26 +154,39 @@ class Sizing(Buildable):
             return False
         return True
 
-    def _from_replay(self, name: str, log_probability: float) -> Variable:
-        """The search begins at what the replay needs. With paired durations it stays above that."""
+    def _for_replays(self, name: str, log_probability: float) -> Variable:
+        """The variable, with a guess at which replays may begin."""
+        if name == "traffic":
+            return self._headroom(log_probability)
         if name == "servers":
             least, most, _ = self._server_range()
             start = self.queues[self.watched or 0].servers
-            plain = Variable(self._with_servers, start if start < most else least, least, most)
-        elif name == "level":
-            plain = Variable(self.at_level, replaying.peak(self, self.logged_gaps) + 1)
-        else:
-            longest = replaying.peak(self, self.logged_gaps)
-            step = _step_for(max(longest, self.usual_time / 10))
-            plain = Variable(
-                self._at_deadline, longest, 0.0, step * _MOST_LEVEL, step, unit=self.unit
-            )
+            return Variable(self._with_servers, start if start < most else least, least, most)
+        if name == "level":
+            return Variable(self.at_level, replaying.peak(self, self.logged_gaps) + 1)
+        longest = replaying.peak(self, self.logged_gaps)
+        step = _step_for(max(longest, self.usual_time / 10))
+        return Variable(self._at_deadline, longest, 0.0, step * _MOST_LEVEL, step, unit=self.unit)
+
+    def next_period(self, name: str, log_probability: float) -> Outlook | None:
+        if not isinstance(self.arrivals, Log):
+            return None
+        model = replaying.as_logged(self)
+        return next_period.outlook(
+            model, name, model._for_replays(name, log_probability), log_probability
+        )
+
+    def _from_replay(self, name: str, log_probability: float) -> Variable:
+        """The search begins at what the replay needs. With paired durations it stays above that."""
+        logged = replaying.as_logged(self)
+        replayed = logged._for_replays(name, log_probability)
         meets = functools.partial(replaying.meets, log_target=log_probability)
-        need = _least_near(plain, meets)
-        if self.paired and isinstance(self.arrivals, Log) and playable.is_random(self):
+        need = galloping.first_value(replayed, meets)
+        if self.paired and isinstance(self.arrivals, Log) and playable.is_random(logged):
             # A few replays do for a guess, but their luck must not rule out a value.
             closely = functools.partial(meets, is_quick=False)
-            need = _least_near(attrs.evolve(plain, guess=need), closely)
+            need = galloping.first_value(attrs.evolve(replayed, guess=need), closely)
+        plain = attrs.evolve(replayed, at=getattr(self, _SETTERS[name]))
         floor = need if self.paired else None
         guess = need or 100 * plain.step
         return attrs.evolve(
@@ -132,7 +202,7 @@ class Sizing(Buildable):
             return None
         level = _least(self.at_level, log_probability, 1, _MOST_LEVEL)
         times = self._stall_times(log_probability)
-        level += max(self.traffic[j] / self.queues[j].servers * times[j] for j in times)
+        level += max(self.inflows[j] / self.queues[j].servers * times[j] for j in times)
         level = max(level, self._rare_batch(log_probability))
         return None if level == math.inf and max(self.loads) < 1 else level
 
@@ -152,7 +222,7 @@ class Sizing(Buildable):
         for j, queue in ((j, self.queues[j]) for j in self.relevant):
             if not (queue.capacity or queue.patience) and self.loads[j] < 1:
                 servers = 1 if self.metric.times_whole_stay else queue.servers  # its own will do
-                inflow = float(self.traffic[j]) * servers / queue.servers
+                inflow = float(self.inflows[j]) * servers / queue.servers
                 times[j] = stalls.stall_time(
                     queue.service, inflow, servers, log_probability, is_cycle
                 )
@@ -193,9 +263,14 @@ class Sizing(Buildable):
 def _ruled_out(name: str, value: float) -> Notice:
     message = (
         f"With {name} = {value}, the log itself misses the target when it is played in its own "
-        "order. So no less was tried."
+        "order. So no value beyond that was tried."
     )
     return Notice("replay-decides", message)
+
+
+def _is_expected(model: Keys, log_probability: float) -> bool:
+    """Whether theory expects the model to meet the target."""
+    return bool(max(model.derived(approximations.log_chances)) <= log_probability)
 
 
 def _least(at: Callable[[int], Keys], log_probability: float, low: int, high: int) -> float:
@@ -203,7 +278,7 @@ def _least(at: Callable[[int], Keys], log_probability: float, low: int, high: in
 
     def meets(number: int) -> bool:
         with contextlib.suppress(InputError):
-            return max(at(number).derived(approximations.log_chances)) <= log_probability
+            return _is_expected(at(number), log_probability)
         return False
 
     step = 1
@@ -219,28 +294,3 @@ def _least(at: Callable[[int], Keys], log_probability: float, low: int, high: in
 
 def _step_for(deadline: float) -> float:
     return 10.0 ** (math.floor(math.log10(deadline)) + 1 - _DIGITS)
-
-
-def _least_near(variable: Variable, is_met: Callable[[Buildable], bool]) -> float:
-    """The least value whose model `is_met`, or else the most. It gallops from the guess."""
-
-    def value(number: int) -> float:
-        found = variable.least + number * variable.step
-        return found if isinstance(found, int) else float(f"{found:.12g}")
-
-    def meets(number: int) -> bool:
-        with contextlib.suppress(InputError):
-            return is_met(variable.at(value(number)))
-        return False
-
-    last = round((variable.most - variable.least) / variable.step)
-    trial = min(max(int(((variable.guess or 0) - variable.least) / variable.step), 0), last)
-    low, high, stride = -1, last, 1
-    while high - low > 1:
-        if meets(trial):
-            high, trial = trial, trial - stride
-        else:
-            low, trial = trial, trial + stride
-        stride *= 2
-        trial = trial if low < trial < high else (low + high) // 2
-    return value(high)

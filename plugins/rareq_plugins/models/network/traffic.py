@@ -147,7 +147,7 @@ class Traffic(Description):
         return rates
 
     @functools.cached_property
-    def traffic(self) -> Array:
+    def inflows(self) -> Array:
         """The rate at which customers come to each queue. Behind a lossy one, it is approximate."""
         count = len(self.queues)
         lossy = [j for j in range(count) if self.is_lossy(j) and self.routing[j].any()]
@@ -165,19 +165,19 @@ class Traffic(Description):
     def usual_time(self) -> float:
         """The scale of a deadline: the watched queue's service, or that of a mean customer."""
         means = np.array([queue.service.expectation() for queue in self.queues])
-        stay = self.traffic @ means / self.outside.sum()
+        stay = self.inflows @ means / self.outside.sum()
         time = means[self.watched or 0] if self.metric.times_one_queue else stay
         return float(time or 1 / self.outside.sum())
 
     @property
     def loads(self) -> tuple[float, ...]:
-        pairs = zip(self.traffic.tolist(), self.queues, strict=True)
+        pairs = zip(self.inflows.tolist(), self.queues, strict=True)
         return tuple(rate * own.service.expectation() / own.servers for rate, own in pairs)
 
     def chain(self, j: int, rate: float | None = None) -> BirthDeath:
         """The queue alone, with exponential times of the same means."""
         queue, reach = self.queues[j], self.filling(j)
-        rate = float(self.traffic[j] if rate is None else rate)
+        rate = float(self.inflows[j] if rate is None else rate)
         is_endless = self.room(j) == math.inf and queue.patience is None
         if is_endless and rate * queue.service.expectation() >= queue.servers:
             rate = _HEAVIEST_LOAD * queue.servers / queue.service.expectation()

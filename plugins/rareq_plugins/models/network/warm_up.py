@@ -35,7 +35,7 @@ def least_time(model: Keys) -> float:
     for j in model.relevant:
         queue = model.queues[j]
         if j not in model.paired:
-            clocks.append((queue.service, float(model.traffic[j])))
+            clocks.append((queue.service, float(model.inflows[j])))
         own = (law for timer in queue.timers for law in timer.laws().values())
         clocks += [(law, 1 / (law.expectation() or math.inf)) for law in own]
     # The height shows the fullest queue, so it can hide another that is still filling.

@@ -21,7 +21,7 @@ from rareq_plugins.laws.arrivals import ArrivalProcess, Log, Paired
 from rareq_plugins.laws.sampler import exponential_rate, is_discrete
 from rareq_plugins.models.tandem.watched import Watched, of_last
 from rareq_plugins.models.tandem.worths import Worths, phases
-from rareq_plugins.queues.description import Description
+from rareq_plugins.queues.description import TRAFFIC, Description
 from rareq_plugins.queues.features import COUNT_METRICS
 from rareq_plugins.queues.station import Station
 from rareq_plugins.queues.theory.decay import Theory, is_heavy, loads_of
@@ -66,6 +66,7 @@ class Keys(Description):
         None, "at the start, the time left to the next arrival and then to each service's end"
     )
     time_unit: units.TimeUnit = attrs.field(default=None, kw_only=True, metadata=units.TIME_UNIT)
+    traffic: float = attrs.field(default=1.0, kw_only=True, metadata=TRAFFIC)
 
     deadline: ClassVar[None] = None  # type: ignore[misc]
 
@@ -86,6 +87,7 @@ class Keys(Description):
         if any(isinstance(law, Paired) for law in self.services):
             raise InputError("a subclass of the tandem cannot play paired durations; use a network")
         self._settle_units()
+        self._settle_streams()
         if any(law.support()[0] < 0 for law in (self.arrivals, *self.services)):
             raise InputError("a law of arrivals or service can go negative, but a time cannot")
         for j, law in enumerate((self.arrivals, *self.services)):

@@ -1,5 +1,6 @@
 """A tandem that a log feeds: its readings, and its replay by Lindley's recursion."""
 
+import contextlib
 import functools
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +15,7 @@ from rareq_plugins.laws.arrivals.log import LONG_LOG
 from rareq_plugins.laws.arrivals.ring import Ring
 from rareq_plugins.models.tandem.kernels import Kernels
 from rareq_plugins.models.tandem.keys import Queue, as_network
-from rareq_plugins.queues import parts
+from rareq_plugins.queues import headroom, parts
 from rareq_plugins.queues.evidence.record import Record
 from rareq_plugins.queues.measurements import RECORD, Measurements
 from rareq_plugins.queues.readings import Reading
@@ -32,15 +33,46 @@ class Logged(Measurements, Kernels):
         is_long = isinstance(self.arrivals, Log) and len(self.arrivals.trace.values) > LONG_LOG
         if not (is_long and self.behaves_as(Kernels)):
             return None
-        network: Any = as_network(
-            {key.name: getattr(self, key.name) for key in attrs.fields(Kernels)}
-        )
-        return network if network.is_led_by_replay else None
+        return self._network if self._network.is_led_by_replay else None
+
+    @functools.cached_property
+    def _network(self) -> Any:
+        return as_network({key.name: getattr(self, key.name) for key in attrs.fields(Kernels)})
 
     def equivalents(self) -> list[rareq.Model]:
         return [self._as_played_network, self] if self._as_played_network else [self]
 
+    @classmethod
+    def opened(cls, keys: dict[str, Any], vary: str | None) -> dict[str, Any]:
+        return keys | headroom.OPENED if vary == "traffic" else super().opened(keys, vary)
+
+    def variables(self) -> list[str]:
+        return ["level", "traffic"]
+
+    def next_period(self, name: str, log_probability: float) -> rareq.Outlook | None:
+        if not isinstance(self.arrivals, Log):
+            return None
+        outlook: rareq.Outlook = self._network.next_period(name, log_probability)
+        return outlook
+
+    def designs(self, seed: int) -> rareq.Designs | None:
+        with contextlib.suppress(rareq.InputError):  # a network must be stable
+            designs: rareq.Designs = self._network.designs(seed)
+            return designs
+        return None
+
+    def _headroom(self, log_probability: float) -> rareq.Variable:
+        """The network has the theory for a first guess."""
+        try:
+            return attrs.evolve(
+                self._network.variable("traffic", log_probability), at=self.at_traffic
+            )
+        except rareq.InputError:  # it is overloaded, or has too many customers at the start
+            return headroom.variable(self, log_probability, [False] * len(self.queues))
+
     def variable(self, name: str, log_probability: float) -> rareq.Variable:
+        if name == "traffic":
+            return self._headroom(log_probability)
         if not self._as_played_network:
             return super().variable(name, log_probability)
         return attrs.evolve(

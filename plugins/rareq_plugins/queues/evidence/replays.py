@@ -90,6 +90,7 @@ class Timeline:
         counts: The arrivals in each interval.
         peaks: The most room in use in each interval, in a typical replay.
         shares: The share of arrivals that reach each level.
+        arrival: The number of the arrival that finds the system fullest.
         worst: The time at which the queue is longest.
         first: The log's first timestamp, as text.
         when: The timestamp at the time `worst`, and its place in the log.
@@ -101,6 +102,7 @@ class Timeline:
     counts: Array
     peaks: Array
     shares: Array
+    arrival: int
     worst: float
     first: str
     when: str
@@ -156,7 +158,8 @@ class Evidence:
         when, _, place = stamps.where(replay.arrival)
         words = stamps.where(0)[0], f"{when} ({place})"
         kinds = stamps.in_seconds, self._player.is_random
-        return Timeline(edges, np.diff(firsts), replay.peaks, replay.shares, worst, *words, *kinds)
+        series = edges, np.diff(firsts), replay.peaks, replay.shares
+        return Timeline(*series, replay.arrival, worst, *words, *kinds)
 
     def figure(self, level: int | None) -> dict[str, Any]:
         """A result's `figures.replay`: the peak, when it came, and the share at `level`."""

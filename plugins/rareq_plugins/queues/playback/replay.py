@@ -1,7 +1,7 @@
 """A log in its own order: once from an empty system, or round and round."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -28,7 +28,10 @@ _SPOILT = 4
 
 @attrs.define
 class _Replaying(Component):
-    """Plays the log once for each row of `totals`. Each play starts empty, unless it `goes_on`."""
+    """Plays the log once for each row of `totals`. Each play starts empty, unless it `goes_on`.
+
+    `earned_by[play, k]` gets the amount of the event among the rows before `ends[k]`.
+    """
 
     state: Any  # a State that also has the fields that `Playing` lists
     playing: Playing
@@ -38,6 +41,8 @@ class _Replaying(Component):
     empty: Array
     occupancy: Array
     totals: Array
+    ends: Array
+    earned_by: Array
     plain: Identity = attrs.field(factory=Identity)
 
     def run(self) -> None:
@@ -46,7 +51,7 @@ class _Replaying(Component):
         for play in range(len(self.totals)):
             totals = self.totals[play]
             outcomes.earned[COUNTED], outcomes.peak, outcomes.noted = 0.0, 0.0, 0.0
-            self._play(self.occupancy[min(play, len(self.occupancy) - 1)])
+            self._play(self.occupancy[min(play, len(self.occupancy) - 1)], self.earned_by[play])
             if not self.goes_on:
                 self.playing.drain(self.state, self.plain, self.random)
             totals[_EARNED], totals[_OUT_OF] = outcomes.earned[COUNTED], outcomes.noted
@@ -55,9 +60,12 @@ class _Replaying(Component):
             if not self.goes_on:
                 self.state.restore(self.empty)
 
-    def _play(self, occupancy: Array) -> None:
-        state = self.state
+    def _play(self, occupancy: Array, earned_by: Array) -> None:
+        state, part = self.state, 0
         for row in range(len(occupancy)):
+            while part < len(self.ends) and self.ends[part] <= row:
+                earned_by[part] = self.playing.outcomes.earned[COUNTED]
+                part += 1
             state.row = row
             self.playing.step(state, self.plain, self.random)
             if state.status() == FAILED:  # this row begins a cycle
@@ -77,16 +85,22 @@ class Replay:
         shares: The share of the outcomes that are the event.
         peaks: The highest outcome.
         work: The work that is left at the end.
+        part_shares: For each play, what each part of the log adds to its share.
     """
 
     occupancy: Array
     shares: Array
     peaks: Array
     work: Array
+    part_shares: Array
 
 
 def replay(
-    playback_with: Callable[[int], Playback], plays: int, seed: int = 1, goes_on: bool = False
+    playback_with: Callable[[int], Playback],
+    plays: int,
+    seed: int = 1,
+    goes_on: bool = False,
+    cuts: Sequence[int] = (),
 ) -> Replay:
     """Play a log in its own order, `plays` times.
 
@@ -96,6 +110,7 @@ def replay(
         plays: How often the log is played.
         seed: The seed of the random draws.
         goes_on: Whether each play starts where the last one ended, rather than empty.
+        cuts: The rows, in rising order, at which the log's second and later parts begin.
     """
     spare = 1
     while True:
@@ -109,6 +124,8 @@ def replay(
             empty=np.zeros(playback.state.width()),
             occupancy=np.zeros((1 if goes_on else plays, playback.rows)),
             totals=np.zeros((plays, 5)),
+            ends=np.array(cuts, np.int64),
+            earned_by=np.zeros((plays, len(cuts))),
         )
         done = Pilot().execute(replaying)
         if not done.totals[:, _SPOILT].any():
@@ -116,7 +133,9 @@ def replay(
         spare *= 4
     out_of = np.maximum(done.totals[:, _OUT_OF], 1e-300)
     shares, peaks = done.totals[:, _EARNED] / out_of, done.totals[:, _PEAK]
-    return Replay(done.occupancy.round(6), shares, peaks, done.totals[:, _WORK])
+    earned = np.column_stack([np.zeros(plays), done.earned_by, done.totals[:, _EARNED]])
+    by_part = np.diff(earned) / out_of[:, None]
+    return Replay(done.occupancy.round(6), shares, peaks, done.totals[:, _WORK], by_part)
 
 
 def steady_replay(playback_with: Callable[[int], Playback]) -> Replay | None:
@@ -129,5 +148,6 @@ def steady_replay(playback_with: Callable[[int], Playback]) -> Replay | None:
             for k in (2, 3)
         )
         if is_same:
-            return Replay(found.occupancy, found.shares[-1:], found.peaks[-1:], found.work[-1:])
+            arrays = found.shares, found.peaks, found.work, found.part_shares
+            return Replay(found.occupancy, *(own[-1:] for own in arrays))
     return None

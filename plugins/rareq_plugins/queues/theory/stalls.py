@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rareq import Array, Law, Notice, Random
-from rareq_plugins.laws import Discrete, Empirical, Mixture
+from rareq_plugins.laws import Discrete
 from rareq_plugins.laws.sampler import exponential_rate
 from rareq_plugins.queues.theory.decay import is_heavy
 
@@ -30,8 +30,6 @@ _STALL_FACTOR = 5.0
 
 The tilt of an M/M/1 queue multiplies it by 1/load, which is less at any load over 0.2.
 """
-_LEANING_NATS = 0.7
-"""An answer leans on a sample's largest values if they add this many nats: a factor of 2."""
 _SEPARATE_RATIO = 2.0
 """The two routes are separate only if the ordinary one has over this many times the rarity.
 
@@ -142,24 +140,6 @@ def _drawn_tail(law: Law, theta: float, chance: float) -> float:
     values = np.sort([sampler.draw(0.0, random) for _ in range(_TILTED_DRAWS)])[::-1]
     tails = np.logaddexp.accumulate(law.log_mgf(theta) - theta * values) - math.log(len(values))
     return float(np.mean(tails < math.log(chance)))
-
-
-def short_samples(
-    services: Sequence[Law], rarity: Callable[[Sequence[Law]], float]
-) -> list[Notice]:
-    """A warning for each heavy-looking sample whose few largest values decide the answer."""
-    found = []
-    for j, law in enumerate(services):
-        if isinstance(law, Empirical | Mixture) and (own := law.without_largest()):
-            name, shorter = own
-            fall = rarity([*services[:j], shorter, *services[j + 1 :]]) - rarity(services)
-            message = (
-                f"The tail of {name} looks heavy, and the answer leans on its three "
-                "largest values. The real system will have longer times than any in the sample, so "
-                'this may be far too low. Add tail = "pareto" to the law, or measure for longer.'
-            )
-            found += [Notice("short-sample", message)] * (fall > _LEANING_NATS)
-    return found
 
 
 def stall_time(law: Law, inflow: float, servers: int, log_chance: float, is_cycle: bool) -> float:

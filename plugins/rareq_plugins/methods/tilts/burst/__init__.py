@@ -102,8 +102,9 @@ def _without_unwatched(model: Tandem) -> Tandem:
     if model.counted_queues == len(model.queues):
         return model
     assert model.reading is not None
+    arrivals, queues = model.reading.process, model.queues[:1]  # those are already sped up
     return attrs.evolve(
-        model, arrivals=model.reading.process, queues=model.queues[:1], start=None, watch=None
+        model, arrivals=arrivals, traffic=1.0, queues=queues, start=None, watch=None
     )
 
 

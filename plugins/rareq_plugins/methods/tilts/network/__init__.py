@@ -135,7 +135,7 @@ def _tables(model: Network) -> tuple[Guide, Twist | None]:
 
 
 def _events_per_visit(model: Network, queue: int) -> float:
-    return float((model.outside.sum() + model.traffic.sum()) / model.traffic[queue])
+    return float((model.outside.sum() + model.inflows.sum()) / model.inflows[queue])
 
 
 def _log_attempts(model: Network) -> float:

@@ -262,4 +262,4 @@ def _is_outrun(model: Network, route: Route, queue: int) -> bool:
     routing = model.routing * np.exp(own.gradient)
     routing /= (1 + model.routing @ np.expm1(own.gradient))[:, None]
     traffic = np.linalg.solve(np.eye(len(rates)) - routing.T, rates)
-    return bool(traffic[queue] / model.traffic[queue] * model.loads[queue] >= _OVERLOADED)
+    return bool(traffic[queue] / model.inflows[queue] * model.loads[queue] >= _OVERLOADED)

@@ -133,7 +133,7 @@ def _table(model: Buildable, level: float) -> Array:
     for j, (queue, row) in enumerate(zip(model.queues, table[1:], strict=True)):
         row[numbers.SERVERS] = queue.servers
         row[numbers.MEAN] = max(queue.service.expectation(), 1e-300)
-        row[numbers.INFLOW] = model.traffic[j]
+        row[numbers.INFLOW] = model.inflows[j]
         row[numbers.RESIDUAL] = approximations.residual(queue.service)
         row[numbers.STALL] = summaries.stall_length(queue.service)
         row[numbers.HORIZON] = math.inf if j in model.pools else _horizon(model, queue)

@@ -61,7 +61,7 @@ class Crowding(Component):
         costs = np.zeros((*times.shape, max(goals) + 1))
         for j, queue in enumerate(model.queues, 1):
             if goals[j] and (lengths := Lengths.of(queue.service)) is not None:
-                offered = float(model.traffic[j - 1]) * queue.service.expectation()
+                offered = float(model.inflows[j - 1]) * queue.service.expectation()
                 slopes[j] = max(math.log(goals[j] / offered), 1.0 / goals[j])
                 times[j] = [lengths.age(1 - share) for share in _RENEWED]
                 costs[j] = [_costs(share * offered, max(goals)) for share in _RENEWED]
