@@ -67,7 +67,7 @@ def paired(folder):
     (folder / "log.csv").write_text("\n".join(["at_s,duration_s", "0,1", *lines]))
     arrivals = {"law": "log", "file": str(folder / "log.csv"), "column": "at_s", "stretch": 1}
     arrivals["as_is"] = True
-    service = {"law": "paired", "column": "duration_s"}
+    service = {"law": "paired", "column": "duration_s", "tail": "none"}
     keys = {"model": "network", "measure": "wait", "deadline": 3.5, "arrivals": arrivals}
     works = stationary(0, lambda w: [(1, min(max(w - g, 0) + d, 60)) for g, d in rows[:4]])
     late = sum(chance / 4 for w, chance in works.items() for g, _ in rows[:4] if w - g > 3.5)

@@ -48,7 +48,7 @@ def test_a_generating_function_is_infinite_past_its_domain():
 def test_a_large_sample_conforms_and_has_the_samples_generating_function(tmp_path):
     values = np.random.default_rng(1).gamma(2, 1, 5000)
     np.savetxt(tmp_path / "large.csv", values)
-    law = Empirical(tmp_path / "large.csv")
+    law = Empirical(tmp_path / "large.csv", tail="none")
     assert law.log_mgf(0.7) == pytest.approx(math.log(np.exp(0.7 * values).mean()))
     tilted, random = law.tilted(0.7), rareq.Random(1)
     draws = np.array([tilted.draw(0.0, random) for _ in range(20_000)])

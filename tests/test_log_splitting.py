@@ -25,7 +25,7 @@ def model(file, stretch, queue=None, **question):
     arrivals = {"law": "log", "file": file, "as_is": True} | (
         {"stretch": stretch} if stretch else {}
     )
-    queues = [{"service": {"law": "paired"}, **(queue or {})}]
+    queues = [{"service": {"law": "paired", "tail": "none"}, **(queue or {})}]
     return {
         "model": "network",
         "measure": "wait",
@@ -155,7 +155,9 @@ def test_each_measure_against_plain_monte_carlo(log, kind, question):
 def test_a_network_far_out_against_an_exact_solve(tmp_path):
     """The first queue takes no time, so the second's waits are those of one queue."""
     file = write_rows(tmp_path / "log.csv", GAPS + 1e-7, a_s=0 * DURATIONS, b_s=DURATIONS)
-    queues = [{"service": {"law": "paired", "column": name}} for name in ("a_s", "b_s")]
+    queues = [
+        {"service": {"law": "paired", "column": name, "tail": "none"}} for name in ("a_s", "b_s")
+    ]
     result = estimate(model(file, 8, deadline=120, watch=2) | {"queues": queues})
     agrees(result, tails(8)[120], at_most=0.05)
 

@@ -166,7 +166,11 @@ def test_a_log_counts_the_lost(tmp_path, is_one_queue):
     instants, durations = np.cumsum(generator.exponential(1, 600)), generator.exponential(1.2, 600)
     rows = "".join(f"{a},{b}\n" for a, b in zip(instants, durations, strict=True))
     (tmp_path / "log.csv").write_text("time_s,took_s\n" + rows)
-    queue = {"service": {"law": "paired", "column": "took_s"}, "servers": 2, "capacity": 5}
+    queue = {
+        "service": {"law": "paired", "column": "took_s", "tail": "none"},
+        "servers": 2,
+        "capacity": 5,
+    }
     queue["patience"] = {"law": "deterministic", "value": 2.5}
     after = [{"service": {"law": "deterministic", "value": 0}}] * (not is_one_queue)
     log = {"law": "log", "file": str(tmp_path / "log.csv"), "column": "time_s", "stretch": 16}

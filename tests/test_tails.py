@@ -5,9 +5,9 @@ import math
 import attrs
 import numpy as np
 import pytest
-from references import law, network, tandem
+from references import law, tandem
 from scipy import stats
-from support import agrees, codes
+from support import agrees
 
 import rareq
 from rareq import testing
@@ -127,22 +127,6 @@ def test_a_tail_that_cannot_be_fitted(tmp_path, values, words):
         rareq.load_model(served_by(sample(tmp_path, values, tail="pareto")))
 
 
-@pytest.mark.parametrize(
-    ("truth", "keys", "warned"),
-    [
-        (stats.lomax(2.5), {}, True),
-        (stats.lomax(2.5), {"tail": "pareto"}, False),
-        (stats.expon(), {}, False),
-    ],
-)
-def test_a_short_sample_of_a_heavy_tail_is_pointed_out(tmp_path, truth, keys, warned):
-    service = sample(tmp_path, truth.rvs(3000, random_state=1), **keys)
-    pool = network("e:.6", {"service": service, "servers": 2}, measure="loss", level=100)
-    mixed = {"law": "mixture", "probabilities": [0.9, 0.1], "laws": [service, law("e:2")]}
-    for model in (served_by(service, 100), pool, served_by(mixed, 100)):
-        assert ("short-sample" in {n.code for n in rareq.load_model(model).notices()}) == warned
-
-
 @pytest.mark.xdist_group("guided tandems")
 def test_the_range_of_a_size_covers_the_fits_own_error(tmp_path):
     """With the true law, a chance of 9.38e-9 takes a level of 1,000."""
@@ -152,4 +136,3 @@ def test_the_range_of_a_size_covers_the_fits_own_error(tmp_path):
     low, high = sizing.level_range
     assert sizing.trusted
     assert low < 1000 < high < 30 * low
-    assert "short-sample" not in codes(sizing)

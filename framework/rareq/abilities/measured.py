@@ -50,7 +50,7 @@ class Measured:
         return 400
 
     def has_open_tails(self) -> bool:
-        """Whether it has samples with tails, and `with_tails` has not settled which are played."""
+        """Whether it has a sample whose tail neither a key nor `with_tails` has settled."""
         return False
 
     def with_tails(self, kind: TailKind | None) -> Self:

@@ -64,7 +64,7 @@ class Variable:
     @property
     def count(self) -> int:
         """The number of the safest value."""
-        return round(self.number(self.least if self.is_headroom else self.most))
+        return math.floor(self.number(self.least if self.is_headroom else self.most) + 1e-6)
 
     def safer(self, one: float, other: float) -> float:
         """The one of two values at which the probability is lower."""

@@ -35,6 +35,7 @@ _FIRST_SHARE = 0.5
 """The share of the time that a search gets, if another is likely to follow."""
 _NO_MARGIN = "No margin is added, as the model has no measured durations or log that call for one."
 _TAIL_IS_COVERED = "No margin is needed for durations longer than any that were measured."
+_TOO_SHORT = "The value rests on a tail that the sample does not pin down, and may be far off."
 _NO_VALUE = "No trusted estimate meets the target."
 
 
@@ -51,7 +52,8 @@ def recommended(seeking: Seeking, relative_error: float) -> tuple[Sizing, float]
     sizing, own = tails.sizing(relative_error)
     needs = [] if (need := tails.need(sizing, own)) is None else [need]
     if tails.cannot_tell:
-        warnings = (*sizing.warnings, Notice(CANNOT_TELL, needs[0].reason, distrust=True))
+        notice = Notice(CANNOT_TELL, _TOO_SHORT, distrust=seeking.model.has_open_tails())
+        warnings = (*sizing.warnings, notice)
         return attrs.evolve(sizing, because=needs[0].reason, warnings=warnings), own.variable.step
     if sizing.value is None:
         return attrs.evolve(sizing, because=_NO_VALUE), own.variable.step
@@ -132,12 +134,14 @@ class _Tails:
         if not self.cannot_tell:
             sizing = fitted.search(error, deadline.part(_FIRST_SHARE))
             return attrs.evolve(sizing, tail="fitted"), fitted
+        if not self._as_given.model.has_open_tails():  # the user has asked for this very tail
+            return attrs.evolve(fitted.search(error, deadline), tail="fitted"), fitted
         short = clock.Deadline(min(deadline.left(), _IDLE_SECONDS))
         with contextlib.suppress(InputError):  # the value may lie beyond the variable's limit
             if (fitted.variable.guess or 0) <= fitted.variable.most:
-                sizing = fitted.search(max(error, _IDLE_ERROR), short)
+                sizing = fitted.search(max(error, _IDLE_ERROR), short, is_rough=True)
                 return attrs.evolve(sizing, tail="fitted"), fitted
-        sizing = measured.search(max(error, _IDLE_ERROR), short)
+        sizing = measured.search(max(error, _IDLE_ERROR), short, is_rough=True)
         level = None if sizing.vary == "level" else sizing.level
         return attrs.evolve(sizing, tail="none", value=None, level=level), measured
 
@@ -186,9 +190,10 @@ class _Tails:
             return math.inf
         start = value * spread ** (-1 if own.variable.is_headroom else 1)
         try:
-            return self._cautious.search(_CAUTIOUS_ERROR, own.deadline, start or None).value
+            found = self._cautious.search(_CAUTIOUS_ERROR, own.deadline, start or None, True)
         except InputError:
             return math.inf
+        return found.value
 
     def _no_need(self) -> _Need:
         asked = self._as_given.log10_target

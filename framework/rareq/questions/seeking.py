@@ -18,6 +18,8 @@ from rareq.results.finding import LN10
 from rareq.results.result import Interrupted, Result
 from rareq.running import clock, pilot
 
+_ROUGH_STEP = 0.04
+"""The share by which the values of a rough search differ."""
 _GUESS_SECONDS = 0.5
 """The first guess may take so long beyond the time limit, as nothing can be said without it."""
 
@@ -58,13 +60,21 @@ class Seeking:
         return clock.within(limit, lambda: self.model.variable(self.name, self.log_target))
 
     def search(
-        self, relative_error: float, deadline: clock.Deadline, start: float | None = None
+        self,
+        relative_error: float,
+        deadline: clock.Deadline,
+        start: float | None = None,
+        is_rough: bool = False,
     ) -> Sizing:
-        """The sizing with no margin and no ranges. The search may begin at `start`."""
+        """The sizing with no margin and no ranges. The search may begin at `start`.
+
+        If it `is_rough`, it tries only values that lie a few percent apart.
+        """
         name, variable = self.name, self.variable
         if variable.guess == math.inf and (reason := self.model.hazards().unstable) is not None:
             raise InputError(f"no {name} is enough: {reason}")
         variable = variable if start is None else attrs.evolve(variable, guess=start)
+        variable = _coarsened(variable) if is_rough else variable
         ask = functools.partial(estimating.estimate, seed=self.seed, **self.settings)
         readings = Readings(name, self.log_target, variable.near, self.seed, deadline)
         has_curves = name == self.model.variables()[0]
@@ -119,3 +129,11 @@ class Seeking:
         low, high = result.interval
         is_made = bool(result.runs) or result.log10_probability is not None
         return is_made and (low or -math.inf) < self.log10_target < high
+
+
+def _coarsened(variable: Variable) -> Variable:
+    """The variable with a step that is a whole multiple of its own."""
+    size = 1.0 if variable.is_headroom else min(variable.guess or 0.0, variable.most)
+    return attrs.evolve(
+        variable, step=max(int(_ROUGH_STEP * size / variable.step), 1) * variable.step
+    )

@@ -133,7 +133,8 @@ class Sizing:
             return self._range_lines()
         value = self._with_unit(self.value)
         if self.cannot_tell:
-            return [self.because, f"The fitted tail alone gives {value}, which may be far off."]
+            own = f"The fitted tail alone gives {value}, which may be far off."
+            return [self.because, own, *self._range_lines()]
         own = f"{self._kind} {self.noun}: {value}, in the model itself and with no margin."
         return [self.because, own, *self._hold_out_lines(), *self._range_lines()]
 

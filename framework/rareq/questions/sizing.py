@@ -47,7 +47,8 @@ def size(
         raise InputError(
             f"{max_seconds:g} s were too few even for a first guess; raise --max-seconds"
         ) from None
-    if sizing.value is not None and not (sizing.is_headroom or sizing.cannot_tell):
+    is_idle = sizing.cannot_tell and not sizing.trusted
+    if sizing.value is not None and not (sizing.is_headroom or is_idle):
         sizing = _with_ranges_if_in_time(sizing, step, seeking)
     method = load_method(settings.get("method", "auto"), settings.get("options"))
     asked = {"relative_error": relative_error, "max_seconds": max_seconds}

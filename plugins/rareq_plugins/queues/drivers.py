@@ -52,9 +52,9 @@ def _worst_moment(model: Description, record: Record, busiest: int) -> list[str]
         f"before it, {len(rows):,} requests came, at {rate}."
     )
     causes = ["a burst of arrivals"] * bool(pace > _CLEARLY_MORE)
-    if not isinstance(service, Paired) or np.isnan(service.measured[rows]).all():
+    if not isinstance(service, Paired) or np.isnan(service.durations[rows]).all():
         return [text]
-    length = float(np.nanmean(service.measured[rows])) / (service.expectation() or 1.0)
+    length = float(np.nanmean(service.durations[rows])) / (service.expectation() or 1.0)
     text += f" They took {length:.1f} times as long as usual."
     causes += ["long requests"] * (length > _CLEARLY_MORE)
     if causes:
@@ -65,10 +65,10 @@ def _worst_moment(model: Description, record: Record, busiest: int) -> list[str]
 def _longest(model: Description, service: Paired, rows: np.ndarray) -> str:
     """The longest of the requests in these rows, each with its place in the log."""
     arrivals: Any = model.arrivals
-    known = rows[~np.isnan(service.measured[rows])]
-    longest = known[np.argsort(-service.measured[known], kind="stable")[:_LONGEST_SHOWN]]
+    known = rows[~np.isnan(service.durations[rows])]
+    longest = known[np.argsort(-service.durations[known], kind="stable")[:_LONGEST_SHOWN]]
     items = (
-        f"{_time(float(service.measured[row]), model)} ({arrivals.trace.stamps.where(row + 1)[2]})"
+        f"{_time(float(service.durations[row]), model)} ({arrivals.trace.stamps.where(row + 1)[2]})"
         for row in longest.tolist()
     )
     usual = _time(service.expectation(), model)

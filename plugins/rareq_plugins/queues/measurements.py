@@ -105,7 +105,7 @@ class Measurements(Description):
 
     def has_open_tails(self) -> bool:
         samples = (own for law in self.services for _, own in measured.with_tails(law))
-        return any(law.tail_kind is None for law in samples)
+        return any(law.tail is None and law.tail_kind is None for law in samples)
 
     def with_tails(self, kind: rareq.TailKind | None) -> Self:
         services = [measured.playing(law, kind) for law in self.services]

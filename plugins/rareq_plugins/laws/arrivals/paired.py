@@ -133,7 +133,7 @@ class Paired(Law):
     def at_rows(self, rows: Array) -> Self:
         """A copy of the law for a resampled log, which is made of these rows."""
         law = copy.copy(self)
-        durations = constant(self.measured[rows])
+        durations = constant(self.durations[rows])
         mean = float(np.nan_to_num(durations, nan=self._own.mean).mean())
         law._rows = attrs.evolve(self._own, durations=durations, mean=mean)
         return law
@@ -170,18 +170,18 @@ class Paired(Law):
         return self.sample.sampler(self.tail_kind)
 
     @property
-    def measured(self) -> Array:
+    def durations(self) -> Array:
         """The duration of the request that ends each interarrival time; NaN if it has none."""
         return self._own.durations
 
     @property
-    def durations(self) -> Array:
+    def played(self) -> Array:
         """The same, with NaN also for those that stand for the tail. Each NaN is drawn."""
         if (tail := self.sample.tail(self.tail_kind)) is None:
-            return self.measured
+            return self.durations
         if tail.threshold not in (kept := self._own.under_threshold):
-            is_kept = self.measured <= tail.threshold
-            kept[tail.threshold] = constant(np.where(is_kept, self.measured, np.nan))
+            is_kept = self.durations <= tail.threshold
+            kept[tail.threshold] = constant(np.where(is_kept, self.durations, np.nan))
         return kept[tail.threshold]
 
     def drawn(self, strangers: float = 0.0) -> Sampler:
@@ -192,7 +192,7 @@ class Paired(Law):
         """
         if (tail := self.sample.tail(self.tail_kind)) is None:
             return self._sampler
-        unknown = np.isnan(self.measured).mean() + strangers
+        unknown = np.isnan(self.durations).mean() + strangers
         return self.sample.mixed(tail, float(unknown / (1 + strangers)))
 
     def draw(self, tilt: float, random: Random) -> float:
@@ -215,7 +215,7 @@ class Paired(Law):
         return self._sampler.tilted(tilt)
 
     def describe(self) -> str:
-        drawn = int(np.count_nonzero(np.isnan(self.measured)))
+        drawn = int(np.count_nonzero(np.isnan(self.durations)))
         rest = f", and for {drawn:,} rows one drawn from the others" if drawn else ""
         tail = self.sample.words(self.tail_kind)
         return f"each request's own duration ({self._own.account}){rest}{tail}"

@@ -267,7 +267,7 @@ class Buildable(Keys):
     def paired_tables(self) -> tuple[Array, Array]:
         """A row of durations for each paired queue, and for each source which row is its own."""
         laws: list[Any] = [self.queues[j].service for j in self.paired]
-        durations = constant([law.durations for law in laws] if laws else np.zeros((0, 0)))
+        durations = constant([law.played for law in laws] if laws else np.zeros((0, 0)))
         columns = np.full(len(self._sources.laws), NOBODY)
         columns[[j + 1 for j in self.paired]] = range(len(laws))
         return durations, constant(columns, np.int64)

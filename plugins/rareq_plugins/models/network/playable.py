@@ -97,7 +97,7 @@ def is_random(model: Keys) -> bool:
     """Whether anything but the order of the log's rows is left to chance."""
 
     def is_drawn(law: Law | None) -> bool:
-        is_whole = isinstance(law, Paired) and not np.isnan(law.durations).any()
+        is_whole = isinstance(law, Paired) and not np.isnan(law.played).any()
         return law is not None and not is_whole and law.support()[0] < law.support()[1]
 
     laws = (law for queue in model.queues for law in (queue.service, queue.patience))
@@ -173,7 +173,7 @@ def _one_queue(model: Buildable, ring: Ring, spare: int, outcomes: Outcomes) -> 
     playing = OneQueue(
         outcomes=outcomes,
         gaps=ring.gaps,
-        durations=service.durations if isinstance(service, Paired) else constant([]),
+        durations=service.played if isinstance(service, Paired) else constant([]),
         service=service.drawn() if isinstance(service, Paired) else service.tilted(0.0),
         patience=(queue.patience or service).tilted(0.0),
         is_impatient=queue.patience is not None,

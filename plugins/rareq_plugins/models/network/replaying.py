@@ -173,7 +173,7 @@ def in_progress(model: Buildable) -> list[Notice]:
         return []
     if "in progress" not in model.shared:
         starts = np.cumsum(model.logged_gaps)
-        ends = np.sort(starts + np.nan_to_num(service.measured))
+        ends = np.sort(starts + np.nan_to_num(service.durations))
         gone = np.searchsorted(ends, starts + model.tie(), side="right")
         model.shared["in progress"] = int((np.arange(1, len(starts) + 1) - gone).max())
     if (most := model.shared["in progress"]) <= servers:
