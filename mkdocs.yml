@@ -34,6 +34,7 @@ nav:
   - Background:
       - Simulating rare events: background/rare-events.md
       - Trust: background/trust.md
+      - The margin on a size: background/margins.md
       - The tail mixture: background/tail-mixture.md
       - Bursts: background/bursts.md
       - Paired logs: background/paired-logs.md

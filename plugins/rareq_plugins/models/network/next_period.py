@@ -20,6 +20,7 @@ from rareq_plugins.queues.playback import replay
 
 PARTS = 24
 PEAKS = 5
+CONFIDENCE = 0.95
 PIVOT = 5.1
 """The 95% quantile of that law, for so many parts and peaks."""
 _FEWEST_ROWS = 20

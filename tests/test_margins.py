@@ -1,0 +1,206 @@
+"""What `size` recommends beyond its data: the tail of a sample, and the next period of a log."""
+
+import math
+
+import numpy as np
+import pytest
+from paired_logs import bursty_rows, waits, write_rows
+from sample_tails import wait_tails
+from scipy import stats
+from support import ROOT, agrees, codes
+
+import rareq
+from rareq import testing
+from rareq_plugins.laws import Empirical
+from rareq_plugins.models.network import next_period
+
+LOGS = ROOT / "tests/logs"
+
+
+def drawn(law, count, seed=1):
+    return law.rvs(count, random_state=seed)
+
+
+def one_server(values, load=0.5, tail=None, **question):
+    service = {"law": "empirical", "file": values, "unit": "s"} | ({"tail": tail} if tail else {})
+    arrivals = {"law": "exponential", "rate": load / values.mean()}
+    table = {"model": "network", "arrivals": arrivals, "queues": [{"service": service}]}
+    return table | {"measure": "wait", "deadline": 1.0} | question
+
+
+@pytest.mark.parametrize("law", [stats.gamma(2), stats.lomax(3), stats.uniform(), stats.lognorm(2)])
+@pytest.mark.parametrize("count", [12, 500, 30_000])
+def test_a_tail_keeps_the_mean_and_goes_beyond_the_sample(law, count):
+    values = drawn(law, count)
+    for kind in ("fitted", "cautious"):
+        own = Empirical(values).with_tail(kind)
+        assert own.expectation() == pytest.approx(values.mean(), rel=2e-3)
+        assert own.log_survival(np.array([1.0001 * values.max()]))[0] > -math.inf
+    assert Empirical(values, tail="none").support()[1] == values.max()
+
+
+def test_a_heavy_tail_is_the_generalised_pareto_law_of_its_largest_values():
+    values = np.sort(drawn(stats.lomax(3), 10_000))
+    own, threshold = Empirical(values), values[-501]
+    testing.check_law(own)
+    excesses, far = values[-500:] - threshold, values[-1] * np.array([1, 10, 1e4])
+    shape = own.sample.tails.fitted.shape
+    assert shape == pytest.approx(stats.genpareto.fit(excesses, floc=0)[0], abs=0.02)
+    truth = stats.genpareto(shape, threshold, excesses.mean() * (1 - shape)).logsf(far)
+    assert own.log_survival(far) == pytest.approx(truth + math.log(0.05), abs=0.01)
+
+
+def test_a_timeout_and_fixed_times_have_no_tail():
+    for values in (drawn(stats.lomax(2), 2000).clip(max=10), 1.0 + np.arange(2000) % 3):
+        assert Empirical(values).support()[1] == values.max()
+
+
+def test_a_tail_fits_only_the_slowest_kind_of_request():
+    values = np.append(drawn(stats.expon(), 4900), drawn(stats.norm(100, 3), 100))
+    assert Empirical(values).log_survival(np.array([200.0]))[0] < math.log(1e-12)
+
+
+def test_one_stall_in_a_sample_is_not_smoothed_away():
+    values = np.append(drawn(stats.expon(), 2000), 300)
+    assert Empirical(values).log_survival(np.array([300.0]))[0] > math.log(0.2 / 2000)
+
+
+def test_measured_gaps_get_no_tail():
+    values = drawn(stats.lomax(3), 1000)
+    table = one_server(values) | {"arrivals": {"law": "empirical", "file": 3 * values, "unit": "s"}}
+    assert rareq.load_model(table).arrivals.support()[1] == 3 * values.max()
+
+
+@pytest.mark.parametrize("tail", ["none", None])
+def test_a_light_tail_against_the_formula_of_pollaczek_and_khinchine(tail):
+    table = one_server(drawn(stats.gamma(2), 500), tail=tail, deadline=40.0)
+    service = rareq.load_model(table).queues[0].service
+    truth = wait_tails(lambda x: np.exp(service.log_survival(x)), service.expectation(), 40.0)[-1]
+    result = rareq.estimate(table, relative_error=0.02)
+    agrees(result, truth, own_error=0.005)
+    assert result.trusted
+
+
+def test_a_response_beyond_the_longest_measured_service():
+    """The law behind the sample has 2.0e-5 of its services over 1 s. The sample has none."""
+    table = rareq.one_queue("5/s", LOGS / "latencies.csv", 8, measure="response", deadline=1)
+    result = rareq.estimate(table, relative_error=0.1)
+    assert result.trusted and 1e-5 < result.probability < 4e-5
+    assert result.figures["tail"]["log10_cautious"] > result.log10_probability + 0.3
+    with pytest.raises(rareq.InputError, match="by itself takes longer"):
+        rareq.size(table, 1e-6, vary="servers")
+
+
+def test_a_short_sample_of_a_heavy_tail_names_no_size():
+    """The law behind the sample needs a level of 188. As it stands, the sample needs 35."""
+    table = rareq.one_queue("1/s", LOGS / "short_sample.csv")
+    sizing = rareq.size(table, 1e-6)
+    assert sizing.recommended is None and not sizing.trusted
+    assert "supports a target down to about 1e-" in sizing.because
+    assert sizing.headline().startswith("No level can be called safe")
+    result = rareq.estimate(table, level=3000, relative_error=0.1)
+    assert not result.trusted and "short-sample" in codes(result)
+
+
+def test_the_cautious_tail_sets_the_recommendation():
+    law = stats.lognorm(0.7)
+    sizing = rareq.size(one_server(drawn(law, 5000)), 1e-4, relative_error=0.1)
+    tails = wait_tails(law.sf, law.mean(), 60.0)
+    need = 60 * np.argmax(tails < 1e-4) / (len(tails) - 1)
+    assert sizing.trusted and sizing.value < sizing.recommended
+    assert need < sizing.recommended < 3 * need
+    assert "heaviest tail" in sizing.because
+
+
+def test_with_many_servers_the_sample_is_played_as_it_stands():
+    values = drawn(stats.lognorm(0.7), 5000)
+    tables = [one_server(values, 20, tail, deadline=0.1) for tail in (None, "none")]
+    for table in tables:
+        table["queues"][0]["servers"] = 30
+    own, plain = (rareq.estimate(table, relative_error=0.05) for table in tables)
+    assert own.figures["tail"]["played"] == "none"
+    assert own.log10_probability == plain.log10_probability
+
+
+def test_a_paired_tail_against_plain_simulation(tmp_path):
+    """The rows are independent, so one server with the law's own draws is the truth."""
+    values = drawn(stats.expon(scale=0.5), 2000)
+    log = write_rows(tmp_path / "log.csv", np.full(2000, 1 + 1e-7), duration_s=values)
+    table = rareq.one_queue(log, log, measure="response", deadline=5, read={"as_is": True})
+    table["arrivals"]["stretch"] = 1
+    assert values.max() < 5
+    tail = rareq.load_model(table).queues[0].service.sample.tails.fitted
+    generator, count = np.random.default_rng(2), 6_000_000
+    services = generator.choice(values, count)
+    is_tail = services > tail.threshold
+    services[is_tail] = tail.threshold + generator.exponential(tail.scale, is_tail.sum())
+    walk = np.cumsum(services - 1)
+    late = np.count_nonzero((walk - np.minimum.accumulate(walk))[:-1] + services[1:] > 5)
+    result = rareq.estimate(table, relative_error=0.03)
+    assert result.figures["tail"]["played"] == "fitted" and result.trusted
+    agrees(result, late / count, own_error=2 / math.sqrt(late))
+
+
+def test_the_pivot_is_its_laws_quantile():
+    draws = np.random.default_rng(1).exponential(size=(2, 200_000, next_period.PARTS))
+    this, following = np.sort(draws)[..., ::-1]
+    excesses = np.mean(this[:, : next_period.PEAKS] - this[:, [next_period.PEAKS]], axis=1)
+    is_covered = following[:, 0] <= this[:, 0] + next_period.PIVOT * excesses
+    assert is_covered.mean() == pytest.approx(next_period.CONFIDENCE, abs=0.002)
+
+
+def log_of(folder, count):
+    gaps, durations = bursty_rows(count)
+    log = write_rows(folder / "log.csv", gaps, duration_s=durations)
+    return rareq.one_queue(log, log, 12, deadline=0.1), gaps, durations
+
+
+def test_the_next_period_against_a_replay_of_our_own(tmp_path):
+    table, gaps, durations = log_of(tmp_path, 6000)
+    times = np.cumsum(gaps)
+    part = np.minimum(times / times[-1] * 24, 23).astype(int)
+    needs = np.full(24, 4)  # fewer servers would be overloaded
+    for servers in range(4, 40):
+        needs[part[waits(gaps, durations, servers) > 0.1]] = servers + 1
+    top = np.sort(needs)[::-1]
+    bound = math.ceil(top[0] + next_period.PIVOT * (top[:5].mean() - top[5] + 0.5))
+    outlook = rareq.load_model(table).next_period("servers", math.log(1e-6))
+    assert (outlook.value, outlook.hold_out.needed) == (bound, needs[12:].max())
+    assert outlook.hold_out.held
+
+
+def test_a_log_whose_traffic_jumps_fails_its_hold_out(tmp_path):
+    gaps, durations = bursty_rows(6000)
+    gaps[-2000:] /= 4
+    log = write_rows(tmp_path / "log.csv", gaps, duration_s=durations)
+    model = rareq.load_model(rareq.one_queue(log, log, 30, deadline=0.1))
+    for vary in ("servers", "traffic"):
+        assert not model.next_period(vary, math.log(1e-6)).hold_out.held
+
+
+def test_a_recommendation_from_a_log_and_its_report(tmp_path):
+    table, _, _ = log_of(tmp_path, 3000)
+    sizing = rareq.size(table, 1e-4, vary="servers", relative_error=0.1)
+    data = sizing.to_dict()
+    assert data["recommended"] >= data["value"] and set(data["hold_out"]) >= {"advised", "held"}
+    assert str(sizing).startswith(f"Recommended number of servers: {sizing.recommended},")
+    rareq.write_report(sizing, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "a burst of arrivals" in page and "Servers against traffic" in page
+
+
+def test_the_table_of_designs_is_monotone_and_right(tmp_path):
+    table, gaps, durations = log_of(tmp_path, 3000)
+    table["arrivals"]["stretch"] = "inf"
+    designs = rareq.load_model(table).with_tails("none").designs(1)
+    shares = np.array([[designs.chance(own) or 0 for own in row] for _, row in designs.rows])
+    assert (np.diff(shares, axis=0) <= 0).all() and (np.diff(shares, axis=1) >= 0).all()
+    steady = waits(np.tile(gaps, 2) / 2, np.tile(durations, 2), int(designs.rows[0][0]))[3000:]
+    assert shares[0, -1] == pytest.approx(np.mean(steady > 0.1), rel=0.01)
+
+
+def test_a_log_too_short_to_cut_gives_only_a_value(tmp_path):
+    table, _, _ = log_of(tmp_path, 300)
+    sizing = rareq.size(table, 1e-3, vary="servers", relative_error=0.1)
+    assert sizing.value and sizing.trusted and sizing.recommended is None
+    assert "too short to cut into parts" in sizing.because
