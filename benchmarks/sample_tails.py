@@ -73,7 +73,9 @@ def main(arguments):
             for seed in range(samples):
                 values = law.rvs(count, random_state=seed)
                 is_formula = "--formula" in arguments
-                found.append(by_formula(values) if is_formula else by_size(values, _LOAD / law.mean()))
+                found.append(
+                    by_formula(values) if is_formula else by_size(values, _LOAD / law.mean())
+                )
             ratios = np.array([own for own in found if own is not None]) / need
             close = np.sum((ratios > 1 / 1.5) & (ratios < 1.5))
             middle = f"{np.median(ratios):.2f}" if len(ratios) else "none"

@@ -78,7 +78,8 @@ class Sizing:
 
     def to_dict(self) -> dict[str, Any]:
         """The sizing as JSON data."""
-        left_out = "results", "model", "crossing", "noun", "is_headroom", "advised"
+        names = "results", "model", "crossing", "noun", "is_headroom", "advised"
+        left_out = [getattr(attrs.fields(Sizing), name) for name in names]
         data = attrs.asdict(self, filter=attrs.filters.exclude(*left_out))
         own = {"format_version": 1, "trusted": self.trusted, "results": self.results.to_dict()}
         texts = {key: data[key] for key in ("warnings", "because")}

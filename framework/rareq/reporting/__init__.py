@@ -54,7 +54,8 @@ def write_report(
     if subject.vary:
         pictures.insert(0, charts.curve(subject, further.curve(), parts.observed))
     what_ifs = further.what_ifs(parts.variants)
-    designs = subject.advised.designs(subject.result.seed)
+    is_comparison = subject.skipped is not None
+    designs = None if is_comparison else subject.advised.designs(subject.result.seed)
     names = files.names_in(subject.result.model)
 
     def shown(text: str) -> str:

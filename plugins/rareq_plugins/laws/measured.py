@@ -7,6 +7,7 @@ from rareq import TailKind
 from rareq_plugins.laws.arrivals import Paired
 from rareq_plugins.laws.empirical import Empirical
 from rareq_plugins.laws.mixture import Mixture
+from rareq_plugins.laws.tails.tail import Tail
 
 
 def with_tails(law: Any, share: float = 1.0) -> Iterator[tuple[float, Empirical | Paired]]:
@@ -16,6 +17,11 @@ def with_tails(law: Any, share: float = 1.0) -> Iterator[tuple[float, Empirical 
             yield from with_tails(part, share * chance)
     elif isinstance(law, Empirical | Paired) and share and law.sample.tails is not None:
         yield share, law
+
+
+def own_tail(law: Any) -> Tail | None:
+    """The tail that the law plays, if it is one sample as a whole."""
+    return law.sample.tail(law.tail_kind) if isinstance(law, Empirical | Paired) else None
 
 
 def playing(law: Any, kind: TailKind | None) -> Any:

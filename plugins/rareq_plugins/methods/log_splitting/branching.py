@@ -288,13 +288,15 @@ class Branching(Estimator):
         return int(path.random.uniform() * self.guide.rows)
 
     def _play(self, path: Path, rows: int) -> None:
-        state = path.state
-        path.transition.outcomes.weight = self._weight
+        state, outcomes = path.state, path.transition.outcomes
+        outcomes.weight = self._weight
+        path.measure.is_on = outcomes.account == COUNTED and self._weight > 0.0
         for _ in range(rows):
             if state.status() == RUNNING:
                 state.row = self._place
                 path.step()
             self._place = self._place + 1 if self._place + 1 < self.guide.rows else 0
+        self._weight = outcomes.weight
         if state.is_spoilt:
             state.is_spoilt = False
             self.recorder.note_spoilt()

@@ -16,7 +16,7 @@ from rareq_plugins.methods.log_splitting.guide import Guide, along, looked_up, s
 from rareq_plugins.methods.log_splitting.rarity import STEP, Rarity
 from rareq_plugins.methods.log_splitting.recorder import Recorder, Sample
 from rareq_plugins.methods.log_splitting.surrogate import GRID, Surrogate, block_of
-from rareq_plugins.queues.playback import COUNTED, Playable, Playback, WarmUp, warm_up_of
+from rareq_plugins.queues.playback import COUNTED, Deepening, Playable, Playback, WarmUp, warm_up_of
 
 _FIRST_EVENTS = 4e5
 """The least events in a stage. Early stages need only see one `STEP` further, so they are short."""
@@ -106,8 +106,11 @@ class Learner:
 
     def simulation(self) -> Simulation:
         """The runs of the estimate. They go further than a pilot's, so they get more records."""
-        playback = self._model.playback(2 * self._spare)
-        return playback.simulation(self._estimator(playback, False))
+        return self._simulation(self._model.playback(2 * self._spare), False)
+
+    def _simulation(self, playback: Playback, is_pilot: bool) -> Simulation:
+        measure = Deepening.of(playback.tails, self._aimed_rarity)
+        return playback.simulation(self._estimator(playback, is_pilot), measure)
 
     def denominator(self) -> Simulation:
         """Plain runs, in which every request that is judged counts."""
@@ -117,7 +120,8 @@ class Learner:
         guide = Guide.flat(playback.gauges, playback.rows)
         estimator = self._estimator(playback, False)
         return playback.simulation(
-            attrs.evolve(estimator, guide=guide, recurrency_bound=_ALL_RECURRENT, target=1.0)
+            attrs.evolve(estimator, guide=guide, recurrency_bound=_ALL_RECURRENT, target=1.0),
+            Deepening.of([], 0.0),
         )
 
     def _estimator(self, playback: Playback, is_pilot: bool) -> Branching:
@@ -167,8 +171,7 @@ class Learner:
         played = min(1 / (playback.jump or 1e-300), playback.rows)
         events = max(self._events, _STAGE_RUNS * self._span * _EFFORT, _STAGE_ROUNDS * played)
         while True:
-            simulation = self.playback.simulation(self._estimator(self.playback, True))
-            done = self._pilot.study(simulation, events)[1]
+            done = self._pilot.study(self._simulation(self.playback, True), events)[1]
             if not done.recorder.is_spoilt():
                 self._events = events
                 return done

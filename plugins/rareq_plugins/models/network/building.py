@@ -78,12 +78,17 @@ class Buildable(Keys):
         """Whether the log is played to size it and to sample it, and theory is left out.
 
         Theory knows no paired durations. With drawn ones it is slow on many rows and rough with
-        many servers, but it alone sees a rare, long service.
+        many servers, but it alone sees a rare, long service, other than one from a sample's tail.
         """
         if self.ring is None or not self.is_standard or not self.starts_with_one:
             return False
-        are_mild = (long_draws.is_mild(queue.service) for queue in self.queues)
-        return bool(self.paired) or (not self.metric.times_whole_stay and all(are_mild))
+        if self.paired:
+            return True
+        return all(
+            long_draws.is_within_reach(self, j)
+            or (not self.metric.times_whole_stay and long_draws.is_mild(queue.service))
+            for j, queue in enumerate(self.queues)
+        )
 
     @functools.cached_property
     def time_scales(self) -> TimeScales | None:

@@ -27,6 +27,8 @@ NO_DEADLINE = -1
 """The `line` of a question with a level."""
 RESPONSE_LINE = 0
 """The `line` of a question with a deadline for the whole stay."""
+_FARTHEST = 2.0
+"""A wait counts up to so many horizons. A stall far beyond them would stretch a guide's grid."""
 
 
 @attrs.define
@@ -126,7 +128,7 @@ class NetworkLoad(ImportanceFunction):
             if 0 < queue < len(self.queues):
                 so_far = clocks.keys[at] - state.since[slot]
                 latest = max(latest, so_far + self._onward(state, queue, slot))
-        return latest
+        return min(latest, _FARTHEST * self.queues[1, HORIZON])
 
     def _first_free(self, state: PlayedState, queue: int) -> float:
         """The time until a server of this queue is free, if anybody waits there."""

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from rareq import Array, Law, Notice
+from rareq_plugins.laws import measured
 from rareq_plugins.laws.arrivals import Paired
 from rareq_plugins.models.network.keys import Keys
 from rareq_plugins.models.network.routing import exits_of
+from rareq_plugins.queues.playback.deepening import HEAVIEST_SHAPE
 
 _LOG_SEEN = math.log(1e-5)
 """A sampler meets draws of this chance many times over."""
@@ -23,6 +25,8 @@ _MOST_AFFECTED = 1e6
 """One such rare step may bring the event to so many customers."""
 _MOST_OF_DEADLINE = 0.75
 """A draw that takes so much of the deadline is a way to the event of its own."""
+_FINITE_VARIANCE = 0.5
+"""Where one stall overloads a queue, the delay that it brings has a variance up to this shape."""
 
 
 def _quantiles(law: Law, logs: Array | list[float]) -> Array | None:
@@ -44,8 +48,17 @@ def is_mild(law: Law) -> bool:
     return bool(is_even and times[0] <= _STALL * law.expectation())
 
 
+def is_within_reach(model: Keys, j: int) -> bool:
+    """Whether this queue's services have a sample's tail, which log splitting's deep draws cover."""
+    queue = model.queues[j]
+    if (tail := measured.own_tail(queue.service)) is None:
+        return False
+    has_spare_server = (1 - model.loads[j]) * queue.servers > 1
+    return tail.shape <= (HEAVIEST_SHAPE if has_spare_server else _FINITE_VARIANCE)
+
+
 def doubts(model: Keys, log_probability: float) -> list[Notice]:
-    """A warning if an unseen draw could matter, and is not far rarer than the event."""
+    """A warning for log splitting, if an unseen draw is not far rarer than the event."""
     if (rare := _rare_turn(model, log_probability)) is not None:
         message = (
             f"{rare} is too rare for splitting to meet, and the event may come from it. So this "
@@ -54,8 +67,8 @@ def doubts(model: Keys, log_probability: float) -> list[Notice]:
         return [Notice("rare-stalls", message, distrust=True)]
     for j in model.relevant:
         law = model.queues[j].service
-        is_as_logged = isinstance(law, Paired) and law.sample.tail(law.tail_kind) is None
-        if is_as_logged or not law.expectation() > 0:
+        is_as_logged = isinstance(law, Paired) and measured.own_tail(law) is None
+        if is_as_logged or is_within_reach(model, j) or not law.expectation() > 0:
             continue
         if log_probability + _NEGLIGIBLE >= _LOG_SEEN:
             return []

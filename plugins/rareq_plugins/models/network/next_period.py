@@ -21,8 +21,9 @@ from rareq_plugins.queues.playback import replay
 PARTS = 24
 PEAKS = 5
 CONFIDENCE = 0.95
+"""How often the bound would hold, if the parts were alike. Real traffic drifts."""
 PIVOT = 5.1
-"""The 95% quantile of that law, for so many parts and peaks."""
+"""That quantile of the law, for so many parts and peaks."""
 _FEWEST_ROWS = 20
 """A part needs so many requests on average to show a burst."""
 _FEWEST_SERVICES = 2
@@ -62,7 +63,7 @@ def outlook(model: Buildable, name: str, variable: Variable, log_target: float) 
     verb = "can take" if variable.is_headroom else "needs"
     reason = (
         f"The log itself {verb} {own}, but the next period of its length may be fiercer: from how "
-        f"its peaks vary, {bound} should do for 19 such periods in 20."
+        f"its peaks vary, {bound} should do for about nine such periods in ten."
     )
     return Outlook(bound, reason, hold_out)
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rareq import Array, Inapplicable, Law, constant
+from rareq_plugins.laws import measured
 from rareq_plugins.laws.arrivals import Paired
 from rareq_plugins.laws.arrivals.ring import Ring
 from rareq_plugins.models.network import approximations, load
@@ -90,6 +91,7 @@ def of_ring(model: Buildable, ring: Ring, spare: int, outcomes: Outcomes | None 
         is_ratio=model.is_ratio,
         has_curve=not model.metric.level_is_room,
         least_warm_up=_SERVICES_TO_SETTLE * slowest / ring.expectation(),
+        tails=tuple(measured.own_tail(queue.service) for queue in model.queues),
     )
 
 

@@ -91,6 +91,7 @@ class NetworkPlaying(Playing):
         state.judged, state.earned, state.exposure = -1.0, 0.0, 0.0
         engine.step(state, measure, random)
         engine._draw(state, measure, random)
+        outcomes.reweigh(measure)
         room = ABOVE * self.unit * state.occupancy
         if state.judged == math.inf:
             outcomes.note_missed(self.pay)

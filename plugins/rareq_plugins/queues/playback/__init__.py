@@ -1,6 +1,7 @@
 """Models that are played row by row from a log: the interface, and the form for one queue."""
 
 from rareq_plugins.queues.playback.averaging import Averaging
+from rareq_plugins.queues.playback.deepening import Deepening
 from rareq_plugins.queues.playback.interface import (
     COUNTED,
     PLAIN,
@@ -14,7 +15,7 @@ from rareq_plugins.queues.playback.one_queue import ABOVE, OneQueue, QueueLoad, 
 from rareq_plugins.queues.playback.replay import Replay, replay, steady_replay
 
 __all__ = [
-    "ABOVE", "COUNTED", "PLAIN", "Averaging", "OneQueue", "Outcomes", "Playable", "Playback",
-    "Playing", "QueueLoad", "QueueState", "Replay", "WarmUp", "replay", "steady_replay",
+    "ABOVE", "COUNTED", "PLAIN", "Averaging", "Deepening", "OneQueue", "Outcomes", "Playable",
+    "Playback", "Playing", "QueueLoad", "QueueState", "Replay", "WarmUp", "replay", "steady_replay",
     "warm_up_of",
 ]  # fmt: skip

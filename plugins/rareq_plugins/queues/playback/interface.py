@@ -13,6 +13,7 @@ import numpy as np
 
 import rareq
 from rareq import Array, ChangeOfMeasure, Component, ImportanceFunction, Notice, Random
+from rareq_plugins.laws.tails.tail import Tail
 
 T = TypeVar("T")
 COUNTED = 0
@@ -68,6 +69,12 @@ class Outcomes(Component):
     def thresholds(self) -> Array:
         """The grid. The chance of a value over `thresholds()[k]` is the sum of the bins after k."""
         return self.step * np.arange(self.sums.shape[1] - 1)
+
+    def reweigh(self, measure: ChangeOfMeasure) -> None:
+        """Move the likelihood ratio of the latest draws from the measure into the weight."""
+        if abs(measure.log_ratio) > 0.0:
+            self.weight *= math.exp(measure.log_ratio)
+            measure.log_ratio = 0.0
 
     def note(self, value: float, amount: float) -> None:
         """Record one outcome. `amount` is its weight, on a scale where each row played has 1."""
@@ -135,6 +142,7 @@ class Playback:
         is_ratio: Whether a share must be divided by that of the requests that count at all.
         has_curve: Whether the outcomes answer for other thresholds too. They do not for a loss.
         least_warm_up: The rows after which the slowest queue may have settled.
+        tails: For each queue, the tail that stands for its largest measured services, if any.
     """
 
     state: rareq.State
@@ -150,10 +158,14 @@ class Playback:
     is_ratio: bool
     has_curve: bool
     least_warm_up: float
+    tails: tuple[Tail | None, ...]
 
-    def simulation(self, estimator: rareq.Estimator) -> rareq.Simulation:
+    def simulation(
+        self, estimator: rareq.Estimator, measure: ChangeOfMeasure | None = None
+    ) -> rareq.Simulation:
         """The playback under an estimator that hands it the rows."""
-        return rareq.Simulation(self.state, self.playing, importance=self.load, estimator=estimator)
+        measure = measure or rareq.Identity()
+        return rareq.Simulation(self.state, self.playing, measure, self.load, estimator)
 
 
 @runtime_checkable

@@ -25,6 +25,8 @@ ABOVE = 1 + 1e-12
 """A count is noted as this multiple of itself, since reaching a level is enough."""
 _LOOKS_ALONG_LINE = 16
 """A gauge looks at about so many places in the line, however long that is."""
+_FARTHEST = 4.0
+"""A wait counts up to so many horizons. A stall far beyond them would stretch a guide's grid."""
 
 
 @attrs.define
@@ -141,6 +143,7 @@ class OneQueue(Playing):
         duration = self.durations[state.row] if len(self.durations) else -1.0
         if not duration >= 0.0:
             duration = measure.draw(state, SERVICE, self.service, random)
+            self.outcomes.reweigh(measure)
         if is_free:
             state.ends.add(start + duration)
         else:
@@ -184,13 +187,15 @@ class QueueLoad(ImportanceFunction):
         if rate == 0.0:
             return self._work(state, state.time + self.delays[k], horizon)
         last = state.starts.at(state.starts.size - 1) if state.starts.size else state.time
-        return self._peak(state, rate) + rate * self._work(state, last, horizon) / self.servers
+        peak = self._peak(state, rate, _FARTHEST * horizon)
+        return peak + rate * self._work(state, last, horizon) / self.servers
 
-    def _peak(self, state: QueueState, rate: float) -> float:
+    def _peak(self, state: QueueState, rate: float, longest: float) -> float:
         waiting = state.starts.size
         peak, gone = float(waiting + state.exits.size), waiting - 1
         while gone >= 0:
-            peak = max(peak, waiting - gone + rate * (state.starts.at(gone) - state.time))
+            wait = min(state.starts.at(gone) - state.time, longest)
+            peak = max(peak, waiting - gone + rate * wait)
             gone -= 1 + waiting // _LOOKS_ALONG_LINE
         return peak
 
