@@ -11,6 +11,7 @@ import bisect
 import heapq
 import math
 import sys
+import warnings
 
 import numpy as np
 import paired_logs
@@ -33,6 +34,7 @@ def parts_of(name):
 def model_of(part, vary, servers, deadline):
     gaps, durations = part
     instants, lengths = np.append(0, np.cumsum(gaps)), np.append(durations[0], durations)
+    warnings.filterwarnings("ignore", ".*have no unit")
     question = {} if vary == "level" else {"deadline": deadline}
     return rareq.one_queue(instants, lengths, servers, **question)
 

@@ -16,6 +16,8 @@ import rareq
 
 _LOAD, _TARGET, _FAR_APART = 0.5, 1e-6, 4
 _POINTS = 4000
+_LONGEST = 1e7
+"""No deadline of over so many mean services is tried."""
 LAWS = {
     "gamma": stats.gamma(2),
     "exponential": stats.expon(),
@@ -45,7 +47,9 @@ def wait_tails(survival, mean, longest, load=_LOAD):
 def need_of(survival, mean):
     """The deadline that meets the target."""
     longest = 30 * mean
-    while (tails := wait_tails(survival, mean, longest))[-1] > _TARGET and longest < 1e7 * mean:
+    while (tails := wait_tails(survival, mean, longest))[
+        -1
+    ] > _TARGET and longest < _LONGEST * mean:
         longest *= 4
     return longest * np.argmax(np.append(tails, 0) <= _TARGET) / _POINTS
 
@@ -56,7 +60,8 @@ def by_formula(values):
         return need_of(lambda times: np.exp(law.log_survival(times)), values.mean())
 
     fitted, cautious = need("fitted"), need("cautious")
-    return cautious if cautious <= _FAR_APART * fitted else None
+    is_found = cautious < _LONGEST * values.mean()
+    return cautious if is_found and cautious <= _FAR_APART * fitted else None
 
 
 def by_size(values, rate):

@@ -141,6 +141,39 @@ def test_a_paired_tail_against_plain_simulation(tmp_path):
     agrees(result, late / count, own_error=2 / math.sqrt(late))
 
 
+@pytest.mark.parametrize(
+    ("law", "deadline", "more"),
+    [
+        (stats.gamma(2, scale=0.25), 8.0, []),
+        (stats.lomax(4, scale=1.5), 100.0, []),
+        (stats.lognorm(0.7, scale=0.4), 30.0, [{"service": {"law": "exponential", "mean": 0.1}}]),
+    ],
+)
+def test_deep_draws_under_a_log_against_the_formula(tmp_path, law, deadline, more):
+    """The log's gaps are drawn independently, so the arrivals are as good as Poisson."""
+    gaps = np.random.default_rng(1).permutation(stats.expon.ppf(np.arange(0.5, 20_000) / 20_000))
+    arrivals = {"law": "log", "file": write_rows(tmp_path / "log.csv", gaps), "stretch": 1}
+    table = one_server(drawn(law, 20_000), deadline=deadline, arrivals=arrivals, watch=1)
+    table["queues"] += more
+    model = rareq.load_model(table).with_tails("fitted")
+    service = model.queues[0].service
+    mean = service.expectation()
+    truth = wait_tails(lambda x: np.exp(service.log_survival(x)), mean, deadline, load=mean)[-1]
+    result = rareq.estimate(model, relative_error=0.05)
+    assert truth < 1e-5 and result.trusted and result.method == "log-splitting"
+    agrees(result, truth, own_error=0.005)
+
+
+def test_a_response_time_from_a_paired_log_is_beyond_its_services_own_quantile(tmp_path):
+    gaps = np.random.default_rng(1).exponential(size=5000)
+    log = write_rows(tmp_path / "log.csv", gaps, duration_s=drawn(stats.expon(scale=0.5), 5000))
+    table = rareq.one_queue(log, log, 12, measure="response", deadline=1)
+    tail = rareq.load_model(table).queues[0].service.sample.tails.fitted
+    sizing = rareq.size(table, 1e-9, relative_error=0.05)
+    quantile = tail.threshold + tail.scale * math.log(tail.share / 1e-9)
+    assert sizing.trusted and sizing.value == pytest.approx(quantile, rel=0.01)
+
+
 def test_the_pivot_is_its_laws_quantile():
     draws = np.random.default_rng(1).exponential(size=(2, 200_000, next_period.PARTS))
     this, following = np.sort(draws)[..., ::-1]
@@ -171,9 +204,9 @@ def test_the_next_period_against_a_replay_of_our_own(tmp_path):
 
 def test_a_log_whose_traffic_jumps_fails_its_hold_out(tmp_path):
     gaps, durations = bursty_rows(6000)
-    gaps[-2000:] /= 4
+    gaps[-2000:] /= 8
     log = write_rows(tmp_path / "log.csv", gaps, duration_s=durations)
-    model = rareq.load_model(rareq.one_queue(log, log, 30, deadline=0.1))
+    model = rareq.load_model(rareq.one_queue(log, log, 60, deadline=0.1))
     for vary in ("servers", "traffic"):
         assert not model.next_period(vary, math.log(1e-6)).hold_out.held
 

@@ -31,7 +31,7 @@ def test_headroom_by_formula():
 
 
 def test_headroom_by_simulation():
-    sizing = rareq.size(POOL, 1e-6, vary="traffic", method="network-tilt", relative_error=0.05)
+    sizing = rareq.size(POOL, 1e-6, vary="traffic", method="crowd-tilt", relative_error=0.05)
     assert sizing.trusted and all(result.runs for result in sizing.results)
     assert sizing.value == pytest.approx(HEADROOM, rel=0.01)
 

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 from rareq import RUNNING, Array, Curve, Estimator, Path
 from rareq_plugins.methods.log_splitting.guide import Guide
 from rareq_plugins.methods.log_splitting.recorder import Recorder
-from rareq_plugins.queues.playback import COUNTED, PLAIN, Playback
+from rareq_plugins.queues.playback import COUNTED, PLAIN, Deepening, Playback
 
 SUM = 0
 """The row of `totals[account]` with the sum of the runs' estimates, for each threshold."""
@@ -290,7 +290,8 @@ class Branching(Estimator):
     def _play(self, path: Path, rows: int) -> None:
         state, outcomes = path.state, path.transition.outcomes
         outcomes.weight = self._weight
-        path.measure.is_on = outcomes.account == COUNTED and self._weight > 0.0
+        measure: Deepening = path.measure  # type: ignore[assignment]
+        measure.is_on = outcomes.account == COUNTED and self._weight > 0.0
         for _ in range(rows):
             if state.status() == RUNNING:
                 state.row = self._place

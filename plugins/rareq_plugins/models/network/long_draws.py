@@ -49,7 +49,7 @@ def is_mild(law: Law) -> bool:
 
 
 def is_within_reach(model: Keys, j: int) -> bool:
-    """Whether this queue's services have a sample's tail, which log splitting's deep draws cover."""
+    """Whether this queue's service has a sample's tail that log splitting's deep draws cover."""
     queue = model.queues[j]
     if (tail := measured.own_tail(queue.service)) is None:
         return False

@@ -221,11 +221,10 @@ class Sizing(Buildable):
         times, is_cycle = dict.fromkeys(self.relevant, 0.0), self.metric.is_cycle
         for j, queue in ((j, self.queues[j]) for j in self.relevant):
             if not (queue.capacity or queue.patience) and self.loads[j] < 1:
-                servers = 1 if self.metric.times_whole_stay else queue.servers  # its own will do
-                inflow = float(self.inflows[j]) * servers / queue.servers
-                times[j] = stalls.stall_time(
-                    queue.service, inflow, servers, log_probability, is_cycle
-                )
+                law, inflow = queue.service, float(self.inflows[j])
+                times[j] = stalls.stall_time(law, inflow, queue.servers, log_probability, is_cycle)
+                if self.metric.times_whole_stay:  # a customer's own service will do
+                    times[j] = max(times[j], stalls.own_stall_time(law, log_probability))
         return times
 
     def _at_deadline(self, deadline: float) -> Self:

@@ -158,6 +158,14 @@ def stall_time(law: Law, inflow: float, servers: int, log_chance: float, is_cycl
     return float(np.exp(np.interp(-log_chance, np.maximum.accumulate(-chances), np.log(times))))
 
 
+def own_stall_time(law: Law, log_chance: float) -> float:
+    """The time that one service passes with this chance; 0 for a light tail."""
+    if not is_heavy(law) or law.log_survival(np.zeros(1)) is None:
+        return 0.0
+    times, logs, _ = tail_table(law)
+    return float(np.exp(np.interp(-log_chance, -logs, np.log(times))))
+
+
 def tail_table(law: Law) -> tuple[Array, Array, Array]:
     """Times from the mean up, with the log of P(X > x) at each, and of its integral from there."""
     times = law.expectation() * np.geomspace(1, 1e12, 600)
