@@ -9,7 +9,7 @@ import timing
 
 import rareq
 
-_BASELINE_SECONDS, _SEEDS, _ARRIVALS = 50, 4, 1.5e9
+_BASELINE_SECONDS, _SEEDS, _ARRIVALS = 50, 4, 2.5e9
 _ERROR = 0.05
 
 
@@ -49,12 +49,13 @@ def against_baseline() -> None:
 
 
 def sizes() -> None:
-    """Whole processes of `size` at 1e-6, over the baseline's time for 1.5e9 arrivals."""
+    """Whole processes of `size` at 1e-6, over the baseline's time for 2.5e9 arrivals."""
     file = Path(timing.SCRATCH.name, "model.toml")
     for name in _public():
         allowed = _stitch(name, 2)["ns_an_arrival"] * 1e-9 * _ARRIVALS
         deadline = {"measure": "wait", "deadline": paired_logs.PUBLIC[name][3][0]}
-        questions = {"servers": deadline, "level": {"measure": "arrival", "level": 1}}
+        level = {"measure": "arrival", "level": 1}
+        questions = {"servers": deadline, "traffic": deadline, "level": level}
         for vary, question in questions.items():
             rareq.save_model(paired_logs.public_model(name, None, **question), file)
             _size(f"{name}, {vary}", allowed, file, "--vary", vary)

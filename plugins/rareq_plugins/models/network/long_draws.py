@@ -49,12 +49,16 @@ def is_mild(law: Law) -> bool:
 
 
 def is_within_reach(model: Keys, j: int) -> bool:
-    """Whether this queue's service has a sample's tail that log splitting's deep draws cover."""
+    """Whether this queue's service has a sample's tail that log splitting's deep draws cover.
+
+    A cautious tail is itself only a rough bound, so it may lack its very farthest stalls.
+    """
     queue = model.queues[j]
     if (tail := measured.own_tail(queue.service)) is None:
         return False
-    has_spare_server = (1 - model.loads[j]) * queue.servers > 1
-    return tail.shape <= (HEAVIEST_SHAPE if has_spare_server else _FINITE_VARIANCE)
+    if (1 - model.loads[j]) * queue.servers <= 1:
+        return tail.shape <= _FINITE_VARIANCE
+    return tail.shape <= HEAVIEST_SHAPE or getattr(queue.service, "tail_kind", None) == "cautious"
 
 
 def doubts(model: Keys, log_probability: float) -> list[Notice]:
