@@ -55,7 +55,7 @@ def write_report(
         pictures.insert(0, charts.curve(subject, further.curve(), parts.observed))
     what_ifs = further.what_ifs(parts.variants)
     is_comparison = subject.skipped is not None
-    designs = None if is_comparison else subject.advised.designs(subject.result.seed)
+    designs = None if is_comparison else subject.reading.designs(subject.result.seed)
     names = files.names_in(subject.result.model)
 
     def shown(text: str) -> str:

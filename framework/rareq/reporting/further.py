@@ -33,6 +33,8 @@ _SIZE_SECONDS = 60.0
 """The time limit for a what-if's search, which takes several estimates."""
 _SHARES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.15)
 """Where the curve has its points, as shares of the way from the least value to the answer."""
+_LEAST_SPAN = 0.75
+"""Where estimates are expensive, the curve still begins at this share of the way, or before."""
 _HEADROOM_RANGE = math.log(3)
 """A curve against headroom begins at no more than three times the answer."""
 _WIDEST_DECADES = 2.0
@@ -44,7 +46,7 @@ _LEAST_SECONDS = 0.05
 _DESIGN_ERROR = 0.1
 """The relative error of a cell in the table of designs, which shows two digits."""
 _DESIGN_SECONDS = 2.0
-"""The time limit for such a cell, of which there are up to sixteen."""
+"""The time limit for such a cell, of which there are up to twenty."""
 _LEFT_OUT = "–"
 _DOUBT = ", not to be trusted"
 
@@ -71,11 +73,13 @@ class Further:
         is_expensive = variable.effort < math.inf and not self._has_curves
         answer = variable.number(subject.value)
         first = min(variable.number(variable.guess or subject.value), answer) if is_expensive else 1
-        if variable.is_headroom and not is_expensive:
+        if not variable.is_headroom:
+            first = max(min(first, _LEAST_SPAN * answer), 1)
+        elif not is_expensive:
             first = max(answer - _HEADROOM_RANGE / variable.step, 1)
         numbers = {
             round(first + share * (answer - first))
-            for share in ((0.5,) if is_expensive else _SHARES)
+            for share in ((0.0, 0.5) if is_expensive else _SHARES)
         }
         for number in sorted(numbers | (set() if is_expensive else {round(answer) + 1})):
             nearest = min(abs(number - variable.number(other)) for other in points)

@@ -68,17 +68,9 @@ class Subject:
     @functools.cached_property
     def reading(self) -> Model:
         """The model for further estimates: with its data read as they were for the answer."""
-        return self._as_read(self.model)
-
-    @property
-    def advised(self) -> Model:
-        """The same at the recommended value, if there is one."""
-        return self._as_read((self.sizing and self.sizing.advised) or self.model)
-
-    def _as_read(self, model: Model) -> Model:
         figures = self.result.figures
         kind = self.sizing.tail if self.sizing else figures.get("tail", {}).get("played")
-        return model.with_tails(kind or "fitted").as_read(figures)
+        return self.model.with_tails(kind or "fitted").as_read(figures)
 
     @property
     def vary(self) -> str:

@@ -12,7 +12,7 @@ from rareq_plugins.queues.playback import replay
 
 _TRAFFIC = (1.0, 1.25, 1.5, 2.0)
 """The columns, as multiples of the model's own traffic."""
-_SERVER_STEPS = (-2, -1, 0, 1)
+_SERVER_STEPS = (-2, -1, 0, 1, 2)
 """The rows, as steps from the model's own servers."""
 _STEPS_IN_SERVERS = 8
 """A step is about an eighth of those."""
