@@ -26,6 +26,9 @@ _TELLING_DECADES = 0.3
 _STRIDE = 3
 """Until then, a step is at least so many times the range of the levels tried, as with a heavy tail
 the chance falls far more slowly than the first slope says."""
+_HEADROOM_STRIDE = math.log(1.4)
+"""The first step in headroom divides it by at most 1.4. The chance can fall very steeply there,
+and an estimate far under the target is slow."""
 _CHEAP_EVENTS = 2e6
 """Under this many events, full precision costs less than the pilots of a second estimate would."""
 _CLEAR_ERRORS = 3.0
@@ -187,6 +190,8 @@ class Search:
         if result.relative_error is None or not result.trusted:
             return max(error, _SEARCH_ERROR)
         afforded = result.relative_error * math.sqrt(result.events / self._variable.effort)
+        if self._variable.is_headroom and self._slope:  # an error of one fine step will do
+            afforded = max(afforded, self._slope * LN10)
         needless = self._is_clear(level) and afforded > error
         return max(error, _SEARCH_ERROR if needless else min(afforded, _SEARCH_ERROR))
 
@@ -318,7 +323,10 @@ class Search:
         if high is None:
             # Where the probability has levelled off, small steps would never find that out.
             least = low + 1 if len(self.tried) < _TRIES_BEFORE_DOUBLING else 2 * low
-            return self._within_limit(max(min(guess, 4 * low), least), low)
+            most: float = 4 * low
+            if self._variable.is_headroom:
+                most = low + len(self.tried) * _HEADROOM_STRIDE / self._variable.step
+            return self._within_limit(max(min(guess, most), least), low)
         inside = min(max(guess, low + 1), high - 1)
         return math.ceil(inside) if guess < math.inf else (low + high) // 2
 
