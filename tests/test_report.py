@@ -56,7 +56,7 @@ def test_from_a_log_to_a_report_in_one_command(tmp_path, visit):
     assert cli_json("size", tmp_path / "models/a.toml", *rough)["level"] == sizing["level"]
     for width in (900, 360):
         page = visit(tmp_path / "a.html", width)
-        assert page.inner_text("h1").startswith(f"Recommended level: {sizing['recommended']}, at")
+        assert page.inner_text("h1").startswith(f"Recommended level: {sizing['recommended']}, to")
         assert f"Smallest level: {sizing['level']}, in the model itself" in page.inner_text(
             "#answer"
         )

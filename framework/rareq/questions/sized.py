@@ -106,11 +106,12 @@ class Sizing:
             )
         if self.recommended is None:
             return f"No {noun} can be called safe for a chance of at most {target} on these data."
-        kind = self._kind if self.advised is None else "Recommended"
         question = (self.advised or self.model).question()
         chance = f"the {question[:1].lower()}{question[1:]}"
         value = self._with_unit(self.recommended)
-        return f"{kind} {noun}: {value}, at which {chance} is at most {target}."
+        if self.advised is None:
+            return f"{self._kind} {noun}: {value}, at which {chance} is at most {target}."
+        return f"Recommended {noun}: {value}, to keep {chance} under {target}."
 
     @property
     def cannot_tell(self) -> bool:

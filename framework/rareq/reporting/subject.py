@@ -144,6 +144,8 @@ class Subject:
         estimate = self._estimate()
         if self.vary != self.model.variables()[0]:  # the question names only the first
             estimate = f"With {self.vary} = {self.value}, the {estimate[:1].lower()}{estimate[1:]}"
+        if self.sizing.recommended not in (None, self.value):
+            estimate = f"The rest of this page is about {self.value}, with no margin. {estimate}"
         return [estimate, *spread, *self.result._remarks()]
 
     def reasons(self) -> list[str]:

@@ -29,7 +29,7 @@ def of(model: Description, record: Record | None, busiest: int) -> list[str]:
         paragraphs.append(f"Queue {model.names[busiest]} {role}, at a load of {load:.2g}.")
     for _, law in measured.with_tails(model.services[busiest]):
         if (tail := law.sample.tail(law.tail_kind)) is not None:
-            longest = _time(float(law.sample.values[-1]), model)
+            longest = time_in_words(float(law.sample.values[-1]), model)
             paragraphs.append(
                 f"The longest measured service took {longest}. Longer ones can add to this chance, "
                 f"and they come from {tail.describe()}."
@@ -48,7 +48,7 @@ def _worst_moment(model: Description, record: Record, busiest: int) -> list[str]
     pace = gaps.mean() * len(rows) / max(span, 1e-300)
     rate = f"{pace:.1f} times the mean rate" if span else "the same instant"
     text = (
-        f"The worst moment in the log is around {timeline.when}. In the {_time(span, model)} "
+        f"The worst moment in the log is around {timeline.when}. In the {time_in_words(span, model)} "
         f"before it, {len(rows):,} requests came, at {rate}."
     )
     causes = ["a burst of arrivals"] * bool(pace > _CLEARLY_MORE)
@@ -68,14 +68,15 @@ def _longest(model: Description, service: Paired, rows: np.ndarray) -> str:
     known = rows[~np.isnan(service.durations[rows])]
     longest = known[np.argsort(-service.durations[known], kind="stable")[:_LONGEST_SHOWN]]
     items = (
-        f"{_time(float(service.durations[row]), model)} ({arrivals.trace.stamps.where(row + 1)[2]})"
+        f"{time_in_words(float(service.durations[row]), model)} ({arrivals.trace.stamps.where(row + 1)[2]})"
         for row in longest.tolist()
     )
-    usual = _time(service.expectation(), model)
+    usual = time_in_words(service.expectation(), model)
     return f"The longest of them took {', '.join(items)}. The mean request takes {usual}."
 
 
-def _time(time: float, model: Description) -> str:
+def time_in_words(time: float, model: Description) -> str:
+    """A time in the model's unit, in a unit that suits its size."""
     if model.unit != "s":
         return f"{time:.3g} {model.unit}"
     name, seconds = next((pair for pair in TIME_UNITS if time >= 3 * pair[1]), TIME_UNITS[-1])

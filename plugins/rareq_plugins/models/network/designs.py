@@ -12,6 +12,8 @@ from rareq_plugins.queues.playback import replay
 
 _TRAFFIC = (1.0, 1.25, 1.5, 2.0)
 """The columns, as multiples of the model's own traffic."""
+_TRAFFIC_IF_BUSY = (1.0, 1.1, 1.25, 1.5)
+"""Those for a queue that twice its traffic would overload."""
 _SERVER_STEPS = (-2, -1, 0, 1, 2)
 """The rows, as steps from the model's own servers."""
 _STEPS_IN_SERVERS = 8
@@ -20,8 +22,8 @@ _ROWS = 2_000_000
 """Every design plays the same resample of a log, which has so many requests."""
 _PARTS = 40
 """The resample is cut into so many parts, to see whether a share rests on a single episode."""
-_FEWEST_PARTS = 4
-"""A share is shown if so many of them hold the event."""
+_FEWEST_PARTS = 12
+"""A share is shown if so many of them carry it, in effect. Its error is then under a quarter."""
 
 
 def around(model: Buildable, seed: int) -> Designs:
@@ -31,7 +33,8 @@ def around(model: Buildable, seed: int) -> Designs:
     step = max(round(own / _STEPS_IN_SERVERS), 1)
     first = max(_SERVER_STEPS[0], -((own - 1) // step))
     counts = [own + step * k for k in range(first, first + len(_SERVER_STEPS))]
-    traffics = [factor * model.traffic for factor in _TRAFFIC]
+    factors = _TRAFFIC if _TRAFFIC[-1] * model.loads[queue] < 1 else _TRAFFIC_IF_BUSY
+    traffics = [factor * model.traffic for factor in factors]
     rows = [
         (f"{count:,}", [_design(model, queue, count, traffic) for traffic in traffics])
         for count in counts
@@ -43,8 +46,8 @@ def around(model: Buildable, seed: int) -> Designs:
     if _can_share_a_resample(model):
         chance = _Resample(model, seed).share
         caption += (
-            f"Every design plays the same {_ROWS:,} requests, drawn in stretches from the log. A "
-            "dash stands where they showed the event too seldom to give a figure."
+            f"Every design plays the same {_ROWS:,} requests, drawn in stretches from the log. "
+            "The smallest figures are rough, and a dash stands where the event was rarer still."
         )
     else:
         caption += "All are estimated with one seed. A dash stands where that took too long."
@@ -87,5 +90,6 @@ class _Resample:
             return None
         cuts = range(_ROWS // _PARTS, _ROWS, _ROWS // _PARTS)
         found = replay(replaying.in_order(played, ring.gaps, None), 1, self._seed, cuts=cuts)
-        is_shown = np.count_nonzero(found.part_shares[0] > 0) >= _FEWEST_PARTS
+        parts = found.part_shares[0]
+        is_shown = parts.sum() ** 2 > _FEWEST_PARTS * (parts**2).sum()
         return float(found.shares[0]) if is_shown else None

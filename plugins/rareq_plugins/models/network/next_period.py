@@ -16,6 +16,7 @@ import numpy as np
 from rareq import Array, HoldOut, InputError, Outlook, Variable
 from rareq_plugins.models.network import galloping, replaying
 from rareq_plugins.models.network.building import Buildable
+from rareq_plugins.queues import drivers
 from rareq_plugins.queues.playback import replay
 
 PARTS = 24
@@ -60,10 +61,11 @@ def outlook(model: Buildable, name: str, variable: Variable, log_target: float) 
     advised, needed = needs.bound(first), needs.of_all(second)
     hold_out = HoldOut(variable.value(advised), variable.value(needed), advised >= needed)
     own, bound = variable.value(needs.of_all(whole)), variable.value(needs.bound(whole))
-    verb = "can take" if variable.is_headroom else "needs"
+    need = f"can take {own} times its traffic" if variable.is_headroom else f"needs {own}"
+    length = drivers.time_in_words(float(model.logged_gaps.sum()), model)
     reason = (
-        f"The log itself {verb} {own}, but the next period of its length may be fiercer: from how "
-        f"its peaks vary, {bound} should do for about nine such periods in ten."
+        f"The log itself {need}, but the next {length} may be fiercer: from how its peaks vary, "
+        f"{bound} should do for about nine such periods in ten."
     )
     return Outlook(bound, reason, hold_out)
 
