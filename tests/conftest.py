@@ -48,6 +48,7 @@ SLOW = (
     "a_recommendation_from_a_log_and_its_report",
     "a_report_of_a_paired_size",
     "a_reports_command_repeats_an_estimate",
+    "a_request_that_is_slow_at_two_queues",
     "a_response_beyond_the_longest_measured_service",
     "a_response_with_a_seldom_used_slower_stage",
     "a_response_with_retries_against_plain_monte_carlo",

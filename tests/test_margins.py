@@ -2,6 +2,7 @@
 
 import math
 
+import attrs
 import numpy as np
 import pytest
 from paired_logs import bursty_rows, waits, write_rows
@@ -11,6 +12,7 @@ from support import ROOT, agrees, codes
 
 import rareq
 from rareq import testing
+from rareq.cli.gate import Gate
 from rareq_plugins.laws import Empirical
 from rareq_plugins.models.network import next_period
 
@@ -63,6 +65,19 @@ def test_a_tail_fits_only_the_slowest_kind_of_request():
 def test_one_stall_in_a_sample_is_not_smoothed_away():
     values = np.append(drawn(stats.expon(), 2000), 300)
     assert Empirical(values).log_survival(np.array([300.0]))[0] > math.log(0.2 / 2000)
+
+
+@pytest.mark.parametrize("count", [2, 4, 6, 9, 11, 12, 20, 35])
+@pytest.mark.parametrize("spread", [0.05, 4])
+def test_a_few_stalls_in_a_sample_keep_their_share(count, spread):
+    values = np.append(drawn(stats.expon(), 5000), drawn(stats.uniform(30, spread), count))
+    assert math.exp(Empirical(values).log_survival(np.array([29.0]))[0]) > 0.7 * count / 5000
+
+
+def test_a_coarse_clock_has_a_tail():
+    law = stats.gamma(2, scale=0.5)
+    own = Empirical(np.ceil(drawn(law, 1000)))
+    assert law.logsf(9) < own.log_survival(np.array([9.0]))[0] < law.logsf(5)
 
 
 def test_measured_gaps_get_no_tail():
@@ -132,8 +147,9 @@ def test_a_paired_tail_against_plain_simulation(tmp_path):
     tail = rareq.load_model(table).queues[0].service.sample.tails.fitted
     generator, count = np.random.default_rng(2), 6_000_000
     services = generator.choice(values, count)
-    is_tail = services > tail.threshold
-    services[is_tail] = tail.threshold + generator.exponential(tail.scale, is_tail.sum())
+    longest = values[1:].max()
+    is_beyond = generator.random(count) < math.exp(tail.log_beyond(longest))
+    services[is_beyond] = longest + generator.exponential(tail.scale, is_beyond.sum())
     walk = np.cumsum(services - 1)
     late = np.count_nonzero((walk - np.minimum.accumulate(walk))[:-1] + services[1:] > 5)
     result = rareq.estimate(table, relative_error=0.03)
@@ -172,6 +188,37 @@ def test_a_response_time_from_a_paired_log_is_beyond_its_services_own_quantile(t
     sizing = rareq.size(table, 1e-9, relative_error=0.05)
     quantile = tail.threshold + tail.scale * math.log(tail.share / 1e-9)
     assert sizing.trusted and sizing.value == pytest.approx(quantile, rel=0.01)
+
+
+def test_a_slow_incident_in_a_paired_log_outlives_the_tail(tmp_path):
+    gaps, durations = np.random.default_rng(1).exponential(size=(2, 5000))
+    durations[2000:2012] += 30
+    log = write_rows(tmp_path / "log.csv", gaps, duration_s=durations)
+    table = rareq.one_queue(log, log, 4, deadline=4)
+    table["arrivals"]["stretch"] = "inf"
+    result = rareq.estimate(rareq.load_model(table).with_tails("fitted"), relative_error=0.03)
+    agrees(result, np.mean(waits(gaps, durations, 4) > 4), own_error=0.02)
+
+
+def test_a_request_that_is_slow_at_two_queues_is_a_doubt(tmp_path):
+    """Both services together pass 20 with a chance of e^-10, and neither is measured beyond 10."""
+    gaps, durations = np.random.default_rng(1).exponential(size=(2, 2000))
+    log = write_rows(tmp_path / "log.csv", gaps, a_s=durations, b_s=durations)
+    queues = [
+        {"service": {"law": "paired", "column": own}, "servers": 20} for own in ("a_s", "b_s")
+    ]
+    table = {"model": "network", "arrivals": {"law": "log", "file": log, "stretch": 8}}
+    table |= {"queues": queues, "measure": "response", "deadline": 20}
+    result = rareq.estimate(table, method="log-splitting", relative_error=0.1)
+    assert durations.max() < 10 and "shared-tail" in codes(result) and not result.trusted
+
+
+def test_the_gate_allows_for_the_cautious_tail():
+    table = one_server(drawn(stats.lomax(5), 2000), deadline=2.0)
+    result = rareq.estimate(table, method="monte-carlo", relative_error=0.02)
+    tail = {"log10_cautious": result.interval[1] + 0.5}
+    results = rareq.Results([attrs.evolve(result, figures={"tail": tail})])
+    assert [Gate(result.interval[1] + more).status(results) for more in (0.4, 0.6)] == [4, 0]
 
 
 def test_the_pivot_is_its_laws_quantile():
@@ -237,3 +284,11 @@ def test_a_log_too_short_to_cut_gives_only_a_value(tmp_path):
     sizing = rareq.size(table, 1e-3, vary="servers", relative_error=0.1)
     assert sizing.value and sizing.trusted and sizing.recommended is None
     assert "too short to cut into parts" in sizing.because
+
+
+@pytest.mark.parametrize("traffic", [1e-3, 1, 1.5])
+def test_a_log_of_a_few_mean_services_is_too_short_at_any_traffic(tmp_path, traffic):
+    gaps, durations = np.random.default_rng(1).exponential(size=(2, 600))
+    log = write_rows(tmp_path / "log.csv", gaps, duration_s=100 * durations)
+    model = rareq.load_model(rareq.one_queue(log, log, 200, deadline=1, traffic=traffic))
+    assert "48 mean services" in model.next_period("traffic", math.log(1e-6)).reason

@@ -15,7 +15,10 @@ UNDECIDED = 4
 _VERDICTS = {
     MET: "is met",
     MISSED: "is NOT met",
-    UNDECIDED: "is NOT shown: the result is not trusted, or its interval includes that chance",
+    UNDECIDED: (
+        "is NOT shown: the result is not trusted, or its interval or the tail beyond its sample "
+        "allows for more"
+    ),
 }
 
 
@@ -49,6 +52,7 @@ class Gate:
             return UNDECIDED
         if result.log10_probability is None and result.stopped_by == "solved":
             return MET  # it is exactly 0
-        if high <= self.log10_limit:
+        cautious = result.figures.get("tail", {}).get("log10_cautious", high)
+        if max(high, cautious) <= self.log10_limit:
             return MET
         return MISSED if low is not None and low > self.log10_limit else UNDECIDED

@@ -80,7 +80,7 @@ class Tailing:
                     deadline.part(1 if floor < _LOG_REMOTE else _MEASURED_SHARE)
                 )
                 log10 = result.log10_probability
-                if not deadline.left() and log10 is None:
+                if not deadline.left() and log10 is None and result.stopped_by != "solved":
                     return result, "none"
                 if log10 is not None and log10 * LN10 > floor:
                     return result, "none"

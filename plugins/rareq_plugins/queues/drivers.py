@@ -46,9 +46,10 @@ def _worst_moment(model: Description, record: Record, busiest: int) -> list[str]
         return []
     span = float(gaps[rows].sum())
     pace = gaps.mean() * len(rows) / max(span, 1e-300)
+    lead = time_in_words(span, model)
     rate = f"{pace:.1f} times the mean rate" if span else "the same instant"
     text = (
-        f"The worst moment in the log is around {timeline.when}. In the {time_in_words(span, model)} "
+        f"The worst moment in the log is around {timeline.when}. In the {lead} "
         f"before it, {len(rows):,} requests came, at {rate}."
     )
     causes = ["a burst of arrivals"] * bool(pace > _CLEARLY_MORE)
@@ -68,7 +69,8 @@ def _longest(model: Description, service: Paired, rows: np.ndarray) -> str:
     known = rows[~np.isnan(service.durations[rows])]
     longest = known[np.argsort(-service.durations[known], kind="stable")[:_LONGEST_SHOWN]]
     items = (
-        f"{time_in_words(float(service.durations[row]), model)} ({arrivals.trace.stamps.where(row + 1)[2]})"
+        f"{time_in_words(float(service.durations[row]), model)} "
+        f"({arrivals.trace.stamps.where(row + 1)[2]})"
         for row in longest.tolist()
     )
     usual = time_in_words(service.expectation(), model)

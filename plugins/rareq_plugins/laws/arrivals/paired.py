@@ -1,6 +1,7 @@
 """Service times that stay with their rows of the log."""
 
 import copy
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
@@ -41,7 +42,6 @@ class _PairedRows:
         account: What was read, in words.
         notices: Warnings from the reading.
         unit: The unit of the durations before `scale`, if it is known.
-        under_threshold: The durations without those of a tail, by its threshold.
     """
 
     stamps: Stamps
@@ -51,7 +51,6 @@ class _PairedRows:
     account: str
     notices: tuple[Notice, ...]
     unit: str | None
-    under_threshold: dict[float, Array] = attrs.field(factory=dict, init=False)
 
     def __deepcopy__(self, _: object) -> Self:
         return self
@@ -175,25 +174,14 @@ class Paired(Law):
         return self._own.durations
 
     @property
-    def played(self) -> Array:
-        """The same, with NaN also for those that stand for the tail. Each NaN is drawn."""
-        if (tail := self.sample.tail(self.tail_kind)) is None:
-            return self.durations
-        if tail.threshold not in (kept := self._own.under_threshold):
-            is_kept = self.durations <= tail.threshold
-            kept[tail.threshold] = constant(np.where(is_kept, self.durations, np.nan))
-        return kept[tail.threshold]
+    def tail_from(self) -> float:
+        """The longest measured duration if a tail is played, and else infinite.
 
-    def drawn(self, strangers: float = 0.0) -> Sampler:
-        """The law of the durations that are drawn, if each row comes with so many `strangers`.
-
-        A stranger is a customer from another stream. It draws from all durations, as a row with
-        none does. Their draws and those of the tail are pooled, which keeps the law of the whole.
+        Each request then makes a draw, which takes the place of its own duration only if it is
+        longer than this. So the tail adds to what the log shows, and takes nothing from it.
         """
-        if (tail := self.sample.tail(self.tail_kind)) is None:
-            return self._sampler
-        unknown = np.isnan(self.durations).mean() + strangers
-        return self.sample.mixed(tail, float(unknown / (1 + strangers)))
+        has_tail = self.sample.tail(self.tail_kind) is not None
+        return float(self.sample.values[-1]) if has_tail else math.inf
 
     def draw(self, tilt: float, random: Random) -> float:
         return self._sampler.draw(tilt, random)
@@ -202,8 +190,7 @@ class Paired(Law):
         return self._sampler.log_mgf(tilt)
 
     def expectation(self) -> float:
-        has_own_mean = self.tail == "pareto"
-        return self._sampler.expectation() if has_own_mean else self._own.mean
+        return self._own.mean
 
     def support(self) -> tuple[float, float]:
         return self._sampler.support()

@@ -31,7 +31,9 @@ _FEWEST_TO_TEST = 100
 _MISFIT = 1.36
 """The limit of Kolmogorov's statistic. A right law with fitted parameters passes 199 in 200."""
 _LEAST_CHANCE_OF_LARGEST = 0.002
-"""A tail that makes the sample's largest value less likely than this does not account for it."""
+"""A tail that makes the sample's largest values less likely than this does not account for them."""
+_LARGEST_TESTED = 40
+"""So many are tested one by one. Kolmogorov's test would overlook a group of that size."""
 _STRAY_FACTOR = 3.0
 """Values that lie so many times as far above the threshold as the next are strays: rare stalls."""
 _STRAY_SHAPE = 0.5
@@ -75,17 +77,20 @@ def by_default(ordered: Array) -> Tails | None:
     count = min(max(_usual_count(len(ordered)), _FEWEST_EXCESSES), len(ordered) // 2)
     if count < 2 or _is_capped(ordered):
         return None
+    if 1 < (strays := _stray_count(ordered, count)) <= count / 4:  # a fit would smooth them away
+        return _above_strays(ordered, strays)
     is_half_heavy = _is_heavy(_above(ordered, len(ordered) // 2)[1])
     while True:
         threshold, excesses = _above(ordered, count)
         if len(np.unique(excesses)) < min(_FEWEST_DISTINCT, count):
-            return _above_strays(ordered, count)
+            return _of_few_values(ordered, count)
         is_heavy = is_half_heavy or _is_heavy(excesses)
         tails = _with_mean_kept(threshold, excesses, len(ordered), is_heavy)
         if _fits(tails.fitted, excesses):
             return tails
         if count < 2 * _FEWEST_EXCESSES:
-            return _above_strays(ordered, count) or tails
+            strays = _stray_count(ordered, min(2 * count, len(ordered) - 1))
+            return _above_strays(ordered, strays) if strays else tails
         count //= 2
 
 
@@ -128,26 +133,54 @@ def _likeliest_shape(excesses: Array) -> float:
 
 
 def _fits(tail: Tail, excesses: Array) -> bool:
-    """Kolmogorov's test, in which equal values may lie in any order, and a test of the largest."""
+    """Kolmogorov's test, in which equal values may lie in any order, and one of the largest."""
     distinct, counts = np.unique(excesses, return_counts=True)
     hazards = tail.hazard(tail.threshold + distinct)
     expected, after = -np.expm1(-hazards), np.cumsum(counts) / len(excesses)
     before = after - counts / len(excesses)
     distance = np.maximum(before - expected, expected - after).max() + 1 / len(excesses)
-    is_largest_likely = len(excesses) * math.exp(-hazards[-1]) > _LEAST_CHANCE_OF_LARGEST
-    return bool(math.sqrt(len(excesses)) * distance < _MISFIT and is_largest_likely)
+    is_close = math.sqrt(len(excesses)) * distance < _MISFIT
+    return bool(is_close) and _accounts_for_largest(tail, excesses)
 
 
-def _above_strays(ordered: Array, count: int) -> Tails | None:
-    """Tails for the few values that stand far above all others, if there are such and they vary."""
+def _accounts_for_largest(tail: Tail, excesses: Array) -> bool:
+    """Whether, for each of the largest values, so many as reach it could come from this tail."""
+    from scipy.special import gammainc
+
+    largest = excesses[::-1][:_LARGEST_TESTED]
+    expected = len(excesses) * np.exp(-tail.hazard(tail.threshold + largest))
+    chances = gammainc(np.arange(1, len(largest) + 1), expected)  # a Poisson law's upper tail
+    return bool(chances.min() > _LEAST_CHANCE_OF_LARGEST)
+
+
+def _of_few_values(ordered: Array, count: int) -> Tails | None:
+    """Few distinct values among the largest are fixed times, unless the very largest is rare.
+
+    Then it is a stray, or the clock is coarse.
+    """
+    if np.count_nonzero(ordered == ordered[-1]) >= _TIES_OF_A_CAP:
+        return None
+    if strays := _stray_count(ordered, count):
+        return _above_strays(ordered, strays)
+    if len(ordered) < _FEWEST_TO_TEST:
+        return None
+    threshold, excesses = _above(ordered, max(count, _TIES_OF_A_CAP))
+    return _with_mean_kept(threshold, excesses, len(ordered), is_heavy=False)
+
+
+def _stray_count(ordered: Array, count: int) -> int:
+    """How many of these largest values stand far above all others."""
     excesses = ordered[-count:] - ordered[-count - 1]
     leaps = np.flatnonzero((excesses[1:] > _STRAY_FACTOR * excesses[:-1]) & (excesses[:-1] > 0))
-    if not len(leaps):
+    return count - 1 - int(leaps[-1]) if len(leaps) else 0
+
+
+def _above_strays(ordered: Array, strays: int) -> Tails | None:
+    """Tails above the least of several strays, so that none gets shorter. Equal ones get none."""
+    threshold, excesses = _above(ordered, max(strays - 1, 1))
+    if not len(excesses):
         return None
-    threshold, strays = _above(ordered, count - 1 - int(leaps[-1]))
-    if len(np.unique(strays)) < len(strays):
-        return None
-    share, mean = len(strays) / len(ordered), float(strays.mean())
+    share, mean = len(excesses) / len(ordered), float(excesses.mean())
     return Tails(*(Tail.with_mean(threshold, share, own, mean) for own in (0.0, _STRAY_SHAPE)))
 
 

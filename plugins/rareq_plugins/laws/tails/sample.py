@@ -47,19 +47,17 @@ class Sample:
     def sampler(self, kind: TailKind | None) -> Sampler:
         """The law of all durations."""
         if (tail := self.tail(kind)) not in self._samplers:
-            own = Sampler.of_sample(self.values) if tail is None else self.mixed(tail, 1.0)
+            own = Sampler.of_sample(self.values) if tail is None else self._with_tail(tail)
             self._samplers[tail] = own
         return self._samplers[tail]
 
-    def mixed(self, tail: Tail, body_weight: float) -> Sampler:
-        """The tail, and the values under it with their chances multiplied by `body_weight`."""
-        cells = tail.cells()
-        if body_weight:
-            body = self.values[: np.searchsorted(self.values, tail.threshold, "right")]
-            atoms, counts = _grouped(body)
-            log_masses = np.log(counts * body_weight / len(self.values))
-            table = np.column_stack(np.broadcast_arrays(atoms, 0.0, 0.0, log_masses))
-            cells = np.concatenate([table, cells])
+    def _with_tail(self, tail: Tail) -> Sampler:
+        """The tail, and the values under it."""
+        body = self.values[: np.searchsorted(self.values, tail.threshold, "right")]
+        atoms, counts = _grouped(body)
+        log_masses = np.log(counts / len(self.values))
+        table = np.column_stack(np.broadcast_arrays(atoms, 0.0, 0.0, log_masses))
+        cells = np.concatenate([table, tail.cells()])
         return attrs.evolve(Sampler.of_cells(*cells.T), heavy=tail.shape > 0)
 
     def resampled(self, generator: np.random.Generator) -> Self:

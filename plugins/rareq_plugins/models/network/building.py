@@ -236,19 +236,7 @@ class Buildable(Keys):
 
     def source_laws(self) -> list[Law]:
         """The law of each source that is a time. A service stands in for an unused one."""
-        laws: list[Any] = list(self._sources.laws)
-        for j in self.paired:
-            laws[j + 1] = laws[j + 1].drawn(self._strangers_at(j))
-        return laws
-
-    def _strangers_at(self, queue: int) -> float:
-        """The visits to a queue by customers of other streams, for each by one of the main one."""
-        visits = np.linalg.inv(np.eye(len(self.queues)) - self.routing)[:, queue]
-        own = visits[0] / self.arrivals.expectation()
-        others = sum(
-            visits[j] / q.arrivals.expectation() for j, q in enumerate(self.queues) if q.arrivals
-        )
-        return float(others / max(own, 1e-9 * others, 1e-300))
+        return list(self._sources.laws)
 
     def transition(self) -> Engine:
         fields = self.engine_fields(self.derived(record_supply.count))
@@ -266,16 +254,19 @@ class Buildable(Keys):
             fields |= {"process": process, "openings": constant(accumulate(np.log(shares)))}
         if not self.paired:
             return PhasedEngine(**fields)
-        durations, columns = self.paired_tables()
-        return PairedEngine(**fields, durations=durations, columns=columns)
+        return PairedEngine(**fields, **self.paired_fields())
 
-    def paired_tables(self) -> tuple[Array, Array]:
-        """A row of durations for each paired queue, and for each source which row is its own."""
+    def paired_fields(self) -> dict[str, Any]:
+        """The arguments that `PairedEngine` adds."""
         laws: list[Any] = [self.queues[j].service for j in self.paired]
-        durations = constant([law.played for law in laws] if laws else np.zeros((0, 0)))
+        durations = constant([law.durations for law in laws] if laws else np.zeros((0, 0)))
         columns = np.full(len(self._sources.laws), NOBODY)
         columns[[j + 1 for j in self.paired]] = range(len(laws))
-        return durations, constant(columns, np.int64)
+        return {
+            "durations": durations,
+            "columns": constant(columns, np.int64),
+            "tails_from": constant([law.tail_from for law in laws]),
+        }
 
     def engine_fields(self, records: int) -> dict[str, Any]:
         """The arguments of `Engine`, for a state with so many records."""

@@ -23,6 +23,7 @@ from rareq_plugins.models.network import (
     playable,
     record_supply,
     replaying,
+    shared_tails,
     two_ways,
     warm_up,
 )
@@ -109,7 +110,11 @@ class Network(Logged, Sizing):
 
     def draws_unseen(self, log_probability: float) -> list[Notice]:
         """Warnings if the event may come from a draw that is too rare for splitting to meet."""
-        return long_draws.doubts(self, log_probability)
+        unseen = long_draws.doubts(self, log_probability)
+        return [*unseen, *shared_tails.doubts(self, log_probability)]
+
+    def tails_matter_under(self) -> float:
+        return max(super().tails_matter_under(), self.derived(shared_tails.log_floor))
 
     def markov_forms(self) -> Iterator[rareq.MarkovForm]:
         return markov.forms(self)
@@ -191,6 +196,7 @@ class Network(Logged, Sizing):
         return [
             *of_stalls,
             *of_skips,
+            *shared_tails.doubts(self, log_probability),
             *self.derived(two_ways.doubts),
             *self.derived(record_supply.doubts),
         ]

@@ -62,12 +62,17 @@ def outlook(model: Buildable, name: str, variable: Variable, log_target: float) 
     hold_out = HoldOut(variable.value(advised), variable.value(needed), advised >= needed)
     own, bound = variable.value(needs.of_all(whole)), variable.value(needs.bound(whole))
     need = f"can take {own} times its traffic" if variable.is_headroom else f"needs {own}"
-    length = drivers.time_in_words(float(model.logged_gaps.sum()), model)
+    length = drivers.time_in_words(_length(model), model)
     reason = (
         f"The log itself {need}, but the next {length} may be fiercer: from how its peaks vary, "
         f"{bound} should do for about nine such periods in ten."
     )
     return Outlook(bound, reason, hold_out)
+
+
+def _length(model: Buildable) -> float:
+    """How long the log lasts as it was written, whatever the model's traffic."""
+    return float(model.logged_gaps.sum()) * model.traffic
 
 
 def _refusal(model: Buildable) -> str | None:
@@ -76,7 +81,7 @@ def _refusal(model: Buildable) -> str | None:
         return "a replay cannot count the event of a metric or a timer of your own"
     if len(gaps) + 1 < (fewest := PARTS * _FEWEST_ROWS):
         return f"the log is too short to cut into parts: it has {len(gaps) + 1} rows of {fewest}"
-    if gaps.sum() < (times := PARTS * _FEWEST_SERVICES) * model.usual_time:
+    if _length(model) < (times := PARTS * _FEWEST_SERVICES) * model.usual_time:
         return f"the log is too short to cut into parts: it lasts under {times} mean services"
     return None
 

@@ -99,8 +99,9 @@ def is_random(model: Keys) -> bool:
     """Whether anything but the order of the log's rows is left to chance."""
 
     def is_drawn(law: Law | None) -> bool:
-        is_whole = isinstance(law, Paired) and not np.isnan(law.played).any()
-        return law is not None and not is_whole and law.support()[0] < law.support()[1]
+        if isinstance(law, Paired):
+            return law.tail_from < math.inf or bool(np.isnan(law.durations).any())
+        return law is not None and law.support()[0] < law.support()[1]
 
     laws = (law for queue in model.queues for law in (queue.service, queue.patience))
     if not model.has_standard_parts:
@@ -175,8 +176,9 @@ def _one_queue(model: Buildable, ring: Ring, spare: int, outcomes: Outcomes) -> 
     playing = OneQueue(
         outcomes=outcomes,
         gaps=ring.gaps,
-        durations=service.played if isinstance(service, Paired) else constant([]),
-        service=service.drawn() if isinstance(service, Paired) else service.tilted(0.0),
+        durations=service.durations if isinstance(service, Paired) else constant([]),
+        tail_from=service.tail_from if isinstance(service, Paired) else math.inf,
+        service=service.tilted(0.0),
         patience=(queue.patience or service).tilted(0.0),
         is_impatient=queue.patience is not None,
         servers=queue.servers,
@@ -205,7 +207,7 @@ def _network(model: Buildable, ring: Ring, spare: int, outcomes: Outcomes) -> di
     state = PlayedState(
         **fields, phase_heights=constant([], np.float32), rows=np.zeros(records, np.int64)
     )
-    durations, columns = model.paired_tables()
+    paired = model.paired_fields()
     engine = model.engine_fields(records)
     pay = engine["metric"].pay
     if not isinstance(model.metric, Lateness):
@@ -216,8 +218,7 @@ def _network(model: Buildable, ring: Ring, spare: int, outcomes: Outcomes) -> di
         **engine,
         process=Ring(constant([]), 0.0),
         openings=constant([]),
-        durations=durations,
-        columns=columns,
+        **paired,
     )
     main_share = 1 / model.arrivals.expectation() / float(model.outside.sum())
     playing = NetworkPlaying(
@@ -229,7 +230,7 @@ def _network(model: Buildable, ring: Ring, spare: int, outcomes: Outcomes) -> di
         tie=(len(model.queues) + 2) * model.tie(records),
         pay=pay * main_share,
     )
-    gauge = _load(model, durations, columns)
+    gauge = _load(model, paired["durations"], paired["columns"])
     gauges = len(gauge.watched) + (len(gauge.watched) > 1 and model.watched is None) + 1
     return {
         "state": state,

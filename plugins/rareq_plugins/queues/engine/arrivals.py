@@ -1,5 +1,7 @@
 """The engine under main arrivals that have a memory, and under a log with its own durations."""
 
+import math
+
 import attrs
 
 from rareq import Array, ChangeOfMeasure, Random
@@ -45,6 +47,8 @@ class PairedEngine(PhasedEngine):
 
     durations: Array
     columns: Array
+    tails_from: Array
+    """For each row of `durations`: a draw that is longer takes the place of a duration."""
 
     def _open(self, state: PairedState, random: Random) -> None:  # type: ignore[override]
         PhasedEngine._open(self, state, random)
@@ -84,8 +88,12 @@ class PairedEngine(PhasedEngine):
         measure: ChangeOfMeasure,
         random: Random,
     ) -> float:
-        if self.columns[source] != NOBODY and state.rows[state.drawing] != NOBODY:
-            duration = self.durations[self.columns[source], state.rows[state.drawing]]
+        column = self.columns[source]
+        if column != NOBODY and state.rows[state.drawing] != NOBODY:
+            duration = self.durations[column, state.rows[state.drawing]]
             if duration >= 0.0:
-                return duration
+                if self.tails_from[column] == math.inf:
+                    return duration
+                drawn = measure.draw(state, source, self.laws[source], random)
+                return drawn if drawn > self.tails_from[column] else duration
         return measure.draw(state, source, self.laws[source], random)

@@ -75,6 +75,8 @@ class OneQueue(Playing):
 
     gaps: Array
     durations: Array
+    tail_from: float
+    """A draw that is longer than this takes the place of a row's own duration."""
     service: Law
     patience: Law
     is_impatient: bool
@@ -141,8 +143,9 @@ class OneQueue(Playing):
                     self._judge(patience, 0.0)
                 return False
         duration = self.durations[state.row] if len(self.durations) else -1.0
-        if not duration >= 0.0:
-            duration = measure.draw(state, SERVICE, self.service, random)
+        if not duration >= 0.0 or self.tail_from < math.inf:
+            drawn = measure.draw(state, SERVICE, self.service, random)
+            duration = duration if duration >= 0.0 and drawn <= self.tail_from else drawn
             self.outcomes.reweigh(measure)
         if is_free:
             state.ends.add(start + duration)
