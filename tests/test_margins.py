@@ -74,6 +74,14 @@ def test_a_few_stalls_in_a_sample_keep_their_share(count, spread):
     assert math.exp(Empirical(values).log_survival(np.array([29.0]))[0]) > 0.7 * count / 5000
 
 
+def test_a_deadline_that_a_few_stalls_decide():
+    values = np.append(drawn(stats.expon(), 4990), np.linspace(30, 40, 10))
+    table = one_server(values, measure="response")
+    table["queues"][0]["servers"] = 20
+    sizing = rareq.size(table, 1e-3, method="monte-carlo", relative_error=0.05)
+    assert 31 < sizing.value < 37 and len(sizing.results) < 10
+
+
 def test_a_coarse_clock_has_a_tail():
     law = stats.gamma(2, scale=0.5)
     own = Empirical(np.ceil(drawn(law, 1000)))

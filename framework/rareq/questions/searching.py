@@ -328,7 +328,15 @@ class Search:
                 most = low + len(self.tried) * _HEADROOM_STRIDE / self._variable.step
             return self._within_limit(max(min(guess, most), least), low)
         inside = min(max(guess, low + 1), high - 1)
-        return math.ceil(inside) if guess < math.inf else (low + high) // 2
+        is_telling = guess < math.inf and not self._is_on_plateau(low)
+        return math.ceil(inside) if is_telling else (low + high) // 2
+
+    def _is_on_plateau(self, low: int) -> bool:
+        """Whether the last two steps up to `low` gained nothing, though the target is well off."""
+        below = [n for n in sorted(self.tried) if n <= low][-3:]
+        if len(below) < 3 or not self._is_clear(low):
+            return False
+        return self._excess(below[0]) - self._excess(low) <= self._noise(below[0], low)
 
     def _within_limit(self, level: float, low: int = 0) -> int:
         if low >= (highest := self._variable.count):

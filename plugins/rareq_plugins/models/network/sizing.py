@@ -133,6 +133,8 @@ class Sizing(Buildable):
         served = self.changed(count_lost=False)  # no deadline helps those who are lost
         guess = unit * _least(lambda k: served._at_deadline(k * unit), log_probability, 1, 2**45)
         guess += max(self._stall_times(log_probability).values())
+        if self.metric.times_whole_stay:
+            guess = max(guess, stalls.own_time(self.queues[0].service, log_probability))
         step = _step_for(min(guess, 1e15 * unit))
         return Variable(self._at_deadline, guess, 0.0, step * _MOST_LEVEL, step, unit=self.unit)
 
@@ -223,8 +225,8 @@ class Sizing(Buildable):
             if not (queue.capacity or queue.patience) and self.loads[j] < 1:
                 law, inflow = queue.service, float(self.inflows[j])
                 times[j] = stalls.stall_time(law, inflow, queue.servers, log_probability, is_cycle)
-                if self.metric.times_whole_stay:  # a customer's own service will do
-                    times[j] = max(times[j], stalls.own_stall_time(law, log_probability))
+                if self.metric.times_whole_stay and is_heavy(law):  # its own service will do
+                    times[j] = max(times[j], stalls.own_time(law, log_probability))
         return times
 
     def _at_deadline(self, deadline: float) -> Self:

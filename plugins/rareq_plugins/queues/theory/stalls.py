@@ -158,12 +158,17 @@ def stall_time(law: Law, inflow: float, servers: int, log_chance: float, is_cycl
     return float(np.exp(np.interp(-log_chance, np.maximum.accumulate(-chances), np.log(times))))
 
 
-def own_stall_time(law: Law, log_chance: float) -> float:
-    """The time that one service passes with this chance; 0 for a light tail."""
-    if not is_heavy(law) or law.log_survival(np.zeros(1)) is None:
+def own_time(law: Law, log_chance: float) -> float:
+    """The time that one service passes with this chance; 0 if the law does not tell."""
+    low, high = 1e-3 * law.expectation(), 1e12 * law.expectation()
+    if not low > 0 or law.log_survival(np.zeros(1)) is None:
         return 0.0
-    times, logs, _ = tail_table(law)
-    return float(np.exp(np.interp(-log_chance, -logs, np.log(times))))
+    for _ in range(2):  # a coarse grid, and then a fine one, as the chance may fall off a cliff
+        times = np.geomspace(low, high, 600)
+        is_beyond = np.asarray(law.log_survival(times)) <= log_chance
+        at = int(np.argmax(np.append(is_beyond[1:-1], True))) + 1
+        low, high = times[at - 1], times[at]
+    return float(high)
 
 
 def tail_table(law: Law) -> tuple[Array, Array, Array]:
