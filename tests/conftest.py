@@ -21,6 +21,7 @@ SLOW = (
     "a_checkpoint_of_version_1_with_the_users_own_law",
     "a_component_from_a_script_reaches_the_workers",
     "a_crowd_of_servers_with_a_line_is_not_trusted[l:1:1]",
+    "a_deadline_that_a_few_stalls_decide",
     "a_fixed_order_and_bounded_service_cannot_overflow",
     "a_fixed_patience_at_forty_servers",
     "a_law_of_ones_own_beside_a_built_in_one",

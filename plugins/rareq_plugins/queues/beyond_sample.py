@@ -12,6 +12,9 @@ from rareq_plugins.queues.description import Description
 
 _LOG_TOLERANCE = math.log(0.1)
 """They do not matter while they add less than a tenth."""
+_JUST_BEYOND = 1.2
+"""They always matter to a response time from the longest up to this multiple of it, where the
+chance in the bare sample falls off a cliff."""
 
 
 def log_floor(model: Description) -> float:
@@ -27,6 +30,8 @@ def _at_queue(model: Description, j: int) -> float:
         longest = float(law.sample.values[-1])
         overrun += share * tail.overrun(longest)
         if model.metric.times_whole_stay:  # a service that takes most of the deadline will do
+            if longest <= (model.deadline or 0.0) <= _JUST_BEYOND * longest:
+                return 0.0
             late = max(longest, (longest + (model.deadline or 0.0)) / 2)
             floors.append(math.log(share) + tail.log_beyond(late) - _LOG_TOLERANCE)
     work = model.loads[j] * queue.servers
