@@ -192,7 +192,7 @@ def test_a_report_of_a_paired_size(log, tmp_path):
     assert sizing.trusted and fewer.probability > 1e-5
     rareq.write_report(sizing, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    assert f": {sizing.value}, at which" in page and "10% more traffic" in page
+    assert f": {sizing.value}, in the model itself" in page and "10% more traffic" in page
     assert "No answer" not in page and "no trusted answer" not in page
 
 

@@ -125,11 +125,12 @@ def test_a_short_sample_of_a_heavy_tail_names_no_size():
     assert not result.trusted and "short-sample" in codes(result)
 
 
-def test_the_cautious_tail_sets_the_recommendation():
-    law = stats.lognorm(0.7)
-    sizing = rareq.size(one_server(drawn(law, 5000)), 1e-4, relative_error=0.1)
-    tails = wait_tails(law.sf, law.mean(), 60.0)
-    need = 60 * np.argmax(tails < 1e-4) / (len(tails) - 1)
+def test_the_cautious_tail_sets_the_recommendation(tmp_path):
+    """With so many servers nobody waits, and a response is the service alone."""
+    law, gaps = stats.lognorm(0.7), np.random.default_rng(1).exponential(size=5000)
+    log = write_rows(tmp_path / "log.csv", gaps, duration_s=drawn(law, 5000))
+    table = rareq.one_queue(log, log, 14, measure="response", deadline=1)
+    sizing, need = rareq.size(table, 1e-7, relative_error=0.1), law.isf(1e-7)
     assert sizing.trusted and sizing.value < sizing.recommended
     assert need < sizing.recommended < 3 * need
     assert "heaviest tail" in sizing.because
@@ -217,7 +218,7 @@ def test_a_request_that_is_slow_at_two_queues_is_a_doubt(tmp_path):
     ]
     table = {"model": "network", "arrivals": {"law": "log", "file": log, "stretch": 8}}
     table |= {"queues": queues, "measure": "response", "deadline": 20}
-    result = rareq.estimate(table, method="log-splitting", relative_error=0.1)
+    result = rareq.estimate(table, method="log-splitting", runs=100)
     assert durations.max() < 10 and "shared-tail" in codes(result) and not result.trusted
 
 
