@@ -132,7 +132,9 @@ def test_the_cautious_tail_sets_the_recommendation(tmp_path):
     table = rareq.one_queue(log, log, 14, measure="response", deadline=1)
     sizing, need = rareq.size(table, 1e-7, relative_error=0.1), law.isf(1e-7)
     assert sizing.trusted and sizing.value < sizing.recommended
-    assert need < sizing.recommended < 3 * need
+    tail = rareq.load_model(table).queues[0].service.sample.tails.cautious
+    quantile = stats.genpareto(tail.shape, tail.threshold, tail.scale).isf(1e-7 / tail.share)
+    assert need < sizing.recommended == pytest.approx(quantile, rel=0.06)
     assert "heaviest tail" in sizing.because
 
 
@@ -218,7 +220,8 @@ def test_a_request_that_is_slow_at_two_queues_is_a_doubt(tmp_path):
     ]
     table = {"model": "network", "arrivals": {"law": "log", "file": log, "stretch": 8}}
     table |= {"queues": queues, "measure": "response", "deadline": 20}
-    result = rareq.estimate(table, method="log-splitting", runs=100)
+    model = rareq.load_model(table).with_tails("fitted")
+    result = rareq.estimate(model, method="log-splitting", options={"stages": 3}, runs=100)
     assert durations.max() < 10 and "shared-tail" in codes(result) and not result.trusted
 
 

@@ -107,7 +107,6 @@ class Empirical(TraceKeys, BuiltIn):
         return list(self._notices)
 
     def resample(self, generator: np.random.Generator) -> Law:
-        sample = self.sample
-        if sample.tail(self.tail_kind) is None:
-            sample = attrs.evolve(sample, key="none")
-        return sample.resampled(generator).sampler(self.tail_kind)
+        values = generator.choice(self.trace.values, len(self.trace.values))
+        key = "none" if self.sample.tail(self.tail_kind) is None else self.tail
+        return Sample.of(values, key, is_resample=True).sampler(self.tail_kind)

@@ -60,10 +60,6 @@ class Sample:
         cells = np.concatenate([table, tail.cells()])
         return attrs.evolve(Sampler.of_cells(*cells.T), heavy=tail.shape > 0)
 
-    def resampled(self, generator: np.random.Generator) -> Self:
-        """One bootstrap resample, with tails of its own."""
-        return self.of(generator.choice(self.values, len(self.values)), self.key, is_resample=True)
-
     def words(self, kind: TailKind | None) -> str:
         """What follows the sample in the description of its law."""
         return "" if (tail := self.tail(kind)) is None else f", with {tail.describe()}"
