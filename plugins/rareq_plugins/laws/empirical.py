@@ -108,5 +108,4 @@ class Empirical(TraceKeys, BuiltIn):
 
     def resample(self, generator: np.random.Generator) -> Law:
         values = generator.choice(self.trace.values, len(self.trace.values))
-        key = "none" if self.sample.tail(self.tail_kind) is None else self.tail
-        return Sample.of(values, key, is_resample=True).sampler(self.tail_kind)
+        return self.sample.resampled(values, self.tail_kind)

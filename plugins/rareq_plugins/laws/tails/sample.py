@@ -60,6 +60,20 @@ class Sample:
         cells = np.concatenate([table, tail.cells()])
         return attrs.evolve(Sampler.of_cells(*cells.T), heavy=tail.shape > 0)
 
+    def resampled(self, values: Array, kind: TailKind | None) -> Sampler:
+        """The law of a bootstrap resample of the values, with a tail of its own.
+
+        An exponential tail stays one. A resample repeats the largest values, which would often
+        pass for a group of stalls or for a heavy tail.
+        """
+        if (tail := self.tail(kind)) is not None and (tail.shape or self.key):
+            return self.of(values, self.key, is_resample=True).sampler(kind)
+        sample = self.of(values, "none")
+        if tail is None or not len(excesses := values[values > tail.threshold] - tail.threshold):
+            return sample.sampler(None)
+        share, mean = len(excesses) / len(values), float(excesses.mean())
+        return sample._with_tail(Tail.with_mean(tail.threshold, share, 0.0, mean))
+
     def words(self, kind: TailKind | None) -> str:
         """What follows the sample in the description of its law."""
         return "" if (tail := self.tail(kind)) is None else f", with {tail.describe()}"
