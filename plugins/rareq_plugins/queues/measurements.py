@@ -11,7 +11,7 @@ import numpy as np
 import rareq
 from rareq import Law, Notice
 from rareq_plugins.laws import Empirical, measured, ties
-from rareq_plugins.laws.arrivals import ArrivalProcess, Log
+from rareq_plugins.laws.arrivals import ArrivalProcess, Log, Paired
 from rareq_plugins.laws.mixture import unmixed
 from rareq_plugins.queues import beyond_sample, report
 from rareq_plugins.queues.description import Description
@@ -103,9 +103,11 @@ class Measurements(Description):
             object.__setattr__(model, name, value)
         return model
 
+    def _laws_with_tails(self) -> list[Empirical | Paired]:
+        return [own for law in self.services for _, own in measured.with_tails(law)]
+
     def has_open_tails(self) -> bool:
-        samples = (own for law in self.services for _, own in measured.with_tails(law))
-        return any(law.tail is None and law.tail_kind is None for law in samples)
+        return any(law.tail is None and law.tail_kind is None for law in self._laws_with_tails())
 
     def with_tails(self, kind: rareq.TailKind | None) -> Self:
         services = [measured.playing(law, kind) for law in self.services]
@@ -115,8 +117,8 @@ class Measurements(Description):
         return self.changed(queues=tuple(attrs.evolve(own, service=law) for own, law in pairs))
 
     def tails(self) -> tuple[str, ...]:
-        samples = (own for law in self.services for _, own in measured.with_tails(law))
-        return tuple(tail.describe() for law in samples if (tail := law.sample.tail(law.tail_kind)))
+        played = map(measured.own_tail, self._laws_with_tails())
+        return tuple(tail.describe() for tail in played if tail is not None)
 
     def tails_matter_under(self) -> float:
         return beyond_sample.log_floor(self)
