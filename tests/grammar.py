@@ -1,9 +1,11 @@
 """Writes small components at random, and compares rareq's runs of them with plain Python's.
 
-`python tests/grammar.py 2000` tries that many programs, and prints what became of them.
+`python tests/grammar.py 2000` tries that many programs with each compiler, and prints what became
+of them. Two numbers give a range of seeds.
 """
 
 import collections
+import linecache
 import random
 import sys
 import warnings
@@ -15,6 +17,7 @@ import rareq
 from rareq.compiler import Program, traps
 
 STEPS, INPUTS = 3, 6
+QUICK, BY_NUMBA, NOT_AT_ALL = "compiled quickly", "compiled by numba", "does not compile"
 TEMPLATE = """
 import math
 import attrs
@@ -196,9 +199,21 @@ def by_python(state, has_arrays):
         return None
 
 
+def program_of(state, interpreted=False):
+    return Program(Twice(state, state, np.zeros(state.width())), interpreted)
+
+
+def way_of(program):
+    """Which compiler took it. Any but the quick one must name a line."""
+    if program.notice is None:
+        return QUICK
+    assert ", line " in program.notice.message
+    return BY_NUMBA if program.compiled else NOT_AT_ALL
+
+
 def by_rareq(state, interpreted=False):
     """How it ran, and the numbers."""
-    program = Program(Twice(state, state, np.zeros(state.width())), interpreted)
+    program = program_of(state, interpreted)
     try:
         program.run()
     except traps.Unfaithful as trap:
@@ -206,17 +221,21 @@ def by_rareq(state, interpreted=False):
         return f"interpreted: {reason}", by_rareq(state, interpreted=True)[1]
     except (rareq.InputError, OverflowError, TypeError):  # the last two: no float holds the answer
         return "refused", None
-    if program.compiled or interpreted:
-        return "compiled", program.component.row
-    assert ", line " in program.notice.message
-    return "interpreted: it does not compile", program.component.row
+    return "compiled" if program.compiled else "interpreted", program.component.row
 
 
-def try_program(seed):
-    """What became of each input. Raises if rareq's answer is not Python's."""
-    writer = Writer(seed)
+def try_program(seed, by_numba=False):
+    """Which compiler took it, and then what became of each input.
+
+    Raises if rareq's answer is not Python's. Code whose source is in no file goes to numba.
+    """
+    writer, name = Writer(seed), f"program {seed}{' for numba' * by_numba}"
     source, scope = writer.source(), {"__name__": f"program_{seed}"}
-    exec(compile(source, f"program {seed}", "exec"), scope)
+    source += "\n    BY_NUMBA = True\n" * by_numba  # or the other's kernel would serve
+    if not by_numba:  # as a notebook keeps its cells
+        linecache.cache[name] = len(source), None, source.splitlines(keepends=True), name
+    exec(compile(source, name, "exec"), scope)
+    yield way_of(program_of(start(scope, writer.arrays, 0)))
     for number in range(INPUTS):
         truth = by_python(start(scope, writer.arrays, number), writer.arrays)
         how, found = by_rareq(start(scope, writer.arrays, number))
@@ -227,15 +246,23 @@ def try_program(seed):
         yield how
 
 
-if __name__ == "__main__":
+def try_all(seeds, by_numba):
+    """The counts of the programs' ways and of their inputs' fates."""
     counts = collections.Counter()
-    for seed in range(*map(int, sys.argv[1:])):
+    for seed in seeds:
         try:
-            counts.update(try_program(seed))
+            counts.update(try_program(seed, by_numba))
         except (AssertionError, ArithmeticError) as failure:
             counts["WRONG"] += 1
-            print(
-                seed, repr(failure) if isinstance(failure, ArithmeticError) else failure, flush=True
-            )
-    print(dict(counts))
-    sys.exit(counts["WRONG"] > 0)
+            text = repr(failure) if isinstance(failure, ArithmeticError) else failure
+            print(seed, text, flush=True)
+    return counts
+
+
+if __name__ == "__main__":
+    wrong = 0
+    for by_numba in (False, True):
+        counts = try_all(range(*map(int, sys.argv[1:])), by_numba)
+        print("With numba alone:" if by_numba else "As users get it:", dict(counts), flush=True)
+        wrong += counts["WRONG"]
+    sys.exit(wrong > 0)

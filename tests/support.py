@@ -8,11 +8,14 @@ import subprocess
 import sys
 import textwrap
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy import integrate, optimize, special, stats
 
 import rareq
+from rareq.compiler import direct
+from rareq.compiler.direct import program
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
@@ -25,6 +28,20 @@ def agrees(result, truth, own_error=0.0, at_most=0.03):
     assert result.relative_error <= at_most
     error = math.hypot(result.relative_error, own_error)
     assert abs(result.log10_probability - math.log10(truth)) * math.log(10) <= 4 * error
+
+
+def translated(layout, guarded=False):
+    """By the quick compiler. Without guards, a test's classes stand for rareq's own."""
+    with mock.patch.object(
+        program, "is_foreign", program.is_foreign if guarded else lambda _: False
+    ):
+        return program.Program(layout, plain=False)
+
+
+def kernel_of(translation):
+    return direct.Kernel(
+        direct.machine_code(translation.text()), translation.data(), translation.errors
+    )
 
 
 def exact(model):

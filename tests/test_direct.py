@@ -8,12 +8,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import EXAMPLES, run
+from support import EXAMPLES, kernel_of, run, translated
 
 import rareq
 from rareq import compiler
-from rareq.compiler import direct
-from rareq.compiler.direct import sources
+from rareq.compiler.direct.kinds import Unsupported
 from rareq.compiler.direct.program import Program
 from rareq.compiler.layout import layout_of, pack
 from rareq.interfaces.component import clone
@@ -82,7 +81,7 @@ class Sums(rareq.Component):
 
 @pytest.fixture(scope="module")
 def kernel():
-    return direct.Kernel(direct.compiled(layout_of(Sums(1, 1, 1.0, 1.0), {})))
+    return kernel_of(translated(layout_of(Sums(1, 1, 1.0, 1.0), {})))
 
 
 WHOLE, REAL = st.integers(-9, 9), st.integers(-40, 40).map(lambda k: k / 4)
@@ -102,7 +101,7 @@ def test_it_means_what_python_means(kernel, i, j, x, y):
 
 
 def test_a_seldom_function_is_compiled_apart():
-    text = Program(layout_of(Sums(1, 1, 1.0, 1.0), {})).text()
+    text = translated(layout_of(Sums(1, 1, 1.0, 1.0), {})).text()
     assert text.count("noinline") == 1
 
 
@@ -111,10 +110,10 @@ def test_a_file_that_changed_after_its_import_is_left_to_numba(tmp_path, monkeyp
     (file := tmp_path / "edited.py").write_text(text.format(1))
     monkeypatch.syspath_prepend(tmp_path)
     layout = layout_of(__import__("edited").Own(), {})
-    assert direct.compiled(layout) is not None
-    file.write_text(text.format(2))
-    sources._functions_in.cache_clear()
-    assert direct.compiled(layout) is None
+    assert "@kernel" in Program(layout).text()
+    file.write_text(text.format(20))
+    with pytest.raises(Unsupported, match=r"edited.py, line 3.*has changed"):
+        Program(layout)
 
 
 @pytest.mark.parametrize("method", ["restart", "tail-mixture"])
@@ -125,7 +124,7 @@ def test_numba_gives_the_same_digits(monkeypatch, method):
         return result.log10_probability, result.events, result.compiled
 
     ours = digits()
-    monkeypatch.setattr(compiler, "_direct_kernel", lambda _: None)
+    monkeypatch.setattr(compiler, "_quick_kernel", lambda *_: "")
     assert digits() == pytest.approx(ours, rel=1e-12)
 
 

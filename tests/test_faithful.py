@@ -1,6 +1,5 @@
 """Compiled code means what the Python means, or says why it is not compiled."""
 
-import collections
 import dataclasses
 import enum
 import json
@@ -36,15 +35,18 @@ def why_interpreted(result):
     return warning.message
 
 
-@pytest.mark.parametrize("first", [0, 20])
-def test_programs_from_a_grammar_agree_with_python(first):
-    seeds = range(first, first + 20)
-    ways = collections.Counter(how for seed in seeds for how in grammar.try_program(seed))
-    assert ways["compiled"] > ways.total() / 3
+@pytest.mark.parametrize("by_numba", [False, True], ids=["quickly", "by numba"])
+def test_programs_from_a_grammar_agree_with_python(by_numba):
+    seeds = range(20 if by_numba else 60)
+    counts = grammar.try_all(seeds, by_numba)
+    assert counts["WRONG"] == 0
+    assert counts["compiled"] > grammar.INPUTS * len(seeds) / 3
+    assert counts[grammar.BY_NUMBA if by_numba else grammar.QUICK] >= 0.8 * len(seeds)
 
 
-def test_a_truth_value_is_followed_through_a_tuple():
-    assert "compiled" not in next(grammar.try_program(1479))
+@pytest.mark.parametrize("by_numba", [False, True])
+def test_a_truth_value_is_followed_through_a_tuple(by_numba):
+    assert list(grammar.try_program(1479, by_numba))[1] != "compiled"
 
 
 @attrs.define

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 import pytest
 from references import tandem
-from support import agrees, mm1, run
+from support import agrees, kernel_of, mm1, run, translated
 
 import rareq
 from rareq.compiler import direct
@@ -25,6 +25,7 @@ from rareq.running.kernels import SideBySide
 from rareq_plugins.methods.tilts.tail_mixture import TailMixtureMethod
 
 TABLE = rareq.constant([[3, 1, 4], [1, 5, 9], [2, 6, 5], [3, 5, 8]], np.int32)
+WIDE_TABLE = rareq.constant(TABLE, np.int64)
 
 
 @attrs.define
@@ -38,13 +39,13 @@ class Together(rareq.Component):
         advance_together(self.lanes)
 
 
-def in_vectors(lane, inputs):
+def in_vectors(lane, inputs, guarded=False):
     """Each lane's `out`, and the functions that had no vector form."""
     root, blocks = clone(Together(Lanes([lane]), np.array(inputs, float))), []
     layout = layout_of(root, {})
-    apart = set(Program(layout).one_by_one)
-    direct.Kernel(direct.compiled(layout)).entry_point(pack(root, layout, blocks).ctypes.data)
-    return root.lanes[0].out.T, apart
+    program = translated(layout, guarded)
+    kernel_of(program).entry_point(pack(root, layout, blocks).ctypes.data)
+    return root.lanes[0].out.T, set(program.one_by_one)
 
 
 def in_python(lane, inputs):
@@ -116,7 +117,7 @@ class Functions(Lane):
 def test_exp_and_log_agree_with_the_c_library():
     root, blocks = clone(Together(Lanes([Functions()]), np.zeros(LANES))), []
     layout, generator = layout_of(root, {}), np.random.default_rng(1)
-    kernel, words = direct.Kernel(direct.compiled(layout)), pack(root, layout, blocks)
+    kernel, words = kernel_of(translated(layout)), pack(root, layout, blocks)
     ends = [0, 1, -1, 5e-324, 2.2e-308, 1.7e308, 699.9, 709.7, 710, -708, -745, -746, 2**-0.5]
     for inputs in (
         [*ends, math.inf, -math.inf, math.nan],
@@ -190,11 +191,17 @@ class Grammar:
 
 
 def differs(seed, folder):
-    """Whether a random program gives another result in vectors than in Python."""
-    (folder / f"in_lanes_{seed}.py").write_text(Grammar(seed).source())
+    """Whether a random program gives another result in vectors than in Python.
+
+    Every other one is compiled as a user's, with guards.
+    """
+    source, guarded = Grammar(seed).source(), seed % 2 == 1
+    (folder / f"in_lanes_{seed}.py").write_text(
+        source.replace("TABLE", "WIDE_" * guarded + "TABLE")
+    )
     importlib.invalidate_caches()
     lane, inputs = importlib.import_module(f"in_lanes_{seed}").Own(), np.arange(LANES) - 5.0
-    found, apart = in_vectors(lane, inputs)
+    found, apart = in_vectors(lane, inputs, guarded)
     return bool(apart) or (found != in_python(lane, inputs)).any()
 
 
@@ -235,7 +242,7 @@ def test_the_machine_code_has_the_processors_vectors(monkeypatch, processor, reg
     own = simulation()
     layout = layout_of(clone(SideBySide.of(own.path(), own.estimator)), {})
     assert set(Program(layout).one_by_one) == {"LaneBlock._prepared_seldom"}
-    code = direct._machine().emit_assembly(direct.optimised(layout)[0])
+    code = direct._machine().emit_assembly(direct.optimised(Program(layout).text()))
     # The stream of random numbers, the series of exp and log, and the race of the clocks.
     for instruction in ("vpsrlq", r"vfmadd\d+pd", "vcmpltpd"):
         assert re.search(rf"{instruction}\s.*%{register}", code), instruction

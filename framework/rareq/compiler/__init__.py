@@ -54,7 +54,8 @@ def now() -> float:
 class Program(Generic[C]):
     """A private copy of a component, ready to run again and again from the same start.
 
-    Input and output go through the arrays of `component`.
+    Input and output go through the arrays of `component`. If it is not `compiled`, or only by
+    numba, `notice` names the line that did it.
     """
 
     def __init__(
@@ -78,7 +79,8 @@ class Program(Generic[C]):
             self.component = clone(self._original, self._place)
             with _lock:
                 layout = layout_of(self.component, {} if self._foreign else digest.kept_layouts())
-            self._key, self._kernel = layout.key, _kernel_for(layout, self._foreign, self.component)
+            self._key = layout.key
+            self._kernel, refusal = _kernel_for(layout, self._foreign, self.component)
             if not getattr(self._kernel, "weaves_lanes", False):
                 _with_all_lanes(self.component, self._place)
             self._address = pack(self.component, layout, self._blocks).ctypes.data
@@ -88,6 +90,8 @@ class Program(Generic[C]):
         if isinstance(self._kernel, str):
             self.notice = traps.interpreted(f"{self._kernel}. {traps.ALLOWED}")
             return
+        if refusal and self._foreign:
+            self.notice = traps.by_numba(refusal)
         self._pristine, self.compiled = [block.copy() for block in self._blocks], True
 
     def _place(self, array: Array) -> Array:
@@ -159,24 +163,25 @@ def _is_plain(root: Component, foreign: set[type]) -> bool:
     return not any(str(name).startswith(("numpy", "scipy")) for name in (*modules, *modules_used))
 
 
-def _kernel_for(layout: Layout, foreign: set[type], root: Component) -> Any:
-    """The kernel from memory, from disk or from the compiler; else why there is none."""
+def _kernel_for(layout: Layout, foreign: set[type], root: Component) -> tuple[Any, str]:
+    """The kernel, or else why there is none; and why it is not the quick compiler's, if it is not.
+
+    It comes from memory, from disk or from a compiler.
+    """
     with _lock, _not_counted():
         if layout.key not in _kernels:
-            kernel = None if foreign or os.name != "posix" else _direct_kernel(layout)
-            if kernel is None:
+            plain = bool(foreign) and _is_plain(root, foreign)
+            kernel, refusal = _quick_kernel(layout, plain, bool(foreign)), ""
+            if isinstance(kernel, str):
                 from rareq.compiler import with_numba
 
-                kernel = with_numba.kernel_for(layout, bool(foreign) and _is_plain(root, foreign))
-            _kernels[layout.key] = kernel
+                kernel, refusal = with_numba.kernel_for(layout, plain), kernel
+            _kernels[layout.key] = kernel, refusal
     return _kernels[layout.key]
 
 
-def _direct_kernel(layout: Layout) -> Any:
-    from rareq.compiler import cache, direct
+def _quick_kernel(layout: Layout, plain: bool, is_users: bool) -> Any:
+    """On Windows, its code would not find the C library. No line is to blame for that."""
+    from rareq.compiler import quickly
 
-    if (content := cache.load(name := cache.name_of(layout.key))) is None:
-        if (content := direct.compiled(layout)) is None:
-            return None
-        cache.store(name, content)
-    return direct.Kernel(content)
+    return quickly.kernel_for(layout, plain, is_users) if os.name == "posix" else ""

@@ -20,7 +20,7 @@ from rareq.compiler.digest import hashed
 from rareq.destinations import write_atomically
 from rareq.interfaces.lanes import LANES
 
-KEPT_KERNELS = 400
+KEPT_KERNELS = 600
 """The most kernels on disk, which bounds the cache's size. The least recently used go first."""
 KEPT_MARKS = 2000
 """The most records of a passed preflight. They are empty files, so more are kept."""

@@ -16,6 +16,8 @@ _COPIERS = State.save, State.restore, Component._assign, Component._scrub
 
 def member(layout: Layout, name: str) -> Any:
     """The attribute of the class, or its twin for kernels; None if there is neither."""
+    if name in layout.left_out:
+        return None
     found = members(layout.cls)
     value = found.get(f"{name}_compiled", found.get(name))
     return _copier(layout, name) if any(value is copier for copier in _COPIERS) else value

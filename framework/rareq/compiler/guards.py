@@ -17,11 +17,8 @@ from rareq.compiler.lowering import SequenceType, detail_of
 
 _I64 = ir.IntType(64)
 _F64 = ir.DoubleType()
-_EXACT = 2**53
 _OVERFLOWING = {op.add: "sadd", op.sub: "ssub", op.mul: "smul"}
 _COMPARISONS = op.lt, op.le, op.gt, op.ge, op.eq, op.ne
-_TOO_LARGE = "a whole number outgrows the machine's; use floats, as in 10.0 ** n"
-_TRUTHS = "numpy's truth values do not count as Python's do; put int() round each"
 
 
 class GuardedLower(lowering.Lower):
@@ -79,13 +76,12 @@ class GuardedLower(lowering.Lower):
     def _require_exact(self, *variables: Any) -> None:
         """A float may stand for a Python int, as where one branch gives 1 and another 1.5."""
         for variable in variables:
-            reason = "a number is too large to be exact both as a float and as a whole number"
-            self._trap(self._beyond(self._float(variable), _EXACT), reason)
+            self._trap(self._beyond(self._float(variable), traps.EXACT), traps.INEXACT)
 
     def _assignment(self, target: Any, value: Any) -> Any:
         """Check the operands. Returns a check for the result, or None."""
         if target.name.startswith(rules.BOUND):
-            self._trap(self._is(value, "==", 0), "a variable is used before it has a value", True)
+            self._trap(self._is(value, "==", 0), traps.UNBOUND, True)
         elif isinstance(value, numba_ir.Var):
             if (self._kind(value), self._kind(target)) == (int, float):
                 self._require_exact(value)
@@ -106,30 +102,33 @@ class GuardedLower(lowering.Lower):
 
     def _unary(self, function: Any, operand: Any) -> None:
         if operand.name in self._truths and function is op.invert:
-            self._trap(cgutils.true_bit, "~ on a truth value depends on its type; write `not`")
+            self._trap(cgutils.true_bit, traps.INVERTED)
         elif operand.name in self._truths and function is not op.not_ and not self._plain:
-            self._trap(cgutils.true_bit, _TRUTHS)
+            self._trap(cgutils.true_bit, traps.TRUTHS)
         elif function in (op.neg, abs):
-            self._trap(self._is(operand, "==", -(2**63)), _TOO_LARGE)
+            self._trap(self._is(operand, "==", -(2**63)), traps.TOO_LARGE)
 
     def _binary(self, function: Any, left: Any, right: Any) -> Any:
         builder, kinds = self.builder, {self._kind(left), self._kind(right)}
         if {left.name, right.name} <= self._truths and not self._plain:
             if function is op.add:
                 both = builder.and_(self._is(left, "==", 1), self._is(right, "==", 1))
-                self._trap(both, _TRUTHS)
+                self._trap(both, traps.TRUTHS)
             elif function in (op.sub, op.floordiv, op.mod, op.pow, op.lshift, op.rshift):
-                self._trap(cgutils.true_bit, _TRUTHS)
+                self._trap(cgutils.true_bit, traps.TRUTHS)
         if function in (op.truediv, op.floordiv, op.mod):
-            self._trap(self._is(right, "==", 0), "it divides by zero", self._plain)
+            self._trap(self._is(right, "==", 0), traps.BY_ZERO, self._plain)
             if (float in kinds) != (function is op.truediv):
                 self._require_exact(left, *[right] * (float not in kinds))
         if function in _COMPARISONS and kinds == {int, float}:
             same = builder.fcmp_ordered("==", self._float(left), self._float(right))
-            self._trap(builder.and_(same, self._beyond(self._float(left), _EXACT)), _TOO_LARGE)
+            self._trap(
+                builder.and_(same, self._beyond(self._float(left), traps.EXACT)), traps.TOO_LARGE
+            )
         if float in kinds:
-            reason = "a power is too large, or is not a real number"
-            return self._finite([left, right], reason, False) if function is op.pow else None
+            return (
+                self._finite([left, right], traps.ODD_POWER, False) if function is op.pow else None
+            )
         self._whole(function, left, right)
         return self._fits_32_bits if self._narrow else None
 
@@ -138,21 +137,20 @@ class GuardedLower(lowering.Lower):
         if function in _OVERFLOWING:
             operation = getattr(builder, f"{_OVERFLOWING[function]}_with_overflow")
             flag = builder.extract_value(operation(self._int(left), self._int(right)), 1)
-            self._trap(flag, _TOO_LARGE)
+            self._trap(flag, traps.TOO_LARGE)
         elif function is op.floordiv:
-            self._trap(self._is(left, "==", -(2**63)), _TOO_LARGE)
+            self._trap(self._is(left, "==", -(2**63)), traps.TOO_LARGE)
         elif function is op.pow:
-            reason = "a whole number has a negative power; make it a float, as in 2.0 ** -n"
-            self._trap(self._is(right, "<", 0), reason)
+            self._trap(self._is(right, "<", 0), traps.NEGATIVE_POWER)
             power = self.module.declare_intrinsic("llvm.pow", [_F64])
             size = builder.call(power, [self._float(left), self._float(right)])
-            self._trap(self._beyond(size, 9e18), _TOO_LARGE)
+            self._trap(self._beyond(size, 9e18), traps.TOO_LARGE)
         elif function in (op.lshift, op.rshift):
             value, count = self._int(left), self._int(right)
-            self._trap(builder.icmp_unsigned(">", count, _I64(62)), "a shift is out of range")
+            self._trap(builder.icmp_unsigned(">", count, _I64(62)), traps.SHIFT)
             if function is op.lshift:
                 back = builder.ashr(builder.shl(value, count), count)
-                self._trap(builder.icmp_signed("!=", back, value), _TOO_LARGE)
+                self._trap(builder.icmp_signed("!=", back, value), traps.TOO_LARGE)
 
     def _fits_32_bits(self, result: Any) -> None:
         self._trap(self._beyond(self._float(result), 2**31), "a number outgrows 32 bits; use int64")
@@ -182,14 +180,13 @@ class GuardedLower(lowering.Lower):
         elif function in (int, round, math.floor, math.ceil, math.trunc):
             self._require_exact(*floats)
         elif function is abs and numbers and not floats:
-            self._trap(self._is(numbers[0], "==", -(2**63)), _TOO_LARGE)
+            self._trap(self._is(numbers[0], "==", -(2**63)), traps.TOO_LARGE)
         elif function in (min, max) and floats:
             self._require_exact(*(number for number in numbers if number not in floats))
             for value in map(self._float, floats):
                 self._trap(self.builder.fcmp_unordered("uno", value, value), "it compares NaN")
         elif getattr(function, "__module__", None) == "math" and numbers:
-            remedy = "; write -math.inf where you mean it" * (function is math.log)
-            reason = f"math.{function.__name__} gets a value outside its range{remedy}"
+            reason = traps.outside_range(function.__name__)
             return self._finite(numbers, reason, function is not math.hypot)
         return None
 
@@ -213,7 +210,7 @@ class GuardedLower(lowering.Lower):
             if isinstance(part, types.Integer):
                 shifted = builder.add(self.context.cast(builder, value, part, types.int64), length)
                 outside = builder.icmp_unsigned(">=", shifted, builder.add(length, length))
-                self._trap(outside, "an index is out of range", True)
+                self._trap(outside, traps.OUT_OF_RANGE, True)
             elif not isinstance(part, types.SliceType):
                 return  # numba's own check covers the rest
 
@@ -224,11 +221,11 @@ class GuardedLower(lowering.Lower):
             lost = self.builder.fcmp_unordered("!=", kept, self._float(value))
             if self._kind(value) is float:
                 self._require_exact(value)
-            self._trap(lost, "the array cannot hold this number; start it with floats, as in [0.0]")
+            self._trap(lost, traps.DOES_NOT_FIT)
 
     def _attribute(self, field: Any, value: Any) -> None:
         kind = rules.kind_of(field)
         if kind in (int, float) and value.name in self._truths and not self._plain:
-            self._trap(self._is(value, "==", 1), _TRUTHS)
+            self._trap(self._is(value, "==", 1), traps.TRUTHS)
         elif kind is float and self._kind(value) is int:
             self._require_exact(value)

@@ -61,6 +61,8 @@ class Layout:
     """The fields whose assignment Python does not simply carry out, each with the reason."""
     lanes: str | None
     """The field that holds `Lanes`, if any."""
+    left_out: tuple[str, ...]
+    """The fields that a kernel cannot hold. Each hides what its class has under the same name."""
 
 
 def layout_of(component: Component, known: dict[Any, Any]) -> Layout:
@@ -94,14 +96,15 @@ def _new_layout(cls: type, values: list[tuple[str, Any]], known: dict[Any, Any])
             fields[name] = Field(kind, words, detail)
             words += size
     shape = tuple((n, f.kind, getattr(f.detail, "key", f.detail)) for n, f in fields.items())
-    if (cls, shape) not in known:
+    left_out = tuple(name for name, _ in values if name not in fields)
+    if (cls, shape, left_out) not in known:
         if cls not in known:
             known[cls] = (class_fingerprint if is_foreign(cls) else built_in_fingerprint)(cls)
         hooked = {name: why for name in fields if (why := _hook(cls, name, fields[name].kind))}
         lanes = next((name for name, value in values if isinstance(value, Lanes)), None)
-        key = hashed(cls.__name__, known[cls], shape, hooked, lanes)
-        known[cls, shape] = Layout(cls, fields, words, key, hooked, lanes)
-    return known[cls, shape]
+        key = hashed(cls.__name__, known[cls], shape, hooked, lanes, left_out)
+        known[cls, shape, left_out] = Layout(cls, fields, words, key, hooked, lanes, left_out)
+    return known[cls, shape, left_out]
 
 
 def _hook(cls: Any, name: str, kind: str) -> str | None:

@@ -1,4 +1,4 @@
-"""Library functions that numba lacks or does not check, written out so that they get guards."""
+"""Library functions that a compiler lacks or does not check, written out to get guards."""
 
 import math
 from typing import Any
@@ -40,6 +40,12 @@ def _comb(n: int, k: int) -> int:
     return ways
 
 
+def _gcd(a: int, b: int) -> int:
+    while b:
+        a, b = b, a % b
+    return abs(a | 0)  # which refuses a float, as Python does
+
+
 def _divmod(a: Any, b: Any) -> Any:
     return a // b, a % b
 
@@ -49,4 +55,89 @@ def _pow(a: Any, b: Any) -> Any:
 
 
 SUBSTITUTES: dict[Any, Any] = {sum: _sum, divmod: _divmod, pow: _pow, math.prod: _prod}
-SUBSTITUTES |= {math.perm: _perm, math.factorial: _factorial, math.comb: _comb}
+SUBSTITUTES |= {math.perm: _perm, math.factorial: _factorial, math.comb: _comb, math.gcd: _gcd}
+
+
+def whole_power(base: int, exponent: int) -> int:
+    """`base ** exponent`, for an exponent from 0 up."""
+    result = 1
+    while exponent:
+        if exponent & 1:
+            result *= base
+        exponent >>= 1
+        if exponent:
+            base *= base
+    return result
+
+
+def least(items: Any) -> Any:
+    """`min(items)`."""
+    best = items[0]
+    for item in items:
+        best = min(best, item)
+    return best
+
+
+def largest(items: Any) -> Any:
+    """`max(items)`."""
+    best = items[0]
+    for item in items:
+        best = max(best, item)
+    return best
+
+
+def place_of_least(items: Any) -> int:
+    """numpy's `argmin`, for which the first NaN wins."""
+    place, best = 0, items[0]
+    for at, item in enumerate(items):
+        if best == best and not item >= best:
+            place, best = at, item
+    return place
+
+
+def place_of_largest(items: Any) -> int:
+    """numpy's `argmax`."""
+    place, best = 0, items[0]
+    for at, item in enumerate(items):
+        if best == best and not item <= best:
+            place, best = at, item
+    return place
+
+
+def least_or_nan(items: Any) -> Any:
+    """numpy's `min`."""
+    return items[place_of_least(items)]
+
+
+def largest_or_nan(items: Any) -> Any:
+    """numpy's `max`."""
+    return items[place_of_largest(items)]
+
+
+def mean(items: Any) -> float:
+    """numpy's `mean`."""
+    return sum(items, 0.0) / len(items)
+
+
+def dot(one: Any, other: Any) -> Any:
+    """numpy's `dot`, of two rows."""
+    total = 0
+    for a, b in zip(one, other, strict=True):
+        total += a * b
+    return total
+
+
+def any_true(items: Any) -> bool:
+    """`any(items)`."""
+    found = False
+    for item in items:
+        found |= bool(item)
+    return found
+
+
+def all_true(items: Any) -> bool:
+    """`all(items)`."""
+    found = True
+    for item in items:
+        found &= bool(item)
+    return found

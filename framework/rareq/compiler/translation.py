@@ -3,7 +3,6 @@
 import builtins
 import functools
 import inspect
-import math
 import re
 import types
 from enum import Enum
@@ -25,7 +24,6 @@ _INLINED = {
     "pipeline_class": linking.MethodPipeline,
 }
 _GUARDED = {"boundscheck": True, "pipeline_class": linking.GuardedPipeline}
-_SUBSTITUTED = {function.__name__ for function in SUBSTITUTES if function.__module__ == "math"}
 
 
 class Translator:
@@ -75,7 +73,7 @@ class Translator:
             return lowering.read_flag
         if isinstance(value, staticmethod):
             value = value.__func__
-        if isinstance(value, types.BuiltinFunctionType) and value in SUBSTITUTES:
+        if _is_substituted(value):
             return self._function(SUBSTITUTES[value])
         if isinstance(value, types.FunctionType) and not is_library(value):
             return self._function(value)
@@ -84,7 +82,7 @@ class Translator:
         if type(value) is tuple or (is_numbers(value) and type(value) is list):
             return tuple(self.translate(item, names, depth) for item in value)
         opened = isinstance(value, types.ModuleType | type) and depth < 4
-        if opened and (not is_library(value) or (value is math and _SUBSTITUTED & set(names))):
+        if opened and (not is_library(value) or _has_substitute(value, names)):
             found = members(value)
             special = inspect.isclass(value) and issubclass(value, BaseException | tuple | Enum)
             if not special:
@@ -145,6 +143,21 @@ class Translator:
         if reason.startswith("Unknown attribute"):
             reason += " (a field compiles if it is a number, an array or a rareq.Component)"
         return f"{traps.place(code, line)}: {reason}"
+
+
+def _is_substituted(value: Any) -> bool:
+    return isinstance(value, types.BuiltinFunctionType) and value in SUBSTITUTES
+
+
+def _has_substitute(module: Any, names: tuple[str, ...]) -> bool:
+    """Whether one of these names in a library's module leads to a function with a substitute.
+
+    From Python 3.15, `math.comb` is also `math.integer.comb`, and calls that module its own.
+    """
+    found = [vars(module).get(name) for name in names]
+    inner = [own for own in found if isinstance(own, types.ModuleType)]
+    found += [vars(own).get(name) for own in inner for name in names]
+    return any(map(_is_substituted, found))
 
 
 translator = functools.cache(Translator)  # one of each kind, so that kernels share compiled methods

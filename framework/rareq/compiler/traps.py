@@ -17,6 +17,24 @@ ALLOWED = (
     "of other components, and plain functions that keep to the same; not dicts, strings, "
     "super() or other libraries."
 )
+EXACT = 2**53
+"""Under this size, every whole number is a float too."""
+
+# The reasons for which the guards of both compilers stop a kernel.
+BY_ZERO = "it divides by zero"
+DOES_NOT_FIT = "the array cannot hold this number; start it with floats, as in [0.0]"
+INEXACT = "a number is too large to be exact both as a float and as a whole number"
+INVERTED = "~ on a truth value depends on its type; write `not`"
+NEGATIVE_POWER = "a whole number has a negative power; make it a float, as in 2.0 ** -n"
+ODD_POWER = "a power is too large, or is not a real number"
+OUT_OF_RANGE = "an index is out of range"
+SHIFT = "a shift is out of range"
+TOO_LARGE = "a whole number outgrows the machine's; use floats, as in 10.0 ** n"
+TRUTHS = "numpy's truth values do not count as Python's do; put int() round each"
+UNBOUND = "a variable is used before it has a value"
+
+Error = tuple[type, tuple[object, ...]]
+"""What a kernel raises: a class, and its arguments."""
 Site = tuple[str, str, int]
 """A function's name, the hash of its code, and the rank of a line in it. A cached kernel outlives
 an edit that only moves lines, so it holds no line's number."""
@@ -31,6 +49,18 @@ class Unfaithful(Exception):
 
     def __init__(self, reason: str) -> None:
         self.notice = interpreted(reason)
+
+
+def outside_range(function: str) -> str:
+    """The reason where a function of `math` would raise an error."""
+    remedy = "; write -math.inf where you mean it" if function == "log" else ""
+    return f"math.{function} gets a value outside its range{remedy}"
+
+
+def by_numba(reason: str) -> Notice:
+    """The warning on code that only the slower compiler takes."""
+    slow = "Compiled by numba, which takes many seconds after each edit, and gives no lanes."
+    return Notice("slow-compile", f"{slow} {reason}.")
 
 
 def interpreted(reason: str) -> Notice:

@@ -94,7 +94,7 @@ class Sampling:
             worker = self._job.worker(flag)
             batch = wait_for(lambda: self._job.batch(worker, whole.batches, room), deadline, flag)
         if batch.notice is not None:
-            self.compiled, self._notice = False, self._notice or batch.notice
+            self.compiled, self._notice = False, batch.notice if self.compiled else self._notice
         if batch.cut is not None or batch.tally.runs == room:
             self._partial = batch
         else:

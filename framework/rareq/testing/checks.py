@@ -8,7 +8,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareq import compiler
 from rareq.compiler.traps import Unfaithful
 from rareq.errors import Inapplicable, InputError
 from rareq.host.loading import ModelLike, applicable, load_method, load_model
@@ -131,8 +130,8 @@ def _same_when_interpreted(simulation: Simulation) -> None:
     workers = [
         batch.Worker(simulation, clock.StopFlag(), interpreted) for interpreted in (False, True)
     ]
-    if (notice := workers[0].program.notice) and not compiler.switched_off():
-        raise AssertionError(notice.message)
+    if (program := workers[0].program).notice and not program.compiled:
+        raise AssertionError(program.notice.message)
     fast, slow = (_tally(worker) for worker in workers)
     same_counts = (fast.runs, fast.hits, fast.events) == (slow.runs, slow.hits, slow.events)
     if not (same_counts and math.isclose(fast.log_sum, slow.log_sum, abs_tol=1e-8)):

@@ -37,7 +37,7 @@ class _Drawing(Component):
 def _draw(law: Law, tilt: float, count: int = _DRAWS, interpreted: bool = False) -> Array:
     """Draws, and after them the log moment generating function at the tilt."""
     program = Program(_Drawing(law, tilt, Random(1), np.zeros(count + 1)), interpreted)
-    if program.notice is not None:
+    if program.notice and not program.compiled:
         raise AssertionError(program.notice.message)
     try:
         program.run()

@@ -1,18 +1,15 @@
-"""Compiles rareq's own components straight to machine code, through LLVM.
+"""The quick compiler: components go straight to machine code, through LLVM.
 
-They keep to a small part of Python, and need no guards. Translating that part takes a hundredth of
-the time that numba's general front end does, and spares its import. Whatever lies outside it, and
-any kernel with a user's code, goes to numba. The two give the same digits.
+It takes the part of Python that simulations are written in. Translating that takes a hundredth of
+the time that numba's general front end does, and spares its import. A user's functions get guards.
+Whatever lies outside that part goes to numba. The two give the same digits.
 """
 
 import ctypes
 import functools
-import pickle
 from typing import Any
 
 import llvmlite.binding as llvm
-
-from rareq.compiler.layout import Layout
 
 
 @functools.cache
@@ -39,13 +36,12 @@ def _machine() -> Any:
     return target.create_target_machine(name, features, opt=2, codemodel="jitdefault", jit=True)
 
 
-def optimised(layout: Layout) -> tuple[Any, list[Any]]:
-    """The module of `component.run()`, and the errors that it can raise."""
+def optimised(text: str) -> Any:
+    """The module with this text in LLVM's language, ready to be assembled."""
     from rareq.compiler.direct import plain_vectors
-    from rareq.compiler.direct.program import Program
 
-    program, machine = Program(layout), _machine()
-    module = llvm.parse_assembly(program.text(), llvm.create_context())
+    machine = _machine()
+    module = llvm.parse_assembly(text, llvm.create_context())
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=2)
@@ -55,16 +51,12 @@ def optimised(layout: Layout) -> tuple[Any, list[Any]]:
     if has_plain_vectors() and plain_vectors.has_masks(text := str(module)):
         module = llvm.parse_assembly(plain_vectors.rewritten(text), llvm.create_context())
         module.verify()
-    return module, program.errors
+    return module
 
 
-def compiled(layout: Layout) -> bytes | None:
-    """What `Kernel` takes; None if the code needs numba."""
-    try:
-        module, errors = optimised(layout)
-    except Exception:  # whatever the cause, numba either compiles it or says why not
-        return None
-    return pickle.dumps((_machine().emit_object(module), errors))
+def machine_code(text: str) -> bytes:
+    """The object file for a text in LLVM's language."""
+    return _machine().emit_object(optimised(text))
 
 
 class Kernel:
@@ -72,11 +64,14 @@ class Kernel:
 
     weaves_lanes = True
 
-    def __init__(self, content: bytes) -> None:
-        code, self._errors = pickle.loads(content)
+    def __init__(self, code: bytes, data: dict[str, bytes], errors: list[Any]) -> None:
+        """`data` fills the code's globals, and `errors` are those that it returns by number."""
+        self._errors = errors
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
+        for name, content in data.items():
+            ctypes.memmove(self._engine.get_global_value_address(name), content, len(content))
         signature = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
         self._function = signature(self._engine.get_function_address("kernel"))
 

@@ -3,11 +3,13 @@
 A word is wide if it is a vector, with a number for each lane. Its name shows that.
 """
 
+import types
 from typing import Any, NamedTuple
 
 import attrs
 
-from rareq.compiler import direct
+from rareq.compiler import direct, traps
+from rareq.compiler.digest import is_foreign
 from rareq.compiler.layout import Layout
 from rareq.interfaces.lanes import LANES
 
@@ -33,17 +35,35 @@ _WORDS = {BOOL: "i1", INT: "i64", UNSIGNED: "i64", FLOAT: "double"}
 
 
 class Unsupported(Exception):
-    """The code needs numba."""
+    """The code needs numba. `place` is the innermost line at fault, and a user's if any is."""
+
+    def __init__(self, reason: str, place: str = "", is_users: bool = False) -> None:
+        super().__init__(f"{place}: {reason}" if place else reason)
+        self.reason, self.place, self.is_users = reason, place, is_users
+
+    def at(self, function: types.FunctionType, line: int) -> "Unsupported":
+        """The same, as it passes through this line of a function."""
+        if self.is_users or (self.place and not is_foreign(function)):
+            return self.bare()
+        return Unsupported(self.reason, traps.place(function.__code__, line), is_foreign(function))
+
+    def bare(self) -> "Unsupported":
+        """The same with no traceback, which would keep LLVM's objects past their time."""
+        return Unsupported(self.reason, self.place, self.is_users)
 
 
 @attrs.frozen
 class ArrayOf:
-    """An address and the lengths. Arrays of two `origin`s, the fields that hold them, are apart."""
+    """An address and the lengths. Arrays of two `origin`s, the fields that hold them, are apart.
+
+    One that `is_listed` stands for a user's list or tuple of numbers.
+    """
 
     dtype: str
     ndim: int
     origin: str
     lanes: int = ALONE
+    is_listed: bool = False
 
 
 @attrs.frozen
@@ -130,7 +150,7 @@ def unified(one: Any, other: Any) -> Any:
             return attrs.evolve(one, origin=ANY)
         case TupleOf(), TupleOf() if len(one.items) == len(other.items):
             return TupleOf(tuple(map(unified, one.items, other.items)))
-    raise Unsupported("a name holds values of two types")
+    raise Unsupported("a name, a result or a condition has a type other than the one that it needs")
 
 
 def packed(items: list[Value]) -> Value:
@@ -142,6 +162,6 @@ def packed(items: list[Value]) -> Value:
 def unpacked(value: Value) -> list[Value]:
     """The items of a tuple."""
     if not isinstance(value.kind, TupleOf):
-        raise Unsupported("only a tuple can be unpacked")
+        raise Unsupported("it unpacks or searches something other than a tuple")
     words = iter(value.words)
     return [Value(k, tuple(next(words) for _ in words_of(k))) for k in value.kind.items]

@@ -28,8 +28,7 @@ class MaskedWriter(Writer):
         return self.select(self.mask, self.cast(condition, BOOL), number(False))
 
     def anywhere(self, condition: Value) -> Value:
-        """Whether it holds in any lane at work."""
-        return any_of(self, self.narrowed(condition))
+        return any_of(self, self.narrowed(condition)) if condition.is_wide else condition
 
     def either(self, condition: Value, *arms: Callable[[], Value]) -> Value:
         if not condition.is_wide:

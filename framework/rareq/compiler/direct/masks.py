@@ -10,6 +10,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+from rareq.compiler.direct.iteration import Turns
 from rareq.compiler.direct.kinds import BOOL, NONE, Unsupported, Value
 from rareq.compiler.direct.masked_writing import MaskedWriter, any_of
 from rareq.compiler.direct.operators import unary
@@ -35,8 +36,10 @@ class MaskedBody(Body):
 
     _w: MaskedWriter
 
-    def __init__(self, writer: MaskedWriter, function: Any, kinds: Any, program: Any) -> None:
-        super().__init__(writer, function, kinds, program)
+    def __init__(self, writer: MaskedWriter, *others: Any) -> None:
+        super().__init__(writer, *others)
+        if self.maybe_unbound:
+            raise Unsupported("a variable may have a value in only some lanes")
         self._regions, self._scopes, self._homes = [writer.fresh()], [_TOP], dict[str, str]()
         self._gone, self._partings = writer.slots(BOOL, [True]), 0
         self._locals = (*self._locals, _RESULT)
@@ -46,12 +49,12 @@ class MaskedBody(Body):
         self.run(nodes)
         w.jump(self._regions[0])
         if w.begin(self._regions[0]):
-            self.returns.append(w.leave(self._local(_RESULT) if _RESULT in self._slots else NONE))
+            self.returns.append(w.leave(self.local(_RESULT) if _RESULT in self._slots else NONE))
 
-    def _local(self, name: str) -> Any:
+    def local(self, name: str) -> Any:
         if self._homes.get(name, _TOP) not in self._scopes:
             self._expose(name)
-        return super()._local(name)
+        return super().local(name)
 
     def _expose(self, name: str) -> None:
         """From now on, an assignment leaves the variable alone in idle lanes."""
@@ -69,7 +72,7 @@ class MaskedBody(Body):
         if is_outer:
             self._expose(name)
         if (name, _EXPOSED) in self._kinds and (len(self._regions) > 1 or name == _RESULT):
-            value = self._w.select(self._w.mask, value, self._local(name))
+            value = self._w.select(self._w.mask, value, self.local(name))
         super().bind(name, value)
 
     def _when(self, condition: Value, *arms: Callable[[], None]) -> None:
@@ -147,10 +150,11 @@ class MaskedBody(Body):
         w.mask = outer
         w.begin(end)
 
-    def _for(self, target: ast.expr, items: ast.expr, body: list[ast.stmt]) -> None:
-        super()._for(target, items, body)
+    def _for(self, target: ast.expr, turns: Turns, body: list[ast.stmt]) -> None:
+        super()._for(target, turns, body)
         if isinstance(target, ast.Name) and self._homes.get(target.id) == self._scopes[-1]:
             self._homes[target.id] = _CLOSED  # so that a loop in a region may use the name again
 
-    def _unrolled(self, target: ast.expr, turns: range, body: list[ast.stmt]) -> None:
-        self._run([own for k in turns for own in (ast.Assign([target], ast.Constant(k)), *body)])
+    def _unrolled(self, target: ast.expr, counts: range, body: list[ast.stmt]) -> None:
+        sets = (ast.copy_location(ast.Assign([target], ast.Constant(k)), target) for k in counts)
+        self._run([own for first in sets for own in (first, *body)])

@@ -85,7 +85,8 @@ def field(w: Writer, owner: Value, name: str) -> Value:
         return _header(w, owner, offset, Reference(detail, True, lanes))
     if kind == "array":
         origin, lanes = (name, lanes) if detail.writeable else (CONSTANT, ALONE)
-        return _header(w, owner, offset, ArrayOf(detail.dtype, detail.ndim, origin, lanes))
+        array = ArrayOf(detail.dtype, detail.ndim, origin, lanes, detail.listed)
+        return _header(w, owner, offset, array)
     own, tag = INT if kind == BOOL else kind, w.module.tag("field", name)
     return w.cast(access.read(w, own, words_of(own)[0], _word(w, owner, offset), lanes, tag), kind)
 
@@ -119,7 +120,7 @@ def length(w: Writer, value: Value) -> Value:
             return number(len(items))
         case ArrayOf() | Reference(is_sequence=True):
             return _lengths(value)[0]
-    raise Unsupported("it has no length")
+    raise Unsupported("it loops over or indexes something other than an array or a tuple")
 
 
 def of_array(w: Writer, array: Value, name: str) -> Value:
@@ -127,7 +128,7 @@ def of_array(w: Writer, array: Value, name: str) -> Value:
     if name == "shape":
         return packed(_lengths(array))
     if name not in ("size", "flat"):
-        raise Unsupported(f"an array's {name}")
+        raise Unsupported(f"it uses an array's {name}")
     size = _product(w, _lengths(array))
     flat = attrs.evolve(array.kind, ndim=1)
     return size if name == "size" else Value(flat, (array.word, size.word))
@@ -172,7 +173,7 @@ def item(w: Writer, owner: Value, index: Value) -> Value:
             at = _from_start(w, index, length(w, owner))
             words = binary(w, ast.Mult, at, number(layout.words if lanes == ALONE else 1))
             return Value(Reference(layout, lanes=lanes), (w.offset(owner.word, "i64", words.word),))
-        case ArrayOf(dtype, _, origin, lanes):
+        case ArrayOf(dtype, _, origin, lanes, _):
             address, rest, kind, stored = _place(w, owner, index)
             if rest:
                 row = attrs.evolve(owner.kind, ndim=len(rest))
@@ -190,7 +191,7 @@ def item(w: Writer, owner: Value, index: Value) -> Value:
 def sliced(w: Writer, array: Value, low: Value | None, high: Value | None) -> Value:
     """`array[low:high]`, of one dimension."""
     if not isinstance(array.kind, ArrayOf) or array.kind.ndim != 1:
-        raise Unsupported("only a row can be sliced")
+        raise Unsupported("it slices something other than a row of an array")
     count, least, most = length(w, array), FUNCTIONS[min], FUNCTIONS[max]
     low = most(w, least(w, _from_start(w, low, count), count), number(0)) if low else number(0)
     high = most(w, least(w, _from_start(w, high, count), count), low) if high else count
@@ -200,10 +201,10 @@ def sliced(w: Writer, array: Value, low: Value | None, high: Value | None) -> Va
 def set_item(w: Writer, owner: Value, index: Value, value: Value) -> None:
     """`owner[index] = value`, for one number."""
     if not isinstance(owner.kind, ArrayOf) or owner.kind.origin == CONSTANT:
-        raise Unsupported("it cannot be written to")
+        raise Unsupported("it writes into a constant, or into a list or an array that it has made")
     address, rest, kind, stored = _place(w, owner, index)
     if rest or value.kind not in SCALARS:
-        raise Unsupported("a whole row is assigned")
+        raise Unsupported("it assigns a whole row; add [:]")
     value = _storable(w, w.cast(value, kind), INT if kind == BOOL else kind)
     if stored not in ("double", "i64"):
         how, target = "fptrunc" if kind == FLOAT else "trunc", spread(stored, value.is_wide)

@@ -1,7 +1,6 @@
 """Python's operators, with the results that numba gives."""
 
 import ast
-import functools
 import operator
 from typing import Any
 
@@ -14,7 +13,6 @@ from rareq.compiler.direct.kinds import (
     Unsupported,
     Value,
     unified,
-    unpacked,
 )
 from rareq.compiler.direct.writing import Writer, number, typed
 
@@ -97,11 +95,8 @@ def _power(w: Writer, base: Value, exponent: Value) -> Value:
 
 def compare(w: Writer, op: type, left: Value, right: Value) -> Value:
     """`left op right`, as a truth."""
-    if op is ast.In:
-        tests = [compare(w, ast.Eq, left, item) for item in unpacked(right)]
-        return functools.reduce(functools.partial(binary, w, ast.BitOr), tests)
     if op not in _TESTS:
-        raise Unsupported(op.__name__)
+        raise Unsupported("it compares with `is`")
     (left, right), test = _alike(w, left, right, INT), _TESTS[op]
     if left.known is not None and right.known is not None:
         return number(getattr(operator, test)(left.known, right.known))

@@ -1,17 +1,21 @@
 """A component's `run`, with all that it calls, as one module in LLVM's language."""
 
 import collections
+import functools
 import re
 import types
 from typing import Any, NamedTuple
 
-from rareq.compiler import copiers
+from rareq.compiler import copiers, traps
+from rareq.compiler.digest import is_foreign
 from rareq.compiler.direct import lanes
+from rareq.compiler.direct.guards import Guards
 from rareq.compiler.direct.kinds import BOOL, INT, Reference, Unsupported, Value, packed, types_of
 from rareq.compiler.direct.masked_writing import MaskedWriter
 from rareq.compiler.direct.masks import MaskedBody
-from rareq.compiler.direct.sources import syntax_of
-from rareq.compiler.direct.statements import Body, assigned_in
+from rareq.compiler.direct.sources import statements_of
+from rareq.compiler.direct.statements import Body
+from rareq.compiler.direct.unbound import assigned_in, maybe_unbound
 from rareq.compiler.direct.writing import Module, Writer, number, typed
 from rareq.compiler.layout import WORD, Layout
 from rareq.interfaces.lanes import advance_together
@@ -21,8 +25,6 @@ _WORK = re.compile(r"!tbaa|= f(?:add|sub|mul|div|cmp) ")
 """What counts towards a function's length: accesses to memory, and arithmetic on floats."""
 _LONG = 160
 """A longer function with several callers is not inlined, as each copy adds to the compile time."""
-Error = tuple[type, tuple[object, ...]]
-"""A class, and its arguments."""
 
 
 class _Defined(NamedTuple):
@@ -41,13 +43,15 @@ class Program:
     """Each function is translated once for each list of kinds and whole constants that it gets.
 
     `one_by_one` names the functions that lanes call in turn, as they have no vector form, with why.
+    `plain` tells that no number in a user's code can be one of numpy's.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self.errors: list[Error] = []
+    def __init__(self, layout: Layout, plain: bool = False) -> None:
+        self._plain = plain
+        self.errors: list[traps.Error] = []
         self.one_by_one: dict[str, str] = {}
         self._module = Module()
-        self._defined: dict[Any, _Defined | str] = {}
+        self._defined: dict[Any, _Defined | Unsupported] = {}
         self._bodies: dict[str, tuple[str, list[str]]] = {}
         self._seldom: set[str] = set()
         self._kernel(layout)
@@ -62,7 +66,7 @@ class Program:
         for name in reversed(calls):  # a function is defined after those that it calls
             for callee in calls[name]:
                 copies[callee] += copies[name]
-        parts, sizes = list(self._module.lines), dict[str, int]()
+        parts, sizes = [*self._module.lines, *self._module.room_for_data()], dict[str, int]()
         for name, (head, lines) in self._bodies.items():
             size = len(_WORK.findall("".join(lines))) + sum(sizes[callee] for callee in calls[name])
             is_shared = name in self._seldom or (size > _LONG and copies[name] > 1)
@@ -71,7 +75,11 @@ class Program:
             parts += [f"{head} {manner} {{", *lines, "}"]
         return "\n".join(parts)
 
-    def number_of(self, error: Error) -> int:
+    def data(self) -> dict[str, bytes]:
+        """The numbers and tables of a user's code, which are no part of the text."""
+        return self._module.data()
+
+    def number_of(self, error: traps.Error) -> int:
         """What the kernel returns for an error."""
         self.errors += [error] * (error not in self.errors)
         return 1 + self.errors.index(error)
@@ -90,25 +98,32 @@ class Program:
         self._module.add("\n".join(lines))
 
     def call(
-        self, w: Writer, function: types.FunctionType, arguments: list[Value]
+        self,
+        w: Writer,
+        function: types.FunctionType,
+        arguments: list[Value],
+        caller: traps.Site | None = None,
     ) -> tuple[Value, Value | None]:
-        """The result, and the number of an error if there can be one."""
+        """The result, and the number of an error if there can be one.
+
+        A function that stands in for a library's gets guards, which blame the line of its `caller`.
+        """
         if function is advance_together:
             return lanes.all_at_once(w, self.call, *arguments)
         kinds = tuple((own.kind, own.widths) for own in arguments)
         counts = tuple(own.known if own.kind == INT else None for own in arguments)
-        if (key := (function, kinds, counts, w.mask is not None)) not in self._defined:
-            self._defined[key] = "a function calls itself"
+        if (key := (function, kinds, counts, w.mask is not None, caller)) not in self._defined:
+            self._defined[key] = Unsupported("a function calls itself")
             try:
                 self._defined[key] = self._define(*key, f"@f{len(self._defined)}")
-            except Unsupported as reason:
-                # Its traceback would keep LLVM's objects, which crash if freed in another order.
-                self._defined[key] = "; ".join([str(reason), *getattr(reason, "__notes__", ())])
-        if isinstance(own := self._defined[key], str):
+            except Unsupported as refusal:
+                self._defined[key] = refusal.at(function, function.__code__.co_firstlineno)
+        if isinstance(own := self._defined[key], Unsupported):
             if w.mask is None:
-                raise Unsupported(own)
-            self.one_by_one[function.__qualname__] = own
-            return lanes.one_by_one(w, self.call, function, arguments)
+                raise own.bare()
+            self.one_by_one[function.__qualname__] = str(own)
+            call = functools.partial(self.call, caller=caller)
+            return lanes.one_by_one(w, call, function, arguments)
         given = packed([*arguments, *filter(None, [w.mask])])
         whole = w.emit(None, f"call {own.returned} {own.name}({', '.join(typed(given))})", False)
         error, *words = (
@@ -118,30 +133,32 @@ class Program:
         return Value(own.result.kind, packed(words).words), error if own.raises else None
 
     def _define(
-        self, function: Any, kinds: Any, counts: Any, is_masked: bool, name: str
+        self, function: Any, kinds: Any, counts: Any, is_masked: bool, caller: Any, name: str
     ) -> _Defined:
-        node, widens = syntax_of(function), True
+        code, statements, widens = function.__code__, statements_of(function), True
+        if len(kinds) != code.co_argcount + code.co_kwonlyargcount:
+            raise Unsupported(f"it is called with {len(kinds)} arguments")
         if copiers.is_seldom(function):
             if is_masked:
                 raise Unsupported("it is seldom called")
             self._seldom.add(name)
-        assigned = assigned_in(node.body)
+        is_guarded, assigned = is_foreign(function) or caller is not None, assigned_in(statements)
+        unbound = maybe_unbound(statements, code.co_varnames[: len(kinds)]) if is_guarded else set()
         known: dict[Any, Any] = {}
         while widens:
             w: Any = (MaskedWriter if is_masked else Writer)(self._module)
-            body = (MaskedBody if is_masked else Body)(w, function, known, self)
+            guards = Guards(w, code, self._plain, self.number_of, caller) if is_guarded else None
+            body = (MaskedBody if is_masked else Body)(w, function, known, self, guards, unbound)
             given = [Value(kind, tuple(map(w.fresh, widths))) for kind, widths in kinds]
             if is_masked:
                 w.mask = Value(BOOL, (w.fresh(True),))
                 given.append(w.mask)
-            for own, value, count in zip(
-                function.__code__.co_varnames, given, counts, strict=False
-            ):
+            for own, value, count in zip(code.co_varnames, given, counts, strict=False):
                 if count is None or own in assigned:
                     body.bind(own, value)
                 else:
                     body.constants[own] = number(count)
-            body.translate(node.body)
+            body.translate(statements)
             widens = body.widens
         if not body.returns:
             raise Unsupported("a function never returns")

@@ -34,6 +34,8 @@ from rareq.compiler.direct.kinds import (
 _CASTS = {(BOOL, INT): "zext", (BOOL, UNSIGNED): "zext", (BOOL, FLOAT): "uitofp"}
 _CASTS |= {(INT, FLOAT): "sitofp", (UNSIGNED, FLOAT): "uitofp", (FLOAT, INT): "fptosi"}
 _IN_VECTORS = {f"llvm.{name}.f64" for name in ("ceil", "fabs", "floor", "fmuladd", "rint", "sqrt")}
+_NUMBERS = "@numbers"
+_RARELY = ', !prof !{!"branch_weights", i32 1, i32 100000}'
 Exit = tuple[str, Value]
 """A block that is yet to be written, and the value that it hands on."""
 
@@ -43,7 +45,8 @@ def number(value: bool | int | float) -> Value:
     if isinstance(value, bool):
         return Value(BOOL, (str(value).lower(),), value)
     if isinstance(value, float):
-        return Value(FLOAT, (f"0x{struct.pack('>d', value).hex()}",), value)
+        return Value(FLOAT, (f"0x{struct.pack('>d', value).hex()}",), float(value))
+    value = int(value)  # it may be a member of an enum
     if not -(2**63) <= value < 2**64:
         raise Unsupported("a whole number has over 64 bits")
     return Value(
@@ -63,6 +66,7 @@ class Module:
         self.lines: dict[str, None] = {'!0 = !{!"memory"}': None}
         self._nodes: dict[tuple[str, ...], int] = {(): 0}
         self._tables: dict[int, tuple[str, Any]] = {}
+        self._data: dict[str, bytes] = {_NUMBERS: b""}
 
     def add(self, text: str) -> None:
         """A definition or a declaration, once."""
@@ -80,29 +84,51 @@ class Module:
         """Two accesses can overlap only if one's path begins with the other's."""
         return f", !tbaa !{self._node(tuple(step for step in path if step != ANY)) + 1}"
 
-    def table(self, array: Any) -> Value:
-        """A global array, as a constant in the code."""
+    def table(self, array: Any, is_data: bool = False, is_listed: bool = False) -> Value:
+        """A global array: as a constant in the code, or as data that the kernel is given."""
         if id(array) not in self._tables:
             name, content = f"@table{len(self._tables)}", np.ascontiguousarray(array).tobytes()
-            text = "\\" + content.hex("\\") if content else ""
-            self.add(f'{name} = private constant [{len(content)} x i8] c"{text}", align 16')
+            if is_data:
+                self._data[name] = content
+            else:
+                text = "\\" + content.hex("\\") if content else ""
+                self.add(f'{name} = private constant [{len(content)} x i8] c"{text}", align 16')
             self._tables[id(array)] = name, array
         words = self._tables[id(array)][0], *map(str, array.shape)
-        return Value(ArrayOf(array.dtype.str, array.ndim, CONSTANT), words)
+        return Value(ArrayOf(array.dtype.str, array.ndim, CONSTANT, is_listed=is_listed), words)
+
+    def place_for(self, value: Value) -> str:
+        """The address of a new entry in the kernel's data, which holds this constant."""
+        offset = len(self._data[_NUMBERS])
+        self._data[_NUMBERS] += struct.pack("d" if value.kind == FLOAT else "q", value.known)
+        return f"getelementptr (i8, ptr {_NUMBERS}, i64 {offset})"
+
+    def data(self) -> dict[str, bytes]:
+        """What each global of the kernel must be filled with, by its name."""
+        return {name[1:]: content for name, content in self._data.items() if content}
+
+    def room_for_data(self) -> list[str]:
+        """The definitions of those globals."""
+        return [
+            f"{name} = global [{len(content)} x i8] zeroinitializer, align 16"
+            for name, content in self._data.items()
+        ]
 
 
 class Writer:
     """Code that no jump leads to is not `live`, and is left out.
 
     In a function for all lanes, `mask` tells the lanes that are at work. There is at least one.
+    In a user's function, the guards set `before_merging`.
     """
 
     def __init__(self, module: Module) -> None:
         self.module, self.live = module, True
         self.mask: Value | None = None
+        self.before_merging: Callable[[Value, Any, Value], None] | None = None
         self.entry: list[str] = []
         self.lines: list[str] = []
-        self._count = 0
+        self._count, self._block = 0, ""
         self._reached: set[str] = set()
 
     def fresh(self, is_wide: bool = False) -> str:
@@ -134,7 +160,7 @@ class Writer:
 
     def begin(self, label: str) -> bool:
         """Start a block, if anything leads to it."""
-        self.live = label in self._reached
+        self.live, self._block = label in self._reached, label
         self.lines += [f"{label[1:]}:"] * self.live
         return self.live
 
@@ -145,14 +171,14 @@ class Writer:
             self.lines.append(f"br label {label}")
         self.live = False
 
-    def branch(self, condition: Value, yes: str, no: str) -> None:
+    def branch(self, condition: Value, yes: str, no: str, is_rare: bool = False) -> None:
         """End the block, by the truth of a number."""
         if (condition := self.cast(condition, BOOL)).known is not None:
             return self.jump(yes if condition.known else no)
         if condition.is_wide:
             raise Unsupported("lanes would part ways")
         self._reached |= {yes, no}
-        self.lines.append(f"br i1 {condition.word}, label {yes}, label {no}")
+        self.lines.append(f"br i1 {condition.word}, label {yes}, label {no}{_RARELY * is_rare}")
         self.live = False
         return None
 
@@ -167,8 +193,8 @@ class Writer:
         widths = list(map(any, zip(*(value.widths for _, value in exits), strict=True)))
         for label, value in exits:
             self.begin(label)
-            value = self.widened(self.cast(value, kind), widths)
-            found.append([f"[{word}, {label}]" for word in value.words])
+            value = self.widened(self.merged(value, kind), widths)
+            found.append([f"[{word}, {self._block}]" for word in value.words])
             self.jump(end)
         self.begin(end)
         columns = zip(types_of(value), zip(*found, strict=True), strict=True)
@@ -186,11 +212,29 @@ class Writer:
     def select(self, condition: Value, yes: Value, no: Value) -> Value:
         """The same for values that are at hand, with no jump that could be mispredicted."""
         kind = unified(yes.kind, no.kind)
-        values = self.cast(condition, BOOL), self.cast(yes, kind), self.cast(no, kind)
+        condition = self.cast(condition, BOOL)
+        if self.before_merging and yes.kind != no.kind:
+            self.before_merging(yes, kind, condition)
+            self.before_merging(no, kind, self.select(condition, number(False), number(True)))
+        values = condition, self.cast(yes, kind), self.cast(no, kind)
         (test,), *arms = map(typed, self.matched(*values))
         pairs = zip(*arms, strict=True)
         choices = (f"select {test}, {a}, {b}, !unpredictable !{{}}" for a, b in pairs)
         return Value(kind, tuple(self.emit(kind, choice).word for choice in choices))
+
+    def anywhere(self, condition: Value) -> Value:
+        """Whether it holds in any lane at work."""
+        return condition
+
+    def merged(self, value: Value, kind: Any) -> Value:
+        """`cast`, for a value that Python leaves as it is, but that shares a variable here."""
+        if self.before_merging and value.kind != kind:
+            self.before_merging(value, kind, number(True))
+        return self.cast(value, kind)
+
+    def datum(self, value: Value) -> Value:
+        """A constant that is read from the kernel's data, and so is no part of its code."""
+        return self.load(value.kind, [self.module.place_for(value)], self.module.tag("number"))
 
     def cast(self, value: Value, kind: Any) -> Value:
         """A value as another kind, as `bool`, `int` and `float` would make it."""
