@@ -45,7 +45,7 @@ def in_vectors(lane, inputs, guarded=False):
     layout = layout_of(root, {})
     program = translated(layout, guarded)
     kernel_of(program).entry_point(pack(root, layout, blocks).ctypes.data)
-    return root.lanes[0].out.T, set(program.one_by_one)
+    return root.lanes[0].out.T, {own.__qualname__ for own in program.one_by_one}
 
 
 def in_python(lane, inputs):
@@ -241,7 +241,7 @@ def test_the_machine_code_has_the_processors_vectors(monkeypatch, processor, reg
     monkeypatch.setattr(direct, "processor", lambda: (triple, *processor))
     own = simulation()
     layout = layout_of(clone(SideBySide.of(own.path(), own.estimator)), {})
-    assert set(Program(layout).one_by_one) == {"LaneBlock._prepared_seldom"}
+    assert [own.__name__ for own in Program(layout).one_by_one] == ["_prepared_seldom"]
     code = direct._machine().emit_assembly(direct.optimised(Program(layout).text()))
     # The stream of random numbers, the series of exp and log, and the race of the clocks.
     for instruction in ("vpsrlq", r"vfmadd\d+pd", "vcmpltpd"):

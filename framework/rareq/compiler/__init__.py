@@ -24,6 +24,7 @@ from rareq.interfaces.path import Stopped
 
 _lock = threading.Lock()
 _kernels: dict[str, Any] = {}
+_lane_by_lane: dict[str, list[types.FunctionType] | None] = {}
 _spent: list[float] = [0.0]
 _since: list[float] = []
 """The seconds that compiling has taken, and when any that is under way began."""
@@ -135,6 +136,24 @@ class Program(Generic[C]):
 
     def _mark(self) -> str:
         return _cache().name_of(self._key + digest.data_fingerprint([self._original]))
+
+
+def called_lane_by_lane(component: Component) -> list[types.FunctionType] | None:
+    """For a component with lanes and a user's code: the functions that have no vector form.
+
+    None if its lanes cannot run at all: they would write to what they share, or they need numba.
+    """
+    from rareq.compiler.direct import kinds, program
+
+    twin = clone(component, isolated)
+    with _lock, _not_counted():
+        if (layout := layout_of(twin, {})).key not in _lane_by_lane:
+            plain = _is_plain(twin, digest.foreign_classes([twin]))
+            try:
+                _lane_by_lane[layout.key] = list(program.Program(layout, plain).one_by_one)
+            except kinds.Unsupported:
+                _lane_by_lane[layout.key] = None
+    return _lane_by_lane[layout.key]
 
 
 def _with_all_lanes(component: C, place: Callable[[Array], Array] = np.copy) -> C:

@@ -1,21 +1,26 @@
 """`LaneEstimator`: an estimator whose runs go side by side, each in a lane of a vector register."""
 
 import abc
+import math
 from typing import Any
+
+import attrs
 
 from rareq.interfaces.estimator import Estimator
 from rareq.interfaces.path import Path
+from rareq.interfaces.state import GOAL, RUNNING
 
 LANES = 16
 """The same on every processor, so that a seed gives the same digits."""
+_EVENTS_IN_A_TURN = 6
+"""With fewer, looking over the lanes costs more. With more, those that have ended wait long."""
 
 
 class LaneEstimator(Estimator):
     """A run as turns of `advance`, which takes most of the time, and `attend`, which decides.
 
-    In a kernel of rareq's own parts, each instruction of `advance` serves all lanes at once. Lanes
-    share their tuples of components, so those must not change. With a user's class, runs go one by
-    one.
+    Each instruction of `advance` serves all lanes at once. Lanes share their tuples of components,
+    so where a user's code changes one of those, or needs numba, runs go one by one.
     """
 
     __slots__ = ()
@@ -42,6 +47,32 @@ class LaneEstimator(Estimator):
             while self.advance(path):
                 pass
         return self.log_value()
+
+
+@attrs.define
+class SinglePathInLanes(LaneEstimator):
+    """Follows one path to its end, as `SinglePath` does."""
+
+    _log_weight: float = -math.inf
+
+    def begin(self, path: Path) -> None:
+        self._log_weight = -math.inf
+
+    def attend(self, path: Path) -> bool:
+        status = path.state.status()
+        if status == GOAL:
+            self._log_weight = path.log_weight()
+        return status == RUNNING
+
+    def advance(self, path: Path) -> bool:
+        goes_on = True
+        for _ in range(_EVENTS_IN_A_TURN):
+            if goes_on:
+                goes_on = path.step() == RUNNING
+        return goes_on
+
+    def log_value(self) -> float:
+        return self._log_weight
 
 
 def advance_together(lanes: Any) -> None:

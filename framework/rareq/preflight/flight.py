@@ -14,6 +14,8 @@ import numpy as np
 from rareq.compiler import digest, traps
 from rareq.errors import InputError, Notice
 from rareq.interfaces import Array, ChangeOfMeasure, Identity, Law, Simulation, fields_of
+from rareq.interfaces.lanes import LaneEstimator
+from rareq.interfaces.simulation import SinglePath
 from rareq.interfaces.state import labels
 from rareq.preflight import outside, ratios, reading
 from rareq.running.audit import SCRUB, TRACE, WATCH
@@ -45,14 +47,19 @@ def preflight(simulation: Simulation, flag: StopFlag, compiled: bool = True) -> 
     """Raise for a mistake in the simulation's own classes. A pass is remembered with the kernel."""
     if not (classes := digest.foreign_classes(simulation.parts())):
         return Verdict()
-    worker = Worker(simulation, flag, not compiled)
+    if (
+        isinstance(simulation.estimator, LaneEstimator)
+        and type(simulation.estimator) not in classes
+    ):
+        simulation = attrs.evolve(simulation, estimator=SinglePath())  # whose steps can be watched
+    worker = Worker(simulation, flag, not compiled, lanes=False)
     if worker.program.has_passed():
         return Verdict()
     reading.refuse_mistakes(simulation.parts(), classes)
     try:
         verdict = _fly(simulation, classes, worker, flag)
     except traps.Unfaithful as trap:
-        verdict = _fly(simulation, classes, Worker(simulation, flag, interpreted=True), flag)
+        verdict = _fly(simulation, classes, Worker(simulation, flag, True, lanes=False), flag)
         return Verdict(True, (trap.notice, *verdict.notices))
     if verdict == Verdict() and not flag.view[0]:
         worker.program.remember_pass()
@@ -158,7 +165,7 @@ def _differ(one: object, other: object) -> bool:
 
 def _difference(sim: Simulation, worker: Worker, flag: StopFlag, states: Array) -> str | None:
     """Where compiled and interpreted paths part, if they do."""
-    slow = Worker(sim, flag, interpreted=True)
+    slow = Worker(sim, flag, interpreted=True, lanes=False)
     for start, steps in [(None, _INTERPRETED_STEPS), *((row, _DEEP_STEPS) for row in states)]:
         one, other = (_run(each, TRACE, steps, start) for each in (worker, slow))
         close = np.isclose(one.rows, other.rows, _TOLERANCE, _TOLERANCE, equal_nan=True)

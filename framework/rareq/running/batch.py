@@ -11,14 +11,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rareq.compiler import Program
-from rareq.compiler.digest import foreign_classes
+from rareq.compiler import Program, called_lane_by_lane
+from rareq.compiler.digest import foreign_classes, is_foreign
 from rareq.compiler.traps import Unfaithful
-from rareq.errors import InputError, Notice
+from rareq.errors import Inapplicable, InputError, Notice
 from rareq.interfaces import Simulation
-from rareq.interfaces.lanes import LANES, LaneEstimator
+from rareq.interfaces.lanes import LANES, LaneEstimator, SinglePathInLanes
 from rareq.interfaces.path import Stopped
 from rareq.interfaces.random import Random, stream_words
+from rareq.interfaces.simulation import SinglePath
 from rareq.running.audit import AuditedPath
 from rareq.running.clock import StopFlag
 from rareq.running.kernels import MOST_HITS, OneByOne, SideBySide
@@ -26,6 +27,11 @@ from rareq.statistics.tally import Tally
 
 UNLIMITED = 2**62
 _LEAST_RUNS_IN_LANES = 12 * LANES
+_FIRST_BATCH_IN_LANES = 32
+"""A user's tilt goes into lanes from this batch on, after some 20 million events. A shorter job
+would spend more on compiling the second kernel than it gains."""
+_WIDEST_IN_LANES = 14
+"""The most numbers in its state. Paths in a larger one agree too seldom on what comes next."""
 _audited: set[tuple[type, ...]] = set()
 
 
@@ -61,24 +67,36 @@ class Worker:
         Without `lanes`, even the runs of a `LaneEstimator` go one by one.
         """
         path = attrs.evolve(simulation._unstarted(Random()), stop=flag.view)
+        foreign, estimator = foreign_classes(simulation.parts()), simulation.estimator
+        self._simulation, self._flag = simulation, flag
+        self._gains_by_lanes: bool | None = None
+        self._in_lanes: Worker | None = None
+        if lanes and isinstance(estimator, LaneEstimator):
+            together = SideBySide.of(path, estimator)
+            if not foreign or called_lane_by_lane(together) is not None:
+                self.program: Program[Any] = Program(together, interpreted, foreign)
+                return
         kinds = tuple(map(type, simulation.parts()))
-        foreign = foreign_classes(simulation.parts())
         if foreign and (not lean or kinds in _audited):
             path = AuditedPath.of(path)
             _audited.update([] if interpreted else [kinds])
-        self._simulation, self._flag = simulation, flag
-        estimator = simulation.estimator
-        kernel: Any = OneByOne(path, estimator)
-        if lanes and isinstance(estimator, LaneEstimator) and not foreign:
-            kernel = SideBySide.of(path, estimator)
-        self.program = Program(kernel, interpreted, foreign)
+        self.program = Program(OneByOne(path, estimator), interpreted, foreign)
+
+    def for_long_jobs(self) -> "Worker":
+        """A worker with a user's tilt in lanes, if its code gains by them; otherwise this one."""
+        if self._gains_by_lanes is None:
+            self._gains_by_lanes = self.program.compiled and _gains_by_lanes(self._simulation)
+        if self._gains_by_lanes and self._in_lanes is None:
+            own = attrs.evolve(self._simulation, estimator=SinglePathInLanes())
+            self._in_lanes = Worker(own, self._flag)
+        return self._in_lanes or self
 
     def run(self, stream: tuple[int, ...], events: int, runs: int) -> Batch:
         """A batch as Python would give it: where the kernel cannot, the interpreter does."""
         try:
             return self.run_as_is(stream, events, runs, least_runs=_LEAST_RUNS_IN_LANES)
         except Unfaithful as trap:
-            batch = Worker(self._simulation, self._flag, True).run_as_is(stream, events, runs)
+            batch = Worker(self._simulation, self._flag, True).run(stream, events, runs)
             return attrs.evolve(batch, notice=trap.notice)
 
     def run_as_is(
@@ -113,6 +131,19 @@ class Worker:
         return Batch(tally, max(unfinished, 0) if is_cut else None)
 
 
+def _gains_by_lanes(simulation: Simulation) -> bool:
+    """Whether it is a user's tilt on a small state, and its code and the step go in vectors."""
+    if type(simulation.estimator) is not SinglePath or not foreign_classes([simulation.measure]):
+        return False
+    try:
+        if simulation.state.width() > _WIDEST_IN_LANES:
+            return False
+    except Inapplicable:
+        return False
+    apart = called_lane_by_lane(SideBySide.of(simulation._unstarted(Random()), SinglePathInLanes()))
+    return apart is not None and not any(is_foreign(f) or f.__name__ == "step" for f in apart)
+
+
 @attrs.frozen
 class Job:
     """A numbered sequence of batches: all that a worker anywhere needs in order to run one."""
@@ -128,4 +159,5 @@ class Job:
 
     def batch(self, worker: Worker, number: int, runs: int | None = None) -> Batch:
         """The batch with this number, or its first `runs` runs."""
+        worker = worker.for_long_jobs() if number >= _FIRST_BATCH_IN_LANES else worker
         return worker.run((*self.stream, number), quota(number), runs or self.most_runs)

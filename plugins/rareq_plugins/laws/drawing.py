@@ -195,6 +195,10 @@ class Drawing(Law):
             while self.cumulative[cell] < point:
                 cell += 1
             return cell
+        return self._tilted_pick_seldom(point, tilt)
+
+    def _tilted_pick_seldom(self, point: float, tilt: float) -> int:
+        """Lanes share the partial sums, so each must fill and search them before the next does."""
         wanted, low, high = self.log_mgf_compiled(tilt) + math.log(point), 0, len(self.cells) - 1
         while low < high:
             middle = (low + high) >> 1

@@ -4,11 +4,12 @@ import numpy as np
 
 from rareq.compiler.direct.kinds import (
     ALL_LANES,
-    ALONE,
     ANY,
     INT,
+    SHARED,
     WIDE,
     WIDTH,
+    WOVEN,
     ArrayOf,
     Unsupported,
     Value,
@@ -38,6 +39,8 @@ def read(w: Writer, kind: str, stored: str, address: str, lanes: int, tag: str) 
 
 def write(w: Writer, value: Value, stored: str, address: str, lanes: int, tag: str) -> None:
     """The reverse, for the lanes at work. `value` is of that type, whatever its kind says."""
+    if lanes == SHARED and not w.keeps_a_cache:
+        raise Unsupported("lanes write to what they share")
     if w.mask is None:
         w.lines.append(f"store {stored} {value.word}, ptr {address}{tag}")
         return
@@ -57,7 +60,7 @@ def write(w: Writer, value: Value, stored: str, address: str, lanes: int, tag: s
 
 def _scattered(w: Writer, stored: str, address: str, lanes: int) -> str:
     """A wide address is of the first lane's copies. This is of each lane's own."""
-    if lanes == ALONE:
+    if lanes not in WOVEN:
         return address
     return w.offset(address, stored, w.emit(INT, f"freeze {spread('i64')} {_EACH_LANE}").word)
 

@@ -27,6 +27,9 @@ ONE_LANE = 1
 """Memory that has each word once for every lane, of which one lane is meant."""
 ALL_LANES = 2
 """The same memory, with all lanes meant."""
+SHARED = 3
+"""Ordinary memory that every lane points to: the components in a lane's tuple."""
+WOVEN = ONE_LANE, ALL_LANES
 WIDTH = LANES // 2 if direct.has_plain_vectors() else LANES
 """The lanes that one vector holds. More would not fit into the processor's registers."""
 WIDE = "%v"

@@ -21,7 +21,9 @@ from rareq.compiler.direct.kinds import (
     INT,
     ONE_LANE,
     SCALARS,
+    SHARED,
     UNSIGNED,
+    WOVEN,
     ArrayOf,
     Reference,
     TupleOf,
@@ -54,7 +56,7 @@ def item_type(array: ArrayOf) -> str:
 
 
 def _stride(lanes: int) -> int:
-    return 1 if lanes == ALONE else LANES
+    return LANES if lanes in WOVEN else 1
 
 
 def _word(w: Writer, owner: Value, offset: int) -> str:
@@ -81,7 +83,7 @@ def field(w: Writer, owner: Value, name: str) -> Value:
     if kind == "component":
         return Value(Reference(detail, lanes=lanes), (_word(w, owner, offset),))
     if kind == "sequence":
-        lanes = ONE_LANE if name == layout.lanes else ALONE
+        lanes = ONE_LANE if name == layout.lanes else ALONE if lanes == ALONE else SHARED
         return _header(w, owner, offset, Reference(detail, True, lanes))
     if kind == "array":
         origin, lanes = (name, lanes) if detail.writeable else (CONSTANT, ALONE)
@@ -171,7 +173,7 @@ def item(w: Writer, owner: Value, index: Value) -> Value:
             return chosen
         case Reference(layout, True, lanes) if not index.is_wide:
             at = _from_start(w, index, length(w, owner))
-            words = binary(w, ast.Mult, at, number(layout.words if lanes == ALONE else 1))
+            words = binary(w, ast.Mult, at, number(1 if lanes in WOVEN else layout.words))
             return Value(Reference(layout, lanes=lanes), (w.offset(owner.word, "i64", words.word),))
         case ArrayOf(dtype, _, origin, lanes, _):
             address, rest, kind, stored = _place(w, owner, index)

@@ -18,6 +18,7 @@ from rareq.compiler.direct.statements import Body
 from rareq.compiler.direct.unbound import assigned_in, maybe_unbound
 from rareq.compiler.direct.writing import Module, Writer, number, typed
 from rareq.compiler.layout import WORD, Layout
+from rareq.interfaces import Law
 from rareq.interfaces.lanes import advance_together
 
 _CALL = re.compile(r"@f\d+")
@@ -42,14 +43,14 @@ class _Defined(NamedTuple):
 class Program:
     """Each function is translated once for each list of kinds and whole constants that it gets.
 
-    `one_by_one` names the functions that lanes call in turn, as they have no vector form, with why.
+    `one_by_one` has the functions that lanes call in turn, as they have no vector form, with why.
     `plain` tells that no number in a user's code can be one of numpy's.
     """
 
     def __init__(self, layout: Layout, plain: bool = False) -> None:
         self._plain = plain
         self.errors: list[traps.Error] = []
-        self.one_by_one: dict[str, str] = {}
+        self.one_by_one: dict[types.FunctionType, str] = {}
         self._module = Module()
         self._defined: dict[Any, _Defined | Unsupported] = {}
         self._bodies: dict[str, tuple[str, list[str]]] = {}
@@ -121,7 +122,7 @@ class Program:
         if isinstance(own := self._defined[key], Unsupported):
             if w.mask is None:
                 raise own.bare()
-            self.one_by_one[function.__qualname__] = str(own)
+            self.one_by_one[function] = str(own)
             call = functools.partial(self.call, caller=caller)
             return lanes.one_by_one(w, call, function, arguments)
         given = packed([*arguments, *filter(None, [w.mask])])
@@ -147,6 +148,7 @@ class Program:
         known: dict[Any, Any] = {}
         while widens:
             w: Any = (MaskedWriter if is_masked else Writer)(self._module)
+            w.keeps_a_cache = not is_guarded and _is_a_law(kinds)
             guards = Guards(w, code, self._plain, self.number_of, caller) if is_guarded else None
             body = (MaskedBody if is_masked else Body)(w, function, known, self, guards, unbound)
             given = [Value(kind, tuple(map(w.fresh, widths))) for kind, widths in kinds]
@@ -170,6 +172,11 @@ class Program:
         head = f"define internal {defined.returned} {name}({', '.join(typed(packed(given)))})"
         self._bodies[name] = f"{head} nounwind", [*w.entry, *w.lines]
         return defined
+
+
+def _is_a_law(kinds: Any) -> bool:
+    """Whether the first argument is a law. A built-in one writes only to its cache."""
+    return any(isinstance(k, Reference) and issubclass(k.layout.cls, Law) for k, _ in kinds[:1])
 
 
 def _return(w: Writer, own: _Defined, value: Value) -> None:

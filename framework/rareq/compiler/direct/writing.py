@@ -119,13 +119,15 @@ class Writer:
     """Code that no jump leads to is not `live`, and is left out.
 
     In a function for all lanes, `mask` tells the lanes that are at work. There is at least one.
-    In a user's function, the guards set `before_merging`.
+    In a user's function, the guards set `before_merging`. A function that `keeps_a_cache` may write
+    to what lanes share.
     """
 
     def __init__(self, module: Module) -> None:
         self.module, self.live = module, True
         self.mask: Value | None = None
         self.before_merging: Callable[[Value, Any, Value], None] | None = None
+        self.keeps_a_cache = False
         self.entry: list[str] = []
         self.lines: list[str] = []
         self._count, self._block = 0, ""

@@ -101,9 +101,7 @@ class TailMixtureMethod(rareq.Method):
         "whether exponential residuals leave the weight at the goal; unset, yes",
         earlier=False,
     )
-    lanes: bool | None = option(
-        None, "whether runs go side by side; unset, yes, for built-in laws", earlier=False
-    )
+    lanes: bool | None = option(None, "whether runs go side by side; unset, yes", earlier=False)
 
     def __attrs_post_init__(self) -> None:
         if not all(x is None or x > 0 for x in (self.constant, self.caution, *(self.links or ()))):
@@ -131,7 +129,7 @@ class TailMixtureMethod(rareq.Method):
         elif model.counted_queues * model.level / max(model.sizes) > _MOST_TABLE_ENTRIES:
             return f"queues times level is above the limit of {_MOST_TABLE_ENTRIES:,}"
         if self.lanes and not fits_lanes(model):
-            return "lanes are for the tandem itself, with built-in laws"
+            return "lanes are for the tandem itself, and not for a subclass"
         if self.links is not None and len(self.links) != _link_count(model):
             return (
                 f"links has {len(self.links)} entries, and this tandem needs {_link_count(model)}"

@@ -1,4 +1,4 @@
-"""The tail mixture with its runs side by side, for a tandem with built-in laws.
+"""The tail mixture with its runs side by side, for a tandem.
 
 All lanes begin a block together, and then take a few turns of one event each. A lane whose block
 or path ends sooner waits. The tilts are fixed for those turns, so their draws are made beforehand.
@@ -33,11 +33,13 @@ _MOST_TURNS = 12
 """The most turns in a block. More would leave the lanes that end early waiting too long."""
 _TURNS_SHARE = 0.7
 """A block has this share of the events expected in its time, so that most lanes use all turns."""
+_UNUSED = Sampler.of_gamma(1.0, 1.0)
+"""Stands in `LaneBlock.stocked` for a clock that is not stocked."""
 
 
 def fits_lanes(model: Tandem) -> bool:
-    """Whether runs can go side by side, which needs the tandem itself and built-in laws."""
-    return type(model) is Tandem and all(hasattr(x.tilted(0.0), "is_simple") for x in model.laws)
+    """Whether runs can go side by side, which needs the tandem itself and not a subclass."""
+    return type(model) is Tandem
 
 
 @attrs.define
@@ -47,6 +49,7 @@ class LaneBlock(Block):
     A turn draws two neighbouring clocks at most, so other clocks may share their random numbers. A
     law that is not simple is drawn when it is needed.
 
+    - `stocked`: the law of each stocked clock.
     - `places`: law number `index` of the table, if it is not simple, is `laws[places[index]]`.
     - `tilts`: the tilt of each stocked clock in this block.
     - `is_stocked`: which clocks have a simple law.
@@ -55,6 +58,7 @@ class LaneBlock(Block):
     - `stock`: `stock[clock, turn]` is what the clock gets if it is drawn in that turn.
     """
 
+    stocked: tuple[Sampler, ...]
     places: Array
     tilts: Array
     is_stocked: Array
@@ -68,7 +72,8 @@ class LaneBlock(Block):
         events = table.block_time * len(model.laws) / model.laws[0].expectation()
         turns = round(min(max(_TURNS_SHARE * events, _FEWEST_TURNS), _MOST_TURNS))
         plain: list[Any] = [law.tilted(0.0) for law in model.laws]
-        simple = [law.is_simple() for law in plain]
+        simple = [isinstance(law, Sampler) and law.is_simple() for law in plain]
+        stocked = tuple(law if own else _UNUSED for law, own in zip(plain, simple, strict=True))
         clocks = len(plain)
         needed = np.array([not simple[clock] for clock, _ in table.tilted.pairs])
         laws = of_one_type([plain[0], *map(table.tilted.law, np.flatnonzero(needed).tolist())])
@@ -78,12 +83,13 @@ class LaneBlock(Block):
             indices=np.zeros(clocks, np.int64),
             sums=np.zeros(clocks),
             counts=np.zeros(clocks),
+            stocked=stocked,
             places=constant(np.cumsum(needed) * needed, np.int64),
             tilts=np.zeros(clocks),
             is_stocked=constant(simple, bool),
             plan=_plan(varying, model.starts_a_cycle),
             standard=np.zeros((2, turns)),
-            stock=np.tile([[float(law.low)] for law in plain], turns),
+            stock=np.tile([[float(law.low)] for law in stocked], turns),
         )
 
     def aim(self, source: int, terms: Terms, term: int, point: int) -> None:
@@ -102,13 +108,13 @@ class LaneBlock(Block):
     def _prepared_seldom(self, source: int, random: Random) -> float:
         return self.laws[self.places[self.indices[source]]].draw(0.0, random)
 
-    def stock_up(self, laws: tuple[Sampler, ...], random: Random) -> None:
+    def stock_up(self, random: Random) -> None:
         """Make the draws of all turns. Those of a constant law stand there already."""
         for k in range(len(self.plan)):
             if self.plan[k, _IS_FRESH]:
                 self._standardise(random)
             clock = self.plan[k, _SOURCE]
-            laws[clock].fill(self.stock[clock], self.tilts[clock], self.standard, random)
+            self.stocked[clock].fill(self.stock[clock], self.tilts[clock], self.standard, random)
 
     def _standardise(self, random: Random) -> None:
         uniforms, exponentials = self.standard[0], self.standard[1]
@@ -164,7 +170,7 @@ class LaneStages(Stages, LaneEstimator):
         state, dynamics, block = path.state, path.transition, measure.block
         measure.pick(state, path.random)
         moves = goes_on = self._goes_on(state, measure.terms.log_top)
-        block.stock_up(dynamics.laws, path.random)
+        block.stock_up(path.random)
         for turn in range(block.stock.shape[1]):
             if moves:
                 path.count_event()
