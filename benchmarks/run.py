@@ -7,6 +7,7 @@ import sys
 
 import awkward
 import checking
+import editing
 import guided
 import networks
 import paired
@@ -27,6 +28,7 @@ PARTS = {
     "own-model": guided.own_model,
     "simulators": simulators.simulators,
     "start-up": scale.start_up,
+    "editing": editing.editing,
     "preflight": checking.preflight,
     "memory": scale.memory,
     "reading": reading.reading,

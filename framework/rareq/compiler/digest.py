@@ -135,7 +135,11 @@ def fingerprint(value: Any, names: tuple[str, ...] = (), within: tuple[int, ...]
     return str(getattr(value, "__name__", type(value).__name__))
 
 
-def class_fingerprint(cls: type, of_function: Callable[[Any], str] = fingerprint) -> str:
+def _of_method(function: Any) -> str:
+    return (built_in_fingerprint if is_built_in(function.__module__) else fingerprint)(function)
+
+
+def class_fingerprint(cls: type, of_function: Callable[[Any], str] = _of_method) -> str:
     """A hash of all of a class's methods and constants, and of whatever they refer to."""
     found = (
         pair for pair in sorted(members(cls).items()) if not inspect.ismemberdescriptor(pair[1])

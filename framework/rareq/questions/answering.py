@@ -19,7 +19,7 @@ from rareq.results.finding import LN10, Finding
 from rareq.results.result import Result
 from rareq.running.attempt import Attempt
 from rareq.running.clock import Deadline, within
-from rareq.running.pilot import LatePilot, Pilot
+from rareq.running.pilot import Pilot, WitnessPilot
 from rareq.running.request import CHOOSING, FIGURES, READING, TUNING, WITNESSING, Request
 from rareq.statistics import judging
 from rareq.statistics.choosing import Trial, best_of
@@ -187,7 +187,7 @@ class Answering:
     def _witnessed(self, trial: Trial, number: int) -> Trial:
         """The trial, with what other methods hold against it."""
         model, finding = self._model, trial.finding
-        pilot = LatePilot((self._request.seed, WITNESSING, number), self._deadline)
+        pilot = WitnessPilot((self._request.seed, WITNESSING, number), self._deadline)
 
         def ask() -> list[Notice]:
             return objections(model, self._method, finding, loading.applicable(model), pilot)

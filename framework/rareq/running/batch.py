@@ -27,8 +27,8 @@ from rareq.statistics.tally import Tally
 
 UNLIMITED = 2**62
 _LEAST_RUNS_IN_LANES = 12 * LANES
-_FIRST_BATCH_IN_LANES = 32
-"""A user's tilt goes into lanes from this batch on, after some 20 million events. A shorter job
+_FIRST_BATCH_IN_LANES = 80
+"""A user's tilt goes into lanes from this batch on, after some 70 million events. A shorter job
 would spend more on compiling the second kernel than it gains."""
 _WIDEST_IN_LANES = 14
 """The most numbers in its state. Paths in a larger one agree too seldom on what comes next."""

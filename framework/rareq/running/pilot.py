@@ -48,6 +48,8 @@ class Pilot:
     `replicated` tells that the user asked for runs as such: a count, a checkpoint or a cluster.
     """
 
+    has_lanes = True
+    """Whether it runs a `LaneEstimator` side by side."""
     _lean = False
 
     def __init__(
@@ -107,6 +109,7 @@ class Pilot:
     def _run(
         self, simulation: Simulation, events: float, *most: int, lanes: bool = True
     ) -> tuple[Tally, Worker]:
+        lanes = lanes and self.has_lanes
         try:
             return self._run_on(simulation, False, lanes, events, *most)
         except Unfaithful:
@@ -133,6 +136,13 @@ class Pilot:
         except Unfaithful:
             self.wait_for((program := Program(component, interpreted=True)).run)
         return program.component
+
+
+class WitnessPilot(Pilot):
+    """The pilot of a second opinion. Its runs are too short to repay the compiling of lanes."""
+
+    has_lanes = False
+    _lean = True
 
 
 class LatePilot(Pilot):

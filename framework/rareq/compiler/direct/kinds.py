@@ -107,12 +107,12 @@ class Value(NamedTuple):
     @property
     def widths(self) -> tuple[bool, ...]:
         """Which words are wide."""
-        return tuple(word.startswith(WIDE) for word in self.words)
+        return tuple([word.startswith(WIDE) for word in self.words])
 
     @property
     def is_wide(self) -> bool:
         """Whether it may differ from lane to lane."""
-        return any(self.widths)
+        return WIDE in "".join(self.words)
 
 
 NONE = Value(Static(None))

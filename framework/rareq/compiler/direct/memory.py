@@ -112,7 +112,8 @@ def _lengths(array: Value) -> list[Value]:
 
 
 def _product(w: Writer, values: Sequence[Value]) -> Value:
-    return functools.reduce(functools.partial(binary, w, ast.Mult), values, number(1))
+    factors = [value for value in values if value.known != 1] or [number(1)]
+    return functools.reduce(functools.partial(binary, w, ast.Mult), factors)
 
 
 def length(w: Writer, value: Value) -> Value:
@@ -155,7 +156,8 @@ def _place(w: Writer, array: Value, index: Value) -> tuple[str, list[Value], str
     if len(indices) > len(lengths):
         raise Unsupported("too many indices")
     for own, count in zip(indices, lengths, strict=False):
-        at = binary(w, ast.Add, binary(w, ast.Mult, at, count), _from_start(w, own, count))
+        own = _from_start(w, own, count)
+        at = own if at.known == 0 else binary(w, ast.Add, binary(w, ast.Mult, at, count), own)
     rest, (kind, stored) = lengths[len(indices) :], _ITEMS[array.kind.dtype[1:]]
     at = _product(w, [at, *rest, number(_stride(array.kind.lanes))])
     return w.offset(array.word, stored, at.word), rest, kind, stored

@@ -29,14 +29,21 @@ def statements_of(function: types.FunctionType) -> list[ast.stmt]:
     if code.co_flags & _UNUSUAL or code.co_cellvars:
         raise Unsupported("it takes * or **, yields, or holds a comprehension or a function")
     if code.co_filename == copiers.FILE:
-        return ast.parse(vars(function)["source"]).body[0].body
-    for text in (lent.get(code.co_filename, ""), text_of(code.co_filename)):
-        match _parsed(text).definition_of(code):
+        return _copier(vars(function)["source"])
+    for text in (lent.get(code.co_filename), text_of(code.co_filename)):
+        match text and _parsed(text).definition_of(code):
             case ast.FunctionDef(body=body):
                 return body
             case ast.Lambda(body=value):
                 return [ast.copy_location(ast.Return(value), value)]
     raise Unsupported("its source is in no file or notebook, or has changed since it was loaded")
+
+
+@functools.lru_cache(maxsize=1024)
+def _copier(source: str) -> list[ast.stmt]:
+    (definition,) = ast.parse(source).body
+    assert isinstance(definition, ast.FunctionDef)
+    return definition.body
 
 
 class _Source:

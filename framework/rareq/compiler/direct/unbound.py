@@ -1,13 +1,20 @@
 """Finds the variables that some way through a function may read before it has set them."""
 
 import ast
+import functools
 from collections.abc import Iterable
 
 
 def assigned_in(nodes: Iterable[ast.AST]) -> set[str]:
     """The variables that these statements set."""
-    names = (own for node in nodes for own in ast.walk(node) if isinstance(own, ast.Name))
-    return {name.id for name in names if isinstance(name.ctx, ast.Store)}
+    return {name for node in nodes for name in _names(node, ast.Store)}
+
+
+@functools.lru_cache(maxsize=4096)
+def _names(node: ast.AST, use: type) -> frozenset[str]:
+    """The variables in a node that are used in this way: `ast.Load` or `ast.Store`."""
+    names = (own for own in ast.walk(node) if isinstance(own, ast.Name))
+    return frozenset(name.id for name in names if isinstance(name.ctx, use))
 
 
 def maybe_unbound(body: list[ast.stmt], parameters: Iterable[str]) -> set[str]:
@@ -15,8 +22,7 @@ def maybe_unbound(body: list[ast.stmt], parameters: Iterable[str]) -> set[str]:
     found: set[str] = set()
 
     def note(unset: set[str], *nodes: ast.AST) -> None:
-        names = (own for node in nodes for own in ast.walk(node) if isinstance(own, ast.Name))
-        found.update({name.id for name in names if isinstance(name.ctx, ast.Load)} & unset)
+        found.update(name for node in nodes for name in _names(node, ast.Load) & unset)
 
     def after(nodes: list[ast.stmt], unset: set[str]) -> set[str]:
         """The variables that may still be unset after these statements."""

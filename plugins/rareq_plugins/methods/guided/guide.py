@@ -2,6 +2,7 @@
 
 import functools
 import math
+import statistics
 from typing import Self
 
 import attrs
@@ -147,7 +148,6 @@ def _new_bins(count: int) -> Array:
 @functools.cache
 def _half_normal() -> Depths:
     """The size of a normal by its cumulative hazard, as a broken line that is right within 1e-5."""
-    from scipy.special import ndtri_exp
-
     edges = np.append(0.0, np.geomspace(1e-3, 700, 3000))
-    return Depths.through(edges, -ndtri_exp(-edges - math.log(2)))
+    quantile = statistics.NormalDist().inv_cdf
+    return Depths.through(edges, np.array([-quantile(math.exp(-edge) / 2) for edge in edges]))

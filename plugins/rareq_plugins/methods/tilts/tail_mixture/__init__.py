@@ -142,7 +142,7 @@ class TailMixtureMethod(rareq.Method):
     def tuned(self, model: rareq.Model, pilot: rareq.Pilot) -> "TailMixtureMethod":
         assert isinstance(model, Tandem)
         links = _link_count(model)
-        lanes = self._uses_lanes(model)
+        lanes = self._uses_lanes(model) and pilot.has_lanes
         free = np.array([self.constant is None, False, *[self.links is None] * links])
         small = _for_tuning(model)
         least = self.constant or _LINGERING_SHARE * _customers_per_cycle(small, pilot)
