@@ -46,7 +46,7 @@ def _scripts() -> dict[str, tuple[str, str, str]]:
             "if self.jobs >= self.level:",
             "if self.jobs >= self.level - {}:",
         ),
-        "double_well.py": (well, "x[0] >= 0.0", "x[0] >= {} / 1000"),
+        "double_well.py": (well, ">= 0.0", ">= {} / 1000"),
         "a tilt on the tandem": (
             _blocks("plugin.md", "push.py") + _TILT,
             "state.total < 2",

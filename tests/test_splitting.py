@@ -233,7 +233,7 @@ def test_a_horizon_that_grows_with_the_level():
 
 
 def test_the_double_well_example():
-    model = runpy.run_path(EXAMPLES / "double_well.py")["DoubleWell"](level=30, horizon=10)
+    model = runpy.run_path(EXAMPLES / "double_well.py")["double_well"](level=30, horizon=10)
     truth = exit_by_quadrature(lambda x: x - x**3, -2.2, 0, -1, 30, 300, low_counts=False)
     agrees(rareq.estimate(model, relative_error=0.03), truth)
 

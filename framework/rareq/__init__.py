@@ -17,6 +17,7 @@ from rareq.abilities.reducible import Reducible
 from rareq.abilities.scored import Scored
 from rareq.abilities.sizable import Sizable, Variable
 from rareq.abilities.solvable import MarkovForm, Solution, Solvable
+from rareq.abilities.sourced import Source, Sourced
 from rareq.abilities.theoretical import Analysis, Theoretical
 from rareq.errors import Inapplicable, InputError, Notice, Outgrown, suggestion
 from rareq.files import encoding_of, read_text
@@ -36,7 +37,7 @@ from rareq.interfaces.transition import MarkovTransition, Transition
 from rareq.questions.analyzing import analyze
 from rareq.questions.comparing import Comparison, compare
 from rareq.questions.estimating import estimate
-from rareq.questions.listing import list_available
+from rareq.questions.listing import list_available, list_sources
 from rareq.questions.sized import Sizing
 from rareq.questions.sizing import size
 from rareq.recipes.method import EFFICIENT_RANK, Method, Solver, option
@@ -104,6 +105,8 @@ __all__ = [
     "Solution",
     "Solvable",
     "Solver",
+    "Source",
+    "Sourced",
     "State",
     "SteadyState",
     "TailKind",
@@ -120,6 +123,7 @@ __all__ = [
     "estimate",
     "hookimpl",
     "list_available",
+    "list_sources",
     "load_entry",
     "load_model",
     "load_result",

@@ -1,5 +1,5 @@
 """Small-noise chains."""
 
-from rareq_plugins.models.chain import ChainDynamics, ChainState, ExitProblem
+from rareq_plugins.models.chain import ChainDynamics, ChainState, ExitProblem, GeneralChain
 
-__all__ = ["ChainDynamics", "ChainState", "ExitProblem"]
+__all__ = ["ChainDynamics", "ChainState", "ExitProblem", "GeneralChain"]

@@ -15,15 +15,17 @@ from rareq.abilities.reducible import Reducible
 from rareq.abilities.scored import Scored
 from rareq.abilities.sizable import Sizable
 from rareq.abilities.solvable import Solvable
+from rareq.abilities.sourced import Sourced
 from rareq.abilities.theoretical import Theoretical
 
 __all__ = [
     "ABILITIES", "OWNERS", "Cautious", "Described", "Growable", "Measured", "Reducible", "Scored",
-    "Sizable", "Solvable", "Theoretical", "adopt", "default_of",
+    "Sizable", "Solvable", "Sourced", "Theoretical", "adopt", "default_of",
 ]  # fmt: skip
 
 ABILITIES = (
     Scored, Solvable, Theoretical, Sizable, Cautious, Measured, Described, Reducible, Growable,
+    Sourced,
 )  # fmt: skip
 
 OWNERS: dict[str, type] = {

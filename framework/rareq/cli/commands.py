@@ -10,8 +10,9 @@ from rareq.cli import options, output
 from rareq.cli.describing import Given
 from rareq.cli.flags import ModelCommand
 from rareq.cli.gate import Gate
+from rareq.cli.outputs import may_replace
 from rareq.host.loading import ANY_LEVEL, lacks_level, load_to_vary
-from rareq.results import words
+from rareq.results import tables, words
 from rareq.scaffold import KINDS
 
 T = TypeVar("T")
@@ -49,7 +50,7 @@ def _ask(
 
 @group.command("estimate", cls=ModelCommand)
 @options.model
-@click.option("--level", metavar="N[,N...]", callback=options.levels, help="Replace the level.")
+@options.several_levels
 @options.method
 @options.runs
 @options.sampling
@@ -138,28 +139,36 @@ def _analyze(level: int | None, as_json: bool, **settings: Any) -> None:
 
 @group.command("compare", cls=ModelCommand)
 @options.model
-@options.level
+@options.several_levels
 @click.option("--method", "methods", metavar="NAME", multiple=True, help="Only these methods.")
 @options.runs
 @options.sampling
+@options.destination("--output", "Write the table, as .csv, .md or .tex.")
+@options.destination("--plot", "Draw relative variance against level, as PNG or SVG.")
 @options.report
 @options.common
-def _compare(level: int | None, methods: tuple[str, ...], as_json: bool, **settings: Any) -> None:
+def _compare(
+    level: list[int] | None, methods: tuple[str, ...], as_json: bool, **settings: Any
+) -> None:
     """Every method that applies, for up to 5 s each, side by side."""
-    given = Given.taken_from(settings)
-    model = given.load(level)
-    comparison = _ask(rareq.compare, model, methods or None, as_json, settings)
+    given = Given.taken_from(settings, tables.TABLE)
+    model, files = given.load(max(level) if level else None), given.outputs
+    comparison = _ask(rareq.compare, model, methods or None, as_json, settings | {"level": level})
     output.show(as_json, comparison.to_dict(), comparison, model)
     output.warn(model.notices())
-    given.outputs.write_model(model)
-    given.outputs.write_report(model, comparison, settings)
+    if files.output is not None and may_replace(files.output, comparison.results):
+        comparison.save(files.output, force=files.force)
+    if files.plot is not None and may_replace(files.plot, comparison.results):
+        comparison.plot(files.plot, force=files.force)
+    files.write_model(model)
+    files.write_report(model, comparison, settings)
 
 
 @group.command("list")
 @click.argument("file", metavar="[MODEL]", required=False)
 @options.common
 def _list(file: str | None, as_json: bool) -> None:
-    """What the installed plugins provide; with a model, which methods apply."""
+    """What the installed plugins provide; with a model, which methods apply, and its sources."""
     available = rareq.list_available(file)
     output.show(as_json, available, output.listing(available))
 

@@ -7,10 +7,12 @@ import attrs
 import rareq
 from rareq.cli.flags import Flags
 from rareq.cli.outputs import Outputs
+from rareq.destinations import Kind
 from rareq.files import names_in
 from rareq.host import migrating
 from rareq.host.loading import Amended, ModelLike, lacks_level
 from rareq.host.schema import plain
+from rareq.results.storing import RESULT
 
 
 @attrs.frozen
@@ -21,9 +23,9 @@ class Given:
     outputs: Outputs
 
     @classmethod
-    def taken_from(cls, settings: dict[str, Any]) -> "Given":
-        """Removes its flags from `settings`."""
-        file, outputs = settings.pop("file"), Outputs.taken_from(settings)
+    def taken_from(cls, settings: dict[str, Any], kind: Kind = RESULT) -> "Given":
+        """Removes its flags from `settings`. `kind` is that of the command's `--output`."""
+        file, outputs = settings.pop("file"), Outputs.taken_from(settings, kind)
         flags = Flags.taken_from(settings)
         if file is None:
             return cls(flags.model(migrating.is_needed(outputs.checkpoint)), outputs)

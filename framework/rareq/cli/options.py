@@ -88,6 +88,9 @@ switches = _together(
 )
 common = _together(click.option("--json", "as_json", is_flag=True, help="Print JSON."), switches)
 level = click.option("--level", type=whole_number, metavar="N", help="Replace the file's level.")
+several_levels = click.option(
+    "--level", metavar="N[,N...]", callback=levels, help="Replace the level."
+)
 seed = click.option("--seed", type=click.IntRange(0), default=1, help="The random seed.  [1]")
 runs = click.option("--runs", type=whole_number, metavar="R", help="Make exactly this many runs.")
 plot = destination("--plot", "Draw a picture, as PNG or SVG.")

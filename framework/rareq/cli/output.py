@@ -74,7 +74,7 @@ def progress(error: float | None, runs: int | None = None) -> Iterator[Callable[
 def listing(available: dict[str, list[dict[str, Any]]]) -> str:
     """The text of `rareq list`."""
     lines = []
-    for kind in [kind for kind in available if kind != "plugins"]:
+    for kind in [kind for kind in available if kind not in ("plugins", "sources")]:
         lines.append(kind.capitalize())
         for item in available[kind]:
             lines.append(f"  {item['name']}: {item['summary']} [plugin {item['plugin']}]")
@@ -94,4 +94,10 @@ def listing(available: dict[str, list[dict[str, Any]]]) -> str:
         state = "switched off" if plugin["disabled"] else plugin["summary"]
         state = f"NOT LOADED: {plugin['error']}" if "error" in plugin else state
         lines.append(f"  {plugin['name']} ({plugin['distribution']} {plugin['version']}): {state}")
+    if "sources" in available:
+        lines += ["", "Sources of randomness, by the number that a tilt gets"]
+    for source in available.get("sources", ()):
+        law = f": {source['law']}" if source["law"] else ""
+        law += f"; mean {source['mean']:.4g}" if isinstance(source["mean"], float) else ""
+        lines.append(f"  {source['number']}  {source['name']}{law}")
     return as_text(lines)

@@ -12,11 +12,9 @@ from rareq import destinations
 from rareq.files import File
 from rareq.host import saving
 from rareq.host.loading import ModelLike
-from rareq.results import storing
 from rareq.running.clock import Deadline
 
 _KINDS = {
-    "output": storing.RESULT,
     "plot": destinations.PICTURE,
     "report": destinations.PAGE,
     "save": saving.MODEL,
@@ -38,14 +36,16 @@ class Outputs:
     save: str | None
     checkpoint: str | None
     force: bool
+    output_kind: destinations.Kind
     deadline: Deadline | None = None
     """The end of the whole command, if its time is limited and it must leave some for a report."""
 
     @classmethod
-    def taken_from(cls, settings: dict[str, Any]) -> Self:
+    def taken_from(cls, settings: dict[str, Any], output_kind: destinations.Kind) -> Self:
         """Removes its flags from `settings`, apart from the checkpoint."""
-        files = {flag: settings.pop(flag, None) for flag in _KINDS}
-        return cls(**files, checkpoint=settings.get("checkpoint"), force=settings.pop("force"))
+        files = {flag: settings.pop(flag, None) for flag in ("output", *_KINDS)}
+        checkpoint, force = settings.get("checkpoint"), settings.pop("force")
+        return cls(**files, checkpoint=checkpoint, force=force, output_kind=output_kind)
 
     def sharing_time(self, settings: dict[str, Any]) -> Self:
         """Takes the report's part of any time limit out of `settings`. The time runs from now."""
@@ -57,15 +57,16 @@ class Outputs:
 
     def check(self, inputs: Iterable[File]) -> None:
         """Refuse any that would lose a file."""
-        named = {flag: file for flag in _KINDS if (file := getattr(self, flag)) is not None}
+        kinds = {"output": self.output_kind} | _KINDS
+        named = {flag: file for flag in kinds if (file := getattr(self, flag)) is not None}
         every = named | ({} if self.checkpoint is None else {"checkpoint": self.checkpoint})
         destinations.check_apart({f"--{flag}": file for flag, file in every.items()}, inputs)
         for flag, file in named.items():
-            destinations.check(file, _KINDS[flag], self.force)
+            destinations.check(file, kinds[flag], self.force)
 
     def write_results(self, results: rareq.Results, several: bool, is_interrupted: bool) -> None:
         """The result, if one was asked for."""
-        if self.output is not None and _may_replace(self.output, results, is_interrupted):
+        if self.output is not None and may_replace(self.output, results, is_interrupted):
             (results if several else results[0]).save(self.output, force=self.force)
 
     def write_model(self, model: ModelLike) -> None:
@@ -76,7 +77,7 @@ class Outputs:
     def write_report(self, model: ModelLike | None, answer: Any, settings: dict[str, Any]) -> None:
         """The report, if one was asked for."""
         results = getattr(answer, "results", answer)
-        if self.report is not None and _may_replace(self.report, results, False):
+        if self.report is not None and may_replace(self.report, results):
             from rareq.reporting import repeating
 
             click.echo("Making the report's further estimates.", err=True)
@@ -87,7 +88,7 @@ class Outputs:
             rareq.write_report(answer, self.report, model, command=command, force=self.force, **own)
 
 
-def _may_replace(file: str, results: rareq.Results, is_interrupted: bool) -> bool:
+def may_replace(file: str, results: rareq.Results, is_interrupted: bool = False) -> bool:
     """An interrupted answer, or one of no work at all, does not replace an earlier one."""
     is_empty = all(result.stopped_by == "time" and not result.runs for result in results)
     if (is_interrupted or is_empty) and destinations.has_content(file):

@@ -18,6 +18,13 @@ class Estimator(Component, abc.ABC):
     def replicate(self, path: Path) -> float:
         """The log of one unbiased estimate, or -inf for 0. The path stands at its start."""
 
+    def peak_particles(self) -> int:
+        """For splitting, the most paths that a run has had at once; else 0.
+
+        It is called from Python after a batch of runs, so it can read the estimator's arrays.
+        """
+        return 0
+
     def mean_events(self) -> float | None:
         """About the mean events of a run, if they are known. It is called from Python.
 

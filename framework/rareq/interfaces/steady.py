@@ -185,6 +185,9 @@ class Batch(Estimator):
         path._start._assign(self.origin)
         return total - math.log(self.span)
 
+    def peak_particles(self) -> int:
+        return self.each.peak_particles()
+
     def _chance(self) -> float:
         """The probability of starting an A-cycle at a visit to A, set so as to meet `_EFFORT`.
 

@@ -14,7 +14,7 @@ from rareq.host import loading, migrating, provenance, registry, schema
 from rareq.recipes.method import Assembly, Method, Solver, form_for
 from rareq.recipes.model import Model, with_room
 from rareq.recipes.planning import before_solving, mistakes, plan
-from rareq.recipes.witnessing import objections
+from rareq.recipes.witnessing import UNCONFIRMED, objections
 from rareq.results.finding import LN10, Finding
 from rareq.results.result import Result
 from rareq.running.attempt import Attempt
@@ -195,9 +195,9 @@ class Answering:
         try:
             found = within(self._deadline, ask)
         except OutOfTime:
-            return trial
+            found = [UNCONFIRMED] if self._method.needs_confirming and finding.trusted else []
         finding = attrs.evolve(finding, warnings=(*finding.warnings, *found))
-        return Trial(trial.name, finding, trial.refuted or bool(found))
+        return Trial(trial.name, finding, trial.refuted or found not in ([], [UNCONFIRMED]))
 
     def _judged(self, sample: judging.Sample) -> Trial:
         """What the runs show, with what the model and the method know against it."""

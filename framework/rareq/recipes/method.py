@@ -2,7 +2,7 @@
 
 import abc
 import contextlib
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import attrs
 
@@ -27,6 +27,12 @@ class Method:
     """The base of all methods. A subclass's attrs fields are its options, for `--set`."""
 
     __slots__ = ()
+
+    needs_confirming: ClassVar[bool] = False
+    """Whether a result is trusted only once another method agrees with it, just as precisely.
+
+    It suits a method that may miss a way to the event, which its own runs cannot show.
+    """
 
     def refusal(self, model: Model) -> str | None:
         """Why the method does not apply to `model`, or None if it does."""

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
         abilities.Described,
         abilities.Reducible,
         abilities.Growable,
+        abilities.Sourced,
         abc.ABC,
     ):
         """Tells a type checker what `__getattr__` answers."""

@@ -3,6 +3,7 @@
 A sampler's runs pass their own checks most easily before its large weights have come. So other
 methods run briefly beside it, and overrule it if they find clearly more. Plain Monte Carlo is
 always one of them. A method that is not known to be efficient also gets one that is, if any is.
+One that `needs_confirming` is trusted only if another method agrees with it.
 """
 
 import contextlib
@@ -34,6 +35,16 @@ _LEAST_EFFECTIVE = 30
 """From this effective sample size on, a witness's own error bar counts."""
 _LOG_SURELY = math.log(1e4)
 """By Markov's inequality, any unbiased mean is this far over the truth at most once in 10,000."""
+_CONFIRMING_ERRORS = 3.0
+"""Two right estimates differ by more standard errors once in 370 times."""
+_CONFIRMING_ROUNDS = 50
+"""A witness that confirms gets up to so many times `_EFFICIENT_EVENTS`."""
+UNCONFIRMED = Notice(
+    "unconfirmed",
+    "This method can miss ways to the event, and no other method reached its precision in the time "
+    "left. Ask for a larger relative error, allow more time, or use auto.",
+    distrust=True,
+)
 
 
 @attrs.frozen
@@ -50,6 +61,15 @@ class _Opinion:
         error = math.hypot(self.error, finding.relative_error or 0.0)
         return excess > min(_ERRORS * error, _LOG_SURELY)
 
+    def confirms(self, finding: Finding) -> bool:
+        assert finding.log10_probability is not None
+        distance = abs(self.log_mean - finding.log10_probability * LN10)
+        return distance <= _CONFIRMING_ERRORS * math.hypot(self.error, finding.relative_error or 0)
+
+    def objection(self, code: str, conclusion: str) -> Notice:
+        found = f"{self.witness} finds {scientific(self.log_mean / LN10, 3)} for the same question."
+        return Notice(code, f"{found} {conclusion}", distrust=True)
+
 
 def objections(
     model: Model, method: Method, finding: Finding, installed: Sequence[Method], pilot: Pilot
@@ -57,15 +77,19 @@ def objections(
     """A warning if another method contradicts what `method` found."""
     if finding.log10_probability is None:
         return []
+    error = finding.relative_error or 0.0
+    must_confirm = method.needs_confirming and finding.trusted
     with contextlib.suppress(Inapplicable):
         for opinion in _opinions(model, method, finding, installed, pilot):
             if opinion.overrules(finding):
-                message = (
-                    f"{opinion.witness} finds {scientific(opinion.log_mean / LN10, 2)} for the "
-                    "same question. So this method misses paths that matter, and is too low."
+                fault = "So this method misses paths that matter, and is too low."
+                return [opinion.objection("overruled", fault)]
+            if must_confirm and opinion.error <= error:
+                fault = "That is too far off to confirm this result."
+                return (
+                    [] if opinion.confirms(finding) else [opinion.objection("unconfirmed", fault)]
                 )
-                return [Notice("overruled", message, distrust=True)]
-    return []
+    return [UNCONFIRMED] if must_confirm else []
 
 
 def _opinions(
@@ -76,32 +100,58 @@ def _opinions(
     least, most = _PLAIN_EVENTS
     events = min(max(_PLAIN_SHARE * finding.events, least), most)
     yield _sampled("Plain simulation", model, Assembly(), events, pilot)
-    if _is_efficient(model, method) or not finding.trusted:
+    if not finding.trusted or (_is_efficient(model, method) and not method.needs_confirming):
         return
     offers = [offer for other in installed for offer in other.offers(model)]
-    rank, best = max(offers, key=lambda offer: offer[0], default=(0, method))
-    if rank < EFFICIENT_RANK:
+    offers.sort(key=lambda offer: -offer[0])
+    if not method.needs_confirming:
+        for _, best in [offer for offer in offers[:1] if offer[0] >= EFFICIENT_RANK]:
+            yield _opinion_of(best, model, pilot, math.inf)
         return
-    if isinstance(best, Solver):
-        solution = best.solve(model, pilot)
-        if not any(notice.distrust for notice in solution.notices):
-            yield _Opinion("An exact solve", solution.log_probability, 0.0)
-    else:
-        tuned = best.tuned(model, pilot)
-        yield _sampled("The default method", model, tuned, _EFFICIENT_EVENTS, pilot)
+    for _, other in offers:
+        if type(other) is not type(method) and not other.needs_confirming and pilot.seconds_left():
+            with contextlib.suppress(Inapplicable):
+                yield _opinion_of(other, model, pilot, finding.relative_error or 0.0)
+                if not isinstance(other, Solver):
+                    return  # the next would be slower still
 
 
 def _is_efficient(model: Model, method: Method) -> bool:
     return any(rank >= EFFICIENT_RANK for rank, _ in method.offers(model))
 
 
-def _sampled(witness: str, model: Model, method: Method, events: float, pilot: Pilot) -> _Opinion:
-    tally = pilot.run(method.simulation(model), events, hits=_ENOUGH_HITS)
-    log_mean, error = tally.log_mean, tally.relative_error
-    if tally.hits and (denominator := method.denominator(model)) is not None:
-        divisor = pilot.run(denominator, events, hits=_ENOUGH_HITS)
-        if divisor.effective_runs < diagnostics.LEAST_EFFECTIVE:
-            return _Opinion(witness, -math.inf, math.inf)
-        log_mean, error = log_mean - divisor.log_mean, math.hypot(error, divisor.relative_error)
-    is_known = tally.effective_runs >= _LEAST_EFFECTIVE
-    return _Opinion(witness, log_mean, error if is_known else math.inf)
+def _opinion_of(method: Method, model: Model, pilot: Pilot, error: float) -> _Opinion:
+    """Raises `Inapplicable` if it has none that can be believed."""
+    if isinstance(method, Solver):
+        solution = method.solve(model, pilot)
+        notices = list(solution.notices)
+        opinion = _Opinion("An exact solve", solution.log_probability, 0.0)
+    else:
+        tuned = method.tuned(model, pilot)
+        opinion = _sampled("The default method", model, tuned, _EFFICIENT_EVENTS, pilot, error)
+        notices = []
+        if error < math.inf:
+            notices = [*tuned.notices(model), *tuned.doubts(model, opinion.log_mean)]
+    if any(notice.distrust for notice in notices):
+        raise Inapplicable("the witness doubts itself")
+    return opinion
+
+
+def _sampled(
+    witness: str, model: Model, method: Method, events: float, pilot: Pilot, error: float = math.inf
+) -> _Opinion:
+    """From so many events; or from several times as many, if it has a relative `error` to reach."""
+    simulation, denominator = method.simulation(model), method.denominator(model)
+    tally = divisor = Tally()
+    for _ in range(_CONFIRMING_ROUNDS):
+        tally += pilot.run(simulation, events, hits=_ENOUGH_HITS)
+        log_mean, own = tally.log_mean, tally.relative_error
+        if tally.hits and denominator is not None:
+            divisor += pilot.run(denominator, events, hits=_ENOUGH_HITS)
+            log_mean, own = log_mean - divisor.log_mean, math.hypot(own, divisor.relative_error)
+            if divisor.effective_runs < diagnostics.LEAST_EFFECTIVE:
+                log_mean, own = -math.inf, math.inf
+        own = own if tally.effective_runs >= _LEAST_EFFECTIVE else math.inf
+        if own <= error or not pilot.seconds_left():
+            break
+    return _Opinion(witness, log_mean, own)

@@ -37,8 +37,10 @@ def made_up(subject: Subject) -> str:
         words += _method(asked)
     elif subject.skipped is not None:
         words = ["compare", "model.toml"]
-        for each in subject.results:
-            words += ["--method", each.method]
+        for method in dict.fromkeys(each.method for each in subject.results):
+            words += ["--method", method]
+        if len(levels := dict.fromkeys(str(each.level) for each in subject.results)) > 1:
+            words += ["--level", ",".join(levels)]
         asked = {key: own for each in subject.results for key, own in each.asked.items()}
     else:
         words = ["estimate", "model.toml", *_method(asked)]

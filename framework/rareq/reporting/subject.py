@@ -86,7 +86,8 @@ class Subject:
         """The results so far, by their values."""
         if self.sizing is not None:
             return dict(zip(self.sizing.values, self.results, strict=True))
-        own = {r.level: r for r in self.results if r.level and self.vary == "level"}
+        best_last = sorted(self.results, key=lambda r: (r.trusted, -_relative_error(r)))
+        own = {r.level: r for r in best_last if r.level and self.vary == "level"}
         return {**own, self.value: self.result}  # type: ignore[dict-item]
 
     @property
@@ -107,6 +108,8 @@ class Subject:
         compared = self.results if self.skipped is not None else []
         sure = [r for r in compared if r.trusted and r.log10_probability is not None]
         for one, other in itertools.combinations(sure, 2):
+            if one.level != other.level:
+                continue
             apart = abs((one.log10_probability or 0) - (other.log10_probability or 0)) * LN10
             if (
                 apart

@@ -3,6 +3,7 @@
 import functools
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,6 +20,8 @@ Point = tuple[float, Finding, float | None]  # a level, its estimate and the dec
 _ESTIMATE = "#1f5fa8"
 _DOUBT = "#c0392b"
 _GUIDE = "#777777"
+_MARKERS = "os^Dv<>"
+"""They tell the lines apart in print, where colours do not."""
 
 
 def blank(width: float = 7, height: float = 5) -> Figure:
@@ -64,6 +67,30 @@ def levels(
         side.set(xlabel="threshold", ylabel="paths that reach it, per run", yscale="log")
         side.grid(alpha=0.25)
         side.legend()
+    return figure
+
+
+def variances(points: list[tuple[str, int, Finding]]) -> Figure:
+    """Relative variance against level, with a line for each label."""
+    figure = blank(7.5, 4.5)
+    axes = figure.subplots()
+    sampled = [point for point in points if point[2].relative_variance]
+    for number, label in enumerate(dict.fromkeys(label for label, _, _ in sampled)):
+        own = sorted(((n, f) for name, n, f in sampled if name == label), key=lambda pair: pair[0])
+        style: dict[str, Any] = {
+            "color": f"C{number % 10}",
+            "marker": _MARKERS[number % len(_MARKERS)],
+        }
+        heights = [(level, finding.relative_variance) for level, finding in own]
+        axes.plot(*zip(*heights, strict=True), label=label.replace("$", r"\$").lstrip("_"), **style)
+        if doubted := [(n, f.relative_variance) for n, f in own if not f.trusted]:
+            axes.plot(*zip(*doubted, strict=True), linestyle="", markerfacecolor="white", **style)
+    axes.set(xlabel="level", ylabel="relative variance of one run", yscale="log")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.grid(alpha=0.25)
+    if sampled:
+        is_doubted = not all(finding.trusted for _, _, finding in sampled)
+        figure.legend(loc="outside right upper", title="hollow: not trusted" * is_doubted)
     return figure
 
 

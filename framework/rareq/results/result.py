@@ -112,6 +112,8 @@ class Result(Finding):
                 lines.append(f"  {name[6:].replace('_', ' ')}: {words.scientific(value, 2)}")
         solved = self.stopped_by in ("solved", "known")
         work = "no sampling error" if solved else f"{self.runs:,} runs, {self.hits:,} hits"
+        if peak := self.figures.get("peak_particles"):
+            work += f", at most {peak:,} particles at once"
         lines.append(f"  by {self.method}: {work}, {self.seconds:.2g} s")
         if not self.trusted:
             codes = ", ".join(notice.code for notice in self.warnings if notice.distrust)

@@ -32,13 +32,21 @@ def _rows_of(data: Any) -> list[Any]:
     return data if isinstance(data, list) else [data]
 
 
-def _is_result(content: bytes) -> bool:
+def has_columns(content: bytes, keys: tuple[str, ...]) -> bool:
+    """Whether this is a CSV file with just these columns."""
     try:
-        if not content.lstrip().startswith((b"{", b"[")):
-            header, *rows = csv.reader(io.StringIO(content.decode()))
-            return tuple(header) == _CSV_KEYS and all(len(row) == len(header) for row in rows)
+        header, *rows = csv.reader(io.StringIO(content.decode()))
+    except (ValueError, csv.Error):
+        return False
+    return tuple(header) == keys and all(len(row) == len(header) for row in rows)
+
+
+def _is_result(content: bytes) -> bool:
+    if not content.lstrip().startswith((b"{", b"[")):
+        return has_columns(content, _CSV_KEYS)
+    try:
         results = _rows_of(json.loads(content))
-    except (ValueError, RecursionError, csv.Error):
+    except (ValueError, RecursionError):
         return False
     return bool(results) and all(
         isinstance(result, dict) and _TELLING_KEYS <= result.keys() <= _JSON_KEYS
@@ -66,10 +74,10 @@ def _as_csv(results: list[dict[str, Any]]) -> str:
         low, high = result["interval"]
         codes = " ".join(warning["code"] for warning in result["warnings"])
         row = result | {"log10_low": low, "log10_high": high, "warnings": codes}
-        writer.writerow(_inert(row[key]) for key in _CSV_KEYS)
+        writer.writerow(inert(row[key]) for key in _CSV_KEYS)
     return text.getvalue()
 
 
-def _inert(cell: object) -> object:
+def inert(cell: object) -> object:
     """Text that a spreadsheet would run as a formula gets a leading quote."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell

@@ -128,6 +128,8 @@ class Worker:
                 "moment generating function, a rate is negative, or a likelihood ratio is wrong"
             )
         tally = Tally.of(values, runs=runs, events=events, abandoned=abandoned, profile=profile)
+        if isinstance(kernel, OneByOne):
+            tally = attrs.evolve(tally, peak_particles=kernel.estimator.peak_particles())
         return Batch(tally, max(unfinished, 0) if is_cut else None)
 
 

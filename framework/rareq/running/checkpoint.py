@@ -81,6 +81,7 @@ def _tally(data: dict[str, Any]) -> Tally:
         *(log(data[key]) for key in ("log_sum", "log_square_sum")),
         *(np.array(data[key], float) for key in ("largest", "profile")),
         tuple((runs, log(total), log(squares)) for runs, total, squares in data["history"]),
+        data.get("peak_particles", 0),
     )  # type: ignore[call-arg]
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import pickle
+import platform
 import threading
 import time
 import uuid
@@ -76,12 +77,24 @@ def _checked(client: Any, plugins: Plugins) -> Cluster:
         client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
     except TimeoutError:
         raise _no_workers() from None
+    _require_same_python(client)
     asked = pickle.dumps(plugins.installed)  # unpacked late, so a missing rareq is an answer too
     for address, there in client.run(lambda: pickle.loads(asked)(), on_error="return").items():
         if isinstance(there, Exception):
             raise InputError(f"worker {address} cannot load rareq: {there}")
         plugins.require(f"worker {address}", there)
     return client, plugins
+
+
+def _require_same_python(client: Any) -> None:
+    """Bytecode can crash another version of Python, so this asks with a library's function."""
+    here = platform.python_version_tuple()[:2]
+    for address, there in client.run(platform.python_version_tuple).items():
+        if tuple(there[:2]) != here:
+            raise InputError(
+                f"worker {address} runs Python {'.'.join(there[:2])}, and this is "
+                f"{'.'.join(here)}: use one version everywhere"
+            )
 
 
 def _no_workers() -> InputError:
@@ -127,7 +140,7 @@ class ClusterPool:
         self._running = distributed.Event(self._name, client=client)
         self._running.set()
         payload = shipping.pack(job)
-        self._payload = client.submit(lambda: payload, key=f"{self._name}-job")
+        self._payload = client.submit(bytes, payload, key=f"{self._name}-job")
         self._next = self._issued = first
         self._size, self._threads = 1, 1
         self._pending: dict[Any, range] = {}

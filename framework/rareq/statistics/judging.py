@@ -116,6 +116,7 @@ def judge(sample: Sample) -> Finding:
         relative_variance=tally.relative_variance if hit else None,
         asymptotic_efficiency=efficiency,
         profile=tuple((tally.profile / max(tally.runs, 1)).tolist()),
+        figures={"peak_particles": tally.peak_particles} if tally.peak_particles else {},
         diagnostics={
             "effective_runs": tally.effective_runs,
             "largest_share": diagnostics.largest_share(tally),

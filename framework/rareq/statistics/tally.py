@@ -32,6 +32,8 @@ class Tally:
     """The sum of the estimator's `profiled` array."""
     history: tuple[tuple[int, float, float], ...] = ()
     """The runs and both sums, each time that the runs had doubled."""
+    peak_particles: int = 0
+    """For splitting, the most paths that one run had at once."""
 
     @classmethod
     def of(cls, log_values: Array, **counts: Any) -> Self:
@@ -59,6 +61,7 @@ class Tally:
             np.sort(np.concatenate([self.largest, later.largest]))[-KEPT_VALUES:],
             np.resize(self.profile, width) + np.resize(later.profile, width),
             history,
+            max(self.peak_particles, later.peak_particles),
         )
 
     @property

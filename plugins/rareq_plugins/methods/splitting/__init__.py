@@ -6,10 +6,16 @@ options and places the thresholds. The estimators are in `branching` (fixed thre
 """
 
 import rareq
-from rareq_plugins.methods.splitting.methods import AdaptiveSplitting, Restart, Splitting
+from rareq_plugins.methods.splitting.methods import (
+    MAX_PARTICLES,
+    AdaptiveSplitting,
+    Restart,
+    Splitting,
+)
+from rareq_plugins.methods.splitting.room import room_for
 from rareq_plugins.queues.examples import TANDEMS
 
-__all__ = ["AdaptiveSplitting", "Restart", "Splitting"]
+__all__ = ["MAX_PARTICLES", "AdaptiveSplitting", "Restart", "Splitting", "room_for"]
 
 
 @rareq.hookimpl

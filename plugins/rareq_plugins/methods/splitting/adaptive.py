@@ -96,6 +96,9 @@ class Adaptive(Estimator):
                 self.failed[moving] = self._pop()
                 moving += 1
 
+    def peak_particles(self) -> int:
+        return len(self.scores)
+
     def _advance(self, path: Path, particle: int, level: float, last_event: int) -> bool:
         """Move a particle until it is over `level` or at the goal. Returns False if it fails."""
         path.state.restore(self.states[particle])

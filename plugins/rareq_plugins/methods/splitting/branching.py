@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rareq import GOAL, RUNNING, Array, Estimator, Path, constant
+from rareq_plugins.methods.splitting.census import Census
 from rareq_plugins.methods.splitting.room import room_for
 
 NEVER = 2**40
@@ -24,6 +25,8 @@ _WAITING = 0
 """The column of `frames` with the number of paths that have yet to start from a threshold."""
 _PARENT_BIRTH = 1
 """The column of `frames` with the threshold at which the path that split there was born."""
+_AGE = 2
+"""The column of `frames` with the steps that the path had made, from the run's start on."""
 
 
 @attrs.define
@@ -38,8 +41,9 @@ class Branching(Estimator):
         states: The saved state that waits at each threshold.
         log_ratios: The log likelihood ratio of each saved state.
         scores: The score of each saved state.
-        frames: For each threshold, the columns `_WAITING` and `_PARENT_BIRTH`.
+        frames: For each threshold, the columns `_WAITING`, `_PARENT_BIRTH` and `_AGE`.
         arrivals: The number of splits at each threshold, which the tally collects.
+        census: Counts the particles that are alive at once.
     """
 
     profiled = "arrivals"
@@ -52,6 +56,7 @@ class Branching(Estimator):
     scores: Array
     frames: Array
     arrivals: Array
+    census: Census
 
     @classmethod
     def of(
@@ -64,21 +69,22 @@ class Branching(Estimator):
             room_for(count, width),
             np.zeros(count),
             np.zeros(count),
-            np.zeros((count, 2), np.int64),
+            np.zeros((count, 3), np.int64),
         )
-        return cls(padded, factor, prolong, max_events, *room, np.zeros(count - 2))
+        return cls(padded, factor, prolong, max_events, *room, np.zeros(count - 2), Census())
 
     def replicate(self, path: Path) -> float:
         total, level, birth = -math.inf, 0, 0
         last_event, status = path.events + self.max_events, path.state.status()
         score = path.score()
+        born, origin = 0, path.events  # this path's age is the events less `origin`
         self.set_out(path, 0, 0)
         while True:
             while status == RUNNING:
                 while score > self.thresholds[level + 1]:
                     level += 1
                     self._split(path, level, birth)
-                    self.scores[level] = score
+                    self.scores[level], self.frames[level, _AGE] = score, path.events - origin
                     birth = level
                 while level > self.prolong and score <= self.thresholds[level - self.prolong]:
                     level -= 1
@@ -86,20 +92,28 @@ class Branching(Estimator):
                     break
                 if path.events >= last_event:
                     path.abandon()
+                    self.census.close()
                     return total
                 status, score = self._step_within_level(path, level, last_event)
+            if birth or self.census.last:  # else it never split, and was alone
+                self.census.note(born, path.events - origin)
             if status == GOAL:
                 total = np.logaddexp(total, path.log_weight() - level * math.log(self.factor))
             if birth == 0:
+                self.census.close()
                 return total
             level, status = birth, RUNNING
             path.state.restore(self.states[level])
             path.measure.reset(self.log_ratios[level])
-            score = self.scores[level]
+            score, born = self.scores[level], self.frames[level, _AGE]
+            origin = path.events - born
             self.set_out(path, level, self.factor - self.frames[level, _WAITING])
             self.frames[level, _WAITING] -= 1
             if self.frames[level, _WAITING] == 0:
                 birth = self.frames[level, _PARENT_BIRTH]
+
+    def peak_particles(self) -> int:
+        return int(self.census.peak[0])
 
     def _step_within_level(self, path: Path, level: int, last_event: int) -> tuple[int, float]:
         """Step until the path ends or leaves its level's band. Returns the status and the score."""

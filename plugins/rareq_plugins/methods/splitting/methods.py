@@ -152,7 +152,7 @@ class Splitting(_Scored):
             )
         return attrs.evolve(self, thresholds=found)
 
-    def _thresholds(self, model: rareq.Model) -> Array:
+    def thresholds_for(self, model: rareq.Model) -> Array:
         """The thresholds that were given or tuned, or else one at each multiple of log R.
 
         Thresholds under the start's score split the start, as in Buijsrogge (2019), section 7.3.
@@ -175,7 +175,7 @@ class Splitting(_Scored):
     def simulation(self, model: rareq.Model) -> rareq.Simulation:
         width = model.initial_state().width()
         estimator = Branching.of(
-            self._thresholds(model), self._factor, self._prolongation(), self.max_events, width
+            self.thresholds_for(model), self._factor, self._prolongation(), self.max_events, width
         )
         return model.for_splitting(self.score(model), estimator)
 

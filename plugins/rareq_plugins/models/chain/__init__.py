@@ -2,9 +2,10 @@
 
 import rareq
 from rareq_plugins.models.chain.dynamics import ChainDynamics, ChainState, ExitProblem
+from rareq_plugins.models.chain.general import GeneralChain
 from rareq_plugins.models.chain.linear import Chain, TimeIndependent
 
-__all__ = ["Chain", "ChainDynamics", "ChainState", "ExitProblem"]
+__all__ = ["Chain", "ChainDynamics", "ChainState", "ExitProblem", "GeneralChain"]
 
 _THESIS = "Buijsrogge (2019), chapter 8"
 _EXAMPLES = [

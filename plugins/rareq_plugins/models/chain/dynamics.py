@@ -32,6 +32,9 @@ class StandardNormal(Law):
     def support(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
+    def describe(self) -> str:
+        return "standard normal"
+
 
 @attrs.define
 class ChainState(rareq.State):

@@ -31,7 +31,7 @@ from rareq_plugins.queues.engine.assembly import Assembly, timer_clocks
 from rareq_plugins.queues.engine.loop import Engine
 from rareq_plugins.queues.engine.pooling import PoolingEngine
 from rareq_plugins.queues.engine.skipping import SkippingEngine, SkippingState
-from rareq_plugins.queues.engine.sources import Source, Sources
+from rareq_plugins.queues.engine.sources import Sources
 from rareq_plugins.queues.lines import NOBODY, Lines
 from rareq_plugins.queues.parts.deadlines import Lateness, Response, Wait
 from rareq_plugins.queues.parts.part import Part, placed
@@ -230,8 +230,7 @@ class Buildable(Keys):
         used = [row[:count] for row, count in zip(targets, counts, strict=True)]
         return Sources(self.arrivals, self.queues, self.names, used)
 
-    def sources(self) -> list[Source]:
-        """Each source of randomness, with its `name`, its `law`, and the `number` for a tilt."""
+    def sources(self) -> list[rareq.Source]:
         return list(self._sources.used)
 
     def source_laws(self) -> list[Law]:

@@ -39,6 +39,10 @@ class Slowdown(Network):
         zones = [attrs.astuple(zone) for zone in (self.theory.below, self.theory.above)]
         return SlowdownDynamics(constant(zones), self.slowing_from)
 
+    def sources(self) -> list[rareq.Source]:
+        names = "arrivals", "service at 1", "service at 2"
+        return [rareq.Source(move, name) for move, name in enumerate(names)]
+
     def markov_forms(self) -> Iterator[rareq.MarkovForm]:
         for doubling in itertools.count():
             cap = self.start[0] + (max(self.level, _LEAST_HEADROOM) << doubling)

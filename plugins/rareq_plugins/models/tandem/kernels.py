@@ -66,6 +66,11 @@ class Kernels(Keys):
         thinning = 1 + math.log(4) / self.theory.gamma if light else math.inf
         return RegenerativeDynamics(laws, tie, isinstance(self.metric, Arrival), thinning)
 
+    def sources(self) -> list[rareq.Source]:
+        gaps = rareq.Source(0, "arrivals", None if self.reading else self.laws[0])
+        services = enumerate(self.services, 1)
+        return [gaps, *(rareq.Source(j, f"service at {j}", law) for j, law in services)]
+
     def denominator(self) -> rareq.Simulation | None:
         if self.metric.is_cycle:
             return None

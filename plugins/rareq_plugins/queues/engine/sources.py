@@ -6,21 +6,10 @@ and 2d + j its own arrivals. The clocks of further timers follow, and last the r
 
 from collections.abc import Sequence
 
-import attrs
-
-from rareq import Array, InputError, Law
+from rareq import Array, InputError, Law, Source
 from rareq_plugins.queues.clocks import SOURCES
 from rareq_plugins.queues.parts.router import OUT
 from rareq_plugins.queues.station import Station
-
-
-@attrs.frozen
-class Source:
-    """One source of randomness: its `number`, its `name`, and the `law` of its times, if any."""
-
-    number: int
-    name: str
-    law: Law | None = None
 
 
 class Sources:
