@@ -18,6 +18,7 @@ nav:
       - Splitting: guides/splitting.md
       - Long runs: guides/long-runs.md
       - Extending rareq: guides/extending.md
+      - A method that tunes itself: guides/adaptive-methods.md
       - A new behaviour for a queue: guides/queue-parts.md
       - A format of your own: guides/log-formats.md
       - Slow-down networks: guides/slowdown.md

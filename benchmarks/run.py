@@ -20,6 +20,7 @@ PARTS = {
     "baseline": speed.against_baseline,
     "lanes": speed.lanes,
     "samplers": speed.samplers,
+    "own-law": speed.own_law,
     "growth": speed.growth,
     "splitting": speed.splitting,
     "awkward": awkward.awkward,

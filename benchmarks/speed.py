@@ -1,5 +1,6 @@
 """One thread: time to a 1% error against the C baseline, and the cost of an event."""
 
+import math
 import multiprocessing
 import statistics
 import time
@@ -114,6 +115,41 @@ def third_party() -> tuple[rareq.Model, rareq.ChangeOfMeasure]:
     laws = of_one_type(law.tilted(t) for law, t in pairs)
     log_mgfs = [law.log_mgf(t) for law, t in pairs]
     return model, _ThirdPartyTilt(laws, rareq.constant(tilts), rareq.constant(log_mgfs))
+
+
+@attrs.define
+class _ThirdPartyLaw(rareq.Law):
+    """The uniform law from 0 to `high`."""
+
+    high: float
+
+    def draw(self, tilt: float, random: rareq.Random) -> float:
+        if tilt == 0.0:
+            return random.uniform() * self.high
+        return math.log1p(random.uniform() * math.expm1(tilt * self.high)) / tilt
+
+    def log_mgf(self, tilt: float) -> float:
+        return math.log(math.expm1(tilt * self.high) / (tilt * self.high)) if tilt else 0.0
+
+    def expectation(self) -> float:
+        return self.high / 2
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, self.high
+
+
+def own_law() -> None:
+    """An event of tail-mixture with a third party's laws, over one with the same built in."""
+    built_in = rareq.load_model(known.tandem("e:.5 u:0:3 u:0:2", 100))
+    runs = {"built in": (built_in, "tail-mixture")}
+    for count in (1, 2):
+        queues = list(built_in.queues)
+        for j in range(count):
+            queues[j] = attrs.evolve(queues[j], service=_ThirdPartyLaw(queues[j].service.high))
+        runs[f"{count} of 3 laws"] = attrs.evolve(built_in, queues=tuple(queues)), "tail-mixture"
+    costs = least_event_costs(runs)
+    for name, cost in costs.items():
+        print(f"{name}: {cost:.1f} ns an event, {cost / costs['built in']:.2f} times")
 
 
 def samplers() -> None:

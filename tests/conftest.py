@@ -10,7 +10,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")
 
-QUICK = {"cli", "exact", "sizing", "stored_files", "tandem", "trust"}
+QUICK = {"cli", "exact", "quick_compiler", "sizing", "stored_files", "tandem", "trust"}
 QUICK |= {"dates_and_clocks", "logs_as_found", "rows", "traces", "trace_formats"}
 SLOW = (
     *(
@@ -85,6 +85,7 @@ SLOW = (
     "deep_draws_under_a_log_against_the_formula[law2",
     "drawn_services_against_an_exact_solve",
     "each_family_agrees_with_exact",
+    "each_is_right_or_not_trusted_on_twenty_seeds",
     "each_measure_against_plain_monte_carlo",
     "enums_and_lists_keep_their_meaning",
     "every_feature_against_every_method",
@@ -114,6 +115,7 @@ SLOW = (
     "size_respects_the_order_in_its_level_and_its_range",
     "size_says_when_its_level_is_never_reached",
     "tandems_against_plain_monte_carlo",
+    "-sampled]",
     "the_cautious_tail_sets_the_recommendation",
     "the_decay_rate_against_the_slope_of_exact",
     "the_default_method_in_any_unit",
@@ -122,6 +124,7 @@ SLOW = (
     "the_generators_answers_against",
     "the_kit_fails_what_is_wrong_on_purpose",
     "the_likeliest_stretch_is_taken",
+    "the_peak_of_particles_is_about",
     "the_range_of_a_size_covers_the_fits_own_error",
     "the_script_draws_every_picture",
     "three_rare_draws_in_one_event",

@@ -1,4 +1,5 @@
 import json
+import platform
 import sys
 
 import attrs
@@ -121,3 +122,19 @@ def test_no_scheduler_and_no_workers_are_errors(monkeypatch):
             rareq.estimate(MODEL, scheduler=empty)
     with pytest.raises(rareq.InputError, match="cannot be reached"):
         rareq.estimate(MODEL, scheduler=local_cluster.free_address())
+
+
+def test_a_worker_with_another_python_gets_no_bytecode():
+    sent = []
+
+    class Elsewhere:
+        def wait_for_workers(self, *_, **__):
+            pass
+
+        def run(self, function, **_):
+            sent.append(function)
+            return {"there": ("3", "99", "0")}
+
+    with pytest.raises(rareq.InputError, match=r"worker there runs Python 3\.99"):
+        rareq.estimate(MODEL, runs=10, scheduler=Elsewhere())
+    assert sent == [platform.python_version_tuple]

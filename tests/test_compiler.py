@@ -91,7 +91,7 @@ def test_a_law_of_ones_own_beside_a_built_in_one():
 @attrs.define
 class Allocates(rareq.ChangeOfMeasure):
     def tilt(self, state, source):
-        return np.array([-0.5, 0.5])[source]
+        return (np.arange(2) - 0.5)[source]
 
 
 def test_a_method_may_make_arrays():

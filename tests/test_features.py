@@ -20,6 +20,7 @@ Lifo = as_built_in(EXAMPLES / "queue_parts/rareq_lifo.py").Lifo
 Breakdowns = as_built_in(EXAMPLES / "queue_parts/rareq_repairs.py").Breakdowns
 METHODS = [method["name"] for method in rareq.list_available()["methods"]]
 GENERAL = {"auto", "monte-carlo", "guided-splitting", "restart", "splitting", "adaptive-splitting"}
+GENERAL |= {"cross-entropy", "fixed-effort"}
 ONE, HALF, MOST = Exponential(1.0), Exponential(0.5), 120
 
 

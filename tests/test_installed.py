@@ -34,6 +34,7 @@ def shell(tmp_path_factory):
         done = run(["bash", "-ec", guarded], folder, PATH=path, PYTHONPATH="", PORT=port)
         assert done.returncode == 0, f"{script}\n{done.stdout}\n{done.stderr}"
         assert "Running interpreted" not in done.stderr
+        assert "Compiled by numba" not in done.stderr
         return done.stdout
 
     shell(f"pip install --quiet --no-compile '{next(home.glob('*.whl'))}[cluster]' pytest")

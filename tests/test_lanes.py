@@ -86,7 +86,7 @@ class Mixed(Lane):
         return self.steps[k].x
 
     def _sum_of(self, row):
-        return math.log1p(abs(row[0] + row[1]))
+        return math.erfc(row[0] + row[1])
 
     def _is_odd(self, whole):
         return whole % 2 == 1
@@ -112,6 +112,7 @@ def test_one_lane_can_raise(odd, message):
 class Functions(Lane):
     def advance(self):
         self.out[0], self.out[1] = math.exp(self.x), math.log(self.x)
+        self.out[2], self.out[3] = math.expm1(self.x), math.log1p(self.x)
 
 
 def test_exp_and_log_agree_with_the_c_library():
@@ -123,13 +124,15 @@ def test_exp_and_log_agree_with_the_c_library():
         [*ends, math.inf, -math.inf, math.nan],
         *generator.uniform(-720, 720, (200, LANES)),
         *generator.uniform(0, 2, (400, LANES)),
+        *generator.uniform(-1, 0, (100, LANES)),
         *np.exp(generator.uniform(-740, 700, (200, LANES))),
     ):
         root.inputs[:] = inputs
         kernel.entry_point(words.ctypes.data)
         with np.errstate(all="ignore"):
-            truth = np.exp(inputs), np.log(inputs)
-        np.testing.assert_allclose(root.lanes[0].out[:2], truth, rtol=7e-16, atol=5e-324)
+            truth = np.exp(inputs), np.log(inputs), np.expm1(inputs), np.log1p(inputs)
+        np.testing.assert_allclose(root.lanes[0].out[:2], truth[:2], rtol=7e-16, atol=5e-324)
+        np.testing.assert_allclose(root.lanes[0].out[2:4], truth[2:], rtol=1e-15, atol=5e-324)
 
 
 class Converting(Lane):
@@ -355,5 +358,7 @@ class Strolling(rareq.LaneEstimator):
         return self.value
 
 
-def test_a_users_lane_estimator_runs_one_by_one():
+def test_a_users_lane_estimator_runs_side_by_side():
+    own = rareq.load_model(tandem("e:.5 e:1", 6)).simulation(estimator=Strolling())
+    assert isinstance(Worker(own, StopFlag()).program.component, SideBySide)
     agrees(rareq.estimate(tandem("e:.5 e:1", 6), method=Strolling()), mm1(0.5, 6))

@@ -33,6 +33,8 @@ _CHOOSING_SHARE = 0.25
 """The most that goes to choosing among methods. A pilot that this cuts short goes on later."""
 _CLOSING_SHARE = 0.04
 """The share that is kept for second opinions and for the figures beside the estimate."""
+_CONFIRMING_SHARE = 0.3
+"""The share that a method which needs confirming leaves to its witness."""
 _LAST_SECONDS = 0.1
 """A figure may take so long beyond the time limit. Most need far less."""
 _MOST_ATTEMPTS = 50
@@ -180,7 +182,8 @@ class Answering:
             self._method = within(deadline, lambda: method.tuned(model, pilot))
         planned = within(deadline, lambda: plan(model, self._method, deadline))
         self._attempt = Attempt(planned, request, job, number)
-        self._attempt.run(provenance.setting_of(self._method), deadline, last)
+        own = deadline.part(1 - _CONFIRMING_SHARE) if self._method.needs_confirming else deadline
+        self._attempt.run(provenance.setting_of(self._method), own, last)
         trial = self._judged(self._attempt.sample())
         return trial if planned.simulation.is_plain else self._witnessed(trial, number)
 
@@ -213,9 +216,10 @@ class Answering:
 
     def _solve(self, solver: Solver, deadline: Deadline) -> Trial:
         before_solving(self._model, deadline)
-        started = now()
+        started, pilot = now(), self._request.pilot((CHOOSING,), deadline)
         try:
-            solution = solver.solve(self._model, self._request.pilot((CHOOSING,), deadline))
+            solution = solver.solve(self._model, pilot)
+            solution = attrs.evolve(solution, notices=(*solution.notices, *pilot._remarks))
         except OutOfTime:
             message = "Time ran out before the solve was done. Raise --max-seconds, or sample."
             late = Solution(-math.inf, (Notice("time-limit", message, distrust=True),))

@@ -32,6 +32,10 @@ _FIRST_BATCH_IN_LANES = 80
 would spend more on compiling the second kernel than it gains."""
 _WIDEST_IN_LANES = 14
 """The most numbers in its state. Paths in a larger one agree too seldom on what comes next."""
+_SHORTEST_IN_LANES = 30
+"""The fewest events in its mean run. Runs start and end lane by lane, so shorter ones lose."""
+_TRIAL_EVENTS = 2**16
+"""The events from which that mean is taken."""
 _audited: set[tuple[type, ...]] = set()
 
 
@@ -85,11 +89,17 @@ class Worker:
     def for_long_jobs(self) -> "Worker":
         """A worker with a user's tilt in lanes, if its code gains by them; otherwise this one."""
         if self._gains_by_lanes is None:
-            self._gains_by_lanes = self.program.compiled and _gains_by_lanes(self._simulation)
+            fits = self.program.compiled and _fits_lanes(self._simulation)
+            self._gains_by_lanes = fits and self._has_long_runs()
         if self._gains_by_lanes and self._in_lanes is None:
             own = attrs.evolve(self._simulation, estimator=SinglePathInLanes())
             self._in_lanes = Worker(own, self._flag)
         return self._in_lanes or self
+
+    def _has_long_runs(self) -> bool:
+        """Its stream is always the same, so every worker of a job comes to the same verdict."""
+        trial = self.run((0,), _TRIAL_EVENTS, UNLIMITED).tally
+        return trial.events >= _SHORTEST_IN_LANES * trial.runs
 
     def run(self, stream: tuple[int, ...], events: int, runs: int) -> Batch:
         """A batch as Python would give it: where the kernel cannot, the interpreter does."""
@@ -133,7 +143,7 @@ class Worker:
         return Batch(tally, max(unfinished, 0) if is_cut else None)
 
 
-def _gains_by_lanes(simulation: Simulation) -> bool:
+def _fits_lanes(simulation: Simulation) -> bool:
     """Whether it is a user's tilt on a small state, and its code and the step go in vectors."""
     if type(simulation.estimator) is not SinglePath or not foreign_classes([simulation.measure]):
         return False

@@ -9,6 +9,7 @@ from typing import Any
 
 from rareq.compiler import Program, digest, switched_off
 from rareq.compiler.traps import Unfaithful
+from rareq.errors import Notice
 from rareq.interfaces import Simulation
 from rareq.interfaces.component import C
 from rareq.interfaces.steady import Batch
@@ -61,6 +62,7 @@ class Pilot:
     ) -> None:
         self.seed, self.effort, self.replicated = stream[0], effort, replicated
         self._stream, self._deadline, self._calls = stream, deadline or Deadline(), 0
+        self._remarks: dict[Notice, None] = {}
 
     def with_stream(self, *stream: int) -> "Pilot":
         """A pilot with this one's time limit, whose runs depend on these numbers alone."""
@@ -131,6 +133,8 @@ class Pilot:
     def execute(self, component: C) -> C:
         """Compile and call `component.run()` on a copy, whose arrays then hold the results."""
         program = compiled(lambda: Program(component))
+        if program.compiled and program.notice is not None:
+            self._remarks[program.notice] = None
         try:
             self.wait_for(program.run)
         except Unfaithful:

@@ -46,11 +46,11 @@ def _outside(name: str, kind: str = FLOAT) -> Callable[..., Value]:
     return call
 
 
-def _in_vectors_too(function: Callable[[Any, Value], Value]) -> Callable[..., Value]:
+def _in_vectors_too(function: Callable[[Any, Value], Value], alone: str) -> Callable[..., Value]:
     def call(w: Writer, value: Value) -> Value:
         if value.is_wide:
             return function(w, w.cast(value, FLOAT))
-        return w.outside(f"llvm.{function.__name__}.f64", value)
+        return w.outside(alone, value)
 
     return call
 
@@ -69,8 +69,10 @@ FUNCTIONS: dict[Any, Callable[..., Value]] = {
     math.isfinite: lambda w, value: compare(w, ast.Lt, _abs(w, value), number(math.inf)),
     np.floor: _outside("llvm.floor.f64"),
     np.logaddexp: _logaddexp,
-    math.exp: _in_vectors_too(vector_math.exp),
-    math.log: _in_vectors_too(vector_math.log),
+    math.exp: _in_vectors_too(vector_math.exp, "llvm.exp.f64"),
+    math.log: _in_vectors_too(vector_math.log, "llvm.log.f64"),
+    math.expm1: _in_vectors_too(vector_math.expm1, "expm1"),
+    math.log1p: _in_vectors_too(vector_math.log1p, "log1p"),
     **{f: _outside(f"llvm.{f.__name__}.f64") for f in (math.log2, math.sqrt)},
-    **{f: _outside(f.__name__) for f in (math.log1p, math.expm1, math.erfc, math.lgamma)},
+    **{f: _outside(f.__name__) for f in (math.erfc, math.lgamma)},
 }

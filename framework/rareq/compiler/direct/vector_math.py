@@ -1,4 +1,4 @@
-"""`exp` and `log` of a vector, to about two units in the last place, by their Taylor series.
+"""`exp`, `log` and their kin for a vector, by Taylor series, to a few units in the last place.
 
 The C library's vector forms are not on every system, and their digits differ between processors.
 It takes only the arguments at the ends of the range, such as 0, infinity and subnormal numbers.
@@ -25,6 +25,8 @@ _ROOT_HALF = 0x3FE6A09E667F3BCD
 _WHOLE = 2.0**_MANTISSA
 """Added to this, a small whole number stands in the lowest bits."""
 _LARGEST_EXPONENT = 700.0
+_NEAR_ZERO = 0.7
+"""Beyond this, exp(x) - 1 loses at most one bit."""
 
 
 def exp(w: MaskedWriter, x: Value) -> Value:
@@ -52,6 +54,23 @@ def log(w: MaskedWriter, x: Value) -> Value:
     result = _fused(w, series, s, binary(w, ast.Mult, k, number(math.log(2))))
     is_usual = compare(w, ast.Lt, binary(w, ast.Sub, given, number(one)), number(2 * _BIAS * one))
     return _mended(w, "log", x, is_usual, result)
+
+
+def log1p(w: MaskedWriter, x: Value) -> Value:
+    """log(u)·x/(u - 1) for u = 1 + x as it is rounded, which cancels that rounding (Kahan)."""
+    u = binary(w, ast.Add, x, number(1.0))
+    rise, plain = binary(w, ast.Sub, u, number(1.0)), log(w, u)
+    mended = binary(w, ast.Mult, plain, binary(w, ast.Div, x, rise))
+    result = w.select(compare(w, ast.Eq, rise, x), plain, mended)
+    return w.select(compare(w, ast.Eq, rise, number(0.0)), x, result)
+
+
+def expm1(w: MaskedWriter, x: Value) -> Value:
+    """Its own series near 0, where exp(x) - 1 would cancel."""
+    near = _series(w, x, [1 / math.factorial(n) for n in range(1, 17)])
+    is_near = compare(w, ast.Lt, w.outside("llvm.fabs.f64", x), number(_NEAR_ZERO))
+    far = binary(w, ast.Sub, exp(w, x), number(1.0))
+    return w.select(is_near, binary(w, ast.Mult, near, x), far)
 
 
 def _mended(w: MaskedWriter, name: str, x: Value, is_usual: Value, result: Value) -> Value:

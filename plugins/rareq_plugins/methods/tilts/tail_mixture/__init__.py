@@ -11,6 +11,7 @@ tilts. See "The tail-mixture method" in the manual.
 """
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -26,9 +27,9 @@ from rareq_plugins.methods.tilts.tail_mixture.allocation import (
 from rareq_plugins.methods.tilts.tail_mixture.blocks import Block
 from rareq_plugins.methods.tilts.tail_mixture.fan import Fan
 from rareq_plugins.methods.tilts.tail_mixture.lanes import (
-    LaneBlock,
     LaneMixture,
     LaneStages,
+    block_in_lanes,
     fits_lanes,
 )
 from rareq_plugins.methods.tilts.tail_mixture.measure import LogV, TailMixture
@@ -46,10 +47,6 @@ from rareq_plugins.queues.examples import TANDEMS
 from rareq_plugins.queues.features import COUNT_METRICS, FIFO_QUEUES, Supports, Trait
 
 SUPPORTS = Supports(FIFO_QUEUES, COUNT_METRICS, [Trait.MEMORY])
-_ONE_BY_ONE = TailMixture, Block, Stages
-"""The classes of the measure, the block and the estimator, for one run at a time."""
-_IN_LANES = LaneMixture, LaneBlock, LaneStages
-"""The classes of the measure, the block and the estimator, for runs side by side."""
 _TUNING_LOG_RARITY = 25.0
 """The constants are fitted at a level whose chance is about exp(-this), or 1e-11. That is rare
 enough to stand for any higher level, whose paths would only cost more."""
@@ -151,7 +148,7 @@ class TailMixtureMethod(rareq.Method):
             table = _table(small)
             # A phase that begins too soon misses the paths that store enough, unseen by the pilot.
             drawn_down = table.queues_drawn_down() * free
-            block = (LaneBlock if lanes else Block).of(small, table)
+            block = (block_in_lanes(model) if lanes else Block).of(small, table)
             log_factors = tune(
                 small, table, block, log_factors - _PHASE_DELAY * drawn_down, free, pilot
             )
@@ -201,9 +198,10 @@ class TailMixtureMethod(rareq.Method):
         is_near_empty = not _has_phases(model) and start - terms.logs[0] < _NEAR_EMPTY
         controls = (self.controls or ()) if is_near_empty else ()
         total_rise = terms.log_factors[-1] - start
-        mixture_class, block_class, stages_class = (
-            _IN_LANES if self._uses_lanes(model) else _ONE_BY_ONE
-        )
+        classes: Any = TailMixture, Block, Stages
+        if self._uses_lanes(model):
+            classes = LaneMixture, block_in_lanes(model), LaneStages
+        mixture_class, block_class, stages_class = classes
         stages = stages_class.of(model, self.paths or (1,) * STAGES, controls, total_rise)
         # A given residual is not exponential, and a subclass's clocks may mean something else.
         forgets = self.forgets is not False and model.residuals is None and type(model) is Tandem

@@ -131,6 +131,47 @@ class LaneBlock(Block):
         return self.noted(source, self._prepared_seldom(source, random))
 
 
+@attrs.define
+class OwnLawsBlock(LaneBlock):
+    """The same where some laws are a third party's, and take a tilt with each draw.
+
+    Those are drawn when they are needed, in vectors if their code allows. `own` has each clock's
+    law where `is_own`.
+    """
+
+    own: tuple[Law, ...] = attrs.field(init=False)
+    is_own: Array = attrs.field(init=False)
+
+    @classmethod
+    def of(cls, model: Tandem, table: HasTiltedLaws) -> Self:
+        block, marks = super().of(model, table), list(map(takes_any_tilt, model.laws))
+        first = model.laws[marks.index(True)]
+        pairs = zip(model.laws, marks, strict=True)
+        block.own = of_one_type(law if is_own else first for law, is_own in pairs)
+        block.is_own = constant(marks, bool)
+        return block
+
+    def aim(self, source: int, terms: Terms, term: int, point: int) -> None:
+        LaneBlock.aim(self, source, terms, term, point)
+        if self.is_own[source]:
+            self.tilts[source] = terms.tilt(term, point, source)
+
+    def draw(self, state: TandemState, source: int, law: Law, stream: tuple[int, Random]) -> float:
+        if self.is_own[source]:
+            return self.noted(source, self.own[source].draw(self.tilts[source], stream[1]))
+        return LaneBlock.draw(self, state, source, law, stream)
+
+
+def takes_any_tilt(law: Law) -> bool:
+    """Whether it is a third party's law that prepares nothing for a tilt."""
+    return type(law).tilted is Law.tilted
+
+
+def block_in_lanes(model: Tandem) -> type[LaneBlock]:
+    """The class of block for this tandem."""
+    return OwnLawsBlock if any(map(takes_any_tilt, model.laws)) else LaneBlock
+
+
 def _plan(clocks: list[int], may_share: bool) -> Array:
     """The rows of `LaneBlock.plan`: groups of clocks, with no two neighbours in a group.
 
