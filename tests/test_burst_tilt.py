@@ -114,16 +114,16 @@ def test_a_start_with_customers_against_plain_monte_carlo():
 
 def test_every_other_method_is_right_or_says_why_not(log):
     model = fed_by(log | {"stretch": 100}, [0.4], 30)
-    comparison = rareq.compare(model, relative_error=0.02, max_seconds=60)
-    assert {result.method for result in comparison.results} == {
-        "burst-tilt",
-        "guided-splitting",
-        "monte-carlo",
-    }
-    for result in comparison.results:
-        agrees(result, log_truth(GAPS, 0.4, 100, 30, "arrival"))
-    assert "memory" in comparison.skipped["tail-mixture"]
-    assert "bursts" in comparison.skipped["restart"]
+    refusals = {own["name"]: own["reason"] for own in rareq.list_available(model)["methods"]}
+    dependable = {"burst-tilt", "guided-splitting", "monte-carlo"}
+    applying = {name for name, reason in refusals.items() if not reason}
+    assert applying == dependable | {"auto", "cross-entropy"}
+    truth = log_truth(GAPS, 0.4, 100, 30, "arrival")
+    for method in sorted(dependable):
+        agrees(rareq.estimate(model, method=method, relative_error=0.02), truth)
+    assert not rareq.estimate(model, method="cross-entropy", runs=200_000).trusted
+    assert "memory" in refusals["tail-mixture"]
+    assert "bursts" in refusals["restart"]
 
 
 def test_a_heavy_tail_goes_to_guided_splitting(log):

@@ -43,7 +43,7 @@ def test_list_says_why_a_method_does_not_apply():
 
 def test_compare_runs_every_method_that_applies():
     comparison = rareq.compare(tandem("e:1 e:3 e:2", 8), relative_error=0.05)
-    assert len(comparison.results) == 10
+    assert len(comparison.results) == 13
     assert "miretskiy" in comparison.skipped
     assert "s to 1%" in str(comparison)
 

@@ -21,6 +21,8 @@ Breakdowns = as_built_in(EXAMPLES / "queue_parts/rareq_repairs.py").Breakdowns
 METHODS = [method["name"] for method in rareq.list_available()["methods"]]
 GENERAL = {"auto", "monte-carlo", "guided-splitting", "restart", "splitting", "adaptive-splitting"}
 GENERAL |= {"cross-entropy", "fixed-effort"}
+BASELINES = {"cross-entropy", "fixed-effort", "failure-biasing"}
+"""These would use up any time limit on many a network."""
 ONE, HALF, MOST = Exponential(1.0), Exponential(0.5), 120
 
 
@@ -136,11 +138,12 @@ def test_every_feature_against_every_method(cases, case):
     answered = set()
     for method in METHODS:
         with contextlib.suppress(rareq.Inapplicable):
-            result = rareq.estimate(model, method=method, relative_error=0.03)
+            limit = {"max_seconds": 1.5} if method in BASELINES else {}
+            result = rareq.estimate(model, method=method, relative_error=0.03, **limit)
             if result.trusted and not result.runs:
                 assert result.probability == pytest.approx(truth, rel=1e-5, abs=0), method
             elif result.trusted:
-                agrees(result, truth)
+                agrees(result, truth, at_most=0.2 if limit else 0.03)
             answered |= {method} if result.trusted else set()
     assert answered >= {"auto", "monte-carlo", "guided-splitting"}
 

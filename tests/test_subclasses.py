@@ -12,6 +12,7 @@ from rareq_plugins.network import Network, Station
 from rareq_plugins.tandem import Queue, Tandem
 
 GENERAL = {"auto", "monte-carlo", "guided-splitting", "restart", "splitting", "adaptive-splitting"}
+GENERAL |= {"cross-entropy", "fixed-effort"}
 GAPS, SLOW, FAST = Exponential(rate=1.0), Exponential(rate=1.5), Exponential(rate=2.0)
 
 
@@ -95,7 +96,7 @@ def test_a_slowdown_with_another_transition():
             return attrs.evolve(Slowdown.transition(self))
 
     parent = rareq.load_model(EXAMPLES / "slowdown.toml")
-    assert applying(Other(**attrs.asdict(parent))) <= GENERAL | {"exact"}
+    assert applying(Other(**attrs.asdict(parent))) <= GENERAL | {"exact", "failure-biasing"}
 
 
 def test_a_subclass_that_only_adds_abilities_or_keys_keeps_its_theory():

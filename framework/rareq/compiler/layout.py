@@ -115,7 +115,7 @@ def _hook(cls: Any, name: str, kind: str) -> str | None:
         return "its class is frozen, or has a __setattr__ of its own"
     if name not in closure["sa_attrs"]:
         return None
-    field, hook = closure["sa_attrs"][name]
+    field, hook, *_ = closure["sa_attrs"][name]
     usual = getattr(hook, "__name__", "") in ("wrapped_pipe", "convert", "validate")
     idle = field.converter in (None, {"int": int, "float": float, "bool": bool}.get(kind))
     return None if usual and idle and not (field.validator or field.on_setattr) else _HOOKED

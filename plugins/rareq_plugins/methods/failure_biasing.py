@@ -14,12 +14,18 @@ import numpy as np
 
 import rareq
 from rareq import RUNNING, Array, Inapplicable, InputError, Random, option
-from rareq_plugins.queues.examples import TANDEMS
 
 _TRIAL_STEPS = 1000
 """The steps over which the failures are told from the other moves. They run in Python."""
 _MOST_TRUNCATIONS = 60
 """A model that offers so many ever larger chains is taken to have no finite one."""
+_LIGHT_TRAFFIC = {
+    "model": "tandem",
+    "level": 3,
+    "arrivals": {"law": "exponential", "rate": 0.01},
+    "queues": [{"service": {"law": "exponential", "rate": 1}}],
+}
+"""The example for `check-plugin`. Its arrivals are the rare failures."""
 
 
 @attrs.define
@@ -136,4 +142,4 @@ class FailureBiasing(rareq.Method):
 
 @rareq.hookimpl
 def register_methods() -> list[rareq.Entry]:
-    return [rareq.Entry("failure-biasing", FailureBiasing, "Shahabuddin (1994)", TANDEMS[:1])]
+    return [rareq.Entry("failure-biasing", FailureBiasing, "Shahabuddin (1994)", [_LIGHT_TRAFFIC])]
