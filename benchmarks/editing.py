@@ -1,9 +1,9 @@
 """A researcher's loop, as whole processes: from an empty cache, and after an edit to a constant.
 
-    python benchmarks/editing.py [PYTHON]
+    python benchmarks/editing.py [PYTHON CHECKOUT]
 
 Each time is taken over that with numba for the user's classes, or over that of another Python that
-has another version of rareq.
+has the rareq of another checkout. That one runs its own tutorials and example.
 """
 
 import re
@@ -32,23 +32,23 @@ print(rareq.estimate(model, method=Push(model.theory.theta)))
 """
 
 
-def _blocks(page: str, title: str) -> str:
-    text = (_ROOT / "docs/tutorials" / page).read_text()
+def _blocks(root: Path, page: str, title: str) -> str:
+    text = (root / "docs/tutorials" / page).read_text()
     return "\n".join(re.findall(rf'```python title="{title}"\n(.*?)```', text, re.DOTALL))
 
 
-def _scripts() -> dict[str, tuple[str, str, str]]:
+def _scripts(root: Path) -> dict[str, tuple[str, str, str]]:
     """Each script, a line's text, and that with a number in it. No edit moves the answer much."""
-    well = (_ROOT / "examples/double_well.py").read_text()
+    well = (root / "examples/double_well.py").read_text()
     return {
         "the tutorial's model": (
-            _blocks("own-model.md", "pairs.py"),
+            _blocks(root, "own-model.md", "pairs.py"),
             "if self.jobs >= self.level:",
             "if self.jobs >= self.level - {}:",
         ),
         "double_well.py": (well, ">= 0.0", ">= {} / 1000"),
         "a tilt on the tandem": (
-            _blocks("plugin.md", "push.py") + _TILT,
+            _blocks(root, "plugin.md", "push.py") + _TILT,
             "state.total < 2",
             "state.total < 2 - {}",
         ),
@@ -72,8 +72,10 @@ def _in_turn(python: str, texts: list[str], plugin: bool = False) -> list[float]
         return [_seconds(python, Path(name), text) for text in texts]
 
 
-def _report(names: list[str], texts: list[str], other: str | None, plugin: bool = False) -> None:
-    slower = texts if other else [_BY_NUMBA + text for text in texts]
+def _report(
+    names: list[str], texts: list[str], theirs: list[str], other: str | None, plugin: bool = False
+) -> None:
+    slower = theirs if other else [_BY_NUMBA + text for text in texts]
     turns = [
         (_in_turn(sys.executable, texts, plugin), _in_turn(other or sys.executable, slower, plugin))
         for _ in range(_TURNS)
@@ -84,14 +86,20 @@ def _report(names: list[str], texts: list[str], other: str | None, plugin: bool 
         print(f"{name}: {seconds:.1f} s, {ratio:.2f} times", flush=True)
 
 
-def editing(other: str | None = None) -> None:
+def _versions(text: str, line: str, edited: str) -> list[str]:
+    """A script before and after an edit."""
+    assert text.count(line) == 1, line
+    return [text.replace(line, edited.format(number)) for number in (0.25, 0.5)]
+
+
+def editing(other: str | None = None, checkout: str | Path = _ROOT) -> None:
     """The median of three turns."""
-    for name, (text, line, edited) in _scripts().items():
-        assert text.count(line) == 1, line
-        texts = [text.replace(line, edited.format(number)) for number in (0.25, 0.5)]
-        _report([f"{name}, empty cache", f"{name}, edited"], texts, other)
-    check = "import rareq\nassert rareq.check_plugin('mine').passed"
-    _report(["check-plugin on the scaffold"], [check], other, plugin=True)
+    theirs = _scripts(Path(checkout))
+    for name, script in _scripts(_ROOT).items():
+        names = [f"{name}, empty cache", f"{name}, edited"]
+        _report(names, _versions(*script), _versions(*theirs[name]), other)
+    check = ["import rareq\nassert rareq.check_plugin('mine').passed"]
+    _report(["check-plugin on the scaffold"], check, check, other, plugin=True)
 
 
 if __name__ == "__main__":

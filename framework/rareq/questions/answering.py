@@ -64,6 +64,7 @@ class Answering:
         self._request, self._started, self._settings = request, started, asked
         self._name, self._starts, self._deadline = "", 0, Deadline()
         self._attempt: Attempt | None = None
+        self._applying: tuple[Model | None, list[Method]] = None, []
         self._remarks = mistakes(model, method)
         if request.checkpoint.version == 1:
             self._remarks += migrating.notices(model)
@@ -100,11 +101,17 @@ class Answering:
         """The reading of the data that a checkpoint began with, or else the likeliest."""
         has_begun = self._request.checkpoint.has_begun
         pilot = Pilot((self._request.seed, READING), deadline.part(_READING_SHARE))
-        likeliest = form.likeliest_reading(pilot, loading.applicable(form))
+        likeliest = form.likeliest_reading(pilot, self._applicable(form))
         if likeliest is form or not has_begun(self._name) or has_begun(self._name_of(likeliest)):
             return likeliest
         begun = (own for own in form.all_readings() if has_begun(self._name_of(own)))
         return next(begun, likeliest)
+
+    def _applicable(self, model: Model) -> list[Method]:
+        """The methods that apply. They are kept, as some walk the model in order to tell."""
+        if self._applying[0] is not model:
+            self._applying = model, loading.applicable(model)
+        return list(self._applying[1])
 
     def _name_of(self, reading: Model) -> str:
         digest = provenance.digest_of(reading, self._request.checkpoint.version == 1)
@@ -126,7 +133,7 @@ class Answering:
         """Run plain Monte Carlo on an event that cannot happen, to report the usual upper bound."""
         model, request = self._model, self._request
         self._request = attrs.evolve(request, runs=request.runs or _IMPOSSIBLE_RUNS)
-        methods = loading.applicable(model)
+        methods = self._applicable(model)
         plains = (m for m in methods if any(rank == 0 for rank, _ in m.offers(model)))
         limit = Deadline(min(deadline.left(), _IMPOSSIBLE_SECONDS))
         trial = self._try(next(plains, Assembly()), 0, limit, last=True)
@@ -136,7 +143,7 @@ class Answering:
         pilot = self._request.pilot((CHOOSING,), deadline.part(_CHOOSING_SHARE))
         model = self._model
         candidates = within(
-            deadline, lambda: self._chosen.candidates(model, pilot, loading.applicable(model))
+            deadline, lambda: self._chosen.candidates(model, pilot, self._applicable(model))
         )
         saved = self._request.checkpoint.setting
         begun = [n for n in range(_MOST_ATTEMPTS) if saved(f"{self._name}, attempt {n}")]
@@ -193,7 +200,7 @@ class Answering:
         pilot = WitnessPilot((self._request.seed, WITNESSING, number), self._deadline)
 
         def ask() -> list[Notice]:
-            return objections(model, self._method, finding, loading.applicable(model), pilot)
+            return objections(model, self._method, finding, self._applicable(model), pilot)
 
         try:
             found = within(self._deadline, ask)

@@ -77,6 +77,8 @@ class _Evenly(rareq.ChangeOfMeasure):
 
 def _as_moves(model: rareq.Model, measure: rareq.ChangeOfMeasure) -> rareq.Simulation:
     """The model under this measure: as its finite Markov chain, or else as it is."""
+    if type(model.transition()).step is rareq.MarkovTransition.step:
+        return model.simulation(measure=measure)
     with contextlib.suppress(Inapplicable):
         if not isinstance(model.transition(), rareq.MarkovTransition):
             *_, form = forms = list(itertools.islice(model.markov_forms(), _MOST_TRUNCATIONS))
