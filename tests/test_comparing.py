@@ -42,7 +42,7 @@ def test_the_tables_hold_the_results(sweep):
     assert "| 30 | exact | 9.31323e-10 |" in sweep.table("markdown")
     latex = sweep.table("latex").splitlines()
     assert any(line.startswith(r"30 & exact & $9.31323 \cdot 10^{-10}$ &") for line in latex)
-    assert {line.count("&") for line in latex if "&" in line} == {9}
+    assert {line.count("&") for line in latex if "&" in line} == {10}
     assert not any("%" in line.replace(r"\%", "") for line in latex[1:])
 
 

@@ -279,3 +279,72 @@ def test_a_users_tilt_on_the_tandem_needs_no_numba():
     result = rareq.estimate(tandem("e:.5 e:1", 8), method=Varying())
     agrees(result, mm1(0.5, 8))
     assert not result.warnings
+
+
+@attrs.define
+class CountsDown(Swap):
+    def tilt(self, state, source):
+        turns = 0
+        for _ in reversed(range(state.n)):
+            turns += 1
+        return Swap.tilt(self, state, source) * (turns == state.n)
+
+
+def test_a_reversed_loop_has_its_own_length_in_each_run():
+    near(long_batch(Given(30).simulation(measure=CountsDown()))[0], 1 / (2**30 - 1))
+
+
+class Settings:
+    down = 2.0
+
+
+def down_of(settings):
+    return settings.down
+
+
+def the_settings():
+    return Settings
+
+
+@attrs.define
+class HandsThemOn(Walk):
+    def rates(self, state):
+        return 1.0, down_of(Settings)
+
+
+@attrs.define
+class HoldsThem(Walk):
+    settings = Settings
+
+    def rates(self, state):
+        return 1.0, self.settings.down
+
+
+@attrs.define
+class FetchesThem(Walk):
+    def rates(self, state):
+        return 1.0, the_settings().down
+
+
+@pytest.mark.parametrize("walk", [HandsThemOn, HoldsThem, FetchesThem])
+def test_an_edit_to_settings_that_are_reached_indirectly_takes_effect(walk, monkeypatch):
+    for down in (2.0, 3.0):
+        monkeypatch.setattr(Settings, "down", down)
+        assert exact(Given(5, walk())) == pytest.approx((down - 1) / (down**5 - 1))
+
+
+def test_a_users_module_may_have_a_standard_name(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(sys.modules, "sched", None)
+    del sys.modules["sched"]
+    (tmp_path / "sched.py").write_text("DOWN = 2.0")
+    settings = importlib.import_module("sched")
+
+    @attrs.define
+    class Scheduled(Walk):
+        def rates(self, state):
+            return 1.0, settings.DOWN
+
+    for settings.DOWN in (2.0, 3.0):
+        truth = (settings.DOWN - 1) / (settings.DOWN**5 - 1)
+        assert exact(Given(5, Scheduled())) == pytest.approx(truth)

@@ -15,7 +15,7 @@ from typing import Any, Generic
 import numpy as np
 
 from rareq.compiler import digest, helpers, traps
-from rareq.compiler.layout import Layout, isolated, layout_of, pack
+from rareq.compiler.layout import Layout, isolated, layout_of_tree, pack
 from rareq.errors import InputError, Notice
 from rareq.interfaces import ChangeOfMeasure, ImportanceFunction, State, Transition
 from rareq.interfaces.component import Array, C, Component, Lanes, clone, fields_of
@@ -79,7 +79,7 @@ class Program(Generic[C]):
         try:
             self.component = clone(self._original, self._place)
             with _lock:
-                layout = layout_of(self.component, {} if self._foreign else digest.kept_layouts())
+                layout = layout_of_tree(self.component, self._foreign)
             self._key = layout.key
             self._kernel, refusal = _kernel_for(layout, self._foreign, self.component)
             if not getattr(self._kernel, "weaves_lanes", False):
@@ -147,8 +147,9 @@ def called_lane_by_lane(component: Component) -> list[types.FunctionType] | None
 
     twin = clone(component, isolated)
     with _lock, _not_counted():
-        if (layout := layout_of(twin, {})).key not in _lane_by_lane:
-            plain = _is_plain(twin, digest.foreign_classes([twin]))
+        foreign = digest.foreign_classes([twin])
+        if (layout := layout_of_tree(twin, foreign)).key not in _lane_by_lane:
+            plain = _is_plain(twin, foreign)
             try:
                 _lane_by_lane[layout.key] = list(program.Program(layout, plain).one_by_one)
             except kinds.Unsupported:

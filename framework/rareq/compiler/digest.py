@@ -10,9 +10,11 @@ import hashlib
 import inspect
 import operator
 import sys
+import sysconfig
 import types
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from enum import Enum
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +27,11 @@ from rareq.interfaces.component import (
     is_components,
 )
 
-_LIBRARIES = {"numpy", "numba", "scipy", "attr", "attrs", *sys.stdlib_module_names}
+_LIBRARIES = {"numpy", "numba", "scipy", "attr", "attrs"}
+_STANDARD_FOLDERS = tuple(
+    str(Path(path).resolve())
+    for path in (sysconfig.get_path("stdlib"), Path(sys.base_exec_prefix) / "DLLs")
+)
 _GLOBAL_LOADS = dis.opmap["LOAD_GLOBAL"], dis.opmap["LOAD_NAME"]
 CODES: dict[tuple[str, str], types.CodeType] = {}
 """The user's functions that were last fingerprinted, by name and hash."""
@@ -39,12 +45,24 @@ def module_of(thing: Any) -> str:
 
 def is_library(thing: Any) -> bool:
     """Whether numba, not rareq, is responsible for compiling this function, class or module."""
-    return module_of(thing).partition(".")[0] in _LIBRARIES
+    return _is_library_module(module_of(thing))
+
+
+def _is_library_module(name: str) -> bool:
+    """A user's own module may have a name of the standard library's, such as `sched`."""
+    if (top := name.partition(".")[0]) not in sys.stdlib_module_names:
+        return top in _LIBRARIES
+    return _is_standard_file(getattr(sys.modules.get(top), "__file__", None))
+
+
+@functools.cache
+def _is_standard_file(file: str | None) -> bool:
+    return file is None or str(Path(file).resolve()).startswith(_STANDARD_FOLDERS)
 
 
 def is_foreign_module(name: str | None) -> bool:
     """Whether a module is a user's: neither rareq's nor a library's."""
-    return not is_built_in(name) and (name or "").partition(".")[0] not in _LIBRARIES
+    return not is_built_in(name) and not _is_library_module(name or "")
 
 
 def is_foreign(thing: Any) -> bool:
@@ -176,25 +194,60 @@ def notice_edits() -> None:
         _seen[:] = values
 
 
+def shared_fingerprint(classes: Collection[type]) -> str:
+    """A hash of what these classes' code can read from a user's other classes and modules.
+
+    A class of settings may be handed from one function to another, so a name that any of them uses
+    counts for all.
+    """
+    names = _names_in_reach(classes)
+    owners = {id(own): own for _, own in _reached(classes, names) if _is_owner(own)}.values()
+    return hashed(sorted(fingerprint(owner, names) for owner in owners))
+
+
+def _is_owner(value: Any) -> bool:
+    return isinstance(value, types.ModuleType | type) and is_foreign(value)
+
+
+def _names_in_reach(classes: Collection[type]) -> tuple[str, ...]:
+    """The names that a user's code in these classes uses, with all code that it can call."""
+    names: tuple[str, ...] = ()
+    while True:
+        functions = (python_of(value) for _, value in _reached(classes, names))
+        own = (f for f in functions if isinstance(f, types.FunctionType) and is_foreign(f))
+        found = tuple(sorted({name for f in own for name in summarise(f.__code__).names}))
+        if found == names:
+            return names
+        names = found
+
+
 def reachable(classes: Iterable[type]) -> Iterator[tuple[Any, Any]]:
     """Each value that a user's code in these classes refers to, after the value that does so."""
-    waiting: list[tuple[Any, Any, tuple[str, ...]]] = [
-        (cls, value, ()) for cls in classes for name, value in vars(cls).items() if name[:2] != "__"
+    classes = list(classes)
+    return _reached(classes, _names_in_reach(classes))
+
+
+def _reached(classes: Iterable[type], names: tuple[str, ...]) -> Iterator[tuple[Any, Any]]:
+    """The same, with these `names` as the attributes that are read."""
+    waiting: list[tuple[Any, Any]] = [
+        (cls, item)
+        for cls in classes
+        for name, value in vars(cls).items()
+        for item in _flat([value] * (name[:2] != "__"))
     ]
     done = set()
     while waiting:
-        owner, value, names = waiting.pop()
+        owner, value = waiting.pop()
         yield owner, value
-        if (id(value), names) in done:
+        if id(value) in done:
             continue
-        done.add((id(value), names))
+        done.add(id(value))
         value = python_of(value)
         if isinstance(value, types.FunctionType) and is_foreign(value):
-            names = summarise(value.__code__).names
-            waiting += [(value, item, names) for item in _flat(_referred(value))]
-        elif isinstance(value, types.ModuleType | type) and is_foreign(value):
+            waiting += [(value, item) for item in _flat(_referred(value))]
+        elif _is_owner(value):
             found = members(value)
-            waiting += [(value, v, names) for v in _flat(found[n] for n in names if n in found)]
+            waiting += [(value, v) for v in _flat(found[n] for n in names if n in found)]
 
 
 def _flat(values: Iterable[Any]) -> Iterator[Any]:

@@ -8,7 +8,14 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from rareq.compiler.digest import built_in_fingerprint, class_fingerprint, hashed, is_foreign
+from rareq.compiler.digest import (
+    built_in_fingerprint,
+    class_fingerprint,
+    hashed,
+    is_foreign,
+    kept_layouts,
+    shared_fingerprint,
+)
 from rareq.interfaces.component import (
     SCALAR_TYPES,
     Array,
@@ -25,6 +32,8 @@ WORD = 8
 _LINE = 128
 """The bytes in a cache line, or in the pair of 64-byte lines that some processors fetch together.
 """
+_SHARED = "shared"
+"""The key, among what is known of a tree, of the fingerprint that its user's classes share."""
 _FORMATS = {"bool": "q", "int": "q", "unsigned": "Q", "float": "d"}
 _HOOKED = (
     "attrs converts or validates it at each assignment; to do that only at the start, give the "
@@ -65,6 +74,11 @@ class Layout:
     """The fields that a kernel cannot hold. Each hides what its class has under the same name."""
 
 
+def layout_of_tree(root: Component, foreign: set[type]) -> Layout:
+    """The layout of a cloned component, in which these are the user's classes."""
+    return layout_of(root, {_SHARED: shared_fingerprint(foreign)} if foreign else kept_layouts())
+
+
 def layout_of(component: Component, known: dict[Any, Any]) -> Layout:
     """The layout of a cloned component. `known` holds what is already worked out for this tree.
 
@@ -99,12 +113,18 @@ def _new_layout(cls: type, values: list[tuple[str, Any]], known: dict[Any, Any])
     left_out = tuple(name for name, _ in values if name not in fields)
     if (cls, shape, left_out) not in known:
         if cls not in known:
-            known[cls] = (class_fingerprint if is_foreign(cls) else built_in_fingerprint)(cls)
+            known[cls] = _code_of(cls, known)
         hooked = {name: why for name in fields if (why := _hook(cls, name, fields[name].kind))}
         lanes = next((name for name, value in values if isinstance(value, Lanes)), None)
         key = hashed(cls.__name__, known[cls], shape, hooked, lanes, left_out)
         known[cls, shape, left_out] = Layout(cls, fields, words, key, hooked, lanes, left_out)
     return known[cls, shape, left_out]
+
+
+def _code_of(cls: type, known: dict[Any, Any]) -> str:
+    if is_foreign(cls):
+        return hashed(class_fingerprint(cls), known.get(_SHARED))
+    return built_in_fingerprint(cls)
 
 
 def _hook(cls: Any, name: str, kind: str) -> str | None:

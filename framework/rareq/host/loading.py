@@ -85,6 +85,11 @@ def load_changed(source: object, change: _Change) -> Model:
         return _from_table(dict(source), Path.cwd(), change)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a model must be a file's name, a dict or a Model, not {source!r}")
+    if Path(source).suffix == ".py":
+        raise InputError(
+            f"{source}: a model file is TOML, and never runs code. In that script, hand the model "
+            "to rareq.estimate, rareq.compare or rareq.list_sources"
+        )
     text = read_text(source, most_bytes=MAX_MODEL_BYTES)
     try:
         return _from_table(_parse(text), Path(source).absolute().parent, change)

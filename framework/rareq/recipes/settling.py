@@ -8,7 +8,12 @@ import attrs
 import numpy as np
 
 from rareq.compiler import Program
-from rareq.compiler.digest import class_fingerprint, data_fingerprint
+from rareq.compiler.digest import (
+    class_fingerprint,
+    data_fingerprint,
+    foreign_classes,
+    shared_fingerprint,
+)
 from rareq.errors import Inapplicable, InputError, Notice
 from rareq.interfaces import Array, Estimator, Random, Simulation, Transition, clone
 from rareq.interfaces.state import labels
@@ -65,7 +70,8 @@ def settling_of(state: SteadyState, dynamics: Transition) -> Settling:
     outcome depends on the model alone.
     """
     code = [class_fingerprint(type(part)) for part in (state, dynamics)]
-    key = *code, data_fingerprint([state, dynamics])
+    shared = shared_fingerprint(foreign_classes([state, dynamics]))
+    key = *code, shared, data_fingerprint([state, dynamics])
     if key not in _known:
         if len(_known) >= _CACHE_SIZE:
             _known.clear()

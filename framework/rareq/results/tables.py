@@ -22,7 +22,7 @@ _CSV_KEYS = (
 )
 _HEAD = (
     *("Level", "Method", "Estimate", "Rel. error", "Rel. variance", "AE"),
-    *("Runs", "Peak particles", "Time (s)", "Trusted"),
+    *("Runs", "Peak particles", "Time (s)", "Time to 1% (s)", "Trusted"),
 )
 _SIGNED = re.compile(rb"(?:<!--|%) rareq comparison, format_version \d+, checksum (\w+)[^\n]*\n")
 _IN_LATEX = {own: f"\\{own}" for own in "#$%&_{}"} | {
@@ -58,6 +58,7 @@ def _cells(result: Result, label: str, number: Callable[[str], str]) -> list[str
         f"{result.runs:,}" if result.runs else "",
         f"{peak:,}" if peak else "",
         f"{result.seconds:.2g}",
+        rounded(result.seconds_to_one_percent, 2),
         "yes" if result.trusted else "no",
     ]
 
@@ -91,7 +92,7 @@ def _latex(results: Results) -> str:
         return re.sub(r"(.*\d)e\+?(-?)0*(\d+)", r"$\1 \\cdot 10^{\2\3}$", text)
 
     lines = [f"\\begin{{tabular}}{{rl{'r' * (len(_HEAD) - 3)}l}}", "\\hline"]
-    lines += [" & ".join(_HEAD) + " \\\\", "\\hline"]
+    lines += [" & ".join(_HEAD).replace("%", "\\%") + " \\\\", "\\hline"]
     for result, label in zip(results, labels(results), strict=True):
         cells = _cells(result, "", number)
         cells = [cell.replace("%", "\\%") for cell in cells]

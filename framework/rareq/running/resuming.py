@@ -45,6 +45,7 @@ def code_of(job: Job) -> dict[str, str]:
     simulation = job.simulation
     classes = digest.foreign_classes(simulation.parts())
     code = {cls.__qualname__: digest.class_fingerprint(cls) for cls in classes}
+    code |= {"the settings that they read": digest.shared_fingerprint(classes)} if classes else {}
     numbers = digest.data_fingerprint([simulation.state, simulation.transition], np.float32)
     return code | {"the model's numbers": numbers, TOOLCHAIN: _toolchain()}
 

@@ -60,8 +60,8 @@ def _range(w: Writer, values: Expressions, *nodes: ast.expr) -> Turns:
     (step,) = map(values.fixed, nodes[2:]) if nodes[2:] else [number(1)]
     if any(own.kind not in (BOOL, INT) for own in (*ends, step)):
         raise Unsupported("a range is not always of whole numbers")
-    if not step.known or ends[0].is_wide:
-        raise Unsupported("a range has a step that is no constant, or a start for each lane")
+    if not step.known:
+        raise Unsupported("a range has a step that is no constant")
     return Turns(w.cast(ends[0], INT), ends[1], step.known, the_count)
 
 

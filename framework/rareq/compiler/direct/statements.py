@@ -261,6 +261,8 @@ class Body:
 
     def _count(self, turns: Turns, turn: Callable[[Value], None]) -> None:
         w = self._w
+        if turns.start.is_wide:
+            raise Unsupported("a loop has a start for each lane")
         w.store(turns.start, counter := w.slots(INT))
 
         def inside() -> None:
