@@ -12,7 +12,11 @@ from rareq.interfaces import Array, MarkovTransition, State
 
 @attrs.frozen
 class Solution:
-    """An answer that took no sampling: the natural log of the probability."""
+    """An answer that took no sampling: the natural log of the probability.
+
+    From `known`, NaN says that the question has no answer, for a reason that a notice gives. `size`
+    takes that for a miss of any target.
+    """
 
     log_probability: float
     notices: tuple[Notice, ...] = ()

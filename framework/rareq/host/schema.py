@@ -82,10 +82,10 @@ def _convert(hint: Any, value: object, key: str, folder: Path) -> object:
             raise _Mismatch(f"{key} must be a list, not {value!r}")
         items = enumerate(value, 1)
         return origin(_convert(arguments[0], item, f"{key}[{n}]", folder) for n, item in items)
-    if origin is dict and arguments == (str, float):
+    if origin is dict and arguments in ((str, float), (str, Law)):
         if not isinstance(value, Mapping):
             raise _Mismatch(f"{key} must be a table, such as {{ name = 0.5 }}, not {value!r}")
-        return {str(k): _scalar(arguments[1], item, f"{key}.{k}") for k, item in value.items()}
+        return {str(k): _convert(arguments[1], v, f"{key}.{k}", folder) for k, v in value.items()}
     if hint in _WORDS:
         return _scalar(hint, value, key)
     if hint is Any or not inspect.isclass(hint) or isinstance(value, hint):
@@ -97,7 +97,7 @@ def _convert(hint: Any, value: object, key: str, folder: Path) -> object:
     laws = {name: entry.factory for name, (entry, _) in registry().entries["law"].items()}
     bases = {base for cls in laws.values() for base in cls.__mro__ if inspect.isabstract(base)}
     is_law = hint is Law or hint in bases
-    if not isinstance(value, Mapping) or not (is_law or attrs.has(hint)):
+    if not isinstance(value, Mapping) or (_holds_laws(value) if is_law else not attrs.has(hint)):
         example = ', such as { law = "exponential", rate = 1 }' if is_law else ""
         raise _Mismatch(f"{key} must be a table{example}, not {value!r}")
     named = laws.get(str(value.get("law"))) if is_law else None
@@ -107,6 +107,11 @@ def _convert(hint: Any, value: object, key: str, folder: Path) -> object:
         return build_named("law", value, folder) if is_law else build(hint, value, folder)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
+
+
+def _holds_laws(table: Mapping[str, object]) -> bool:
+    """Whether a table has a law under each of its keys, and so is no law itself."""
+    return bool(table) and all(isinstance(value, Mapping | Law) for value in table.values())
 
 
 def _part(kind: str, value: object, key: str, folder: Path) -> object:
@@ -154,9 +159,9 @@ def plain(
         return file(value)
     if isinstance(value, list | tuple):
         return [plain(item, file, seen, keys) for item in value]
+    value = getattr(value, "stands_for", None) or value
     if isinstance(value, Mapping):
         return {str(key): plain(item, file, seen, keys) for key, item in value.items()}
-    value = getattr(value, "stands_for", None) or value
     if seen is not None:
         seen.append(value)
     origin = registry().origin(value)

@@ -40,3 +40,11 @@ class ImportanceFunction(Component, abc.ABC):
         Guided splitting then gives each way a fair share of its pilot. It is called from Python.
         """
         return None
+
+    def quiet_sources(self) -> list[int]:
+        """The sources whose single draws hardly bear on the event. For use from Python.
+
+        Guided splitting draws them plainly. -1 stands for the numbers that a step itself takes
+        from `random`.
+        """
+        return []

@@ -18,6 +18,10 @@ class Transition(Component, abc.ABC):
     def step(self, state: Any, measure: ChangeOfMeasure, random: Random) -> None:
         """Move `state` one event on, with every draw from `measure`."""
 
+    def events_in_step(self) -> int:
+        """More than 1 if a step plays several, so that a pilot takes fewer. For use from Python."""
+        return 1
+
     def log_payoff(self, path: Path) -> float:
         """The log of what a path that has reached the goal is worth; 0 for a probability.
 

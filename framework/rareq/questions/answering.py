@@ -86,7 +86,7 @@ class Answering:
             self._name = self._name_of(self._model)
         if (known := self._model.known()) is None:
             finding = self._best(deadline.part(1 - _CLOSING_SHARE))
-        elif known.log_probability > -math.inf:
+        elif known.log_probability != -math.inf:
             return self._report(self._solved(known, "known", 0.0))
         else:
             finding = self._confirm_impossible(known, deadline)

@@ -282,8 +282,10 @@ class Search:
 
     def _excess(self, level: int) -> float:
         """By how many decades the estimate at `level` is above the target."""
-        log10 = self.tried[level].log10_probability
-        return -math.inf if log10 is None else log10 - self._target
+        result = self.tried[level]
+        if result.log10_probability is None:
+            return math.inf if result.stopped_by == "known" else -math.inf
+        return result.log10_probability - self._target
 
     def _bracket(self) -> tuple[int, int | None]:
         """The highest level that misses the target, and the lowest above it that meets it."""

@@ -109,9 +109,10 @@ class Description(
         return whole_room(self.sizes, int(self.level or 0), self.metric.level_is_room)
 
     def laws_at(self, queues: Iterable[int] | None = None) -> list[Any]:
-        """The main arrivals, and then each law of these queues; by default, of all."""
+        """The main arrivals, each law of these queues (by default all), and then the client's."""
         chosen = self.queues if queues is None else (self.queues[j] for j in queues)
-        return [self.arrivals, *(law for queue in chosen for law in laws_of(queue))]
+        owners = [*chosen, *filter(None, [getattr(self, "client", None)])]
+        return [self.arrivals, *(law for owner in owners for law in laws_of(owner))]
 
     @property
     def unit(self) -> str:
@@ -128,6 +129,8 @@ class Description(
         laws = iter(others)
         object.__setattr__(self, "arrivals", arrivals)
         object.__setattr__(self, "queues", tuple(with_laws(queue, laws) for queue in self.queues))
+        if (client := getattr(self, "client", None)) is not None:
+            object.__setattr__(self, "client", with_laws(client, laws))
         return any(new is not old for new, old in zip(settled, before, strict=True))
 
     def _settle_streams(self) -> None:
@@ -172,7 +175,7 @@ class Description(
         if min(self.customers) < 0 or not 0 < sum(self.customers) <= most:
             raise InputError(f"start must hold from 1 to {most:,} customers, and none negative")
         for name, queue, present in zip(self.names, self.stations, self.customers, strict=True):
-            if present > (queue.capacity or present):
+            if present * queue.fan_out > (queue.capacity or math.inf) * queue.replicas:
                 raise InputError(f"start puts {present} at queue {name}, beyond its capacity")
         if self.residuals is not None:
             self._check_residuals(self.residuals)
@@ -218,7 +221,7 @@ class Description(
     def changed(self, **changes: Any) -> Self:
         """The model with other keys. Unless they are its laws, it has the same `shared` store."""
         model = attrs.evolve(self, **changes)
-        if not {"arrivals", "queues", "traffic"} & set(changes):
+        if not {"arrivals", "queues", "traffic", "classes", "client"} & set(changes):
             vars(model)["_shared"] = self.shared
         return model
 

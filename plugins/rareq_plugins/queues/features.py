@@ -26,12 +26,18 @@ class Trait(enum.Enum):
     ARRIVALS = "a further stream of arrivals"
     SIZE = "customers of another size"
     TIMERS = "timers"
+    REPLICAS = "replicas"
+    FAN_OUT = "fan-out"
+    CALLS = "calls"
+    PAUSES = "pauses"
+    CLASSES = "classes"
+    CLIENT = "a client"
     MEMORY = "arrivals with a memory"
     PAIRED = "paired durations"
 
 
 Feature = Trait | type[Part]
-_KEYS_WITHOUT_TRAIT = ("name", "service", "patience", "discipline", "router")
+_KEYS_WITHOUT_TRAIT = ("name", "service", "patience", "discipline", "router", "balance")
 """Any other key of a queue needs a `Trait` of its name."""
 
 
@@ -71,7 +77,7 @@ class Supports:
 
     def refusal(self, model: Featured) -> str | None:
         """What it does not handle in this model, in words; None if there is nothing."""
-        missing = sorted(map(_in_words, model.features - self._features))
+        missing = sorted(set(map(_in_words, model.features - self._features)))
         return f"it does not handle {' or '.join(missing)}" if missing else None
 
 
@@ -80,10 +86,12 @@ def _in_words(feature: Feature) -> str:
         return feature.value
     if feature is parts.Abandonment:
         return "customers who run out of patience"
+    if feature is parts.Pauses:
+        return Trait.PAUSES.value
     for name, metric in parts.METRICS.items():
         if feature is metric:
             return f"measure = '{name}'"
-    kinds = parts.Discipline, parts.Router, parts.Timer, parts.Metric
+    kinds = parts.Discipline, parts.Balancer, parts.Router, parts.Timer, parts.Metric
     kind = next(kind for kind in kinds if issubclass(feature, kind))
     return f"the {kind.__name__.lower()} {feature.__name__}"
 

@@ -54,6 +54,12 @@ class Lines(Component):
         self.after[last], self.before[customer] = customer, last
         self.after[customer], self.before[self.slots + line] = self.slots + line, customer
 
+    def lead(self, line: int, customer: int) -> None:
+        """For the engine: put a customer at the head."""
+        first = self.after[self.slots + line]
+        self.before[first], self.after[customer] = customer, first
+        self.before[customer], self.after[self.slots + line] = self.slots + line, customer
+
     def leave(self, customer: int) -> None:
         """For the engine: take a customer out, wherever it stands."""
         self.after[self.before[customer]] = self.after[customer]

@@ -45,19 +45,24 @@ def parts_of(model: Description, record: Record | None, busiest: int) -> rareq.R
     names = model.names
     charts = [_timeline_chart(record.timeline())] if record else []
     charts += _tail_charts(names, model.services)
-    table = {"model": "network"} | _keys(model) | {"queues": list(map(_keys, model.queues))}
+    table: _Table = {"model": "network"} | _keys(model) | {"queues": list(map(_keys, model.queues))}
     where = f" at queue {names[busiest]}" * (len(names) > 1)
     more = table | {"traffic": _TRAFFIC_FACTOR * model.traffic}
     variants = [(f"{_TRAFFIC_FACTOR - 1:.0%} more traffic", more, "traffic")]
     if model.stations[busiest].capacity == model.stations[busiest].servers:
         where += ", with a place in the room"
     variants.append((f"One more server{where}", _with_a_server(table, busiest), "servers"))
+    title = "With more traffic, or one more server"
+    if (queue := model.stations[busiest]).replicas > queue.fan_out:
+        queues = [dict(own) for own in table["queues"]]
+        queues[busiest]["replicas"] -= 1
+        variants.append(("One replica less", table | {"queues": queues}, "replicas"))
+        title = "With more traffic, one more server, or one replica less"
     observed = (
         rareq.Observed(record.timeline().shares, "replay of the log", _CROSSES_CAPTION)
         if record
         else None
     )
-    title = "With more traffic, or one more server"
     return rareq.ReportParts(charts, observed, variants, title, drivers.of(model, record, busiest))
 
 

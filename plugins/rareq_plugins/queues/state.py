@@ -167,6 +167,9 @@ class NetworkState(SteadyState):
     """The customer whose clock the measure is drawing."""
     judged: float = -1.0
     """How long the customer took who was last held to the deadline; inf for one who was lost."""
+    judgements: int = 0
+    longest_judged: float = 0.0
+    """How many were held to it since a replay last cleared these, and the longest that one took."""
     entrant: int = NOBODY
     """The customer whose deadline began to run in the last step."""
     tagged: int = EVERYONE
@@ -234,3 +237,13 @@ class NetworkState(SteadyState):
             self.since[customer] -= time
         self.time, self.epoch = self.time - time, self.epoch + time
         self.tagged_end -= time if self.tagged_end >= 0.0 else 0.0
+
+
+@attrs.define(kw_only=True)
+class PairedState(NetworkState):
+    """`rows` has the row of each customer, or `NOBODY` for one of another stream."""
+
+    rows: Array
+    row: int = 0
+    """That of the main arrival that is next."""
+    entering_row: int = NOBODY

@@ -2,21 +2,48 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import attrs
 
 from rareq import InputError, Law, load_entry, option, suggestion
 from rareq_plugins.laws.arrivals import Paired
 from rareq_plugins.laws.arrivals.paired import NEEDS_LOG
-from rareq_plugins.queues.parts import Abandonment, Discipline, Fifo, RandomRouter, Router, Timer
+from rareq_plugins.queues.classes import ByClass
+from rareq_plugins.queues.parts import (
+    Abandonment,
+    Balancer,
+    Discipline,
+    Fifo,
+    Pauses,
+    RandomBalancer,
+    RandomRouter,
+    Router,
+    Timer,
+)
 from rareq_plugins.queues.parts.part import Part, law_fields
 
 MAX_SERVERS = 100_000
 """Of one queue. Each has a place in the heap of every saved state."""
 MAX_CAPACITY = 1_000_000
 """As high as the highest level."""
+MAX_REPLICAS = 10_000
+"""Of all queues together. Each has a line in every saved state."""
 Q = TypeVar("Q", bound=attrs.AttrsInstance)
+
+
+if TYPE_CHECKING:
+    Service = Law
+else:
+    Service = Law | dict[str, Law]  # the schema of a model file reads this
+
+
+def _service(given: Law | dict[str, Law]) -> Law:
+    return ByClass.of(given) if isinstance(given, dict) else given
+
+
+def _balancer(given: str | Balancer) -> Balancer:
+    return load_entry("balancer", given) if isinstance(given, str) else given
 
 
 def _discipline(given: str | Discipline) -> Discipline:
@@ -31,7 +58,9 @@ def _router(given: str | Router) -> Router:
 class Station:
     """One queue of a network: servers that share one line. Its fields are the keys of a queue."""
 
-    service: Law = option(help="the law of a service time")
+    service: Service = attrs.field(
+        converter=_service, metadata={"help": "the law of a service time, or one for each class"}
+    )
     name: str | None = option(None, "by default, its number")
     servers: int = option(1)
     capacity: int | None = option(
@@ -48,6 +77,13 @@ class Station:
         default=RandomRouter(), converter=_router, metadata={"help": "how a route is picked"}
     )
     timers: tuple[Timer, ...] = option((), "what else happens here, when a time has run out")
+    replicas: int = option(1, "copies of the queue, each with its own line, servers and capacity")
+    balance: Balancer = attrs.field(
+        default=RandomBalancer(), converter=_balancer, metadata={"help": "how a replica is picked"}
+    )
+    fan_out: int = option(1, "a visit sends a task to so many replicas, and waits for them all")
+    calls: int | str | None = option(None, "a queue that is visited while the server here is kept")
+    pauses: Pauses | None = option(None, "when each replica stops all its servers")
 
     def __attrs_post_init__(self) -> None:
         if not 1 <= self.servers <= MAX_SERVERS:
@@ -65,33 +101,64 @@ class Station:
             raise InputError("name is empty")
         for key in ("service", "patience", "arrivals"):
             law = getattr(self, key)
-            if isinstance(law, Paired) and key != "service":
-                raise InputError(f"{key}: {NEEDS_LOG}")
-            if law is not None and not isinstance(law, Paired):
+            if law is not None and not (key == "service" and isinstance(law, Paired)):
                 check_time(key, law)
+        self._check_replicas()
         self._check_parts()
+
+    def _check_replicas(self) -> None:
+        if not 1 <= self.replicas <= MAX_REPLICAS:
+            raise InputError(f"replicas is {self.replicas}, and must be from 1 to {MAX_REPLICAS:,}")
+        if not 1 <= self.fan_out <= self.replicas:
+            raise InputError(
+                f"fan_out is {self.fan_out}, and must be from 1 to the queue's replicas, which are "
+                f"{self.replicas}; each task goes to another one"
+            )
 
     def _check_parts(self) -> None:
         timers = (("timers", timer, Timer) for timer in self.timers)
         own = ("discipline", self.discipline, Discipline), ("router", self.router, Router)
-        for key, part, base in (*own, *timers):
+        pauses = [("pauses", self.pauses, Pauses)] * (self.pauses is not None)
+        for key, part, base in (*own, ("balance", self.balance, Balancer), *pauses, *timers):
             if not isinstance(part, base):
                 raise InputError(f"{key} takes an instance of {base.__name__}, not {part!r}")
-        for timer in self.timers:
+        if self.discipline.shares_servers and self.patience is not None:
+            raise InputError("patience has no meaning where the servers are shared: nobody waits")
+        for timer in self.own_timers:
+            key = "pauses" if timer is self.pauses else "timers"
             for name, law in timer.laws().items():
-                if isinstance(law, Paired):
-                    raise InputError(f"timers: {name}: {NEEDS_LOG}")
-                check_time(f"timers: {name}", law)
+                check_time(f"{key}: {name}", law)
+
+    @property
+    def own_timers(self) -> tuple[Timer, ...]:
+        """Its `timers`, and then its `pauses`."""
+        return (*self.timers, self.pauses) if self.pauses else tuple(self.timers)
 
     @property
     def all_timers(self) -> tuple[Timer, ...]:
-        """The abandonment that its `patience` makes, and then its `timers`."""
-        return (Abandonment(self.patience), *self.timers) if self.patience else (*self.timers,)
+        """The abandonment that its `patience` makes, and then its `own_timers`."""
+        return (Abandonment(self.patience), *self.own_timers) if self.patience else self.own_timers
 
     @property
     def parts(self) -> tuple[Part, ...]:
-        """Its discipline, its router and all its timers."""
-        return self.discipline, self.router, *self.all_timers
+        """Its discipline, its router, all its timers, and a balancer if it has replicas."""
+        balancers = [self.balance] * (self.replicas > 1)
+        return self.discipline, self.router, *self.all_timers, *balancers
+
+    @property
+    def all_servers(self) -> int:
+        """Those of all its replicas."""
+        return self.servers * self.replicas
+
+    @property
+    def pooled_replicas(self) -> int:
+        """About how many replicas act as one queue."""
+        return int(min(self.balance.pooled, self.replicas))
+
+    @property
+    def working_share(self) -> float:
+        """The share of time that it is not paused."""
+        return self.pauses.working_share if self.pauses else 1.0
 
     @property
     def can_lose(self) -> bool:
@@ -101,6 +168,10 @@ class Station:
     def facts(self) -> list[str]:
         """Its service, and each key that is not at its default, in words."""
         facts = [f"{self.service.describe()}, mean service {self.service.expectation():.4g}"]
+        if self.replicas > 1:
+            facts.append(f"{self.replicas} replicas by {type(self.balance).__name__}")
+        if self.fan_out > 1:
+            facts.append(f"fan-out {self.fan_out}")
         if self.servers > 1:
             facts.append(f"{self.servers} servers")
         if self.capacity:
@@ -111,6 +182,11 @@ class Station:
             facts.append(f"own mean gap {self.arrivals.expectation():.4g}")
         if self.size != 1:
             facts.append(f"size {self.size:g}")
+        if self.pauses:
+            every, lasting = (law.expectation() for law in self.pauses.laws().values())
+            facts.append(f"mean pause {lasting:.4g} after {every:.4g}")
+        if self.calls is not None:
+            facts.append(f"calls {self.calls}")
         chosen = (
             own for own in (self.discipline, self.router) if own not in (Fifo(), RandomRouter())
         )
@@ -119,7 +195,7 @@ class Station:
 
 def laws_of(queue: attrs.AttrsInstance) -> list[Law]:
     """The laws that a queue's keys hold, and then those of its timers' keys."""
-    owners = queue, *getattr(queue, "timers", ())
+    owners = queue, *getattr(queue, "own_timers", ())
     return [law for owner in owners for law in law_fields(owner).values()]
 
 
@@ -131,11 +207,17 @@ def with_laws(queue: Q, laws: Iterator[Law]) -> Q:
     timers = tuple(with_laws(timer, laws) for timer in before)
     if any(new is not old for new, old in zip(timers, before, strict=True)):
         changes["timers"] = timers
+    if (pauses := getattr(queue, "pauses", None)) and (
+        new := with_laws(pauses, laws)
+    ) is not pauses:
+        changes["pauses"] = new
     return attrs.evolve(queue, **changes) if changes else queue  # type: ignore[misc]
 
 
 def check_time(key: str, law: Law) -> None:
     """A law of times must not go negative, and needs a mean."""
+    if isinstance(law, Paired):
+        raise InputError(f"{key}: {NEEDS_LOG}")
     if law.support()[0] < 0:
         raise InputError(f"{key} can go negative, but a time cannot")
     if math.isinf(law.expectation()):

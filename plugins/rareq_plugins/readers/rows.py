@@ -92,6 +92,19 @@ def read_rows(
     return RowValues(values, account, labels, choice.in_seconds, choice.seeming, (*notices,))
 
 
+def rows_with(log: TraceKeys, stamps: Stamps, where: Mapping[str, Any]) -> Array:
+    """For each of a log's instants, whether its row has these values."""
+    own = {"column": log.column, "instants": True, "unit": log.unit, "missing": log.missing}
+    keys, files = _keys_for(log, stamps, own | {"where": dict(where)}, None), listed(log.file)
+    gathering = Gathering(keys, only=np.sort(stamps.row_keys()))
+    for file in files:
+        with blaming(file):
+            opened = open_table(file, keys, [*listed(log.column)])
+            gathering.add(choose(opened, keys), file.name if len(files) > 1 else "")
+    with blaming(*files):
+        return np.isin(stamps.row_keys(), gathering.columns()[0].places.keys())
+
+
 def _keys_for(
     log: TraceKeys, stamps: Stamps, own: Mapping[str, Any], total: Sum | None
 ) -> TraceKeys:

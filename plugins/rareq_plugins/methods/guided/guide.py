@@ -120,7 +120,9 @@ class Guide:
             np.zeros((frames, FRAME_COLUMNS)),
             Roulette(is_stratified=frames >= _AMPLE_FRAMES),
         )
-        measure = Streamed(self._stream(room, is_learning))
+        quiet = self.summary.quiet_sources()
+        is_quiet = constant(np.isin(range(-1, max(quiet, default=-1) + 1), quiet), np.bool_)
+        measure = Streamed(self._stream(room, is_learning), is_quiet)
         simulation = model.simulation(measure=measure, importance=self.summary, estimator=windows)
         return attrs.evolve(simulation, transition=by_depth(simulation.transition))
 

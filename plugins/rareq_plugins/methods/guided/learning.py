@@ -139,7 +139,7 @@ class Learner:
         self._seed = seed
         self.stages = 0
         self._events = 0.0
-        settling = model.settling()
+        settling, self._stride = model.settling(), model.transition().events_in_step()
         warm_ups = _FIRST_WARM_UPS * settling.events if settling else 0.0
         self._budget = min(max(_FIRST_EVENTS, warm_ups), _LONGEST_STAGE)
         self._log_chance = 0.0
@@ -190,7 +190,7 @@ class Learner:
         measure, windows = own.study(guide.simulation(self._model, True), self._budget)
         if not own.seconds_left():
             return
-        self.stages, self._events = self.stages + 1, self._events + self._budget
+        self.stages, self._events = self.stages + 1, self._events + self._budget * self._stride
         self._take_in(measure.stream, windows)
         if self._sums[:, flows.REWARD].any():
             self._set_importances()
@@ -208,7 +208,7 @@ class Learner:
             self._begin(guide.summary, scales)
             self.guide.floor = min(guide.floor, self.guide.floor)
         else:
-            self._budget = min(self._budget * _GROWTH, _LONGEST_STAGE)
+            self._budget = min(self._budget * _GROWTH, _LONGEST_STAGE / self._stride)
 
     def _take_in(self, stream: Stream, windows: Windows) -> None:
         """Add a stage's bins, flows and draws to those of the stages before it."""

@@ -107,6 +107,7 @@ class Stream(Component):
         random: The true random numbers.
         region: The region whose tilts apply. Region 0 has none.
         source: The source that is drawing, or -1 for the step itself.
+        is_quiet: Whether its draws are left plain.
         calls: The draws that the present step has made for itself.
         is_defensive: Whether this interval is a defensive sample.
         forced: The draws that it has made deep.
@@ -131,6 +132,7 @@ class Stream(Component):
     random: Random = attrs.field(factory=Random)
     region: int = 0
     source: int = -1
+    is_quiet: bool = False
     calls: int = 0
     is_defensive: bool = False
     forced: int = 0
@@ -163,6 +165,8 @@ class Stream(Component):
 
     def exponential(self) -> float:
         """A draw that stands for a unit exponential."""
+        if self.is_quiet:
+            return self.random.exponential()
         column = self._column(self._row(), EXPONENTIAL, 1)
         is_low, far = self._deep_draw(column)
         rate = self.rates[self.region, column]
@@ -183,11 +187,15 @@ class Stream(Component):
 
     def uniform(self) -> float:
         """A draw that stands for a uniform on (0, 1)."""
+        if self.is_quiet:
+            return self.random.uniform()
         is_low, tail = self._tail(UNIFORM)
         return max(tail, 1e-300) if is_low else min(1.0 - tail, _BELOW_ONE)
 
     def normal(self) -> float:
         """A draw that stands for a standard normal."""
+        if self.is_quiet:
+            return self.random.normal()
         is_low, tail = self._tail(NORMAL)
         size = self.half_normal.at(-math.log(max(2.0 * tail, 1e-300)))
         return -size if is_low else size

@@ -9,7 +9,9 @@ from rareq import Analysis
 from rareq_plugins.models.network.keys import Keys
 from rareq_plugins.models.network.log import Logged
 from rareq_plugins.models.network.overflow_routes import RATE_SUPPORTS, STEEPEST, Route
-from rareq_plugins.models.network.routing import exits_of
+from rareq_plugins.models.network.routing import exits_of, spread
+from rareq_plugins.queues.parts import Fifo
+from rareq_plugins.queues.station import Station
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +44,7 @@ def report(model: Logged) -> Analysis:
     if is_approximate:
         cause = "lose customers" if model.has_standard_parts else "lose or route customers"
         lines.append(f"Some queues {cause}, so the traffic behind them is approximate.")
+    lines += _of_a_system(model)
     if any(queue.timers for queue in model.queues):
         lines.append("These loads leave out what the timers do.")
     lines.append(f"Bottleneck by load: {', '.join(f'queue {names[j - 1]}' for j in busiest)}")
@@ -54,6 +57,14 @@ def report(model: Logged) -> Analysis:
         "bottlenecks": busiest,
         "decay_rate": (rate := model.decay_rate()),
     }
+    if model.classes:
+        loads = model.class_loads().tolist()
+        figures["class_loads"] = dict(zip(model.ranking.names, loads, strict=True))
+    if model.calls.any():
+        figures["times_held"] = model.held.tolist()
+    if (notice := model.verdict.notice) is not None:
+        figures |= model.verdict.figures
+        lines.append(notice.message)
     is_simple = RATE_SUPPORTS.covers(model)
     rates = [Route.of(model, j).rate for j in range(len(names))] if is_simple else [STEEPEST]
     if min(rates) < STEEPEST:
@@ -66,16 +77,45 @@ def report(model: Logged) -> Analysis:
     return Analysis(figures | data, [*lines, data["replay"]["text"]] if data else lines)
 
 
+def _of_a_system(model: Keys) -> list[str]:
+    """What its classes, its calls and its retries do to the loads."""
+    lines, names = [], model.names
+    for name, loads in zip(model.ranking.names, model.class_loads(), strict=False):
+        parts = ", ".join(
+            f"{load:.3g} at queue {own}" for own, load in zip(names, loads, strict=True)
+        )
+        lines.append(f"Class {name}: load {parts}")
+    for j in np.flatnonzero(model.calls.any(axis=1)):
+        lines.append(
+            f"Queue {names[j]} keeps a server for about {model.held[j]:.3g} {model.unit}, of which "
+            f"{model.queues[j].service.expectation():.3g} is its own service. Its load counts that."
+        )
+    if model.client is not None and 0 < (retries := model.client.most_retries) < math.inf:
+        lines.append(
+            f"These loads leave out retries, which can make them {1 + retries:g} times as high."
+        )
+    elif model.client is not None and retries:
+        lines.append("These loads leave out retries, which have no end.")
+    return lines
+
+
 def _places(model: Keys) -> list[_Point]:
     """Each queue stands one column beyond the nearest that feeds it."""
     columns = np.where(model.outside > 0, 0, -1)
     while (columns < 0).any():
-        columns[(columns < 0) & model.routing[columns >= 0].any(axis=0)] = columns.max() + 1
+        columns[(columns < 0) & model.links[columns >= 0].any(axis=0)] = columns.max() + 1
     places = []
     for j, column in enumerate(columns):
         peers = np.flatnonzero(columns == column).tolist()
         places.append((float(column), (len(peers) - 1) / 2 - peers.index(j)))
     return places
+
+
+def _replica_facts(queue: Station) -> list[str]:
+    facts = [f"{queue.replicas} replicas"] * (queue.replicas > 1)
+    facts += [f"fan-out {queue.fan_out}"] * (queue.fan_out > 1)
+    facts += [type(queue.discipline).__name__.lower()] * (type(queue.discipline) is not Fifo)
+    return facts + ["pauses"] * (queue.pauses is not None)
 
 
 def draw(model: Keys, axes: "Axes") -> None:
@@ -86,6 +126,7 @@ def draw(model: Keys, axes: "Axes") -> None:
     text: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": size, "parse_math": False}
     for j, (queue, place) in enumerate(zip(model.queues, places, strict=True)):
         facts = [model.names[j][:30], f"{queue.servers} server{'s' * (queue.servers > 1)}"]
+        facts = [facts[0], *_replica_facts(queue), facts[1]]
         facts += [f"room {queue.capacity}"] if queue.capacity else []
         edge = _BUSIEST if j + 1 in busiest else _INK
         frame = {"boxstyle": "round,pad=0.5", "facecolor": "white", "edgecolor": edge}
@@ -99,11 +140,19 @@ def draw(model: Keys, axes: "Axes") -> None:
         middle = (x + u + bend * (v - y)) / 2, (y + v - bend * (u - x)) / 2 + 0.07
         axes.text(*middle, label, color=_FAINT, **text)
 
+    is_visited = spread(model.outside > 0, model.routing)
+    if model.client is not None:
+        retries = f"client\n{model.client.retries} retries"
+        axes.text(places[0][0] - 0.52, places[0][1] - 0.12, retries, color=_FAINT, **text)
     for j, (x, y) in enumerate(places):
         if model.outside[j]:
             arrow((x - 0.65, y), (x, y), "", patchB=boxes[j])
             axes.text(x - 0.52, y + 0.07, f"{model.outside[j]:.3g}", color=_FAINT, **text)
-        if leaving := exits_of(model.routing)[j]:
+        for k in np.flatnonzero(model.calls[j]):
+            ends = {"patchA": boxes[j], "patchB": boxes[k]}
+            bend = 0.0 if places[k][0] == x + 1 else 0.3
+            arrow(places[j], places[k], "calls", bend, arrowstyle="<|-|>", linestyle="--", **ends)
+        if leaving := exits_of(model.routing)[j] * is_visited[j]:
             arrow((x, y), (x + 0.3, y - 0.45), "", patchA=boxes[j])
             axes.text(x + 0.3, y - 0.5, f"{leaving:.3g} leave", color=_FAINT, **text)
         for k in np.flatnonzero(model.routing[j]):

@@ -29,7 +29,7 @@ BATCH = 20.0
 def guide(model: Keys, j: int) -> BirthDeath:
     """The queue alone, falling at its true decay rate where it has one."""
     chain = model.chain(j)
-    if model.paired:
+    if model.paired or model.is_system:
         return chain
     if chain.impatience or model.loads[j] >= 1 or not (rate := Route.of(model, j).rate):
         return chain
@@ -156,17 +156,16 @@ def phase_heights(model: Keys) -> Array:
 
 def distance(model: Keys) -> float:
     """About the fewest customers that the event takes."""
-    return (
-        max(min(needed(model, j) for j in model.relevant), 1.0)
-        if model.level is None
-        else model.level / max(model.sizes)
-    )
+    if model.level is not None:
+        return model.level / max(model.sizes)
+    fewest = min(needed(model, j) for j in model.relevant)
+    return max(fewest if fewest < math.inf else model.time_to_fail * model.outside.sum(), 1.0)
 
 
 def as_single_servers(model: Keys) -> list[Law]:
     """For each queue that matters, one server that the main arrivals alone would load as much."""
     gap = model.arrivals.expectation()
-    factors = model.inflows * gap / [queue.servers for queue in model.queues]
+    factors = np.array(model.loads) * gap / [law.expectation() or 1.0 for law in model.services]
     return [Scaled(model.queues[j].service, 1 / max(factors[j], 1e-300)) for j in model.relevant]
 
 

@@ -26,9 +26,11 @@ def least_loads(model: Traffic) -> Array:
         flows += [(j, np.zeros(count))] * bool(exits[j])
     served = np.eye(count)[:, [j for j, _ in flows]]
     balance = served - np.array([onward for _, onward in flows]).T
+    balance -= (model.calls.T * [queue.fan_out for queue in model.queues]) @ served
     is_strict = np.array([not model.is_lossy(j) for j in range(count)])
     pace = model.outside.sum()
-    work = [pace * queue.service.expectation() / queue.servers for queue in model.queues]
+    work = pace * model.least_loads / np.maximum(model.inflows, 1e-300)
+    work *= [queue.fan_out for queue in model.queues]
     loads = served * (is_strict * work)[:, None]
     highest = -np.ones((count, 1))
     best = linprog(

@@ -13,20 +13,24 @@ from rareq import Array, Law, constant
 from rareq_plugins.laws import of_one_type, ties
 from rareq_plugins.laws.arrivals import ArrivalProcess
 from rareq_plugins.laws.arrivals.log import LONG_LOG
+from rareq_plugins.laws.arrivals.ring import Ring
 from rareq_plugins.laws.arrivals.tiltable import Tiltable, accumulate
 from rareq_plugins.laws.sampler import exponential_rate
 from rareq_plugins.models.network import (
     approximations,
+    collapse,
     long_draws,
     record_supply,
+    system_building,
     time_scales,
     warm_up,
 )
 from rareq_plugins.models.network.keys import Keys
 from rareq_plugins.models.network.routing import exits_of
 from rareq_plugins.models.network.time_scales import TimeScales
+from rareq_plugins.queues import parts
 from rareq_plugins.queues.clocks import Heap
-from rareq_plugins.queues.engine.arrivals import PairedEngine, PairedState, PhasedEngine
+from rareq_plugins.queues.engine.arrivals import PairedEngine, PhasedEngine
 from rareq_plugins.queues.engine.assembly import Assembly, timer_clocks
 from rareq_plugins.queues.engine.loop import Engine
 from rareq_plugins.queues.engine.pooling import PoolingEngine
@@ -36,7 +40,10 @@ from rareq_plugins.queues.lines import NOBODY, Lines
 from rareq_plugins.queues.parts.deadlines import Lateness, Response, Wait
 from rareq_plugins.queues.parts.part import Part, placed
 from rareq_plugins.queues.parts.router import Routes
-from rareq_plugins.queues.state import WHOLE_NETWORK, NetworkState, Records
+from rareq_plugins.queues.state import WHOLE_NETWORK, NetworkState, PairedState, Records
+from rareq_plugins.queues.system_state import SystemState
+from rareq_plugins.queues.systems.loop import SystemEngine
+from rareq_plugins.queues.systems.retrying import RetryingEngine
 
 ENDLESS = 2**60
 """Stands for a capacity or a level that nothing reaches, and that can still be added to."""
@@ -50,6 +57,8 @@ _CLOCK_ROUNDING = 2.0**-41
 """The share of the horizon that a long chain of sums may lose."""
 _MOST_STAMP_ROUNDING = 1e-3
 """Of the shortest mean time. Stamps that are rounded more coarsely decide their own ties."""
+_STORMS = 2
+"""The warm-up outlasts so many times the longest retry storm that a plain path showed."""
 _ENLARGEMENT = 4
 """A path that runs out of records begins again with so many times as many."""
 
@@ -67,6 +76,11 @@ class Buildable(Keys):
         """Whether customers must be told apart."""
         is_needed = any(part.needs_records for part in self.parts)
         return is_needed or bool(self.paired) or not self.has_standard_parts
+
+    @functools.cached_property
+    def has_own_parts(self) -> bool:
+        """Whether any of its parts is a user's."""
+        return not {type(part) for part in self.parts} <= parts.BUILT_IN
 
     @property
     def is_standard(self) -> bool:
@@ -105,16 +119,22 @@ class Buildable(Keys):
         """The queues whose servers share one clock, if this is the form in which they do."""
         return vars(self).get("_pools", ())
 
+    @property
+    def stride(self) -> int:
+        """The events in a step, which are several in the condensed form of a large system."""
+        return vars(self).get("_stride", 1)
+
     def condensed(self) -> Self:
-        return self if self.skipping or self.pools else self._condensed
+        return self if self.skipping or self.pools or self.stride > 1 else self._condensed
 
     @functools.cached_property
     def _condensed(self) -> Self:
         pools = self._poolable() if self.time_scales is None else ()
-        if self.time_scales is None and not pools:
+        stride = system_building.dilution(self) if self.is_system else 1
+        if self.time_scales is None and not pools and stride == 1:
             return self
         twin = self.changed()
-        vars(twin).update(_skipping=self.time_scales, _pools=pools)
+        vars(twin).update(_skipping=self.time_scales, _pools=pools, _stride=stride)
         return twin
 
     def _poolable(self) -> tuple[int, ...]:
@@ -137,7 +157,7 @@ class Buildable(Keys):
 
     def horizon(self, records: int) -> float:
         """The time at which the clocks of a state with so many records are set back."""
-        arrivals = _HORIZON + records + sum(queue.servers for queue in self.queues)
+        arrivals = _HORIZON + records + sum(queue.all_servers for queue in self.queues)
         shortest = ties.shortest_mean(self.laws_at(self.relevant))
         return min(arrivals / float(self.outside.sum()), _WIDEST_HORIZON * shortest)
 
@@ -166,13 +186,25 @@ class Buildable(Keys):
 
     def enlarged(self) -> Self | None:
         larger = self.changed().with_spare(_ENLARGEMENT * self.spare)
-        is_larger = larger.derived(record_supply.count) > self.derived(record_supply.count)
-        return larger if is_larger else None
+        return larger if larger.records > self.records else None
+
+    @functools.cached_property
+    def records(self) -> int:
+        """The number of customers' records in its state."""
+        return record_supply.count(self)
+
+    def with_records(self, records: int) -> Self:
+        """The model with at least so many."""
+        twin = self.changed()
+        vars(twin)["records"] = max(records, self.records)
+        return twin
 
     def initial_state(self) -> NetworkState:
-        records = self.derived(record_supply.count)
+        records = self.records
         fields = self.state_fields(records)
         fields["phase_heights"] = approximations.phase_heights(self)
+        if self.is_system:
+            return SystemState(**fields)
         if self.paired:
             return PairedState(**fields, rows=np.zeros(records, np.int64))
         if self.skipping:
@@ -186,7 +218,7 @@ class Buildable(Keys):
         servers = [1 if j in self.pools else own.servers for j, own in enumerate(self.queues)]
         clocks = sum(servers) + sum(bool(queue.arrivals) for queue in self.queues) + 1
         lines = 1 + count * (2 if self.pools else 1)
-        return {
+        fields = {
             "customers": np.array([0, *self.customers], np.int64),
             "busy": np.zeros(count + 1, np.int64),
             "servers": np.array([0, *(queue.servers for queue in self.queues)], np.int64),
@@ -208,6 +240,14 @@ class Buildable(Keys):
             "total": sum(self.customers),
             "occupancy": int(np.dot(room, self.customers)),
         }
+        if not self.is_system:
+            return fields
+        memory = self._assembly(records).memory_size + metric.memory_size
+        return fields | system_building.state_fields(self, records, memory)
+
+    def _assembly(self, records: int) -> Assembly:
+        layout = self.derived(system_building.layout_of) if self.is_system else None
+        return Assembly(self.queues, self.source_table, records, layout)
 
     def _ageing(self) -> float:
         """Under other parts a customer can wait long in a short line, which is no usual state."""
@@ -225,42 +265,54 @@ class Buildable(Keys):
         return counts, targets, np.take_along_axis(chances, targets, 1)
 
     @functools.cached_property
-    def _sources(self) -> Sources:
+    def source_table(self) -> Sources:
+        """The numbers of its sources of randomness."""
         counts, targets, _ = self._routes
         used = [row[:count] for row, count in zip(targets, counts, strict=True)]
-        return Sources(self.arrivals, self.queues, self.names, used)
+        return Sources(
+            self.arrivals, self.queues, self.names, used, self.ranking.names, self.client
+        )
 
     def sources(self) -> list[rareq.Source]:
-        return list(self._sources.used)
+        return list(self.source_table.used)
 
     def source_laws(self) -> list[Law]:
         """The law of each source that is a time. A service stands in for an unused one."""
-        return list(self._sources.laws)
+        return list(self.source_table.laws)
 
     def transition(self) -> Engine:
-        fields = self.engine_fields(self.derived(record_supply.count))
+        fields = self.engine_fields(self.records)
         if self.skipping:
             return SkippingEngine(**fields, **self.skipping.fields)
         if self.pools:
-            is_pooled = np.isin(np.arange(len(self._sources.laws)) - 1, self.pools)
+            is_pooled = np.isin(np.arange(len(self.source_table.laws)) - 1, self.pools)
             return PoolingEngine(**fields, is_pooled=constant(is_pooled, np.bool_))
+        if self.is_system:
+            kind = RetryingEngine if self.client else SystemEngine
+            return kind(**fields, **self._process_fields(), **self.paired_fields())
         if not isinstance(self.arrivals, ArrivalProcess):
             return Engine(**fields)
+        if not self.paired:
+            return PhasedEngine(**fields, **self._process_fields())
+        return PairedEngine(**fields, **self._process_fields(), **self.paired_fields())
+
+    def _process_fields(self) -> dict[str, Any]:
+        """The arguments that `PhasedEngine` adds. A log of one gap stands in for no process."""
+        if not isinstance(self.arrivals, ArrivalProcess):
+            return {"process": Ring(constant([1.0]), 0.0), "openings": constant([])}
         process, shares = self.arrivals.prepared(), np.ones(1)
         if isinstance(process, Tiltable):
             shares = process.openings() if self.metric.is_cycle else process.shares()
         with np.errstate(divide="ignore"):
-            fields |= {"process": process, "openings": constant(accumulate(np.log(shares)))}
-        if not self.paired:
-            return PhasedEngine(**fields)
-        return PairedEngine(**fields, **self.paired_fields())
+            return {"process": process, "openings": constant(accumulate(np.log(shares)))}
 
     def paired_fields(self) -> dict[str, Any]:
         """The arguments that `PairedEngine` adds."""
         laws: list[Any] = [self.queues[j].service for j in self.paired]
         durations = constant([law.durations for law in laws] if laws else np.zeros((0, 0)))
-        columns = np.full(len(self._sources.laws), NOBODY)
-        columns[[j + 1 for j in self.paired]] = range(len(laws))
+        columns = np.full(len(self.source_table.laws), NOBODY)
+        for source, queue in self.source_table.queue_of.items():
+            columns[source] = self.paired.index(queue - 1) if queue - 1 in self.paired else NOBODY
         return {
             "durations": durations,
             "columns": constant(columns, np.int64),
@@ -275,12 +327,13 @@ class Buildable(Keys):
             (queue.servers, queue.capacity or ENDLESS, size, bool(queue.arrivals))
             for queue, size in zip(self.queues, sizes, strict=True)
         ]
-        ranks = np.ones(len(self._sources.laws))  # that of every timer
+        assembly = self._assembly(records)
+        ranks = np.ones(len(self.source_table.laws) + len(assembly.aliases))  # that of every timer
+        ranks[self.source_table.backoff] = 0
         ranks[: count + 1] = [0, *range(2, count + 2)]
         ranks[2 * count + 1 : 3 * count + 1] = 0
         counts, targets, chances = self._routes
-        assembly = Assembly(self.queues, self._sources, records)
-        return {
+        fields = {
             "laws": of_one_type(law.tilted(0.0) for law in self.source_laws()),
             "queues": _from_one(table, np.int64),
             "exposures": constant([0.0, *self._exposures()]),
@@ -288,7 +341,7 @@ class Buildable(Keys):
                 constant([0, *counts], np.int64),
                 _from_one(targets, np.int64),
                 _from_one(chances, float),
-                constant([0, *self._sources.of_routes], np.int64),
+                constant([0, *self.source_table.of_routes], np.int64),
             ),
             "disciplines": assembly.disciplines,
             "routers": assembly.routers,
@@ -308,24 +361,38 @@ class Buildable(Keys):
             "longest_services": constant([0.0, *record_supply.longest_services(self)]),
             "horizon": 2.0 ** math.floor(math.log2(self.horizon(records))),
         }
+        if not self.is_system:
+            return fields
+        return fields | system_building.engine_fields(self, self.source_table, assembly)
 
     def _exposures(self) -> Array:
         """The streams that matter stand for all, so that another's long lulls have no effect."""
         matters = np.isin(np.arange(len(self.queues)), self.relevant)
-        return matters * (self.outside.sum() / self.outside[matters].sum())
+        return matters * (self.outside.sum() / self.outside[matters].sum()) * self._watched_share
+
+    @property
+    def _watched_share(self) -> float:
+        """The share of all arrivals that are of the class which counts."""
+        rank = self.watched_class
+        return 1.0 if rank is None else float(self.ranking.shares[rank])
 
     def _pay(self) -> float:
         """Exposure counts arrivals from outside, so this turns time or visits into a share."""
         total = float(self.outside.sum())
         if self.metric.times_one_queue:
             return total / float(self.inflows[self.watched])
-        return total if self.metric.is_time_average else 1.0
+        return total * self._watched_share if self.metric.is_time_average else 1.0
 
     @property
     def is_ratio(self) -> bool:
         """Whether those who count must be counted too, as theory does not know their rate."""
         if not self.behaves_as(Buildable) and self.metric.is_time_average:
             return True  # a subclass may have changed the arrivals' rate
+        if self.is_system and self.behaves_as(Buildable) and not self.has_own_parts:
+            is_thinned = any(map(self.is_lossy, self.relevant))
+            if self.metric.times_one_queue:
+                return is_thinned or self.client is not None
+            return self.metric.times_whole_stay and is_thinned and not self.count_lost
         if not self.is_standard:
             return isinstance(self.metric, Lateness) or self.metric.times_one_queue
         queues = [(j, self.queues[j]) for j in self.relevant]
@@ -353,26 +420,42 @@ class Buildable(Keys):
         counting = attrs.evolve(plain.transition, dynamics=attrs.evolve(engine, metric=everyone))
         return attrs.evolve(plain, transition=counting)
 
-    def settling(self) -> Any:
+    def _key_of_path(self) -> tuple[object, ...]:
         """The level or the deadline does not move the path, unless it is the room."""
+        room = self.level if self.metric.level_is_room else None
+        is_own = self.has_own_parts or self.skipping is not None
+        asked = (repr(self.metric), self.level, self.deadline) if is_own else None
+        in_system = (type(self.metric), self.watched, self.watch_class) if self.is_system else None
+        return tuple(self.relevant), room, asked, in_system, self.pools
+
+    def surveyed(self) -> Any:
+        """The steady state, as far as short plain paths show it."""
+        return self.kept(("survey", self._key_of_path(), self.stride), super().settling)
+
+    @property
+    def verdict(self) -> collapse.Verdict:
+        """Whether it collapses. Only a system can, and a cycle ends before it does."""
+        if not self.is_system or self.metric.is_cycle:
+            return collapse.Verdict()
+        return self.kept(("verdict", self._key_of_path()), lambda: collapse.verdict(self))
+
+    def settling(self) -> Any:
         if self.metric.is_cycle:
             return None
-        room = self.level if self.metric.level_is_room else None
-        is_own = not self.has_standard_parts or self.skipping is not None
-        asked = (repr(self.metric), self.level, self.deadline) if is_own else None
-        key = "settling", tuple(self.relevant), room, asked, self.pools
-        if key not in self.shared:
-            found: Any = super().settling()
-            slowest = self.skipping.slowest if self.skipping else 0.0
-            least = max(warm_up.least_time(self), slowest) * float(self.outside.sum())
-            longer = max(least / found.warm_up, 1.0)
-            self.shared[key] = attrs.evolve(
-                found,
-                warm_up=longer * found.warm_up,
-                events=longer * found.events,
-                is_sure=found.is_sure and not warm_up.has_endless_lulls(self),
-            )
-        return self.shared[key]
+        return self.kept(("settling", self._key_of_path(), self.stride), self._settling)
+
+    def _settling(self) -> Any:
+        storms, found = _STORMS * self.verdict.storm_events, self.surveyed()
+        slowest = self.skipping.slowest if self.skipping else 0.0
+        rate = float(self.outside.sum()) * self._watched_share
+        longer = max(max(warm_up.least_time(self), slowest) * rate / found.warm_up, 1.0)
+        longer = max(longer, storms / self.stride / found.events)
+        return attrs.evolve(
+            found,
+            warm_up=longer * found.warm_up,
+            events=longer * found.events,
+            is_sure=found.is_sure and not warm_up.has_endless_lulls(self),
+        )
 
 
 def _from_one(rows: ArrayLike, dtype: DTypeLike) -> Array:
@@ -384,7 +467,7 @@ def _scales(model: Keys, pools: tuple[int, ...]) -> Array:
     """A queue that does not matter never makes a state unusual."""
     rows = []
     for j, queue in enumerate(model.queues):
-        mean, deviation = model.chain(j).moments() if j in model.relevant else (1e18, 0.0)
+        mean, deviation = model.usual_count(j) if j in model.relevant else (1e18, 0.0)
         inflow = min(model.inflows[j] / queue.servers, 1 / max(queue.service.expectation(), 1e-300))
         speed = queue.servers if j in pools else 1  # that of each clock
         residual = approximations.residual(queue.service)

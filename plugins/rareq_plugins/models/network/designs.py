@@ -1,6 +1,7 @@
 """The report's table of servers against traffic."""
 
 import contextlib
+from typing import Any
 
 import attrs
 import numpy as np
@@ -27,21 +28,22 @@ _FEWEST_PARTS = 12
 
 
 def around(model: Buildable, seed: int) -> Designs:
-    """The model with other numbers of servers at its busiest queue, and with more traffic."""
+    """The model with more traffic, and with other servers or replicas at its busiest queue."""
     queue = int(np.argmax(model.loads)) if model.watched is None else model.watched
-    own = model.queues[queue].servers
+    key = "replicas" if model.queues[queue].replicas > 1 else "servers"
+    own = getattr(model.queues[queue], key)
     step = max(round(own / _STEPS_IN_SERVERS), 1)
     first = max(_SERVER_STEPS[0], -((own - 1) // step))
     counts = [own + step * k for k in range(first, first + len(_SERVER_STEPS))]
     factors = _TRAFFIC if _TRAFFIC[-1] * model.loads[queue] < 1 else _TRAFFIC_IF_BUSY
     traffics = [factor * model.traffic for factor in factors]
     rows = [
-        (f"{count:,}", [_design(model, queue, count, traffic) for traffic in traffics])
+        (f"{count:,}", [_design(model, queue, {key: count}, traffic) for traffic in traffics])
         for count in counts
-        if count <= model.room(queue)
+        if key == "replicas" or count <= model.room(queue)
     ]
     where = f" at queue {model.names[queue]}" * (len(model.queues) > 1)
-    head = [f"Servers{where}", *(f"Traffic ×{traffic:.3g}" for traffic in traffics)]
+    head = [f"{key.capitalize()}{where}", *(f"Traffic ×{traffic:.3g}" for traffic in traffics)]
     caption, chance = f"{model.question()}. ", None
     if _can_share_a_resample(model):
         chance = _Resample(model, seed).share
@@ -51,13 +53,15 @@ def around(model: Buildable, seed: int) -> Designs:
         )
     else:
         caption += "All are estimated with one seed. A dash stands where that took too long."
-    return Designs("Servers against traffic", head, rows, chance, caption)
+    return Designs(f"{key.capitalize()} against traffic", head, rows, chance, caption)
 
 
-def _design(model: Buildable, queue: int, servers: int, traffic: float) -> Buildable | None:
+def _design(
+    model: Buildable, queue: int, count: dict[str, Any], traffic: float
+) -> Buildable | None:
     queues = list(model.queues)
     with contextlib.suppress(InputError):
-        queues[queue] = attrs.evolve(queues[queue], servers=servers)
+        queues[queue] = attrs.evolve(queues[queue], **count)
         return model.changed(queues=tuple(queues), traffic=traffic)
     return None
 

@@ -133,7 +133,7 @@ def _jackson(model: Keys) -> float | None:
     if len(set(model.sizes)) > 1 or count**2 * len(model.queues) > _MOST_PRODUCTS:
         return None
     rates = np.linalg.solve(np.eye(len(model.queues)) - model.routing.T, model.outside)
-    chains = [model.chain(j, rate) for j, rate in enumerate(rates)]
+    chains = [model.chain_at(j, rate, model.held[j], model.room(j)) for j, rate in enumerate(rates)]
     if not all(chain.is_whole for chain in chains):
         return None
     if model.metric.level_is_room:  # a bound on the total keeps the product form

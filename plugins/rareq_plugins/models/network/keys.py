@@ -11,8 +11,11 @@ from rareq import InputError, Law, option
 from rareq_plugins.laws import units
 from rareq_plugins.laws.arrivals import ArrivalProcess
 from rareq_plugins.laws.arrivals.paired import pair_up
+from rareq_plugins.models.network import system_checks
 from rareq_plugins.models.network.best_routing import least_loads
 from rareq_plugins.models.network.traffic import Traffic
+from rareq_plugins.queues.classes import ByClass, CustomerClass
+from rareq_plugins.queues.client import Client
 from rareq_plugins.queues.description import TRAFFIC
 from rareq_plugins.queues.parts import METRICS, Metric, metric_of
 from rareq_plugins.queues.station import MAX_SERVERS, Station, check_time
@@ -66,23 +69,44 @@ class Keys(_LevelIsOptional):
     )
     time_unit: units.TimeUnit = attrs.field(default=None, kw_only=True, metadata=units.TIME_UNIT)
     traffic: float = attrs.field(default=1.0, kw_only=True, metadata=TRAFFIC)
+    classes: tuple[CustomerClass, ...] = option((), "the kinds of customer; the earlier goes first")
+    watch_class: str | None = option(None, "count this class alone")
+    client: Client | None = option(None, "its timeout and its retries")
 
     @classmethod
     def takes_level(cls, keys: Mapping[str, Any]) -> bool:
-        return "deadline" not in keys and not metric_of(keys.get("measure", "cycle")).has_deadline
+        return "deadline" not in keys and metric_of(keys.get("measure", "cycle")).takes_level
 
     def __attrs_post_init__(self) -> None:
         self._check_count(MAX_QUEUES)
-        if (servers := sum(queue.servers for queue in self.queues)) > 2 * MAX_SERVERS:
+        if (servers := sum(queue.all_servers for queue in self.queues)) > 2 * MAX_SERVERS:
             raise InputError(f"there are {servers:,} servers, and the limit is {2 * MAX_SERVERS:,}")
         self._pair_up()
         if self._settle_units():
             self._pair_up()
         self._settle_streams()
+        self._settle_classes()
         check_time("arrivals", self.arrivals)  # type: ignore[arg-type]
         self._check_question()
         self._check_start(MAX_START)
+        system_checks.check(self)
         self._check_loads()
+
+    def _settle_classes(self) -> None:
+        """Have each class read its rows, and give each service by class the classes' shares."""
+        classes = tuple(own.reading(self.arrivals) for own in self.classes)
+        object.__setattr__(self, "classes", classes)
+        _ = self.ranking, self.watched_class  # these raise
+        queues = list(self.queues)
+        for j, queue in enumerate(queues):
+            if not isinstance(queue.service, ByClass):
+                continue
+            try:
+                service = queue.service.among(self.ranking)
+            except InputError as error:
+                raise InputError(f"queue {self.names[j]}: {error}") from None
+            queues[j] = queue if service is queue.service else attrs.evolve(queue, service=service)
+        object.__setattr__(self, "queues", tuple(queues))
 
     def _pair_up(self) -> None:
         arrivals, services = pair_up(self.arrivals, [queue.service for queue in self.queues])
@@ -102,10 +126,7 @@ class Keys(_LevelIsOptional):
                     f"deadline has no meaning with {self._measure_key}; it is for 'wait' "
                     "and 'response'"
                 )
-            if self.level is None:
-                raise InputError("the key 'level' is missing")
-            inherited: Any = attrs.fields(rareq.Model).level
-            inherited.validator(self, inherited, self.level)
+            self._check_level()
         elif self.level is not None:
             raise InputError(
                 f"{self._measure_key} takes a deadline, and no level; to limit a queue's "
@@ -115,6 +136,16 @@ class Keys(_LevelIsOptional):
             raise InputError(f"{self._measure_key} needs a deadline, a time from 0 up")
         if self.watched is None and self.metric.times_one_queue:
             raise InputError(f"{self._measure_key} needs watch, to say at which queue")
+
+    def _check_level(self) -> None:
+        if not self.metric.has_level:
+            if self.level is not None:
+                raise InputError(f"{self._measure_key} takes no level; give a queue a capacity")
+            return
+        if self.level is None:
+            raise InputError("the key 'level' is missing")
+        inherited: Any = attrs.fields(rareq.Model).level
+        inherited.validator(self, inherited, self.level)
 
     def _check_best_routing(self) -> None:
         loads = self.derived(least_loads)
@@ -126,15 +157,21 @@ class Keys(_LevelIsOptional):
             )
 
     def _check_loads(self) -> None:
-        for j, load in [(j, load) for j, load in enumerate(self.loads) if load > 0.99]:
+        for j, load in [(j, load) for j, load in enumerate(self.least_loads) if load > 0.99]:
             limit = _SURELY_OVERLOADED if self.is_approximate(j) else 1 - 1e-12
             if self.is_routed(j):
                 self._check_best_routing()
             elif load >= limit and not self.is_lossy(j):
-                queue = self.queues[j]
-                raise InputError(
-                    f"queue {self.names[j]} is unstable: its load is {load:.3g} (arrival rate "
-                    f"{self.inflows[j]:.3g}, mean service {queue.service.expectation():.3g}, "
-                    f"servers {queue.servers}), and must be under 1. Add servers, or give it a "
-                    "capacity or a patience"
-                )
+                raise InputError(system_checks.starved_class(self, j) or self._overload(j, load))
+
+    def _overload(self, j: int, load: float) -> str:
+        queue = self.queues[j]
+        facts = [f"arrival rate {self.inflows[j]:.3g}"]
+        facts.append(f"mean service {queue.service.expectation():.3g}")
+        facts += [f"and a call to {queue.calls}"] * (queue.calls is not None)
+        facts.append(f"servers {queue.all_servers}")
+        facts += [f"paused {1 - queue.working_share:.0%} of the time"] * bool(queue.pauses)
+        return (
+            f"queue {self.names[j]} is unstable: its load is {load:.3g} ({', '.join(facts)}), and "
+            "must be under 1. Add servers, or give it a capacity or a patience"
+        )

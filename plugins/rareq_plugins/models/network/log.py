@@ -34,7 +34,7 @@ _LONGEST_FIRST_BLOCK = 512
 """The block length that is tried first is at most this."""
 _COARSE_FACTOR = 1.1
 """A clock is too coarse if spreading its stamps moves the replay's peak by this factor."""
-_QUESTION = ("measure", "level", "deadline", "count_lost", "start", "residuals")
+_QUESTION = ("measure", "level", "deadline", "count_lost", "start", "residuals", "watch_class")
 """The keys that say what is asked. The readings of a log are kept, and take these anew."""
 
 
@@ -84,6 +84,8 @@ class Logged(Measurements, Buildable):
     def readings(self) -> list[Reading]:
         if not isinstance(log := self.arrivals, Log) or log.stretch is not None:
             return []
+        if self.verdict.notice is not None:
+            return []
         each = self.kept(
             "blocks", lambda: [self.changed(arrivals=x) for x in log.at_each_stretch()]
         )
@@ -132,13 +134,14 @@ class Logged(Measurements, Buildable):
         return log.length if isinstance(log, Log) else None
 
     def data_figures(self) -> dict[str, Any]:
-        return lost.figures(self) | self.replay_figures()
+        is_steady = self.verdict.notice is None
+        return (lost.figures(self) if is_steady else {}) | self.replay_figures()
 
     def replay_figures(self) -> dict[str, Any]:
         """What the log does in its own order."""
         if self._record is None:
             return {}
-        if type(self.metric) is parts.Arrival and not self.paired:
+        if type(self.metric) is parts.Arrival and not (self.paired or self.is_system):
             replay = self._record.counts(self.level)
         else:
             replay = replaying.figure(self, self._record.counts(None))
@@ -146,7 +149,7 @@ class Logged(Measurements, Buildable):
         return self._record.figures(replay, None if is_open else self._block_length)
 
     def _log_notices(self, record: Record) -> list[Notice]:
-        if self.is_beyond_theory:
+        if self.is_beyond_theory or self.is_system:
             overlapping = replaying.in_progress(self) if self.paired else []
             return record.coarse_by(self._is_changed_by) + overlapping
         jump, queues = 1 / (self._block_length or 1.0), len(self.relevant)

@@ -95,7 +95,7 @@ def doubts(model: Keys, log_probability: float) -> list[Notice]:
 
 
 def doubts_of_parts(model: Keys) -> list[Notice]:
-    """A warning for methods that only copy paths, if the network has a part of the user's."""
+    """A warning for methods that only copy paths, if the network has a part beyond theory."""
     if model.has_standard_parts:
         return []
     message = (

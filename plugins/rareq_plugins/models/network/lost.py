@@ -34,6 +34,8 @@ def figures(model: Buildable) -> dict[str, Any]:
     if "lost" not in model.shared:
         model.shared["lost"] = _measured(model)
     found = model.shared["lost"]
+    if model.client is not None:
+        return {"lost": found | {"text": f"Share of tries that are lost: {found['text']}."}}
     effect = ""
     if model.metric.has_deadline and not model.count_lost:
         effect = " They do not count as late for that, as count_lost is false."
@@ -72,9 +74,9 @@ def _simulated(model: Buildable) -> rareq.Tally:
         model = replaying.of_everyone(model)
     if not model.has_standard_parts:  # whose height would follow the metric that `Loss` replaces
         question = {"level": 1, "deadline": None, "start": None, "residuals": None}
-        model = model.changed(measure="arrival", count_lost=True, **question)
+        model = model.changed(measure="arrival", count_lost=True, watch_class=None, **question)
     try:
-        if not model.settling().is_sure:
+        if model.verdict.notice is not None or not model.settling().is_sure:
             return rareq.Tally()
         plain: Any = model.simulation()
         counting = attrs.evolve(plain.transition.dynamics, metric=Loss())

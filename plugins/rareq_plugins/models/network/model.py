@@ -31,7 +31,7 @@ from rareq_plugins.models.network.log import Logged
 from rareq_plugins.models.network.overflow_routes import STEEPEST, Route
 from rareq_plugins.models.network.score import Pressure
 from rareq_plugins.models.network.sizing import Sizing
-from rareq_plugins.models.network.summary import choosing, crowding
+from rareq_plugins.models.network.summary import choosing, crowding, system_choosing
 from rareq_plugins.queues import features, parts
 from rareq_plugins.queues.features import Supports, Trait
 from rareq_plugins.queues.playback import Playback
@@ -114,13 +114,18 @@ class Network(Logged, Sizing):
         return [*unseen, *shared_tails.doubts(self, log_probability)]
 
     def tails_matter_under(self) -> float:
+        if self.is_system:
+            return 0.0 if self.tails() else -math.inf
         return max(super().tails_matter_under(), self.derived(shared_tails.log_floor))
 
     def markov_forms(self) -> Iterator[rareq.MarkovForm]:
         return markov.forms(self)
 
     def known(self) -> Solution | None:
-        if self.metric.is_cycle and np.dot(self.sizes, self.customers) >= self.level:
+        if (collapsed := self.verdict.solution()) is not None:
+            return collapsed
+        is_full = self.metric.is_cycle and np.dot(self.sizes, self.customers) >= self.level
+        if is_full and not self.is_system:
             return Solution(0.0)
         most = sum(exact_size(size) * self.room(j) for j, size in enumerate(self.sizes) if size)
         if type(self.metric) in features.COUNT_METRICS and most < self.level:
@@ -169,6 +174,7 @@ class Network(Logged, Sizing):
                     "function is infinite. The event then comes from a few very long services."
                 )
             is_crowd = queue.servers >= _CROWD and not exponential_rate(queue.service)
+            is_crowd = is_crowd and not self.is_system
             is_crowd = is_crowd and not crowding.has_batches_at(self, j)
             is_steep = is_crowd and self.chain(j).log_tail(queue.servers) < _LOG_CLIMB
             if is_steep and (self.room(j) > queue.servers or not crowding.goal_of(self, j)):
@@ -178,6 +184,8 @@ class Network(Logged, Sizing):
     def _rare_spells(self) -> str | None:
         if self.metric.is_cycle or self.ring is not None:
             return None
+        if self.is_system:
+            return "a pause, a stall or a storm of retries may be rare, and last for long"
         if not self.is_standard:
             return "a part of your own may seldom act, and then for long"
         if self.time_scales is not None or self.has_long_spells:
@@ -191,6 +199,8 @@ class Network(Logged, Sizing):
         return length > _SHORT_SPELL and length > _TRIES * approximations.distance(self)
 
     def doubts(self, log_probability: float) -> list[Notice]:
+        if self.is_system:
+            return [*shared_tails.doubts(self, log_probability), *record_supply.doubts(self)]
         of_stalls = stalls.doubts(*self._tilted_services(), self._rarity, log_probability)
         of_skips = self.skipping.doubts(log_probability) if self.skipping else []
         return [
@@ -207,20 +217,22 @@ class Network(Logged, Sizing):
 
     def _tilted_services(self) -> tuple[list[Law], list[float]]:
         """Each queue's service, and its tilt on the way to overflow through that queue."""
-        if self.paired:
+        if self.paired or self.is_system:
             return [], []
         routes = [Route.of(self, j) for j in range(len(self.queues))]
         tilts = [r.tilting(r.rate).services[j] * (j in self.relevant) for j, r in enumerate(routes)]
         return [queue.service for queue in self.queues], tilts
 
     def summary(self) -> rareq.ImportanceFunction:
-        return choosing.summary_of(self)
+        return (system_choosing if self.is_system else choosing).summary_of(self)
 
     def importance_functions(self) -> dict[str, rareq.ImportanceFunction]:
         if isinstance(self.arrivals, ArrivalProcess):
             raise Inapplicable(
                 "the network's score does not see a burst coming, so splitting would miss bursts"
             )
+        if self.is_system:
+            return {"nearness": self.summary()}
         for j in self.losing:
             chain = self.chain(j)
             if 0 < chain.impatience < _RARELY * chain.servers * chain.service:

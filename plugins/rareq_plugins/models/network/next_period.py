@@ -43,6 +43,7 @@ class _Scale:
 
 _SCALES = {
     "servers": _Scale(float, float),
+    "replicas": _Scale(float, float),
     "traffic": _Scale(lambda traffic: 1 / traffic, lambda need: 1 / need),
     "level": _Scale(math.sqrt, lambda root: root**2),
     "deadline": _Scale(math.sqrt, lambda root: root**2),

@@ -12,11 +12,26 @@ from rareq_plugins.laws.arrivals.ring import Ring
 from rareq_plugins.models.network import approximations, load
 from rareq_plugins.models.network.building import ENDLESS, Buildable
 from rareq_plugins.models.network.keys import Keys
-from rareq_plugins.models.network.played import NetworkPlaying, PlayedEngine, PlayedState
+from rareq_plugins.models.network.played import (
+    NetworkPlaying,
+    PlayedEngine,
+    PlayedRetrying,
+    PlayedState,
+    PlayedSystem,
+    PlayedSystemState,
+)
+from rareq_plugins.models.network.record_supply import MOST_RECORDS
 from rareq_plugins.queues import features, parts
 from rareq_plugins.queues.features import Supports, Trait
 from rareq_plugins.queues.parts.deadlines import Lateness
-from rareq_plugins.queues.playback import OneQueue, Outcomes, Playback, QueueLoad, QueueState
+from rareq_plugins.queues.playback import (
+    OneQueue,
+    Outcomes,
+    Playback,
+    QueueLoad,
+    QueueState,
+    noting,
+)
 from rareq_plugins.queues.playback.noting import NOTED
 
 SUPPORTS = Supports(
@@ -113,7 +128,8 @@ def is_random(model: Keys) -> bool:
 def _outcomes(model: Buildable) -> Outcomes:
     if model.metric.has_deadline:
         return Outcomes.for_deadline(model.deadline or 0.0, model.usual_time)
-    return Outcomes.for_level(model.level, (model.metric.is_cycle or model.metric.level_is_room))
+    is_last = model.metric.is_cycle or model.metric.level_is_room
+    return Outcomes.for_level(model.level or 1, is_last)
 
 
 def _horizon(model: Keys, j: int) -> float:
@@ -121,7 +137,7 @@ def _horizon(model: Keys, j: int) -> float:
     residual = approximations.residual(model.queues[j].service)
     if model.metric.has_deadline:
         return _BEYOND_DEADLINE * (model.deadline or 0.0) + residual
-    count = min(model.filling(j), model.room(j), model.level)
+    count = min(model.filling(j), model.room(j), model.level or 1)
     return count / float(model.inflows[j]) + residual
 
 
@@ -201,30 +217,27 @@ def _network(model: Buildable, ring: Ring, spare: int, outcomes: Outcomes) -> di
     """The fields of the `Playback` of any other network, by the event engine."""
     records = 0
     if model.keeps_records:
-        records = spare * (sum(queue.servers for queue in model.queues) + _SPARE_RECORDS)
+        records = spare * (sum(queue.all_servers for queue in model.queues) + _SPARE_RECORDS)
+        records = min(records, MOST_RECORDS) if model.is_system else records
     fields: dict[str, Any] = model.state_fields(records) | {"total": 0, "occupancy": 0}
-    fields |= {"customers": np.zeros(len(model.queues) + 1, np.int64)}
-    state = PlayedState(
-        **fields, phase_heights=constant([], np.float32), rows=np.zeros(records, np.int64)
-    )
+    fields |= {"customers": 0 * fields["customers"], "rows": np.zeros(records, np.int64)}
+    kind = PlayedSystemState if model.is_system else PlayedState
+    state = kind(**fields, phase_heights=constant([], np.float32))
     paired = model.paired_fields()
     engine = model.engine_fields(records)
     pay = engine["metric"].pay
-    if not isinstance(model.metric, Lateness):
-        engine["metric"] = (
-            parts.Loss()
-        )  # the playing reads counts itself, so one kernel does for all
-    own = PlayedEngine(
-        **engine,
-        process=Ring(constant([]), 0.0),
-        openings=constant([]),
-        **paired,
-    )
+    noted = _noted(model)
+    if not isinstance(model.metric, Lateness) and not (model.is_system and noted == noting.LOSSES):
+        # The playing reads counts itself, so one kernel does for all.
+        engine["metric"] = parts.Loss()
+    moves: Any = PlayedRetrying if model.client else PlayedSystem
+    moves = moves if model.is_system else PlayedEngine
+    own = moves(**engine, process=Ring(constant([]), 0.0), openings=constant([]), **paired)
     main_share = 1 / model.arrivals.expectation() / float(model.outside.sum())
     playing = NetworkPlaying(
         outcomes=outcomes,
         engine=own,
-        noted=NOTED[type(model.metric)],
+        noted=noted,
         gaps=ring.gaps,
         unit=model.level / model.whole_room()[1] if model.level else 1.0,
         tie=(len(model.queues) + 2) * model.tie(records),
@@ -239,6 +252,16 @@ def _network(model: Buildable, ring: Ring, spare: int, outcomes: Outcomes) -> di
         "gauges": gauges,
         "decided_gauges": 1,
     }
+
+
+def _noted(model: Buildable) -> int:
+    """In a system, what the metric earns tells the share of one class, and that of failures."""
+    if not model.is_system:
+        return NOTED[type(model.metric)]
+    if model.metric.has_deadline:
+        return noting.SEVERAL_TIMES
+    is_of_a_class = model.watch_class is not None and type(model.metric) is parts.Arrival
+    return noting.LOSSES if is_of_a_class else NOTED.get(type(model.metric), noting.LOSSES)
 
 
 def _load(model: Buildable, durations: Array, columns: Array) -> load.NetworkLoad:

@@ -1,14 +1,20 @@
 """Any network as a machine that is handed the rows of its log."""
 
 import math
+from typing import Any
 
 import attrs
 
 from rareq import FAILED, GOAL, RUNNING, Array, ChangeOfMeasure, Random
+from rareq_plugins.models.network.record_supply import MOST_RECORDS
 from rareq_plugins.queues.clocks import SOURCES
-from rareq_plugins.queues.engine.arrivals import PairedEngine, PairedState
+from rareq_plugins.queues.engine.arrivals import PairedEngine
 from rareq_plugins.queues.engine.loop import Engine
 from rareq_plugins.queues.playback import ABOVE, Playing, noting
+from rareq_plugins.queues.state import PairedState
+from rareq_plugins.queues.system_state import SystemState
+from rareq_plugins.queues.systems.loop import SystemEngine
+from rareq_plugins.queues.systems.retrying import RetryingEngine
 
 
 @attrs.define(kw_only=True)
@@ -27,25 +33,47 @@ class PlayedState(PairedState):
         return self.outcome
 
 
-@attrs.define(kw_only=True)
-class PlayedEngine(PairedEngine):
-    """The main arrivals draw no gap: each is set from outside."""
+@attrs.define(kw_only=True, slots=False)
+class PlayedSystemState(PlayedState, SystemState):
+    """The same for a system."""
 
-    def _call_for(self, state: PlayedState, source: int, customer: int) -> None:  # type: ignore[override]
+
+class _Handed:
+    """Makes an engine's main arrivals draw no gap: each is set from outside."""
+
+    __slots__ = ()
+
+    def _call_for(self: Any, state: Any, source: int, customer: int) -> None:
         if source == 0:
             state.entering_row, state.has_arrived = state.row, True
         else:
             Engine._call_for(self, state, source, customer)
 
-    def _run_out(self, state: PlayedState) -> None:  # type: ignore[override]
-        state.is_spoilt = True
+    def _run_out(self, state: Any) -> None:
+        """Only a system that has collapsed fills the most records. It then drops its arrivals."""
+        state.is_spoilt = len(state.since) < MOST_RECORDS
+
+
+@attrs.define(kw_only=True)
+class PlayedEngine(_Handed, PairedEngine):
+    """That of a plain network."""
+
+
+@attrs.define(kw_only=True)
+class PlayedSystem(_Handed, SystemEngine):
+    """That of a system."""
+
+
+@attrs.define(kw_only=True)
+class PlayedRetrying(_Handed, RetryingEngine):
+    """That of a system with a client."""
 
 
 @attrs.define(kw_only=True)
 class NetworkPlaying(Playing):
     """The `engine` counts room in whole parts of `unit`. Times within `tie` are one moment."""
 
-    engine: PlayedEngine
+    engine: PairedEngine
     noted: int
     """One of the constants of `noting`."""
     gaps: Array
@@ -69,13 +97,13 @@ class NetworkPlaying(Playing):
         """All streams stop, and those who are present go through."""
         at, count = 0, len(self.engine.queues) - 1
         while at < state.clocks.size:
-            if state.clocks.items[at] & SOURCES > 2 * count:
+            if 2 * count < state.clocks.items[at] & SOURCES <= 3 * count:
                 state.clocks.remove(at)
                 at = 0
             else:
                 at += 1
         is_open = self.noted >= noting.LOSSES  # it is then not known on arrival
-        while is_open and state.total > 0:
+        while is_open and state.total > 0 and not state.is_spoilt:
             self._event(state, measure, random)
 
     def _start(self, state: PlayedState, measure: ChangeOfMeasure, random: Random) -> None:
@@ -89,11 +117,15 @@ class NetworkPlaying(Playing):
         engine, outcomes = self.engine, self.outcomes
         before, held = state.epoch + state.time, ABOVE * self.unit * state.occupancy
         state.judged, state.earned, state.exposure = -1.0, 0.0, 0.0
+        state.judgements, state.longest_judged = 0, 0.0
         engine.step(state, measure, random)
         engine._draw(state, measure, random)
         outcomes.reweigh(measure)
         room = ABOVE * self.unit * state.occupancy
-        if state.judged == math.inf:
+        if self.noted == noting.SEVERAL_TIMES:
+            late = state.earned / engine.metric.pay
+            outcomes.note_several(state.longest_judged, late, state.judgements)
+        elif state.judged == math.inf:
             outcomes.note_missed(self.pay)
         elif state.judged >= 0.0:
             outcomes.note(state.judged - self.tie, self.pay)

@@ -12,7 +12,7 @@ import numpy as np
 
 from rareq import Law, Notice
 from rareq_plugins.laws.arrivals import ArrivalProcess
-from rareq_plugins.models.network import approximations
+from rareq_plugins.models.network import approximations, system_supply
 from rareq_plugins.models.network.keys import Keys
 from rareq_plugins.models.network.overflow_routes import Route
 from rareq_plugins.queues.theory import stalls
@@ -38,6 +38,9 @@ def count(model: Any) -> int:
     """The supply, which is 0 if customers need not be told apart."""
     if not model.keeps_records:
         return 0
+    if model.is_system:
+        most = system_supply.most_present(model) * model.spare + 2 * sum(model.customers)
+        return int(min(most, MOST_RECORDS))
     if model.is_beyond_theory:
         most = _for_rows(model)
     else:
@@ -144,6 +147,8 @@ def longest_services(model: Any) -> list[float]:
 
 def doubts(model: Any) -> list[Notice]:
     """A warning if services that fill all the records make up a part of the event."""
+    if model.is_system:
+        return system_supply.doubts(model)
     if not _has_known_stalls(model):
         return []
     for j in model.relevant:

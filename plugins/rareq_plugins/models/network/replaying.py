@@ -16,7 +16,6 @@ from rareq_plugins.models.network import playable
 from rareq_plugins.models.network.building import Buildable
 from rareq_plugins.queues import parts
 from rareq_plugins.queues.playback import Outcomes, Playback, Replay, replay, steady_replay
-from rareq_plugins.queues.playback.noting import NOTED
 from rareq_plugins.queues.station import Station
 
 M = TypeVar("M", bound=Buildable)
@@ -31,6 +30,7 @@ _SENTENCES: dict[type[parts.Metric], str] = {
     parts.Stationary: "For {part} of its time, it is at level {level} or above.",
     parts.Arrival: "Of its arrivals, {part} reach level {level}.",
     parts.Loss: "Of its arrivals, {part} are lost.",
+    parts.Failure: "Of its requests, {part} fail.",
     parts.Wait: "The longest wait is {longest}, and {part} {late}.",
     parts.Response: "The longest stay is {longest}, and {part} {late}.",
 }
@@ -41,7 +41,7 @@ def shows_event(model: Buildable) -> bool:
 
     It notes one outcome for each event, and a timer may decide many at once.
     """
-    return type(model.metric) in NOTED and not any(queue.timers for queue in model.queues)
+    return type(model.metric) in _SENTENCES and not any(queue.timers for queue in model.queues)
 
 
 def as_logged(model: M) -> M:
@@ -108,6 +108,7 @@ def peak(model: Buildable, gaps: Array) -> float:
 def of_everyone(model: Buildable) -> Buildable:
     """The network with a question in which every queue matters, and every loss counts."""
     question = {"level": None, "start": None, "residuals": None, "deadline": 0.0}
+    question |= {"watch_class": None}
     return model.changed(measure="response", count_lost=True, **question)
 
 
@@ -127,7 +128,7 @@ def _with_endless_room(model: Buildable) -> Buildable:
     """The network for the count that arrivals find. A loss keeps its room only if it needs it."""
     with contextlib.suppress(InputError):
         question = {"level": 1, "deadline": None, "start": None, "residuals": None}
-        return model.changed(measure="arrival", count_lost=True, **question)
+        return model.changed(measure="arrival", count_lost=True, watch_class=None, **question)
     return model.changed(measure="loss")
 
 
@@ -168,7 +169,7 @@ def figure(model: Buildable, counts: dict[str, Any]) -> dict[str, Any]:
 
 def in_progress(model: Buildable) -> list[Notice]:
     """A remark if the first queue's durations overlap more than its servers would allow."""
-    service, servers = model.queues[0].service, model.queues[0].servers
+    service, servers = model.queues[0].service, model.queues[0].all_servers
     if not isinstance(service, Paired):
         return []
     if "in progress" not in model.shared:

@@ -6,15 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from rareq import Array, InputError
+from rareq_plugins.models.network import holding
 from rareq_plugins.queues.station import Station, number_of
 
 _ROUNDING = 1e-9
 """Chances that sum to 1 on paper may pass it by this much."""
 
 
-def routing_of(queues: Sequence[Station], names: list[str]) -> Array:
-    """The chance of going from each queue to each other, counted from 0."""
-    chances = np.eye(len(queues), k=1)
+def routing_of(queues: Sequence[Station], names: list[str], calls: Array) -> Array:
+    """The chance of going from each queue to each other, counted from 0.
+
+    By default the queues stand in a row, without those that are called.
+    """
+    chances, in_row = np.zeros_like(calls), np.flatnonzero(~calls.any(axis=0))
+    chances[in_row[:-1], in_row[1:]] = 1.0
     for row, name, queue in zip(chances, names, queues, strict=True):
         if queue.next is None:
             continue
@@ -29,7 +34,8 @@ def routing_of(queues: Sequence[Station], names: list[str]) -> Array:
             raise InputError(
                 f"queue {name}: the chances in next sum to {total:.7g}, which is over 1"
             )
-    _check_paths(chances, queues, names)
+    holding.check_no_circle(calls, lambda marked: spread(marked, chances + calls), names)
+    _check_paths(chances, calls, queues, names)
     return chances
 
 
@@ -46,9 +52,9 @@ def spread(marked: Array, links: Array) -> Array:
     return marked
 
 
-def _check_paths(chances: Array, queues: Sequence[Station], names: list[str]) -> None:
+def _check_paths(chances: Array, calls: Array, queues: Sequence[Station], names: list[str]) -> None:
     fed = np.array([j == 0 or queue.arrivals is not None for j, queue in enumerate(queues)])
-    if not (reached := spread(fed, chances)).all():
+    if not (reached := spread(fed, chances + calls)).all():
         raise InputError(
             f"nobody reaches queue {names[np.argmin(reached)]}; route to it with next, give it "
             "arrivals, or remove it"

@@ -22,6 +22,10 @@ from rareq_plugins.queues.theory.decay import is_heavy
 
 _MOST_LEVEL = 1_000_000
 """The highest level, and the most steps of a deadline."""
+_MOST_REPLICAS = 2000
+"""The most that a search tries, which leaves room for those of other queues."""
+_ENDLESS_WAIT = 1e3
+"""So many mean services stand in for the timeout of a client that has none."""
 _DIGITS = 3
 """A deadline is found to so many significant digits."""
 _MINIATURES = 12
@@ -34,55 +38,56 @@ _SETTERS = {
     "level": "at_level",
     "deadline": "_at_deadline",
     "servers": "_with_servers",
+    "replicas": "_with_replicas",
     "traffic": "at_traffic",
 }
 """The method that gives the model at a value of each variable."""
 
 
 class Sizing(Buildable):
-    """The level, the servers of the watched queue, the deadline, or the traffic."""
+    """The level, the servers or the replicas of the watched queue, the deadline, or the traffic."""
 
     @classmethod
     def opened(cls, keys: dict[str, Any], vary: str | None) -> dict[str, Any]:
-        has_deadline, queues = (
-            metric_of(keys.get("measure", "cycle")).has_deadline,
-            keys.get("queues"),
-        )
-        if vary == "traffic":
+        metric, queues = metric_of(keys.get("measure", "cycle")), keys.get("queues")
+        if vary == "traffic" or (vary is None and not (metric.has_deadline or metric.has_level)):
             return keys | headroom.OPENED
-        if vary != "servers":
-            return keys | ({"deadline": 1.0} if has_deadline else {"level": _MOST_LEVEL})
+        if vary not in ("servers", "replicas"):
+            level = {"level": _MOST_LEVEL} if metric.has_level else {}
+            return keys | ({"deadline": 1.0} if metric.has_deadline else level)
         if not (isinstance(queues, list | tuple) and all(isinstance(q, dict) for q in queues)):
             return keys
         watch, opened = keys.get("watch"), [dict(queue) for queue in queues]
         named = [queue for queue in opened if watch is not None and queue.get("name") == watch]
         numbered = [q for j, q in enumerate(opened, 1) if len(opened) == 1 or str(watch) == str(j)]
         if watch is None and not numbered:
-            raise InputError("to vary the servers, set watch to say whose")
+            raise InputError(f"to vary the {vary}, set watch to say whose")
         for queue in (named or numbered)[:1]:
-            room = queue.get("capacity")
-            queue["servers"] = min(room, MAX_SERVERS) if isinstance(room, int) else MAX_SERVERS
+            queue[vary] = _most_of(vary, queue)
         return keys | {"queues": opened}
 
     def variables(self) -> list[str]:
-        servers = ["servers"] * (self.watched is not None)
-        return ["deadline" if self.metric.has_deadline else "level", *servers, "traffic"]
+        counts = ["servers", "replicas"] * (self.watched is not None)
+        if not (self.metric.has_deadline or self.metric.has_level):
+            return ["traffic", *counts]
+        return ["deadline" if self.metric.has_deadline else "level", *counts, "traffic"]
 
     def variable(self, name: str, log_probability: float) -> Variable:
-        if name in ("servers", "traffic"):
+        if name in ("servers", "replicas", "traffic"):
             self._check_own_service(name, log_probability)
-        guessed = self._from_replay if self.is_led_by_replay else self._from_theory
-        found = guessed(name, log_probability)
-        if name in ("servers", "traffic") or self.is_led_by_replay:
+        is_replayed = self.is_led_by_replay and name != "replicas"
+        found = (self._from_replay if is_replayed else self._from_theory)(name, log_probability)
+        if name in ("servers", "replicas", "traffic") or is_replayed:
             found = self._beyond_stalls(found, log_probability)
-        if name == "servers":
-            return attrs.evolve(found, noun="number of servers", near=_NEAR_SERVERS)
+        if name in ("servers", "replicas"):
+            return attrs.evolve(found, noun=f"number of {name}", near=_NEAR_SERVERS)
         return attrs.evolve(found, near=_NEAR_SERVERS) if name == "traffic" else found
 
     def _check_own_service(self, name: str, log_probability: float) -> None:
         """Refuse a target that too many requests miss by their own service alone."""
         is_counted = self.count_lost or not self.is_lossy(0)
-        is_alone = len(self.queues) == 1 and self.is_standard
+        is_plain = self.behaves_as(Buildable) and not (self.has_own_parts or self.client)
+        is_alone = len(self.queues) == 1 and is_plain and self.watch_class is None
         if not (self.metric.times_whole_stay and is_alone and is_counted):
             return
         deadline = np.array([(self.deadline or 0.0) + self.tie()])
@@ -108,7 +113,7 @@ class Sizing(Buildable):
             if self.metric.has_deadline:
                 borne = self.deadline or 0.0
             else:
-                borne = self.filling(j) * self.queues[j].servers / max(self.inflows[j], 1e-300)
+                borne = self.filling(j) * self.queues[j].all_servers / max(self.inflows[j], 1e-300)
             if time > borne:
                 return False
         return True
@@ -124,11 +129,13 @@ class Sizing(Buildable):
             plain = self._headroom(log_probability)
             expected = functools.partial(_is_expected, log_probability=log_probability)
             return attrs.evolve(plain, guess=galloping.first_value(plain, expected))
-        if name == "servers":
-            least, most, work = self._server_range()
-            enough = min(most, math.ceil(2 * work - 3 * log_probability) + 2)
-            guess = _least(self._with_servers, log_probability, least, enough)
-            return Variable(self._with_servers, min(guess, enough), least, most)
+        if name in ("servers", "replicas"):
+            (least, most, work), at = self._range_of(name), getattr(self, _SETTERS[name])
+            each = self.queues[self.watched or 0].all_servers / self._count_of(name)
+            enough = min(most, max(least, math.ceil(2 * work - 3 * log_probability / each) + 2))
+            return Variable(
+                at, min(_least(at, log_probability, least, enough), enough), least, most
+            )
         unit = self.usual_time * 1e-4
         served = self.changed(count_lost=False)  # no deadline helps those who are lost
         guess = unit * _least(lambda k: served._at_deadline(k * unit), log_probability, 1, 2**45)
@@ -138,20 +145,29 @@ class Sizing(Buildable):
         step = _step_for(min(guess, 1e15 * unit))
         return Variable(self._at_deadline, guess, 0.0, step * _MOST_LEVEL, step, unit=self.unit)
 
-    def _server_range(self) -> tuple[int, int, float]:
-        """The fewest and the most servers at the watched queue, and the work that it is offered."""
+    def _count_of(self, name: str) -> int:
+        return getattr(self.queues[self.watched or 0], name)
+
+    def _range_of(self, name: str) -> tuple[int, int, float]:
+        """The fewest and the most servers, or replicas, and how many of them the work fills."""
         assert self.watched is not None
         queue, j = self.queues[self.watched], self.watched
-        work = self.loads[j] * queue.servers
-        least = 1 if self.is_lossy(j) else math.floor(work * (1 + 1e-11)) + 1
+        work, fewest = self.loads[j] * self._count_of(name), 1
+        most = _most_of(name, attrs.asdict(queue, recurse=False))
+        if name == "replicas":
+            fewest = queue.fan_out
+        elif self.metric.level_is_room:
+            most = int(min(most, max(self.room(j) // queue.replicas, 1)))
+        least = math.floor(self.least_loads[j] * self._count_of(name) * (1 + 1e-11)) + 1
+        least = fewest if self.is_lossy(j) else max(least, fewest)
         if not self.has_standard_parts and self.is_approximate(j):
-            while least > 1 and self._keeps_up_with(least - 1):
+            while least > fewest and self._keeps_up_with(name, least - 1):
                 least -= 1
-        return least, int(min(self.room(j), MAX_SERVERS)), work
+        return least, most, work
 
-    def _keeps_up_with(self, servers: int) -> bool:
+    def _keeps_up_with(self, name: str, count: int) -> bool:
         try:
-            self._with_servers(servers)
+            getattr(self, _SETTERS[name])(count)
         except InputError:
             return False
         return True
@@ -160,10 +176,10 @@ class Sizing(Buildable):
         """The variable, with a guess at which replays may begin."""
         if name == "traffic":
             return self._headroom(log_probability)
-        if name == "servers":
-            least, most, _ = self._server_range()
-            start = self.queues[self.watched or 0].servers
-            return Variable(self._with_servers, start if start < most else least, least, most)
+        if name in ("servers", "replicas"):
+            (least, most, _), start = self._range_of(name), self._count_of(name)
+            at = getattr(self, _SETTERS[name])
+            return Variable(at, start if start < most else least, least, most)
         if name == "level":
             return Variable(self.at_level, replaying.peak(self, self.logged_gaps) + 1)
         longest = replaying.peak(self, self.logged_gaps)
@@ -200,11 +216,13 @@ class Sizing(Buildable):
         )
 
     def rough_level(self, log_probability: float) -> float | None:
-        if self.metric.has_deadline or self.paired:
+        if not self.metric.takes_level or self.paired:
             return None
         level = _least(self.at_level, log_probability, 1, _MOST_LEVEL)
+        replicated = (j for j in self.relevant if self.sizes[j] and self.queues[j].replicas > 1)
+        level += sum(self.usual_count(j)[0] for j in replicated)
         times = self._stall_times(log_probability)
-        level += max(self.inflows[j] / self.queues[j].servers * times[j] for j in times)
+        level += max(self.inflows[j] / self.queues[j].all_servers * times[j] for j in times)
         level = max(level, self._rare_batch(log_probability))
         return None if level == math.inf and max(self.loads) < 1 else level
 
@@ -223,7 +241,7 @@ class Sizing(Buildable):
         times, is_cycle = dict.fromkeys(self.relevant, 0.0), self.metric.is_cycle
         for j, queue in ((j, self.queues[j]) for j in self.relevant):
             if not (queue.capacity or queue.patience) and self.loads[j] < 1:
-                law, inflow = queue.service, float(self.inflows[j])
+                law, inflow = queue.service, float(self.inflows[j]) / queue.replicas
                 times[j] = stalls.stall_time(law, inflow, queue.servers, log_probability, is_cycle)
                 if self.metric.times_whole_stay and is_heavy(law):  # its own service will do
                     times[j] = max(times[j], stalls.own_time(law, log_probability))
@@ -233,8 +251,14 @@ class Sizing(Buildable):
         return self.changed(deadline=deadline)
 
     def _with_servers(self, servers: int) -> Self:
+        return self._at_watched(servers=servers)
+
+    def _with_replicas(self, replicas: int) -> Self:
+        return self._at_watched(replicas=replicas)
+
+    def _at_watched(self, **changes: int) -> Self:
         queues, j = list(self.queues), self.watched or 0
-        queues[j] = attrs.evolve(queues[j], servers=servers)
+        queues[j] = attrs.evolve(queues[j], **changes)  # type: ignore[arg-type]
         return self.changed(queues=tuple(queues))
 
     def miniature(self, level: int) -> Self:
@@ -250,6 +274,9 @@ class Sizing(Buildable):
             smaller = (self._at_deadline(float(share * (self.deadline or 0))) for share in shares)
         else:
             smaller = super().miniatures()
+        if self.is_system:  # theory is too rough to tell which those are
+            yield from smaller
+            return
         last: Self | None = None
         small: Self | None
         for small in smaller:
@@ -261,6 +288,17 @@ class Sizing(Buildable):
         yield from [last] if last else []
 
 
+def _most_of(name: str, queue: dict[str, Any]) -> int:
+    """The most servers, or replicas, that are tried at a queue with these other keys."""
+
+    def number(key: str, default: int) -> int:
+        return max(value, 1) if isinstance(value := queue.get(key), int) else default
+
+    if name == "replicas":
+        return max(min(_MOST_REPLICAS, MAX_SERVERS // number("servers", 1)), number("fan_out", 1))
+    return min(number("capacity", MAX_SERVERS), MAX_SERVERS // number("replicas", 1))
+
+
 def _ruled_out(name: str, value: float) -> Notice:
     message = (
         f"With {name} = {value}, the log itself misses the target when it is played in its own "
@@ -270,7 +308,14 @@ def _ruled_out(name: str, value: float) -> Notice:
 
 
 def _is_expected(model: Keys, log_probability: float) -> bool:
-    """Whether theory expects the model to meet the target."""
+    """Whether theory expects the model to meet the target.
+
+    A failure is taken to be as rare as a response that outlasts the timeout.
+    """
+    if not (model.metric.has_deadline or model.metric.has_level):
+        timeout = model.client and model.client.timeout
+        deadline = timeout.expectation() if timeout else _ENDLESS_WAIT * model.usual_time
+        model = model.changed(measure="response", deadline=deadline)
     return bool(max(model.derived(approximations.log_chances)) <= log_probability)
 
 

@@ -2,19 +2,23 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from rareq import Array
+from rareq import Array, Law
 from rareq_plugins.laws import ties
 from rareq_plugins.laws.arrivals import Log, Paired
 from rareq_plugins.laws.arrivals.ring import Ring
 from rareq_plugins.laws.cells import log_sum
+from rareq_plugins.models.network import holding
 from rareq_plugins.models.network.birth_death import BirthDeath
 from rareq_plugins.models.network.routing import routing_of, spread
 from rareq_plugins.queues import features, parts
+from rareq_plugins.queues.classes import Classes, CustomerClass, laws_by_class
+from rareq_plugins.queues.client import Client
 from rareq_plugins.queues.description import Description
 from rareq_plugins.queues.features import Supports, Trait
 from rareq_plugins.queues.parts.metric import Wording
@@ -29,6 +33,9 @@ STANDARD = Supports(
 )
 """What the approximations of this package were made for. Under anything else they only guide."""
 
+_OF_A_SYSTEM = {Trait.CLASSES, Trait.CLIENT, Trait.REPLICAS, Trait.CALLS, Trait.PAUSES}
+_FEW_RETRIES = 3
+"""Later retries are taken to add nothing new."""
 _ROUNDS = 60
 """The most rounds of the fixed point for the traffic behind lossy queues."""
 _HEAVIEST_LOAD = 0.98
@@ -42,10 +49,58 @@ class Traffic(Description):
 
     if TYPE_CHECKING:
         queues: tuple[Station, ...]
+        classes: tuple[CustomerClass, ...]
+        watch_class: str | None
+        client: Client | None
 
     @property
     def stations(self) -> tuple[Station, ...]:
         return self.queues
+
+    @functools.cached_property
+    def features(self) -> frozenset[features.Feature]:
+        keys = {Trait.CLASSES: self.classes, Trait.CLIENT: self.client}
+        own = features.features_of(self.arrivals, self.stations, self.metric)
+        return own | {trait for trait, value in keys.items() if value}
+
+    @functools.cached_property
+    def is_system(self) -> bool:
+        """Whether it has a feature that takes the event loop of a system."""
+        disciplines = (queue.discipline for queue in self.queues)
+        is_needed = any(own.interrupts or own.shares_servers for own in disciplines)
+        return is_needed or bool(self.features & _OF_A_SYSTEM)
+
+    @functools.cached_property
+    def ranking(self) -> Classes:
+        """Its classes, with their shares."""
+        return Classes.of(self.classes)
+
+    @property
+    def watched_class(self) -> int | None:
+        """The one class that counts, from 0."""
+        if self.watch_class is None:
+            return None
+        return self.ranking.rank_of(self.watch_class, "watch_class")
+
+    @property
+    def class_services(self) -> list[Sequence[Law]]:
+        """For each queue, the service of each class."""
+        return [laws_by_class(law, len(self.ranking.shares)) for law in self.services]
+
+    @property
+    def can_fail(self) -> bool:
+        """Whether a request that counts as lost can time out for good."""
+        client = self.client
+        return bool(client and client.timeout and client.retries != "inf" and self.count_lost)
+
+    @property
+    def time_to_fail(self) -> float:
+        """About how long the client's first few tries take, if they all time out."""
+        if (client := self.client) is None:
+            return 0.0
+        retries = int(min(client.most_retries, _FEW_RETRIES))
+        backoffs = client.mean_backoff * sum(client.growth**k for k in range(retries))
+        return backoffs + (1 + retries) * (client.timeout.expectation() if client.timeout else 0.0)
 
     @functools.cached_property
     def has_standard_parts(self) -> bool:
@@ -72,7 +127,22 @@ class Traffic(Description):
     @functools.cached_property
     def routing(self) -> Array:
         """The chance of going from each queue to each other. Here queues count from 0."""
-        return routing_of(self.queues, self.names)
+        return routing_of(self.queues, self.names, self.calls)
+
+    @functools.cached_property
+    def calls(self) -> Array:
+        """1 where a queue calls another."""
+        return holding.calls_of(self.queues, self.names)
+
+    @property
+    def links(self) -> Array:
+        """Above 0 where a queue sends anybody to another."""
+        return self.routing + self.calls
+
+    @property
+    def has_logged_rows(self) -> bool:
+        """Whether the arrivals are those of a log, and no resample of it."""
+        return isinstance(self.arrivals, Log)
 
     @functools.cached_property
     def watched(self) -> int | None:
@@ -97,7 +167,16 @@ class Traffic(Description):
     def room(self, queue: int) -> float:
         """The most customers that a queue takes."""
         by_level = self.filling(queue) if self.metric.level_is_room else math.inf
-        return min(self.queues[queue].capacity or math.inf, by_level)
+        own = self.queues[queue]
+        return min((own.capacity or math.inf) * own.replicas, by_level)
+
+    def most_callers(self, queue: int) -> float:
+        """The most tasks that can be at a queue to which only calls come; else inf."""
+        callers = [self.queues[j] for j in np.flatnonzero(self.calls[:, queue])]
+        is_open = self.outside[queue] or np.delete(self.routing[:, queue], queue).any()
+        if is_open or any(own.discipline.shares_servers for own in callers):
+            return math.inf
+        return sum(own.all_servers for own in callers) * self.queues[queue].fan_out
 
     def is_lossy(self, queue: int) -> bool:
         """Whether customers can be lost at this queue."""
@@ -107,7 +186,7 @@ class Traffic(Description):
     def losing(self) -> list[int]:
         """The queues at which to be lost is a part of the event."""
         metric = self.metric
-        if not (metric.level_is_room or (metric.has_deadline and self.count_lost)):
+        if not (metric.level_is_room or (not metric.takes_level and self.count_lost)):
             return []
         queues = [self.watched or 0] if metric.times_one_queue else range(len(self.queues))
         return list(filter(self.is_lossy, queues))
@@ -115,13 +194,17 @@ class Traffic(Description):
     def is_approximate(self, queue: int) -> bool:
         """Whether its traffic is only a guess, as a queue before it is lossy or has a router."""
         is_lossy = np.array([self.is_lossy(j) for j in range(len(self.queues))])
-        is_thinned = spread(is_lossy @ (self.routing > 0), self.routing)[queue]
+        is_thinned = spread(is_lossy @ (self.links > 0), self.links)[queue]
+        if self.calls.any():  # a call that is lost also ends its caller's way
+            is_thinned = (
+                is_thinned or (is_lossy & spread(self.calls.sum(axis=0) > 0, self.links)).any()
+            )
         return bool(is_thinned) or self.is_routed(queue)
 
     def is_routed(self, queue: int) -> bool:
         """Whether a router of the user's can send its customers elsewhere, as it fills."""
         is_target = self.routing[self.with_routers].sum(axis=0) > 0
-        return bool(spread(is_target, self.routing)[queue])
+        return bool(spread(is_target, self.links)[queue])
 
     @property
     def with_routers(self) -> list[int]:
@@ -148,48 +231,107 @@ class Traffic(Description):
 
     @functools.cached_property
     def inflows(self) -> Array:
-        """The rate at which customers come to each queue. Behind a lossy one, it is approximate."""
-        count = len(self.queues)
-        lossy = [j for j in range(count) if self.is_lossy(j) and self.routing[j].any()]
-        passing = np.ones(count)
+        """The rate at which tasks come to each queue. Behind a lossy one, it is approximate."""
+        count, fans = len(self.queues), np.array([queue.fan_out for queue in self.queues])
+        lossy = [j for j in range(count) if self.is_lossy(j) and self.links[j].any()]
+        links, passing = self.routing.T + self.calls.T * fans, np.ones(count)
         for _ in range(_ROUNDS):
-            rates = np.linalg.solve(np.eye(count) - self.routing.T * passing, self.outside)
+            rates = fans * np.linalg.solve(np.eye(count) - links * passing, self.outside)
             before = passing.copy()
             for j in lossy:
-                passing[j] = -math.expm1(min(log_sum(self.chain(j, rates[j]).log_losses()), -1e-12))
+                chain = self.chain_at(j, rates[j], self._least_held[j], self.room(j))
+                passing[j] = -math.expm1(min(log_sum(chain.log_losses()), -1e-12))
             if np.allclose(passing, before, 1e-4):
                 break
         return rates
+
+    def _times_held(self, services: Sequence[Law], is_least: bool) -> Array:
+        means = [law.expectation() for law in services]
+        stay = None if is_least else self._stay
+        return holding.times_held(self.queues, self.routing, self.calls, means, stay)
+
+    @functools.cached_property
+    def _least_held(self) -> Array:
+        return self._times_held(self.services, is_least=True)
+
+    @functools.cached_property
+    def held(self) -> Array:
+        """The mean time for which a task keeps a server at each queue. With calls, about that."""
+        return self._times_held(self.services, is_least=False)
+
+    def _stay(self, j: int, held: float) -> float:
+        """About the time that a task spends at a called queue, if it keeps a server so long."""
+        room = min(self.room(j), max(self.most_callers(j), self.queues[j].all_servers))
+        chain = self.chain_at(j, float(self.inflows[j]), self._least_held[j], room)
+        counts, chances = np.arange(len(chain.logs)), np.exp(chain.logs)
+        waiting = chances @ (counts - chain.servers).clip(0)
+        return held + waiting / max(chances @ chain.departures(counts), 1e-300)
 
     @property
     def usual_time(self) -> float:
         """The scale of a deadline: the watched queue's service, or that of a mean customer."""
         means = np.array([queue.service.expectation() for queue in self.queues])
-        stay = self.inflows @ means / self.outside.sum()
-        time = means[self.watched or 0] if self.metric.times_one_queue else stay
+        stay = self.inflows @ (means / [own.fan_out for own in self.queues]) / self.outside.sum()
+        time = self.held[self.watched or 0] if self.metric.times_one_queue else stay
         return float(time or 1 / self.outside.sum())
 
-    @property
-    def loads(self) -> tuple[float, ...]:
-        pairs = zip(self.inflows.tolist(), self.queues, strict=True)
-        return tuple(rate * own.service.expectation() / own.servers for rate, own in pairs)
+    def _loads_of(self, services: Sequence[Law], is_least: bool) -> Array:
+        """A shared server is not used up by a customer who is away on a call."""
+        held = self._times_held(services, is_least)
+        for j, (queue, law) in enumerate(zip(self.queues, services, strict=True)):
+            held[j] = law.expectation() if queue.discipline.shares_servers else held[j]
+        return self.inflows * held / [own.all_servers * own.working_share for own in self.queues]
 
-    def chain(self, j: int, rate: float | None = None) -> BirthDeath:
-        """The queue alone, with exponential times of the same means."""
+    @functools.cached_property
+    def loads(self) -> tuple[float, ...]:
+        return tuple(self._loads_of(self.services, is_least=False).tolist())
+
+    @property
+    def least_loads(self) -> Array:
+        """The loads if no call had to wait."""
+        return self._loads_of(self.services, is_least=True)
+
+    def class_loads(self, is_least: bool = False) -> Array:
+        """For each class, its part of each queue's load."""
+        services = zip(*self.class_services, strict=True)
+        loads = np.array([self._loads_of(laws, is_least) for laws in services])
+        return self.ranking.shares[:, None] * loads
+
+    def chain(self, j: int) -> BirthDeath:
+        """The queue alone, with exponential times of the same means.
+
+        Of replicas, it has as many as their balancer makes act as one queue.
+        """
+        is_shared = self.queues[j].discipline.shares_servers
+        held = self.queues[j].service.expectation() if is_shared else self.held[j]
+        return self.chain_at(j, float(self.inflows[j]), held, self.room(j))
+
+    def chain_at(self, j: int, rate: float, held: float, room: float) -> BirthDeath:
+        """The same with this arrival rate, time that a server is held, and room."""
         queue, reach = self.queues[j], self.filling(j)
-        rate = float(self.inflows[j] if rate is None else rate)
-        is_endless = self.room(j) == math.inf and queue.patience is None
-        if is_endless and rate * queue.service.expectation() >= queue.servers:
-            rate = _HEAVIEST_LOAD * queue.servers / queue.service.expectation()
+        servers = queue.servers * queue.pooled_replicas
+        share, held = queue.pooled_replicas / queue.replicas, held / queue.working_share
+        rate, room = rate * share, room if room == math.inf else math.ceil(room * share - 1e-9)
+        if room == math.inf and queue.patience is None and rate * held >= servers:
+            rate = _HEAVIEST_LOAD * servers / held
         instant = _INSTANT * min(ties.shortest_mean(self.laws_at([j])), 1 / max(rate, 1e-300))
         return BirthDeath(
             rate,
-            1 / (queue.service.expectation() or instant),
-            queue.servers,
+            1 / (float(held) or instant),
+            servers,
             1 / (queue.patience.expectation() or instant) if queue.patience else 0.0,
-            self.room(j),
+            room,
             int(reach) if reach < math.inf else queue.capacity or 0,
         )
+
+    def usual_count(self, j: int) -> tuple[float, float]:
+        """About the mean count at a queue, and its standard deviation."""
+        queue, chain = self.queues[j], self.chain(j)
+        copies = queue.replicas / queue.pooled_replicas
+        if (most := self.most_callers(j) / copies) < chain.room:
+            chain = attrs.evolve(chain, room=math.ceil(most))
+        mean, deviation = chain.moments()
+        return copies * mean, math.sqrt(copies * queue.fan_out) * deviation
 
     def _onward_text(self, queue: int) -> str:
         row = self.routing[queue]
@@ -202,5 +344,16 @@ class Traffic(Description):
             words,
             where="in the network" if self.watch is None else words.where,
             until_empty="before the network is empty",
-            counts_lost=bool(self.losing),
+            counts_lost=bool(self.losing) or (self.can_fail and self.metric.times_whole_stay),
         )
+
+    def question(self) -> str:
+        whose = "" if self.watch_class is None else f", for class {self.watch_class}"
+        return super().question() + whose
+
+    def describe(self) -> list[str]:
+        lines = super().describe()
+        if self.classes:
+            shares = zip(self.ranking.names, self.ranking.shares, strict=True)
+            lines.append(f"Classes: {', '.join(f'{name} {share:.3g}' for name, share in shares)}")
+        return [*lines, f"Client: {self.client.describe()}"] if self.client else lines

@@ -25,6 +25,10 @@ _FILLS = 3
 """The warm-up is also so many times what the slowest queue takes to fill to its median."""
 _RELAXATIONS = 2
 """And so many of any queue's relaxation times, which a start from empty outlasts but little."""
+_FAILURES = 3
+"""And so many times what a request takes to fail."""
+_JITTERS = 8.0
+"""A rhythm of period T and jitter σ fades as exp(-2π²σ²t/T³). At t = T³/8σ² two differ by that."""
 _LONG_LULLS = 0.005
 """A stream may spend this share of its time in gaps that outlast the warm-up."""
 
@@ -35,8 +39,8 @@ def least_time(model: Keys) -> float:
     for j in model.relevant:
         queue = model.queues[j]
         if j not in model.paired:
-            clocks.append((queue.service, float(model.inflows[j])))
-        own = (law for timer in queue.timers for law in timer.laws().values())
+            clocks.append((queue.service, float(model.inflows[j]) / queue.replicas))
+        own = (law for timer in queue.own_timers for law in timer.laws().values())
         clocks += [(law, 1 / (law.expectation() or math.inf)) for law in own]
     # The height shows the fullest queue, so it can hide another that is still filling.
     return max(
@@ -46,7 +50,24 @@ def least_time(model: Keys) -> float:
         *(_RELAXATIONS * _relaxation(model, j) for j in model.relevant),
         _MEANS * model.derived(spell_length) * model.arrivals.expectation(),
         rhythms.time_to_drift(_streams(model)),
+        _FAILURES * model.time_to_fail,
+        *(_to_fall_out_of_step(model, j) for j in model.relevant),
     )
+
+
+def _to_fall_out_of_step(model: Keys, j: int) -> float:
+    """All pauses begin their first round together. Only their jitter can set them apart."""
+    pauses, lines = model.queues[j].pauses, sum(q.replicas for q in model.queues if q.pauses)
+    if pauses is None or lines < 2:
+        return 0.0
+    laws = pauses.every, pauses.lasting
+    period = sum(law.expectation() for law in laws)
+    variance = sum(
+        law.expectation() * (2 * approximations.residual(law) - law.expectation())
+        for law in laws
+        if law.support()[0] < law.support()[1]
+    )
+    return period**3 / (_JITTERS * variance) if variance > 0 else 0.0
 
 
 def _streams(model: Keys) -> list[Law]:
@@ -87,7 +108,7 @@ def _to_forget(law: Law, rate: float, arrival_rate: float) -> float:
 def _relaxation(model: Keys, j: int) -> float:
     """That of the Brownian motion which stands for the queue's line (Abate and Whitt 1987)."""
     queue, chain = model.queues[j], model.chain(j)
-    if model.paired or not chain.log_tail(queue.servers) > math.log(0.5):
+    if model.paired or not chain.log_tail(chain.servers) > math.log(0.5):
         return 0.0  # it seldom has a line, and its services decide
     variability = approximations.residual(queue.service) * chain.service
     variance = 2 * chain.arrivals * min(variability, 1.0)

@@ -9,7 +9,7 @@ from rareq_plugins.laws.arrivals import ArrivalProcess
 from rareq_plugins.laws.arrivals.tiltable import locate
 from rareq_plugins.queues.engine.loop import Engine
 from rareq_plugins.queues.lines import NOBODY
-from rareq_plugins.queues.state import NetworkState
+from rareq_plugins.queues.state import NetworkState, PairedState
 
 
 @attrs.define(kw_only=True)
@@ -26,16 +26,6 @@ class PhasedEngine(Engine):
         length, phase = measure.arrive(state, 0, self.process, state.phase, random)
         state.phase = phase
         return length
-
-
-@attrs.define(kw_only=True)
-class PairedState(NetworkState):
-    """`rows` has the row of each customer, or `NOBODY` for one of another stream."""
-
-    rows: Array
-    row: int = 0
-    """That of the main arrival that is next."""
-    entering_row: int = NOBODY
 
 
 @attrs.define(kw_only=True)

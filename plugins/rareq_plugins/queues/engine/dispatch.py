@@ -5,13 +5,17 @@ class, and each group hands on what is not its own to the `rest`. The last is th
 which is all that most networks have. Any number of queues thus shares one kernel.
 """
 
+from typing import Any
+
 import attrs
 
 from rareq import Array, ChangeOfMeasure, Component, InputError, Random
-from rareq_plugins.queues.parts import Discipline, Router, Timer
+from rareq_plugins.queues.lines import NOBODY
+from rareq_plugins.queues.parts import Balancer, Discipline, Router, Timer
 from rareq_plugins.queues.parts.router import Routes
 from rareq_plugins.queues.parts.timer import Actions
 from rareq_plugins.queues.state import NetworkState
+from rareq_plugins.queues.system_state import SystemState
 
 ELSEWHERE = -1
 """The index of a queue, or a source, that belongs to another group."""
@@ -32,6 +36,14 @@ class Disciplines(Discipline):
         if not state.records.waits_at(queue, customer):
             raise InputError("a discipline chose a customer who does not wait at its queue")
         return customer
+
+    def displaced(self, state: Any, queue: int, customer: int) -> int:
+        if self.indices[queue] == ELSEWHERE:
+            return self.rest.displaced(state, queue, customer)
+        other = self.parts[self.indices[queue]].displaced(state, queue, customer)
+        if other != NOBODY and not state.is_served_at(queue, other):
+            raise InputError("a discipline displaced a customer who is not served at its queue")
+        return other
 
     def height(self, state: NetworkState) -> float:
         highest = self.rest.height(state)
@@ -73,6 +85,38 @@ class Routers(Router):
         for k in range(len(self.parts)):
             highest = max(highest, self.parts[k].height(state))
         return highest
+
+
+@attrs.define
+class Balancers(Balancer):
+    """Queue j has the balancer `parts[indices[j]]`."""
+
+    parts: tuple[Balancer, ...]
+    indices: Array
+    rest: Balancer
+
+    def next_replica(
+        self, state: SystemState, queue: int, lines: Array, measure: ChangeOfMeasure, random: Random
+    ) -> int:
+        if self.indices[queue] == ELSEWHERE:
+            return self.rest.next_replica(state, queue, lines, measure, random)
+        return self.parts[self.indices[queue]].next_replica(state, queue, lines, measure, random)
+
+    def height(self, state: NetworkState) -> float:
+        highest = self.rest.height(state)
+        for k in range(len(self.parts)):
+            highest = max(highest, self.parts[k].height(state))
+        return highest
+
+
+@attrs.define
+class NoBalancer(Balancer):
+    """The end of the chain of balancers, which no queue reaches."""
+
+    def next_replica(
+        self, state: SystemState, queue: int, lines: Array, measure: ChangeOfMeasure, random: Random
+    ) -> int:
+        return NOBODY
 
 
 @attrs.define

@@ -1,19 +1,33 @@
-"""The parts of a queue: disciplines, routers, timers and metrics."""
+"""The parts of a queue: disciplines, balancers, routers, timers and metrics."""
 
 from typing import Any
 
 import rareq
 from rareq_plugins.queues import examples
+from rareq_plugins.queues.parts.balancers import (
+    Balancer,
+    LeastBusy,
+    RandomBalancer,
+    RoundRobin,
+    TwoChoices,
+)
 from rareq_plugins.queues.parts.deadlines import Response, Wait
 from rareq_plugins.queues.parts.discipline import Discipline, Fifo
+from rareq_plugins.queues.parts.failure import Failure
 from rareq_plugins.queues.parts.levels import Arrival, Cycle, Loss, Stationary
 from rareq_plugins.queues.parts.metric import Metric
+from rareq_plugins.queues.parts.pauses import Pauses
+from rareq_plugins.queues.parts.priorities import Preemptive, Priority
 from rareq_plugins.queues.parts.router import RandomRouter, Router
+from rareq_plugins.queues.parts.sharing import Sharing
 from rareq_plugins.queues.parts.timer import Abandonment, Timer
 
 __all__ = [
-    "METRICS", "Abandonment", "Arrival", "Cycle", "Discipline", "Fifo", "Loss", "Metric",
-    "RandomRouter", "Response", "Router", "Stationary", "Timer", "Wait", "metric_of",
+    "BALANCERS", "BUILT_IN",
+    "DISCIPLINES", "METRICS", "Abandonment", "Arrival", "Balancer", "Cycle",
+    "Discipline", "Failure", "Fifo", "LeastBusy", "Loss", "Metric", "Pauses", "Preemptive",
+    "Priority", "RandomBalancer", "RandomRouter", "Response", "RoundRobin", "Router", "Sharing",
+    "Stationary", "Timer", "TwoChoices", "Wait", "metric_of",
 ]  # fmt: skip
 
 METRICS: dict[str, type[Metric]] = {
@@ -23,8 +37,23 @@ METRICS: dict[str, type[Metric]] = {
     "loss": Loss,
     "wait": Wait,
     "response": Response,
+    "failure": Failure,
 }
 """The built-in ones. A model's `measure` holds these by name, and any other as an object."""
+DISCIPLINES: dict[str, type[Discipline]] = {
+    "fifo": Fifo,
+    "priority": Priority,
+    "preemptive": Preemptive,
+    "sharing": Sharing,
+}
+BALANCERS: dict[str, type[Balancer]] = {
+    "random": RandomBalancer,
+    "round-robin": RoundRobin,
+    "least-busy": LeastBusy,
+    "two-choices": TwoChoices,
+}
+BUILT_IN = {*(DISCIPLINES | BALANCERS | METRICS).values(), RandomRouter, Abandonment, Pauses}
+"""The classes of all parts that ship with rareq."""
 
 
 def metric_of(measure: object) -> Metric:
@@ -41,8 +70,19 @@ def metric_of(measure: object) -> Metric:
 
 
 def _trial_of_metric(table: dict[str, Any]) -> dict[str, Any]:
-    size = {"deadline": 2.0} if metric_of(table).has_deadline else {"level": 4}
+    metric = metric_of(table)
+    if not (metric.has_deadline or metric.has_level):
+        client = {"timeout": {"law": "deterministic", "value": 8}}
+        return examples.with_feedback() | {"measure": table, "client": client}
+    size = {"deadline": 2.0} if metric.has_deadline else {"level": 4}
     return examples.with_feedback() | {"measure": table, "watch": 1} | size
+
+
+def _trial_of_discipline(table: dict[str, Any]) -> dict[str, Any]:
+    keys = dict(table)
+    is_ranked = rareq.load_entry("discipline", keys.pop("discipline"), **keys).needs_classes
+    classes = [{"name": "first", "share": 0.4}, {"name": "second", "share": 0.6}]
+    return _trial_at_queue(discipline=table) | ({"classes": classes} if is_ranked else {})
 
 
 def _trial_at_queue(**keys: object) -> dict[str, Any]:
@@ -52,7 +92,8 @@ def _trial_at_queue(**keys: object) -> dict[str, Any]:
 @rareq.hookimpl
 def register_kinds() -> list[rareq.Kind]:
     return [
-        rareq.Kind("discipline", Discipline, lambda table: _trial_at_queue(discipline=table)),
+        rareq.Kind("discipline", Discipline, _trial_of_discipline),
+        rareq.Kind("balancer", Balancer, lambda table: _trial_at_queue(balance=table, replicas=3)),
         rareq.Kind("router", Router, lambda table: _trial_at_queue(router=table)),
         rareq.Kind("timer", Timer, lambda table: _trial_at_queue(timers=[table])),
         rareq.Kind("metric", Metric, _trial_of_metric),
@@ -61,7 +102,12 @@ def register_kinds() -> list[rareq.Kind]:
 
 @rareq.hookimpl
 def register_disciplines() -> list[rareq.Entry]:
-    return [rareq.Entry("fifo", Fifo)]
+    return [rareq.Entry(name, discipline) for name, discipline in DISCIPLINES.items()]
+
+
+@rareq.hookimpl
+def register_balancers() -> list[rareq.Entry]:
+    return [rareq.Entry(name, balancer) for name, balancer in BALANCERS.items()]
 
 
 @rareq.hookimpl

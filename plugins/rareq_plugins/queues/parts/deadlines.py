@@ -35,6 +35,8 @@ class Lateness(Metric):
         """The customer's deadline has stopped running."""
         has_missed = is_lost and self.count_lost
         state.judged = math.inf if has_missed else state.time - state.since[customer]
+        state.judgements += 1
+        state.longest_judged = max(state.longest_judged, state.time - state.since[customer])
         if state.tagged == EVERYONE or state.tagged == customer:
             state.earned += self.pay if state.judged > self.deadline else 0.0
             state.tagged = NOBODY if state.tagged == customer else EVERYONE
@@ -43,6 +45,7 @@ class Lateness(Metric):
         """A customer is lost before its deadline has begun to run."""
         if self.count_lost:
             state.judged = math.inf
+            state.judgements += 1
             state.earned += self.pay if state.tagged < 0 else 0.0
 
 

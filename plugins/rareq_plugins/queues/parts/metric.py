@@ -41,6 +41,7 @@ class Metric(Part):
 
     Attributes:
         has_deadline: Whether the model gives a `deadline`. Otherwise it gives a `level`.
+        has_level: Clear it if the model gives neither.
         times_one_queue: Whether that deadline runs at the watched queue alone. The answer is then
             a share of the customers who come there. Earn `pay` for each.
         is_time_average: Whether the answer is a share of time. Earn `pay` for each unit of it.
@@ -53,6 +54,7 @@ class Metric(Part):
     """
 
     has_deadline: ClassVar[bool] = False
+    has_level: ClassVar[bool] = True
     times_one_queue: ClassVar[bool] = False
     is_time_average: ClassVar[bool] = False
     is_cycle: ClassVar[bool] = False
@@ -63,6 +65,11 @@ class Metric(Part):
     pay: float = attrs.field(default=1.0, init=False, repr=False)
 
     @property
+    def takes_level(self) -> bool:
+        """Whether the model gives a `level`."""
+        return self.has_level and not self.has_deadline
+
+    @property
     def times_whole_stay(self) -> bool:
         """Whether a deadline runs from a customer's entry into the network to its departure."""
         return self.has_deadline and not self.times_one_queue
@@ -71,7 +78,7 @@ class Metric(Part):
         """What is estimated: by default, the first line of the docstring. For use from Python."""
         what = (inspect.getdoc(self) or "").partition("\n")[0].rstrip(".")
         size = f"deadline {words.deadline}" if self.has_deadline else f"level {words.level}"
-        return f"{what}, at {size}"
+        return f"{what}, at {size}" if self.has_deadline or self.has_level else what
 
     def on_time(self, state: NetworkState, length: float) -> None:
         """Called before each event, with the time for which the state has been as it is."""

@@ -1,4 +1,4 @@
-"""What the four kinds of part have in common."""
+"""What all kinds of part have in common."""
 
 import abc
 import copy

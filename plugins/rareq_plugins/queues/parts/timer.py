@@ -38,10 +38,13 @@ class Timer(Part):
     Attributes:
         loses_customers: Set it if the timer calls `abandon`. The queue may then be overloaded, and
             an answer also gives the share lost.
-        queue: The number of its queue, which the engine fills in.
+        times_customers: Clear it if the timer sets clocks only for `NOBODY`, which saves room.
+        queue: The number of its queue, which the engine fills in. Each replica has a timer of its
+            own, and this is then the number of that replica's line.
     """
 
     loses_customers: ClassVar[bool] = False
+    times_customers: ClassVar[bool] = True
     queue: int = attrs.field(default=0, init=False, repr=False)
     _first_source: int = attrs.field(default=0, init=False, repr=False)
     _clocks: int = attrs.field(default=0, init=False, repr=False)
@@ -86,6 +89,8 @@ class Timer(Part):
     def _handle(self, state: NetworkState, customer: int) -> int:
         if customer == NOBODY:
             return self._own_handle
+        if not self.times_customers:
+            raise InputError("a timer names a customer, so it must set times_customers")
         queues = state.records.queue
         if len(queues) > 0 and not (0 <= customer < len(queues) and queues[customer] == self.queue):
             raise InputError("a timer names a customer who is not at its queue")

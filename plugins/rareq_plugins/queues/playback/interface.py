@@ -98,6 +98,12 @@ class Outcomes(Component):
             self.note(self.threshold + 1.0, lost)
         self.noted += arrived - lost
 
+    def note_several(self, longest: float, late: float, count: float) -> None:
+        """Record that `late` of so many missed the deadline. No other threshold is counted."""
+        self.peak = max(self.peak, longest)
+        self.earned[self.account] += self.weight * late
+        self.noted += count
+
     def note_record(self, old: float, new: float) -> None:
         """A cycle counts once, by its highest value, which has just risen from `old` to `new`."""
         self.note(old, -1.0)

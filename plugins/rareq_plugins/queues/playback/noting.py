@@ -14,6 +14,8 @@ WAITS = 4
 """Its wait. This and the next have a deadline."""
 STAYS = 5
 """Its response time."""
+SEVERAL_TIMES = 6
+"""The waits or the response times that one event of a system may decide together."""
 
 NOTED: dict[type[parts.Metric], int] = {
     parts.Cycle: CYCLE_PEAK,
