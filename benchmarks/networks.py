@@ -55,14 +55,14 @@ def to_one_percent() -> None:
 
 def events() -> None:
     """Plain events against Ciw's, their cost with many servers, and memory."""
-    file = HERE.parent / "examples/web_tier.toml"
+    file = HERE.parent / "examples/feedback.toml"
     ours = 1e9 / event_cost(for_seconds(file, "monte-carlo", 2))
     running = with_ciw.simulation(tomllib.loads(file.read_text()) | {"measure": None})
     started = time.perf_counter()
     running.simulate_until_max_time(150)
     seconds = time.perf_counter() - started
     theirs = (len(running.get_all_records()) + running.nodes[0].number_of_individuals) / seconds
-    print(f"The web tier: {ours:,.0f} events a second, {ours / theirs:.0f} times Ciw's")
+    print(f"With feedback: {ours:,.0f} events a second, {ours / theirs:.0f} times Ciw's")
     pools = {
         c: network(f"e:{0.9 * c}", station("g:2:2", c), measure="stationary", level=c)
         for c in (10, 1000)

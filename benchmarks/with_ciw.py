@@ -159,3 +159,66 @@ def cycles(model: dict[str, Any], count: int) -> tuple[float, float]:
             if not any(each.number_of_individuals for each in nodes):
                 break
     return hits / count, math.sqrt(max(hits, 1) * (1 - hits / count)) / count
+
+
+SYSTEMS = [
+    {"discipline": "priority", "servers": 2},
+    {"discipline": "preemptive"},
+    {"discipline": "sharing", "servers": 2},
+    {"replicas": 3},
+    {"replicas": 3, "balance": "round-robin", "discipline": "priority"},
+    {"replicas": 3, "balance": "least-busy", "discipline": "preemptive"},
+    {"replicas": 2, "balance": "least-busy", "servers": 2},
+]
+"""The keys of one queue, for each feature of a system that Ciw has."""
+
+
+def system_model(keys: dict[str, Any], deadline: float = 8) -> dict[str, Any]:
+    """Two classes at such a queue, with a load of 0.66. The second's response is asked about."""
+    rate = 0.75 * keys.get("servers", 1) * keys.get("replicas", 1)
+    service = {"a": {"law": "uniform", "low": 0.2, "high": 1.2}, "b": station("g:2:2")["service"]}
+    classes = [{"name": "a", "share": 0.4}, {"name": "b", "share": 0.6}]
+    question = {"measure": "response", "deadline": deadline / math.sqrt(rate / 0.75)}
+    queue = {"service": service} | keys
+    return network(f"e:{rate}", queue, classes=classes, watch_class="b", **question)
+
+
+def late_in_system(model: dict[str, Any], arrivals: int) -> tuple[float, float]:
+    """The answer to a `system_model` and its standard error. Node 1 is the balancer."""
+    (queue,), rate = model["queues"], model["arrivals"]["rate"]
+    replicas, discipline = queue.get("replicas", 1), queue.get("discipline")
+    nodes, is_shared = list(range(2, replicas + 2)), discipline == "sharing"
+    balancer = {
+        "random": ciw.routing.Probabilistic(nodes, [1 / replicas] * replicas),
+        "round-robin": ciw.routing.Cycle(nodes),
+        "least-busy": ciw.routing.LoadBalancing(nodes, "random"),
+    }[queue.get("balance", "random")]
+    routing = ciw.routing.NetworkRouting([balancer, *(ciw.routing.Leave() for _ in nodes)])
+    ranks = {"a": 0, "b": int(discipline in ("priority", "preemptive"))}
+    resumes = [False] + ["resume" if discipline == "preemptive" else False] * replicas
+    built = ciw.create_network(
+        arrival_distributions={
+            own["name"]: [ciw.dists.Exponential(rate * own["share"])] + [None] * replicas
+            for own in model["classes"]
+        },
+        service_distributions={
+            name: [ciw.dists.Deterministic(0)] + [_distribution(law)] * replicas
+            for name, law in queue["service"].items()
+        },
+        number_of_servers=[math.inf]
+        + [math.inf if is_shared else queue.get("servers", 1)] * replicas,
+        ps_thresholds=[1] + [queue.get("servers", 1)] * replicas,
+        priority_classes=(ranks, resumes),
+        routing=dict.fromkeys(ranks, routing),
+    )
+    ciw.seed(1)
+    kinds = [ciw.Node] + [ciw.PSNode if is_shared else ciw.Node] * replicas
+    running = ciw.Simulation(built, node_class=kinds)
+    running.simulate_until_max_time(arrivals / rate)
+    gone = (own.data_records for own in running.nodes[-1].all_individuals)
+    stays = [
+        own[-1].exit_date - own[0].arrival_date for own in gone if own[0].customer_class == "b"
+    ]
+    batches = np.array_split(np.array(stays) > model["deadline"], _BATCHES + 1)[1:]
+    means = [batch.mean() for batch in batches]
+    return float(np.mean(means)), float(np.std(means, ddof=1) / math.sqrt(_BATCHES))

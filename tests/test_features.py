@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 
+import attrs
 import numpy as np
 import pytest
 from support import EXAMPLES, ROOT, agrees, as_built_in, lifo_wait, mm1, stationary
@@ -11,7 +12,7 @@ from support import EXAMPLES, ROOT, agrees, as_built_in, lifo_wait, mm1, station
 import rareq
 from rareq_plugins.arrivals import Modulated
 from rareq_plugins.laws import Exponential
-from rareq_plugins.network import Network, Station
+from rareq_plugins.network import Client, CustomerClass, Network, Station
 from rareq_plugins.queues import parts
 from rareq_plugins.queues.features import Trait
 
@@ -23,6 +24,8 @@ GENERAL = {"auto", "monte-carlo", "guided-splitting", "restart", "splitting", "a
 GENERAL |= {"cross-entropy", "fixed-effort"}
 BASELINES = {"cross-entropy", "fixed-effort", "failure-biasing"}
 """These would use up any time limit on many a network."""
+SPLITTING = {"restart", "splitting", "adaptive-splitting"}
+"""These are never trusted with a part that theory does not know."""
 ONE, HALF, MOST = Exponential(1.0), Exponential(0.5), 120
 
 
@@ -119,6 +122,23 @@ CASES = {
     ),
     "a metric": (queue(measure=own.LeftBehind(), level=9), 0.5**9),
 }
+CLASSES = (CustomerClass("a", 0.5), CustomerClass("b", 0.5))
+SYSTEM_KEYS = [
+    {"replicas": 2},
+    {"fan_out": 2, "replicas": 2},
+    {"calls": 2},
+    {"pauses": parts.Pauses(Exponential(0.01), ONE)},
+    {"discipline": "sharing"},
+    {"classes": CLASSES},
+    {"client": Client(Exponential(0.01))},
+]
+SYSTEM = Network(
+    arrivals=Exponential(0.1),
+    queues=(Station(ONE, **SYSTEM_KEYS[1], **SYSTEM_KEYS[2], **SYSTEM_KEYS[3]), Station(ONE)),
+    measure="failure",
+    classes=CLASSES,
+    client=Client(),
+)
 OWN = [name for name in CASES if name.startswith("a ")]
 
 
@@ -129,7 +149,19 @@ def cases(tmp_path_factory):
 
 def test_the_cases_hold_every_feature(cases):
     seen = set().union(*(model.features for model, _ in cases.values()))
+    seen |= SYSTEM.features
     assert {*Trait, *parts.METRICS.values(), parts.Abandonment} <= seen
+
+
+@pytest.mark.parametrize("keys", SYSTEM_KEYS, ids=lambda keys: next(iter(keys)))
+def test_no_shortcut_answers_for_a_feature_of_a_system(keys):
+    called = [Station(Exponential(9.0))] * ("calls" in keys)
+    of_model = keys if {"classes", "client"} & set(keys) else {}
+    model = queue(more=called, level=9, watch=1, **({} if of_model else keys))
+    model = attrs.evolve(model, **of_model)
+    methods = rareq.list_available(model)["methods"]
+    assert {method["name"] for method in methods if method["applies"]} == GENERAL
+    assert (model.equivalents(), model.closed_form(), model.decay_rate()) == ([model], None, None)
 
 
 @pytest.mark.parametrize("case", [*CASES, "paired"])
@@ -138,7 +170,8 @@ def test_every_feature_against_every_method(cases, case):
     answered = set()
     for method in METHODS:
         with contextlib.suppress(rareq.Inapplicable):
-            limit = {"max_seconds": 1.5} if method in BASELINES else {}
+            is_brief = method in BASELINES or (method in SPLITTING and not model.is_standard)
+            limit = {"max_seconds": 1.5} if is_brief else {}
             result = rareq.estimate(model, method=method, relative_error=0.03, **limit)
             if result.trusted and not result.runs:
                 assert result.probability == pytest.approx(truth, rel=1e-5, abs=0), method

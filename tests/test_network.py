@@ -107,7 +107,7 @@ def test_a_result_with_no_level_is_saved_and_read(tmp_path):
 
 
 def test_analyze_gives_traffic_loads_and_a_picture(tmp_path):
-    figures = rareq.analyze(EXAMPLES / "web_tier.toml", plot=tmp_path / "web.svg").figures
+    figures = rareq.analyze(EXAMPLES / "feedback.toml", plot=tmp_path / "web.svg").figures
     assert figures["traffic"] == pytest.approx([200 / 0.93, 140 / 0.93])
     assert figures["loads"] == pytest.approx([4 / 0.93 / 12, 0.7 / 0.93])
     assert figures["bottlenecks"] == [2]

@@ -88,7 +88,7 @@ def test_all_six_measures_against_ciw(seed):
 
 
 def test_the_digits_do_not_depend_on_workers_or_a_resume(tmp_path):
-    model, file = EXAMPLES / "web_tier.toml", tmp_path / "saved.json"
+    model, file = EXAMPLES / "feedback.toml", tmp_path / "saved.json"
     whole = rareq.estimate(model, runs=150, workers=1)
     rareq.estimate(model, runs=60, workers=2, checkpoint=file)
     resumed = rareq.estimate(model, runs=150, workers=2, checkpoint=file)

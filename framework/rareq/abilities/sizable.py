@@ -31,6 +31,8 @@ class Variable:
         noun: What a sentence calls the variable; by default, its name.
         near: Values within this share of each other take the same reading of the model's data.
         ruled_out: The remark for an answer that rests on the `floor`, given the value below it.
+        start: Gives a better guess than `guess`, at a cost that only a whole search repays.
+        usual_error: In place of the default relative error, where that would take too long.
         is_headroom: The probability rises with it, so the largest safe value is sought. Then `step`
             is the log of the ratio between two values, and the data rule out any over the `floor`.
     """
@@ -47,6 +49,8 @@ class Variable:
     near: float = 0.09
     ruled_out: Callable[[float], Notice] | None = None
     is_headroom: bool = False
+    start: Callable[[], float] | None = None
+    usual_error: float = 0.0
 
     def value(self, number: float) -> float:
         """The values are numbered from 1, in the order in which the probability falls."""

@@ -91,9 +91,7 @@ def _estimate(level: list[int] | None, as_json: bool, **settings: Any) -> int:
 @group.command("size", cls=ModelCommand)
 @options.model
 @click.option("--target", metavar="P", required=True, help="The probability to stay under.")
-@click.option(
-    "--vary", metavar="NAME", help="Such as level, deadline, servers, replicas or traffic."
-)
+@click.option("--vary", metavar="NAME", help="Such as level, servers, replicas or traffic.")
 @click.option(
     "--level", type=options.whole_number, metavar="N", help="If something else is varied."
 )

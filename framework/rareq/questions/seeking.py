@@ -1,5 +1,6 @@
 """One search for the value at which one model meets a target."""
 
+import contextlib
 import functools
 import math
 from typing import Any, Self
@@ -7,7 +8,7 @@ from typing import Any, Self
 import attrs
 
 from rareq.abilities.sizable import MAX_LEVEL, Variable
-from rareq.errors import InputError, Notice, suggestion
+from rareq.errors import InputError, Notice, OutOfTime, suggestion
 from rareq.host.loading import ModelLike, load_to_vary
 from rareq.questions import estimating
 from rareq.questions.readings import Readings
@@ -20,6 +21,8 @@ from rareq.running import clock, pilot
 
 _ROUGH_STEP = 0.04
 """The share by which the values of a rough search differ."""
+_START_SHARE = 0.15
+"""The most of a search's time that goes to finding where to begin."""
 _GUESS_SECONDS = 0.5
 """The first guess may take so long beyond the time limit, as nothing can be said without it."""
 
@@ -73,6 +76,11 @@ class Seeking:
         name, variable = self.name, self.variable
         if variable.guess == math.inf and (reason := self.model.hazards().unstable) is not None:
             raise InputError(f"no {name} is enough: {reason}")
+        if start is None and variable.start is not None:
+            with contextlib.suppress(OutOfTime):
+                start = clock.within(deadline.part(_START_SHARE), variable.start)
+        if relative_error == estimating.DEFAULT_ERROR:
+            relative_error = max(relative_error, variable.usual_error)
         variable = variable if start is None else attrs.evolve(variable, guess=start)
         variable = _coarsened(variable) if is_rough else variable
         ask = functools.partial(estimating.estimate, seed=self.seed, **self.settings)

@@ -94,6 +94,9 @@ class Result(Finding):
 
     def _answer(self) -> list[str]:
         log10, interval = self.log10_probability, f"  95% interval: {self._interval_text()}"
+        if log10 is None and self.stopped_by == "known":
+            codes = ", ".join(notice.code for notice in self.warnings if notice.distrust)
+            return [f"{self.question}: there is no long-run answer ({codes})"]
         if log10 is None:
             outcome = "no run got there" if self.runs else "no answer, as no run was finished"
             lines = [

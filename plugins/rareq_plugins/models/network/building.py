@@ -437,7 +437,8 @@ class Buildable(Keys):
         """Whether it collapses. Only a system can, and a cycle ends before it does."""
         if not self.is_system or self.metric.is_cycle:
             return collapse.Verdict()
-        return self.kept(("verdict", self._key_of_path()), lambda: collapse.verdict(self))
+        room = (self.level, self.watched) if self.metric.level_is_room else None
+        return self.kept(("verdict", room), lambda: collapse.verdict(self))
 
     def settling(self) -> Any:
         if self.metric.is_cycle:

@@ -33,8 +33,10 @@ _CALM_ROUNDS = 8
 """The rounds for which a path with no rush is watched."""
 _DRAINING = 0.99
 """A system still drains if a round has under this share of the customers of the last."""
-_RECORDS = (30_000, 900_000)
-"""The fewest and the most records for these paths."""
+_MOST_RECORDS = 400_000
+"""For a rush. It ends once an eighth of them are in use."""
+_SURVEYED_RECORDS = 20_000
+"""A plain path that outgrows so many, and many times its first supply, has no steady state."""
 
 _HAS_COLLAPSED = 0
 """The entry of `_Watch.found` that says so."""
@@ -132,13 +134,10 @@ def verdict(model: Any) -> Verdict:
     suspects = _suspects(model) if has_retries else []
     if not suspects and not model.calls.any():
         return Verdict()
-    roomy = model.with_records(int(np.clip(_records_for_rush(model, suspects), *_RECORDS)))
-    try:
-        settling = roomy.surveyed()
-    except rareq.Outgrown:
-        settling = None
+    settling = _surveyed(model)
     if not suspects:
         return Verdict() if settling and settling.is_sure else _overloaded(model)
+    roomy = model.with_records(int(min(_records_for_rush(model), _MOST_RECORDS)))
     usual = settling.usual if settling and settling.is_sure else _low_height(roomy)
     calm = _watched(roomy, usual, 0, 1.0)
     if calm[_HAS_COLLAPSED]:
@@ -149,6 +148,17 @@ def verdict(model: Any) -> Verdict:
         if (found := _watched(roomy, usual, seed, max(haste, _OVERLOAD)))[_HAS_COLLAPSED]:
             return _collapsed(model, found, None)
     return Verdict(storm_events=float(calm[_LONGEST_AWAY]))
+
+
+def _surveyed(model: Any) -> Any:
+    """What short plain paths show of the steady state; None if they keep on growing."""
+    most = max(_SURVEYED_RECORDS, 16 * model.records)
+    while model is not None and model.records <= most:
+        try:
+            return model.surveyed()
+        except rareq.Outgrown:
+            model = model.enlarged()
+    return None
 
 
 def _suspects(model: Any) -> list[int]:
@@ -174,11 +184,13 @@ def _rush_time(model: Any) -> float:
     return 2 * (longest + model.time_to_fail) + filling + 10 * model.usual_time
 
 
-def _records_for_rush(model: Any, suspects: list[int]) -> float:
-    if not suspects:
-        return 0.0
-    arrivals = _OVERLOAD * _rush_time(model) * model.outside.sum() / max(model.loads)
-    return 8 * arrivals * (2 + min(model.client.most_retries, 3))
+def _records_for_rush(model: Any) -> float:
+    """Ample for all who come in a rush, or for those who find room and those who back off."""
+    rate, client = _OVERLOAD * model.outside.sum() / max(model.loads), model.client
+    present = rate * _rush_time(model) * (2 + min(client.most_retries, 3))
+    rooms = sum(min(model.room(j), model.most_callers(j)) for j in range(len(model.queues)))
+    backing_off = rate * model.time_to_fail if client.retries != "inf" else math.inf
+    return 8 * min(present, 2 * rooms + backing_off) + 4 * model.records
 
 
 def _watched(model: Any, usual: float, seed: int, haste: float) -> Array:

@@ -11,7 +11,14 @@ import numpy as np
 
 from rareq import InputError, Law, Notice, Outlook, Variable
 from rareq_plugins.laws.arrivals import Log
-from rareq_plugins.models.network import approximations, galloping, next_period, playable, replaying
+from rareq_plugins.models.network import (
+    approximations,
+    galloping,
+    next_period,
+    playable,
+    replaying,
+    scouting,
+)
 from rareq_plugins.models.network.building import Buildable
 from rareq_plugins.models.network.keys import Keys
 from rareq_plugins.queues import headroom
@@ -26,6 +33,8 @@ _MOST_REPLICAS = 2000
 """The most that a search tries, which leaves room for those of other queues."""
 _ENDLESS_WAIT = 1e3
 """So many mean services stand in for the timeout of a client that has none."""
+_ERROR_OF_A_SYSTEM = 0.05
+"""The relative error of a search on a system. It moves the answer by far less."""
 _DIGITS = 3
 """A deadline is found to so many significant digits."""
 _MINIATURES = 12
@@ -79,6 +88,10 @@ class Sizing(Buildable):
         found = (self._from_replay if is_replayed else self._from_theory)(name, log_probability)
         if name in ("servers", "replicas", "traffic") or is_replayed:
             found = self._beyond_stalls(found, log_probability)
+        if self.is_system:
+            start = functools.partial(scouting.start_of, found, log_probability)
+            start_if_steady = None if self.metric.is_cycle else start
+            found = attrs.evolve(found, start=start_if_steady, usual_error=_ERROR_OF_A_SYSTEM)
         if name in ("servers", "replicas"):
             return attrs.evolve(found, noun=f"number of {name}", near=_NEAR_SERVERS)
         return attrs.evolve(found, near=_NEAR_SERVERS) if name == "traffic" else found

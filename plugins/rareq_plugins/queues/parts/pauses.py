@@ -28,6 +28,11 @@ class Pauses(Timer):
             raise InputError("every is always 0, so the servers never work")
 
     @property
+    def stands_for(self) -> dict[str, Law]:
+        """The table of a model file, which names no timer."""
+        return self.laws()
+
+    @property
     def working_share(self) -> float:
         """The share of time that a replica is not paused. For use from Python."""
         return 1 / (1 + self.lasting.expectation() / self.every.expectation())
