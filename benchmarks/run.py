@@ -15,6 +15,7 @@ import reading
 import scale
 import simulators
 import speed
+import system_checks
 
 PARTS = {
     "baseline": speed.against_baseline,
@@ -25,6 +26,8 @@ PARTS = {
     "splitting": speed.splitting,
     "awkward": awkward.awkward,
     "networks": networks.networks,
+    "systems": system_checks.known,
+    "system-events": system_checks.events,
     "guided": guided.against_baseline,
     "own-model": guided.own_model,
     "simulators": simulators.simulators,

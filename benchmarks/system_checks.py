@@ -25,8 +25,8 @@ def _report(name: object, model: Any, truth: float, error: float) -> None:
     apart = (found - truth) / math.hypot(error, own * truth)
     doubts = [notice.code for notice in result.warnings if notice.distrust]
     print(
-        f"{name}: {found:.3g} ±{own:.1%} for {truth:.3g} ±{error / truth:.0%}, {apart:+.1f} errors,",
-        f"{time.perf_counter() - started:.0f} s",
+        f"{name}: {found:.3g} ±{own:.1%} for {truth:.3g} ±{error / truth:.0%},",
+        f"{apart:+.1f} errors, {time.perf_counter() - started:.0f} s",
         *doubts,
         flush=True,
     )

@@ -24,6 +24,7 @@ from rareq_plugins.models.network import (
     record_supply,
     replaying,
     shared_tails,
+    system_building,
     two_ways,
     warm_up,
 )
@@ -184,8 +185,9 @@ class Network(Logged, Sizing):
     def _rare_spells(self) -> str | None:
         if self.metric.is_cycle or self.ring is not None:
             return None
-        if self.is_system:
-            return "a pause, a stall or a storm of retries may be rare, and last for long"
+        if self.is_system and self.behaves_as(Network) and not self.has_own_parts:
+            is_even = system_building.is_even(self) and not self.has_long_spells
+            return None if is_even else "a pause, a stall or a storm may be rare, and last for long"
         if not self.is_standard:
             return "a part of your own may seldom act, and then for long"
         if self.time_scales is not None or self.has_long_spells:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from rareq import constant
+from rareq_plugins.laws import Lognormal, Weibull
 from rareq_plugins.laws.arrivals import ArrivalProcess
-from rareq_plugins.models.network import system_supply
+from rareq_plugins.models.network import long_draws, system_supply
 from rareq_plugins.queues import parts
 from rareq_plugins.queues.clocks import Heap
 from rareq_plugins.queues.engine.assembly import Assembly, timer_clocks
@@ -22,6 +23,8 @@ _LEAD_SERVICES = 5.0
 """An A-cycle seldom lasts for more mean services."""
 _RARE_PAUSE = 20
 """Pauses are rare if over so many arrivals come between two."""
+_EVEN = 1000
+"""What happens once in so many arrivals, or oftener, is no rare spell."""
 _LEAST_SLACK = 0.02
 _LONGEST_STRIDE = 32
 """The most events in one step. A survey of the steady state takes that many times as long."""
@@ -107,6 +110,27 @@ def dilution(model: Any) -> int:
         return 1
     lines = [queue.replicas / queue.pooled_replicas for queue in model.queues]
     return min(round(model.inflows.sum() / max(model.inflows / lines)), _LONGEST_STRIDE)
+
+
+def is_even(model: Any) -> bool:
+    """Whether a plain path of some thousands of arrivals meets all that the system does."""
+    rate = float(model.outside.sum())
+    laws = [law for laws in model.class_services for law in laws]
+    laws += [queue.pauses.lasting for queue in model.queues if queue.pauses]
+    are_usual = all(long_draws.is_mild(law) or _is_smoothly_heavy(law) for law in laws)
+    shares = [
+        *model.ranking.shares,
+        *(model.inflows / rate),
+        *model.outside[model.outside > 0] / rate,
+    ]
+    spacings = (queue.pauses.every.expectation() for queue in model.queues if queue.pauses)
+    is_frequent = min(shares) > 1 / _EVEN and all(own * rate < _EVEN for own in spacings)
+    has_storms = model.verdict.storm_events > 0
+    return are_usual and is_frequent and not has_storms
+
+
+def _is_smoothly_heavy(law: Any) -> bool:
+    return isinstance(law, Lognormal | Weibull)
 
 
 def draws_early(model: Any) -> list[bool]:
