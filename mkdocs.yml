@@ -26,6 +26,7 @@ nav:
   - Reference:
       - Glossary: reference/glossary.md
       - Model files: reference/model-files.md
+      - Systems: reference/systems.md
       - Reading logs: reference/traces.md
       - Commands and results: reference/commands.md
       - Methods: reference/methods.md
@@ -40,6 +41,7 @@ nav:
       - Bursts: background/bursts.md
       - Paired logs: background/paired-logs.md
       - Networks: background/networks.md
+      - How systems are estimated: background/systems.md
       - Guided splitting: background/guided-splitting.md
       - Time scales far apart: background/time-scales.md
       - Architecture: background/architecture.md

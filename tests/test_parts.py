@@ -70,7 +70,7 @@ def test_an_example_plugin_answers_under_1e_8(installed, file, plugin, truth):
 
 def test_parts_are_listed_and_named_in_a_model_file(installed, tmp_path):
     listing = cli_json("list", **installed)
-    assert [each["name"] for each in listing["disciplines"]] == ["fifo", "lifo"]
+    assert [each["name"] for each in listing["disciplines"]] == [*parts.DISCIPLINES, "lifo"]
     assert [each["name"] for each in listing["timers"][0]["options"]] == ["uptime", "repair"]
     assert "Breakdowns" in cli("analyze", FOLDER / "breakdowns.toml", **installed).stdout
     missing = cli("estimate", FOLDER / "lifo.toml")
