@@ -25,7 +25,7 @@ from rareq_plugins.arrivals import Log
 from rareq_plugins.laws import Deterministic, Exponential
 from rareq_plugins.network import Network, Station
 from rareq_plugins.queues import Discipline
-from rareq_plugins.queues.parts import Abandonment
+from rareq_plugins.queues.parts import DISCIPLINES, Abandonment
 
 FOLDER = EXAMPLES / "queue_parts"
 own = as_built_in(ROOT / "tests/own_parts.py")
@@ -70,7 +70,7 @@ def test_an_example_plugin_answers_under_1e_8(installed, file, plugin, truth):
 
 def test_parts_are_listed_and_named_in_a_model_file(installed, tmp_path):
     listing = cli_json("list", **installed)
-    assert [each["name"] for each in listing["disciplines"]] == [*parts.DISCIPLINES, "lifo"]
+    assert [each["name"] for each in listing["disciplines"]] == [*DISCIPLINES, "lifo"]
     assert [each["name"] for each in listing["timers"][0]["options"]] == ["uptime", "repair"]
     assert "Breakdowns" in cli("analyze", FOLDER / "breakdowns.toml", **installed).stdout
     missing = cli("estimate", FOLDER / "lifo.toml")
@@ -95,6 +95,7 @@ def test_a_kind_may_come_from_any_plugin_in_any_order(tmp_path):
 SHORTHAND = """
 from typing import Annotated
 import rareq
+from rareq_plugins.queues.parts import DISCIPLINES
 
 def mm1(load: Annotated[float, rareq.Flag("The load.", "X", float)]):
     service = {"law": "exponential", "mean": load}

@@ -1,8 +1,8 @@
 """The services in progress at lines whose servers are shared.
 
 All at one line advance at one speed. So the line counts the work that each has had since it was
-last empty, and a service ends when that count reaches its mark. The marks stand in a skew heap
-(Sleator and Tarjan 1986), so no event goes through a whole line.
+last empty, and a service ends when that count reaches its mark. The marks stand in a skew heap, so
+no event goes through a whole line.
 """
 
 from typing import Self

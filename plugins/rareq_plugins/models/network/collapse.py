@@ -1,8 +1,8 @@
 """Finds out whether a system has a collapsed state beside its good one, or is overloaded.
 
-Retries can sustain an overload long after its cause has gone (Bronson and others 2021). Paths from
-an empty system may then never leave the good state, and their long-run share is wrong. So the
-system is overloaded on purpose for a few timeouts, and then watched under its usual traffic.
+Retries can sustain an overload long after its cause has gone. Paths from an empty system may then
+never leave the good state, and their long-run share is wrong. So the system is
+overloaded on purpose for a few timeouts, and then watched under its usual traffic.
 """
 
 import math

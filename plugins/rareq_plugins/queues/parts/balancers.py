@@ -85,7 +85,7 @@ class LeastBusy(Balancer):
 
 @attrs.define
 class TwoChoices(Balancer):
-    """The less busy of two distinct replicas, which are picked at random (Mitzenmacher 2001)."""
+    """The less busy of two distinct replicas, which are picked at random."""
 
     pooled: ClassVar[float] = 3
 
