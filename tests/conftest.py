@@ -42,6 +42,7 @@ SLOW = (
     "a_pool_of_45_servers",
     "a_rare_branch_in_the_middle_of_a_uniform",
     "a_rare_breakdown_that_the_height_does_not_show",
+    "a_rare_class_that_is_slow",
     "a_rare_large_cost_beside_a_steady_small_one",
     "a_rare_loss_in_batches",
     "a_rare_part_between_two_of_a_third_partys_is_found",

@@ -149,6 +149,43 @@ def test_classes_from_a_logs_rows(logged):
     agrees(result, late / len(times))
 
 
+@pytest.mark.parametrize("row", [0, 77, 199])
+def test_each_row_keeps_its_class_with_drawn_services(row, tmp_path):
+    rows = (f"{2.0 * k + 0.01 * (k % 7)},{'big' if k == row else 'small'}\n" for k in range(200))
+    (file := tmp_path / "log.csv").write_text("time_s,kind\n" + "".join(rows))
+    arrivals = {"law": "log", "file": str(file), "column": "time_s", "stretch": math.inf}
+    classes = [{"name": "big", "where": {"kind": "big"}}, {"name": "small"}]
+    queue = {"service": {"big": fixed(1.5), "small": fixed(0.5)}}
+    model = network(queue, arrivals=arrivals, classes=classes, deadline=1)
+    if row == 0:
+        with pytest.raises(rareq.InputError, match="class 'big' has no row"):
+            rareq.load_model(model)
+        return
+    result = plain(model)
+    assert result.figures["replay"]["share"] == pytest.approx(1 / 200)
+    agrees(result, 1 / 199)
+
+
+def test_the_retries_of_another_class_are_no_arrivals_of_the_watched_one():
+    """Gold never waits or retries, so it finds a Poisson number. Bulk always times out."""
+    queue = {"service": {"gold": fixed(1), "bulk": fixed(3)}, "servers": 100}
+    keys = {
+        "classes": CLASSES,
+        "watch_class": "gold",
+        "client": {"timeout": fixed(2), "retries": 3},
+    }
+    model = network(queue, rate=1 / 0.3, measure="arrival", level=4, **keys)
+    agrees(plain(model), 1 - 2.5 / math.e)
+
+
+def test_a_rare_class_that_is_slow():
+    """The truth is from the M/PH/1 queue. The slow class gives 83% of it."""
+    classes = [{"name": "slow", "share": 1e-9}, {"name": "usual", "share": 1 - 1e-9}]
+    queue = {"service": {"slow": exponential(100), "usual": exponential(1)}}
+    model = network(queue, classes=classes, deadline=36)
+    agrees(rareq.estimate(model, relative_error=0.05, max_seconds=200), 8.79e-8, at_most=0.05)
+
+
 def test_rows_of_no_class_are_refused(logged):
     with pytest.raises(rareq.InputError, match="rows of the log belong to no class"):
         rareq.load_model(logged[0] | {"classes": logged[0]["classes"][:1]})
@@ -188,6 +225,7 @@ def test_rows_of_no_class_are_refused(logged):
         (network({}, measure="failure", level=3, client={}), "takes no level"),
         (network({}, measure="failure", client={"retries": math.inf}), "no try is the last"),
         (network({"capacity": 3}, client={"retries": math.inf}), "at once, for ever"),
+        (network({"patience": fixed(0)}, client={"retries": math.inf}), "at once, for ever"),
         (network({}, client={"retries": 1.5}), "whole number"),
         (network({}, client={"growth": 2}), "give a backoff"),
     ],

@@ -53,8 +53,8 @@ class CustomerClass:
         from rareq_plugins.readers.rows import rows_with
 
         twin = copy.copy(self)
-        try:  # the first row gives only an instant
-            twin._rows = rows_with(arrivals, stamps, self.where)[1:]
+        try:
+            twin._rows = rows_with(arrivals, stamps, self.where)
         except InputError as error:
             raise InputError(f"class '{self.name}': {error}") from None
         twin._instants = stamps.instants
@@ -91,7 +91,8 @@ class Classes:
         others = _shares_of_the_rest(classes, int(np.sum(rows == NOBODY)))
         if not picked:
             return cls(names, others, others, constant(rows, np.int64))
-        shares = np.bincount(rows + 1, minlength=len(names) + 1) / len(rows)
+        played = rows[1:]  # the first row gives only an instant
+        shares = np.bincount(played + 1, minlength=len(names) + 1) / len(played)
         shares = shares[1:] + shares[0] * others
         if not shares.all():
             raise InputError(
@@ -99,6 +100,11 @@ class Classes:
                 "not take, so it is never served; remove it"
             )
         return cls(names, shares, others, constant(rows, np.int64))
+
+    def of_last(self, rows: int) -> Array:
+        """`of_rows` for a ring with so many rows, which may hold the first; else an empty array."""
+        is_the_log = len(self.of_rows) - rows in (0, 1) and rows > 0
+        return constant(self.of_rows[-rows:] if is_the_log else [], np.int64)
 
     def rank_of(self, name: str, key: str) -> int:
         """The number, from 0, of the class with this name."""

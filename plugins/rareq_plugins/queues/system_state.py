@@ -32,6 +32,8 @@ BEGUN = 1
 CALLED = 2
 """It is over, and the call has been made."""
 
+_RARE_HEIGHT = 3.0
+"""This lifts a state out of the recurrency set."""
 UNDRAWN = -1.0
 """Stands for the work of a service that has not been drawn."""
 RUNNING_FREELY = -math.inf
@@ -90,6 +92,8 @@ class SystemState(PairedState):
     by_class: Lines
     """The same lines as `lines`, each cut up by class. It is empty if no discipline needs it."""
     class_count: int
+    is_rare: Array = attrs.field(repr=False)
+    """For each class, whether its mere presence makes a state unusual."""
     shared: SharedWork
     resumes: Array
     """When each line's pause ends; or `RUNNING_FREELY`."""
@@ -121,6 +125,8 @@ class SystemState(PairedState):
     """Whether the present event is an arrival that counts."""
     dead_tries: int = 0
     """Those in the network whose client no longer waits for them."""
+    rare_present: int = 0
+    """The customers and requests of rare classes."""
     requests_made: int = 0
     requests_answered: int = 0
 
@@ -154,6 +160,11 @@ class SystemState(PairedState):
     def last_of(self, number: int, rank: int) -> int:
         """`lines.last`, among the customers of this class."""
         return self.by_class.last(number * self.class_count + rank)
+
+    def add_present(self, customer: int, change: int) -> None:
+        """For the engine: a customer, a try or a request comes or goes."""
+        self.total += change
+        self.rare_present += change if self.is_rare[self.tasks.classes[customer]] else 0
 
     def line_up(self, number: int, task: int) -> None:
         """For the engine: put a task at the tail of one of the `lines`."""
@@ -203,8 +214,12 @@ class SystemState(PairedState):
             highest = max(highest, self.excess(queue), self.urgencies[queue] * backlog - 1.0)
         if self.ageing > 0.0:
             highest = max(highest, self.ageing * self.oldest_age() - 1.0)
-        highest += self.part_height + (math.sqrt(self.dead_tries) if self.dead_tries else 0.0)
+        highest += self.regime() + (math.sqrt(self.dead_tries) if self.dead_tries else 0.0)
         return highest + (self.phase_heights[self.phase] if len(self.phase_heights) else 0.0)
+
+    def regime(self) -> float:
+        """A rare class may bring the event at a later queue, which nothing else shows yet."""
+        return self.part_height + (_RARE_HEIGHT if self.rare_present else 0.0)
 
     def priority(self) -> float:
         """A method cannot bring a pause forward, so it starts more often shortly before one."""

@@ -24,7 +24,7 @@ from rareq_plugins.models.network import (
     record_supply,
     replaying,
     shared_tails,
-    system_building,
+    system_doubts,
     two_ways,
     warm_up,
 )
@@ -33,6 +33,7 @@ from rareq_plugins.models.network.overflow_routes import STEEPEST, Route
 from rareq_plugins.models.network.score import Pressure
 from rareq_plugins.models.network.sizing import Sizing
 from rareq_plugins.models.network.summary import choosing, crowding, system_choosing
+from rareq_plugins.models.network.system_doubts import CROWD, LOG_CLIMB
 from rareq_plugins.queues import features, parts
 from rareq_plugins.queues.features import Supports, Trait
 from rareq_plugins.queues.playback import Playback
@@ -45,10 +46,6 @@ if TYPE_CHECKING:
 
 _AS_TANDEM = Supports(features.FIFO_QUEUES, features.COUNT_METRICS, [Trait.MEMORY, Trait.NEXT])
 """What a tandem can say. Its routes must also lead from each queue to the next."""
-_CROWD = 30
-"""From so many servers, a count says too little about the work in hand."""
-_LOG_CLIMB = math.log(1e-4)
-"""That matters if they are this seldom all busy."""
 _SHORT_SPELL = 100
 """A phase that lasts up to so many arrivals is never a long spell."""
 _TRIES = 4
@@ -174,10 +171,10 @@ class Network(Logged, Sizing):
                     f"the service time of queue {name} has a heavy tail: its moment generating "
                     "function is infinite. The event then comes from a few very long services."
                 )
-            is_crowd = queue.servers >= _CROWD and not exponential_rate(queue.service)
+            is_crowd = queue.servers >= CROWD and not exponential_rate(queue.service)
             is_crowd = is_crowd and not self.is_system
             is_crowd = is_crowd and not crowding.has_batches_at(self, j)
-            is_steep = is_crowd and self.chain(j).log_tail(queue.servers) < _LOG_CLIMB
+            is_steep = is_crowd and self.chain(j).log_tail(queue.servers) < LOG_CLIMB
             if is_steep and (self.room(j) > queue.servers or not crowding.goal_of(self, j)):
                 hidden = f"that depends on the work left at each of the servers of queue {name}"
         return rareq.Hazards(heavy_tail=heavy, hidden_work=hidden, rare_spells=self._rare_spells())
@@ -185,8 +182,8 @@ class Network(Logged, Sizing):
     def _rare_spells(self) -> str | None:
         if self.metric.is_cycle or self.ring is not None:
             return None
-        if self.is_system and self.behaves_as(Network) and not self.has_own_parts:
-            is_even = system_building.is_even(self) and not self.has_long_spells
+        if self.is_system and self.is_unchanged and not self.has_own_parts:
+            is_even = system_doubts.is_even(self) and not self.has_long_spells
             return None if is_even else "a pause, a stall or a storm may be rare, and last for long"
         if not self.is_standard:
             return "a part of your own may seldom act, and then for long"
@@ -202,7 +199,9 @@ class Network(Logged, Sizing):
 
     def doubts(self, log_probability: float) -> list[Notice]:
         if self.is_system:
-            return [*shared_tails.doubts(self, log_probability), *record_supply.doubts(self)]
+            unseen = (shared_tails.doubts, system_doubts.of_crowds)
+            found = [notice for find in unseen for notice in find(self, log_probability)]
+            return [*found, *record_supply.doubts(self)]
         of_stalls = stalls.doubts(*self._tilted_services(), self._rarity, log_probability)
         of_skips = self.skipping.doubts(log_probability) if self.skipping else []
         return [

@@ -226,6 +226,8 @@ def _network(model: Buildable, ring: Ring, spare: int, outcomes: Outcomes) -> di
     paired = model.paired_fields()
     engine = model.engine_fields(records)
     pay = engine["metric"].pay
+    if model.is_system and model.has_logged_rows:
+        engine["row_classes"] = model.ranking.of_last(len(ring.gaps))
     noted = _noted(model)
     if not isinstance(model.metric, Lateness) and not (model.is_system and noted == noting.LOSSES):
         # The playing reads counts itself, so one kernel does for all.

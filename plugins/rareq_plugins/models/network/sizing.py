@@ -99,7 +99,7 @@ class Sizing(Buildable):
     def _check_own_service(self, name: str, log_probability: float) -> None:
         """Refuse a target that too many requests miss by their own service alone."""
         is_counted = self.count_lost or not self.is_lossy(0)
-        is_plain = self.behaves_as(Buildable) and not (self.has_own_parts or self.client)
+        is_plain = self.is_unchanged and not (self.has_own_parts or self.client)
         is_alone = len(self.queues) == 1 and is_plain and self.watch_class is None
         if not (self.metric.times_whole_stay and is_alone and is_counted):
             return

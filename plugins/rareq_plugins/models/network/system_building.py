@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from rareq import constant
-from rareq_plugins.laws import Lognormal, Weibull
 from rareq_plugins.laws.arrivals import ArrivalProcess
-from rareq_plugins.models.network import long_draws, system_supply
+from rareq_plugins.models.network import system_supply
 from rareq_plugins.queues import parts
 from rareq_plugins.queues.clocks import Heap
 from rareq_plugins.queues.engine.assembly import Assembly, timer_clocks
@@ -23,8 +22,8 @@ _LEAD_SERVICES = 5.0
 """An A-cycle seldom lasts for more mean services."""
 _RARE_PAUSE = 20
 """Pauses are rare if over so many arrivals come between two."""
-_EVEN = 1000
-"""What happens once in so many arrivals, or oftener, is no rare spell."""
+_RARE_CLASS = 0.005
+"""A plain path shows too little of a class with a smaller share."""
 _LEAST_SLACK = 0.02
 _LONGEST_STRIDE = 32
 """The most events in one step. A survey of the steady state takes that many times as long."""
@@ -64,6 +63,7 @@ def state_fields(model: Any, records: int, memory: int) -> dict[str, Any]:
         "rows": np.zeros(records * bool(model.paired), np.int64),
         "tasks": Tasks.of(records),
         "by_class": Lines.of(records * is_ranked, 2 * count * classes * is_ranked),
+        "is_rare": constant(model.ranking.shares < _RARE_CLASS, np.bool_),
         "class_count": classes,
         "shared": SharedWork.of(count * is_shared, records * is_shared),
         "resumes": np.full(count, RUNNING_FREELY),
@@ -112,27 +112,6 @@ def dilution(model: Any) -> int:
     return min(round(model.inflows.sum() / max(model.inflows / lines)), _LONGEST_STRIDE)
 
 
-def is_even(model: Any) -> bool:
-    """Whether a plain path of some thousands of arrivals meets all that the system does."""
-    rate = float(model.outside.sum())
-    laws = [law for laws in model.class_services for law in laws]
-    laws += [queue.pauses.lasting for queue in model.queues if queue.pauses]
-    are_usual = all(long_draws.is_mild(law) or _is_smoothly_heavy(law) for law in laws)
-    shares = [
-        *model.ranking.shares,
-        *(model.inflows / rate),
-        *model.outside[model.outside > 0] / rate,
-    ]
-    spacings = (queue.pauses.every.expectation() for queue in model.queues if queue.pauses)
-    is_frequent = min(shares) > 1 / _EVEN and all(own * rate < _EVEN for own in spacings)
-    has_storms = model.verdict.storm_events > 0
-    return are_usual and is_frequent and not has_storms
-
-
-def _is_smoothly_heavy(law: Any) -> bool:
-    return isinstance(law, Lognormal | Weibull)
-
-
 def draws_early(model: Any) -> list[bool]:
     """For each queue. That pays where the event is a time, and the order of service is fixed."""
     is_timed = not (model.metric.takes_level or model.has_own_parts)
@@ -143,7 +122,6 @@ def draws_early(model: Any) -> list[bool]:
 def engine_fields(model: Any, sources: Sources, assembly: Assembly) -> dict[str, Any]:
     """The arguments that `SystemEngine` adds to those of `PairedEngine`, and the client's."""
     metric, ranking = model.metric, model.ranking
-    has_rows = len(ranking.of_rows) > 0 and model.has_logged_rows
     fields = {
         "layout": model.derived(layout_of),
         "watched_class": EVERYONE if model.watched_class is None else model.watched_class,
@@ -160,7 +138,7 @@ def engine_fields(model: Any, sources: Sources, assembly: Assembly) -> dict[str,
         "longest_draws": constant(model.derived(_longest_draws)),
         "shares": constant([ranking.shares, ranking.of_other_rows]),
         "class_source": sources.of_classes,
-        "row_classes": constant(ranking.of_rows if has_rows else [], np.int64),
+        "row_classes": ranking.of_last(len(model.ring.gaps) if model.has_logged_rows else 0),
         "has_own_heights": model.has_own_parts,
     }
     if (client := model.client) is None:

@@ -64,6 +64,7 @@ def _check_client(model: Any) -> None:
     if is_failure:
         raise InputError("with endless retries no try is the last; ask for the measure 'response'")
     is_refusing = any(model.room(j) < np.inf for j in range(len(model.queues)))
+    is_refusing |= any(own.patience and not own.patience.expectation() for own in model.queues)
     if is_refusing and not client.mean_backoff > 0:
         raise InputError(
             "a try that is turned away would be made again at once, for ever; give the client a "

@@ -122,6 +122,10 @@ class SystemEngine(Visiting):
             return PairedEngine._interarrival(self, state, measure, random)
         return self._length(state, 0, measure, random)
 
+    def _row_before(self, phase: int) -> int:
+        rows = max(self.durations.shape[1], len(self.row_classes))
+        return phase - 2 if phase > 1 else rows - 1
+
     def _length(
         self, state: SystemState, source: int, measure: ChangeOfMeasure, random: Random
     ) -> float:
@@ -187,7 +191,7 @@ class SystemEngine(Visiting):
         state.tasks.classes[customer], state.since[customer] = max(rank, 0), state.time
         if len(state.rows):
             state.rows[customer] = row
-        state.total += 1
+        state.add_present(customer, 1)
         state.has_entered = self._is_watched(state, customer)
         self._enter(state, queue, customer)
 

@@ -41,7 +41,7 @@ class RetryingEngine(SystemEngine):
         if own == NOBODY:
             self._end_request(state, request, True)
         else:
-            state.total += 1
+            state.add_present(own, 1)
             state.send(own, state.tasks.visits[request])
 
     def _let_in(self, state: SystemState, customer: int) -> None:
@@ -69,9 +69,9 @@ class RetryingEngine(SystemEngine):
             state.dead_tries += 1
             self._fail(state, request)
             return
-        if self.counts_tries:
-            state.exposure += self.exposures[state.tasks.visits[request]]
-            state.has_entered = self._is_watched(state, request)
+        if self.counts_tries and self._is_watched(state, request):
+            state.exposure += 1.0
+            state.has_entered = True
         self._try(state, request)
 
     def _fail(self, state: SystemState, request: int) -> None:
@@ -85,7 +85,7 @@ class RetryingEngine(SystemEngine):
     def _end_request(self, state: SystemState, request: int, has_failed: bool) -> None:
         state.lines.leave(request)
         state.lines.lead(FREE, request)
-        state.total -= 1
+        state.add_present(request, -1)
         state.requests_answered += not has_failed
         if self._is_watched(state, request):
             self.metric.on_depart(state, request, has_failed)

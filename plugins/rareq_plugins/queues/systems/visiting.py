@@ -166,7 +166,7 @@ class Visiting(Serving):
         tasks, parent = state.tasks, state.tasks.parents[task]
         state.lines.lead(FREE, task)
         if tasks.roles[task] <= CUSTOMER:
-            state.total -= 1
+            state.add_present(task, -1)
             self._let_out(state, task)
             return
         tasks.awaited[parent] -= 1

@@ -7,7 +7,6 @@ import numpy as np
 
 from rareq import Array, Law, constant
 from rareq_plugins.models.network import approximations, long_draws, system_building
-from rareq_plugins.models.network.building import Buildable
 from rareq_plugins.models.network.routing import spread
 from rareq_plugins.models.network.summary import system_numbers as numbers
 from rareq_plugins.models.network.summary.system_numbers import STEPS, SystemSummary
@@ -98,7 +97,7 @@ def _is_decided(model: Any, j: int) -> bool:
 
 def _quiet_sources(model: Any) -> list[int]:
     """A balancer's luck; and among many replicas, the light-tailed times away from the fullest."""
-    if model.has_own_parts or not model.behaves_as(Buildable):
+    if model.has_own_parts or not model.is_unchanged:
         return []
     if system_building.dilution(model) < _MANY:
         return [-1]

@@ -218,11 +218,12 @@ class SystemSummary(ImportanceFunction):
 
     def _delay(self, state: SystemState, line: int, trip: float) -> float:
         """The line's delay. `trip` is what a call from it would now take."""
-        own = self.queues[self.layout.queue_of[line]]
+        queue = self.layout.queue_of[line]
+        own, ranks = self.queues[queue], self.classes[queue]
         pause, excess = max(state.resumes[line] - state.time, 0.0), 0.0
         task, stall = state.lines.first(state.serving(line)), pause
         while task != NOBODY:
-            left = self._work_left(state, line, task, own[RESIDUAL])
+            left = self._work_left(state, line, task, ranks[state.class_of(task), OWN])
             excess += min(left, own[HORIZON]) - own[RESIDUAL]
             stall = max(stall, (left - own[STALL]) / own[SERVERS])
             task = state.lines.behind(task)
