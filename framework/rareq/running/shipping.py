@@ -6,7 +6,6 @@ import sys
 import types
 
 from rareq.compiler import digest, helpers
-from rareq.compiler.direct import sources
 from rareq.errors import InputError
 from rareq.running.batch import Job
 
@@ -17,6 +16,8 @@ def pack(job: Job) -> bytes:
     Its text goes along, which the quick compiler needs.
     """
     import cloudpickle
+
+    from rareq.compiler.direct import sources
 
     classes = digest.foreign_classes(job.simulation.parts())
     values = [digest.python_of(value) for _, value in digest.reachable(classes)]
@@ -54,6 +55,8 @@ def _fingerprints(job: Job) -> dict[str, str]:
 
 def unpack(payload: bytes) -> Job:
     """The job, on a worker."""
+    from rareq.compiler.direct import sources
+
     version, content = pickle.loads(payload)
     if version != sys.version_info[:2]:  # a worker that joined late was never asked
         raise InputError("a worker runs another version of Python: use one version everywhere")
