@@ -95,6 +95,9 @@ class Excursion(Transition):
         state._moved = True
         self.dynamics.step(state, measure, random)
 
+    def events_in_step(self) -> int:
+        return self.dynamics.events_in_step()
+
     def log_payoff(self, path: Path) -> float:
         """The log of the reward from the first that is earned until the path returns to A.
 

@@ -119,6 +119,7 @@ class Attempt:
     def _is_precise(self, tally: Tally, error: float) -> bool:
         precise = self._request.runs is None and tally.relative_error <= error
         events = _SETTLED_EVENTS / (4 if self._request.relative_error >= _COARSE_ERROR else 1)
+        events /= self._plan.simulation.transition.events_in_step()
         settled = tally.hits >= _SETTLED_HITS or tally.events >= events
         return precise and settled
 
