@@ -79,7 +79,7 @@ def events() -> None:
         print(f"{question['measure']}, over FIFO's {costs['fifo']:.0f} ns:", ", ".join(ratios))
     for rule in ("random", "round-robin", "least-busy", "two-choices"):
         runs = {count: run({"replicas": count, "balance": rule}, **late) for count in (10, 1000)}
-        costs = least_event_costs(runs)
+        costs = least_event_costs(runs, seconds=3)
         print(f"{rule}, 1,000 replicas over 10: {costs[1000] / costs[10]:.2f}", flush=True)
 
 
