@@ -19,6 +19,9 @@ import rareq
 
 def _report(name: object, model: Any, truth: float, error: float) -> None:
     """Beside a truth with this standard error."""
+    if not truth:
+        print(f"{name}: the other simulator never saw the event", flush=True)
+        return
     started = time.perf_counter()
     result = rareq.estimate(model, relative_error=0.05)
     found, own = result.probability or 0.0, result.relative_error or math.inf
