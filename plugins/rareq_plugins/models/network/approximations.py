@@ -22,6 +22,8 @@ _LOG_RARE = -20.0
 """The phases of the arrivals are ranked by what they add to an event of about this log chance."""
 _BURST_HEIGHT = 4.0
 """A phase that promises a burst lifts a state by so many standard deviations, out of the usual."""
+LEAST_SLACK = 0.02
+"""In the scale of a usual wait, a queue is taken to be idle for at least this share of the time."""
 BATCH = 20.0
 """Interarrival times of under a twentieth of their mean lie within a batch."""
 

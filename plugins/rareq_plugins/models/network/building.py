@@ -45,8 +45,6 @@ from rareq_plugins.queues.systems.retrying import RetryingEngine
 
 ENDLESS = 2**60
 """Stands for a capacity or a level that nothing reaches, and that can still be added to."""
-_LEAST_SLACK = 0.02
-"""In the scale of a usual wait, a queue is taken to be idle for at least this share of the time."""
 _HORIZON = 2048
 """Clocks are set back after so many arrivals, and one more for each record and server to shift."""
 _WIDEST_HORIZON = 2.0**20
@@ -255,7 +253,7 @@ class Buildable(LongRun):
         if self.has_standard_parts or not isinstance(self.metric, Lateness):
             return 0.0
         slack = [1 - load for j, load in enumerate(self.loads) if not self.is_lossy(j)]
-        return max(min(slack, default=1.0), _LEAST_SLACK) / self.usual_time
+        return max(min(slack, default=1.0), approximations.LEAST_SLACK) / self.usual_time
 
     @functools.cached_property
     def _routes(self) -> tuple[Array, Array, Array]:

@@ -26,10 +26,6 @@ _IRRELEVANT = 16.0
 """A light-tailed service that is exp(-16) times as likely as the event does not matter to it."""
 _HEAVY_RECORDS = 50_000
 """The most that are kept for a heavy tail, beyond what the event takes. Splitting copies them."""
-_STALL_NATS = math.log(1000)
-"""Of what a heavy tail adds to the event, the records hold all but a thousandth if they can."""
-_MOST_MISSED = 0.005
-"""If they miss a larger share of it than this, the answer is not trusted."""
 _PILED = 16
 """A log's stretches may pile up this many times what its fiercest part does."""
 
@@ -115,13 +111,12 @@ class _Stall:
             return cls(_outlasted(law, depth), math.inf, 0.0)
         if law.log_survival(np.zeros(1)) is None:  # its tail is taken to fall as 1/x²
             return cls(covered, math.inf, goal / _HEAVY_RECORDS)
-        times, _, beyond = stalls.tail_table(law)
-        first = np.interp(max(model.deadline or 0.0, goal / inflow), times, beyond)
-        longest = float(np.interp(_STALL_NATS - first, -beyond, times))
+        enough = max(model.deadline or 0.0, goal / inflow)
+        longest = stalls.longest_that_matters(law, enough)
         ordinary = (
             approximations.residual(law) / law.expectation() / (1 - load) if load < 1 else math.inf
         )
-        missed = math.exp(min(np.interp(covered, times, beyond) - first, 0.0))
+        missed = stalls.share_beyond(law, enough, covered)
         return cls(min(longest, covered), inflow * longest + _UNSEEN * ordinary, missed)
 
 
@@ -154,7 +149,7 @@ def doubts(model: Any) -> list[Notice]:
     for j in model.relevant:
         if model.is_lossy(j) or not is_heavy(model.queues[j].service):
             continue
-        if (missed := model.derived(_Stall.of, j).missed) > _MOST_MISSED:
+        if (missed := model.derived(_Stall.of, j).missed) > stalls.MOST_MISSED:
             message = (
                 f"The tail of the service time at queue {model.names[j]} is so heavy that about "
                 f"{missed:.0%} of the event may come from lines of over {_HEAVY_RECORDS:,} "

@@ -7,7 +7,7 @@ import numpy as np
 
 from rareq import constant
 from rareq_plugins.laws.arrivals import ArrivalProcess
-from rareq_plugins.models.network import system_supply
+from rareq_plugins.models.network import approximations, system_supply
 from rareq_plugins.queues import parts
 from rareq_plugins.queues.clocks import Heap
 from rareq_plugins.queues.engine.assembly import Assembly, timer_clocks
@@ -18,13 +18,13 @@ from rareq_plugins.queues.shared_work import SharedWork
 from rareq_plugins.queues.system_state import RUNNING_FREELY, Tasks
 
 _ENDLESS_RETRIES = 2**60
+"""Stands for `inf` in a kernel's whole numbers."""
 _LEAD_SERVICES = 5.0
 """An A-cycle seldom lasts for more mean services."""
 _RARE_PAUSE = 20
 """Pauses are rare if over so many arrivals come between two."""
 _RARE_CLASS = 0.005
 """A plain path shows too little of a class with a smaller share."""
-_LEAST_SLACK = 0.02
 _LONGEST_STRIDE = 32
 """The most events in one step. A survey of the steady state takes that many times as long."""
 
@@ -87,7 +87,7 @@ def _pause_spacing(model: Any) -> float:
 
 def _urgency(model: Any, j: int) -> float:
     """About the rate at which the chance of a backlog falls with the time that it takes."""
-    slack = max(1 - model.loads[j], _LEAST_SLACK)
+    slack = max(1 - model.loads[j], approximations.LEAST_SLACK)
     return slack * math.sqrt(model.queues[j].servers) / (model.held[j] or model.usual_time)
 
 

@@ -20,12 +20,8 @@ _BEYOND = 1.4
 """A pilot goes on to about this multiple of what the event takes."""
 _BURSTS = 4
 """A log's stretches may pile up so many times what its fiercest part does."""
-_STALL_NATS = math.log(1000)
-"""Of what a heavy tail adds to the event, the records hold all but a thousandth if they can."""
 _HEAVY_RECORDS = 20_000
 """The most that are kept for a heavy tail. Splitting copies them."""
-_MOST_MISSED = 0.005
-"""If they miss a larger share of it than this, the answer is not trusted."""
 
 
 def most_present(model: Any) -> float:
@@ -35,7 +31,7 @@ def most_present(model: Any) -> float:
         mean, deviation = model.usual_count(j)
         most = min(mean + _SPREADS * deviation + _extra(model, j), _room(model, j))
         own = min(mean + _SPREADS * deviation, most)
-        records = 1 + (queue.fan_out > 1) / min(queue.fan_out, 2)
+        records = 1.5 if queue.fan_out > 1 else 1.0  # two or more tasks share one customer
         usual, extras = usual + records * own, [*extras, records * (most - own)]
     most = usual + max(extras)
     if model.client is not None:
@@ -59,7 +55,7 @@ def _extra(model: Any, j: int) -> float:
         extra = max(extra, _BEYOND * model.filling(j))
     if queue.discipline.needs_classes and model.deadline:
         extra = max(extra, min(_BEYOND * inflow * model.deadline, 4 * extra))
-    stall = max(_piled(model, j, law) for law in [None, *_stalling_laws(model, j)])
+    stall = max((_piled(model, j, law) for law in _stalling_laws(model, j)), default=0.0)
     return max(extra, stall + extra / 2) + _of_bursts(model, j)
 
 
@@ -74,10 +70,8 @@ def _stalling_laws(model: Any, j: int) -> list[Law]:
     return laws + [law for callee in callees for law in _stalling_laws(model, callee)]
 
 
-def _piled(model: Any, j: int, law: Law | None) -> float:
+def _piled(model: Any, j: int, law: Law) -> float:
     """The customers who come during the longest such draw that matters."""
-    if law is None:
-        return 0.0
     queue = model.queues[j]
     lines = queue.replicas if queue.calls is not None else queue.fan_out
     longest = min(longest_draw(model, law), stalls.own_time(law, -_DEPTH))
@@ -109,9 +103,7 @@ def longest_draw(model: Any, law: Law) -> float:
     """The time beyond which a heavy tail hardly adds to the answer; inf for a light one."""
     if not is_heavy(law) or law.log_survival(np.zeros(1)) is None:
         return math.inf
-    times, _, beyond = stalls.tail_table(law)
-    first = np.interp(_enough_time(model), times, beyond)
-    longest = float(np.interp(_STALL_NATS - first, -beyond, times))
+    longest = stalls.longest_that_matters(law, _enough_time(model))
     return min(longest, max(_HEAVY_RECORDS / _fastest_line(model), 2 * _enough_time(model)))
 
 
@@ -125,9 +117,8 @@ def doubts(model: Any) -> list[Notice]:
         for law in _stalling_laws(model, j) if not model.is_lossy(j) else ():
             if (longest := longest_draw(model, law)) == math.inf:
                 continue
-            times, _, beyond = stalls.tail_table(law)
-            first, last = np.interp([_enough_time(model), longest], times, beyond)
-            if (missed := math.exp(last - first)) > _MOST_MISSED:
+            missed = stalls.share_beyond(law, _enough_time(model), longest)
+            if missed > stalls.MOST_MISSED:
                 message = (
                     f"Queue {model.names[j]} stalls for times with so heavy a tail that about "
                     f"{missed:.0%} of the event may come from lines that are cut short. Give the "

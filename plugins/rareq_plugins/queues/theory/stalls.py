@@ -49,6 +49,10 @@ _MOST_UNSEEN = 0.1
 
 That is about the share of the probability that splitting would miss.
 """
+_HELD_NATS = math.log(1000)
+"""Of what a heavy tail adds to the event, the records hold all but a thousandth if they can."""
+MOST_MISSED = 0.005
+"""If they miss a larger share of it than this, the answer is not trusted."""
 
 
 def _tilted_mean(law: Law, theta: float) -> float:
@@ -176,3 +180,16 @@ def tail_table(law: Law) -> tuple[Array, Array, Array]:
     times = law.expectation() * np.geomspace(1, 1e12, 600)
     logs = np.asarray(law.log_survival(times)).clip(-1e9)
     return times, logs, np.logaddexp.accumulate((logs + np.log(np.gradient(times)))[::-1])[::-1]
+
+
+def longest_that_matters(law: Law, enough: float) -> float:
+    """The stall beyond which a heavy tail hardly adds to an event that one of `enough` brings."""
+    times, _, beyond = tail_table(law)
+    return float(np.interp(_HELD_NATS - np.interp(enough, times, beyond), -beyond, times))
+
+
+def share_beyond(law: Law, enough: float, longest: float) -> float:
+    """The share of such an event that comes from stalls beyond `longest`."""
+    times, _, beyond = tail_table(law)
+    first, last = np.interp([enough, longest], times, beyond)
+    return math.exp(min(last - first, 0.0))
