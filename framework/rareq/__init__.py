@@ -10,15 +10,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from rareq.abilities.cautious import Cautious, Hazards
-from rareq.abilities.described import Described, Designs, Observed, ReportParts
+from rareq.abilities.described import Described, Designs, Observed, ReportParts, Sweep
 from rareq.abilities.growable import Growable
 from rareq.abilities.measured import HoldOut, Measured, Outlook, TailKind
 from rareq.abilities.reducible import Reducible
 from rareq.abilities.scored import Scored
-from rareq.abilities.sizable import Sizable, Variable
+from rareq.abilities.sizable import Asking, Plan, Sizable, Variable
 from rareq.abilities.solvable import MarkovForm, Solution, Solvable
 from rareq.abilities.sourced import Source, Sourced
 from rareq.abilities.theoretical import Analysis, Theoretical
+from rareq.abilities.timed import Period, Timed, TimeFrame
 from rareq.errors import Inapplicable, InputError, Notice, Outgrown, suggestion
 from rareq.files import encoding_of, read_text
 from rareq.host import shorthands as _shorthands
@@ -32,12 +33,13 @@ from rareq.interfaces.lanes import LaneEstimator
 from rareq.interfaces.measure import ChangeOfMeasure, Identity
 from rareq.interfaces.simulation import Simulation
 from rareq.interfaces.state import State
-from rareq.interfaces.steady import SteadyState
+from rareq.interfaces.steady import Settling, SteadyState
 from rareq.interfaces.transition import MarkovTransition, Transition
 from rareq.questions.analyzing import analyze
 from rareq.questions.comparing import Comparison, compare
 from rareq.questions.estimating import estimate
 from rareq.questions.listing import list_available, list_sources
+from rareq.questions.scheduled import PlanSizing
 from rareq.questions.sized import Sizing
 from rareq.questions.sizing import size
 from rareq.recipes.method import EFFICIENT_RANK, Method, Solver, option
@@ -60,6 +62,7 @@ __all__ = [
     "RUNNING",
     "Analysis",
     "Array",
+    "Asking",
     "Cautious",
     "ChangeOfMeasure",
     "Comparison",
@@ -92,13 +95,17 @@ __all__ = [
     "Outgrown",
     "Outlook",
     "Path",
+    "Period",
     "Pilot",
+    "Plan",
+    "PlanSizing",
     "Random",
     "Reducible",
     "ReportParts",
     "Result",
     "Results",
     "Scored",
+    "Settling",
     "Simulation",
     "Sizable",
     "Sizing",
@@ -109,9 +116,12 @@ __all__ = [
     "Sourced",
     "State",
     "SteadyState",
+    "Sweep",
     "TailKind",
     "Tally",
     "Theoretical",
+    "TimeFrame",
+    "Timed",
     "Transition",
     "Variable",
     "analyze",

@@ -17,15 +17,16 @@ from rareq.abilities.sizable import Sizable
 from rareq.abilities.solvable import Solvable
 from rareq.abilities.sourced import Sourced
 from rareq.abilities.theoretical import Theoretical
+from rareq.abilities.timed import Timed
 
 __all__ = [
     "ABILITIES", "OWNERS", "Cautious", "Described", "Growable", "Measured", "Reducible", "Scored",
-    "Sizable", "Solvable", "Sourced", "Theoretical", "adopt", "default_of",
+    "Sizable", "Solvable", "Sourced", "Theoretical", "Timed", "adopt", "default_of",
 ]  # fmt: skip
 
 ABILITIES = (
     Scored, Solvable, Theoretical, Sizable, Cautious, Measured, Described, Reducible, Growable,
-    Sourced,
+    Sourced, Timed,
 )  # fmt: skip
 
 OWNERS: dict[str, type] = {

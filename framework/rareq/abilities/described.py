@@ -50,6 +50,22 @@ class Designs:
     caption: str = ""
 
 
+@attrs.frozen(eq=False)
+class Sweep:
+    """Models with a long horizon, whose mean times to the event a report draws.
+
+    Attributes:
+        title, caption: Those of the chart.
+        label: What varies.
+        points: Each of its values, with the model there.
+    """
+
+    title: str
+    caption: str
+    label: str
+    points: Sequence[tuple[float, Any]]
+
+
 @attrs.frozen
 class ReportParts:
     """What a model adds to a report.
@@ -61,6 +77,7 @@ class ReportParts:
             variables it changes, if any.
         variants_title: The heading above the what-ifs.
         drivers: Paragraphs on what drives the answer.
+        sweeps: Charts of the mean time to the event.
     """
 
     charts: Sequence[tuple[str, str, Callable[["Figure"], None]]] = ()
@@ -68,6 +85,7 @@ class ReportParts:
     variants: Sequence[tuple[str, Any, str | None]] = ()
     variants_title: str = "What if"
     drivers: Sequence[str] = ()
+    sweeps: Sequence[Sweep] = ()
 
 
 class Described:

@@ -75,6 +75,50 @@ class Variable:
         return min(one, other) if self.is_headroom else max(one, other)
 
 
+@attrs.frozen
+class Asking:
+    """What `size` lends to a model that searches for a plan by itself.
+
+    Attributes:
+        log_target: The natural log of the target.
+        estimate: `rareq.estimate`, with the user's seed and settings.
+        seconds_left: Gives the time that the search still has.
+        has_method: Whether the user has named a method, which is then not to be changed.
+    """
+
+    log_target: float
+    estimate: Callable[..., Any]
+    seconds_left: Callable[[], float]
+    has_method: bool
+
+
+@attrs.frozen(kw_only=True)
+class Plan:
+    """A number for each period, with which every period is to meet the target.
+
+    Attributes:
+        tried: The last numbers that were tried, which `model` has and `result` is about.
+        periods: The figures of each, as in `figures.periods`.
+        noun: What is counted, in the plural.
+        unit: That of the periods' lengths.
+        value: The same numbers, if trusted estimates show that they do.
+        recommended: Those with a margin for what the data cannot show, `because` of this.
+        advised: The model with those, if there is a margin.
+    """
+
+    tried: tuple[int, ...]
+    model: Any
+    result: Any
+    periods: tuple[dict[str, Any], ...]
+    noun: str
+    unit: str
+    warnings: tuple[Notice, ...] = ()
+    value: tuple[int, ...] | None = None
+    recommended: tuple[int, ...] | None = None
+    because: str = ""
+    advised: Any = None
+
+
 class Sizable:
     """Tells `size` what it may vary."""
 
@@ -92,3 +136,7 @@ class Sizable:
     def variable(self: Owner, name: str, log_probability: float) -> Variable:
         """One of `variables`, for this target."""
         return Variable(self.at_level, self.rough_level(log_probability))
+
+    def plan_for(self, name: str, asking: Asking) -> Plan | None:
+        """The answer for one of `variables` that has a value for each period; else None."""
+        return None

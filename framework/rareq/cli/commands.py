@@ -12,6 +12,7 @@ from rareq.cli.flags import ModelCommand
 from rareq.cli.gate import Gate
 from rareq.cli.outputs import may_replace
 from rareq.host.loading import ANY_LEVEL, lacks_level, load_to_vary
+from rareq.questions.scheduled import PLAN, PlanSizing
 from rareq.results import tables, words
 from rareq.scaffold import KINDS
 
@@ -91,18 +92,23 @@ def _estimate(level: list[int] | None, as_json: bool, **settings: Any) -> int:
 @group.command("size", cls=ModelCommand)
 @options.model
 @click.option("--target", metavar="P", required=True, help="The probability to stay under.")
-@click.option("--vary", metavar="NAME", help="Such as level, servers, replicas or traffic.")
+@click.option("--vary", metavar="NAME", help="Such as level, servers, schedule or traffic.")
 @click.option(
     "--level", type=options.whole_number, metavar="N", help="If something else is varied."
 )
 @options.method
 @options.sampling
 @options.plot
+@options.destination("--output", "With --vary schedule, write the plan as CSV.")
 @options.report
 @options.common
 def _size(target: str, level: int | None, as_json: bool, **settings: Any) -> None:
     """The least level, or other value, whose probability is at most a target."""
-    given, is_level_kept = Given.taken_from(settings), settings["vary"] not in (None, "level")
+    given, is_level_kept = Given.taken_from(settings, PLAN), settings["vary"] not in (None, "level")
+    if given.outputs.output is not None and settings["vary"] != "schedule":
+        raise rareq.InputError(
+            "--output writes a plan, so it goes with --vary schedule; or use --json"
+        )
     if level is not None and not is_level_kept:
         raise rareq.InputError("size finds the level; --level goes with another --vary")
     if is_level_kept:
@@ -114,6 +120,10 @@ def _size(target: str, level: int | None, as_json: bool, **settings: Any) -> Non
     output.warn(sizing.warnings)
     if files.plot is not None:
         sizing.plot(files.plot, force=files.force)
+    if isinstance(sizing, PlanSizing) and files.output is not None and sizing.value is not None:
+        sizing.save(files.output, force=files.force)
+    elif files.output is not None:
+        click.echo(f"No plan is known to be safe, so {files.output} was not written.", err=True)
     if sizing.value is not None:
         files.write_model(sizing.model)
     elif files.save is not None:

@@ -149,6 +149,7 @@ def plain(
     `file` names a path, `seen` gains each object met, and `keys` stands in for `arguments_of`.
     An object that a model made from another, which it `stands_for`, is written as that other.
     """
+    value = getattr(value, "stands_for", None) or value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float) and not math.isfinite(value):
@@ -159,7 +160,6 @@ def plain(
         return file(value)
     if isinstance(value, list | tuple):
         return [plain(item, file, seen, keys) for item in value]
-    value = getattr(value, "stands_for", None) or value
     if isinstance(value, Mapping):
         return {str(key): plain(item, file, seen, keys) for key, item in value.items()}
     if seen is not None:
@@ -179,6 +179,13 @@ def arguments_of(thing: object) -> dict[str, Any]:
         value = getattr(thing, name, None)
         if parameter.kind is parameter.VAR_KEYWORD:
             found.update(value or {})
-        elif isinstance(value, np.ndarray) or not (value is None or value == parameter.default):
+        elif _is_given(value, parameter.default):
             found[name] = value
     return found
+
+
+def _is_given(value: object, default: object) -> bool:
+    """What stands for something else may equal the default, and yet say more."""
+    if isinstance(value, np.ndarray) or getattr(value, "stands_for", None) is not None:
+        return True
+    return not (value is None or value == default)

@@ -2,7 +2,7 @@
 
 import abc
 
-from rareq.interfaces.component import Component
+from rareq.interfaces.component import Array, Component
 from rareq.interfaces.path import Path
 
 
@@ -32,3 +32,9 @@ class Estimator(Component, abc.ABC):
         out, which is noisy if a few of them cost the most.
         """
         return None
+
+    def add_periods(self, sums: Array, weight: float) -> None:
+        """Add `weight` times each period's part of the last run to `sums`, and forget those parts.
+
+        It is called where a model has periods. Without it, the result has no figure for them.
+        """

@@ -41,6 +41,13 @@ class ImportanceFunction(Component, abc.ABC):
         """
         return None
 
+    def even_numbers(self) -> list[int]:
+        """The `summarize` numbers whose steps matter as much when they are large, as an hour's do.
+
+        Guided splitting makes the bins of the others wider as they grow. It is called from Python.
+        """
+        return []
+
     def quiet_sources(self) -> list[int]:
         """The sources whose single draws hardly bear on the event. For use from Python.
 

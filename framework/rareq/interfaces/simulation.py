@@ -12,6 +12,7 @@ from rareq.interfaces.importance import ImportanceFunction
 from rareq.interfaces.measure import ChangeOfMeasure, Identity
 from rareq.interfaces.path import Path
 from rareq.interfaces.random import Random
+from rareq.interfaces.spans import PlainSpans
 from rareq.interfaces.state import GOAL, RUNNING, State
 from rareq.interfaces.steady import PlainBatch
 from rareq.interfaces.transition import Transition
@@ -68,4 +69,5 @@ class Simulation:
     @property
     def is_plain(self) -> bool:
         """Whether this is plain Monte Carlo."""
-        return type(self.measure) is Identity and type(self.estimator) in (SinglePath, PlainBatch)
+        is_followed = type(self.estimator) in (SinglePath, PlainBatch, PlainSpans)
+        return type(self.measure) is Identity and is_followed

@@ -17,7 +17,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from rareq.interfaces.component import Component
+from rareq.interfaces.component import Array, Component
 from rareq.interfaces.estimator import Estimator
 from rareq.interfaces.measure import ChangeOfMeasure, Identity
 from rareq.interfaces.path import Path
@@ -40,7 +40,8 @@ class SteadyState(State, abc.ABC):
     """The state of a model whose answer is the long-run ratio of `earned` to `exposure`.
 
     The transition only adds to those two. For a share of arrivals that are lost, say, each arrival
-    adds 1 to `exposure`, and each loss 1 to `earned`.
+    adds 1 to `exposure`, and each loss 1 to `earned`. Where the model has a `time_frame`, the
+    exposure is the time, and the answer may be the chance of earning anything within a horizon.
 
     Attributes:
         surveyed: The fields that may hold a rhythm or a slow change which the height does not
@@ -52,6 +53,8 @@ class SteadyState(State, abc.ABC):
     exposure: float = 0.0
     _usual: float = attrs.field(default=-math.inf, init=False, repr=False)
     _moved: bool = attrs.field(default=False, init=False, repr=False)
+    _horizon: float = attrs.field(default=math.inf, init=False, repr=False)
+    _is_first: bool = attrs.field(default=False, init=False, repr=False)
 
     @abc.abstractmethod
     def height(self) -> float:
@@ -61,7 +64,30 @@ class SteadyState(State, abc.ABC):
         """From 1 up: how many times as often an A-cycle should start in this state of A."""
         return 1.0
 
+    def time_left(self) -> float:
+        """The exposure until the horizon; inf if there is none."""
+        return self._horizon - self.exposure
+
+    def has_ended(self) -> bool:
+        """Whether there is a horizon, and the path has passed it or has met the event."""
+        return self.exposure > self._horizon or (self.earned > 0.0 and self._horizon < math.inf)
+
+    def is_at_start(self) -> bool:
+        """Whether this is the start of a path under a horizon, where an A-cycle always begins."""
+        return self._is_first
+
+    def begin_at(self, moment: float) -> None:
+        """Have a path that has yet to move begin at this exposure of the round, and stay at 0.
+
+        A warm-up follows. The moment may be negative, or lie in a later round.
+        """
+
+    def add_periods(self, sums: Array, weight: float) -> None:
+        """Add `weight` times each period's part of `earned` to `sums`, and forget those parts."""
+
     def status(self) -> int:
+        if self.exposure > self._horizon:
+            return FAILED
         if self.earned > 0.0:
             return GOAL
         return FAILED if self._moved and self.height() <= self._usual else RUNNING
@@ -76,12 +102,14 @@ class Settling:
         warm_up: The exposure after which a path has forgotten its start.
         is_sure: Whether the paths were long enough to show that.
         events: About the events in a warm-up.
+        ageing: Under a horizon: why the model may change with time in a way that no path shows.
     """
 
     usual: float
     warm_up: float
     is_sure: bool = True
     events: float = 1.0
+    ageing: str | None = None
 
 
 @attrs.define
@@ -169,24 +197,31 @@ class Batch(Estimator):
     _steps: float = 2.0
     _tried: float = 1.0
     _spent: float = _FIRST_COST
+    _odds: float = 0.0
 
     def replicate(self, path: Path) -> float:
         state, total = path.state, -math.inf
         self.origin._assign(path._start)
-        begin, chance = state.exposure + _randomised(self.warm_up, path.random), self._chance()
+        begin = state.exposure + _randomised(self.warm_up, path.random)
+        self._odds = self._chance()
         while state.exposure < begin + self.span:
-            if state.exposure >= begin:
-                self._steps += 1.0
-                if state.height() <= state._usual:
-                    own = min(chance * state.priority(), 1.0)
-                    self._visits += own / chance
-                    if path.random.uniform() < own:
-                        total = np.logaddexp(total, self._branch(path) - math.log(own))
-                        chance = self._chance()
+            chance = self.chance_to_start(path) if state.exposure >= begin else 0.0
+            if chance > 0.0:
+                total = np.logaddexp(total, self.branch(path) - math.log(chance))
             path.count_event()
             path.transition.step(state, self.plain, path.random)
         path._start._assign(self.origin)
         return total - math.log(self.span)
+
+    def chance_to_start(self, path: Path) -> float:
+        """Decides whether an A-cycle starts in this state: the chance that it had, or else 0."""
+        self._steps += 1.0
+        if path.state.height() > path.state._usual:
+            return 0.0
+        odds = self._odds or self._chance()
+        own = min(odds * path.state.priority(), 1.0)
+        self._visits += own / odds
+        return own if path.random.uniform() < own else 0.0
 
     def peak_particles(self) -> int:
         return self.each.peak_particles()
@@ -199,7 +234,8 @@ class Batch(Estimator):
         cost = self.known_cost + self.copy_cost if self.known_cost else self._spent / self._tried
         return min(_EFFORT * self._steps / (self._visits * cost), 1.0)
 
-    def _branch(self, path: Path) -> float:
+    def branch(self, path: Path) -> float:
+        """The log reward of an A-cycle from this state, which it then has again as its start."""
         state, events = path.state, path.events
         state.earned, state._moved = 0.0, False
         path._start._assign(state)
@@ -209,7 +245,23 @@ class Batch(Estimator):
         state._assign(path._start)
         self._tried += 1.0
         self._spent += path.events - events + self.copy_cost
+        self._odds = self._chance()
         return log_reward
+
+
+@attrs.define
+class Renewing(Transition):
+    """For a survey under a horizon: a path that earns anything goes back to `origin`."""
+
+    dynamics: Transition
+    origin: State
+
+    def step(self, state: Any, measure: ChangeOfMeasure, random: Random) -> None:
+        self.dynamics.step(state, measure, random)
+        if state.earned > 0.0:
+            exposure = state.exposure
+            state._assign(self.origin)
+            state.exposure = exposure
 
 
 @attrs.define

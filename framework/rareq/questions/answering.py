@@ -11,6 +11,8 @@ from rareq.abilities.solvable import Solution
 from rareq.compiler import now, switched_off
 from rareq.errors import Inapplicable, Notice, OutOfTime
 from rareq.host import loading, migrating, provenance, registry, schema
+from rareq.interfaces.spans import PlainSpans
+from rareq.questions import timing
 from rareq.recipes.method import Assembly, Method, Solver, form_for
 from rareq.recipes.model import Model, with_room
 from rareq.recipes.planning import before_solving, mistakes, plan
@@ -18,11 +20,12 @@ from rareq.recipes.witnessing import UNCONFIRMED, objections
 from rareq.results.finding import LN10, Finding
 from rareq.results.result import Result
 from rareq.running.attempt import Attempt
+from rareq.running.checkpoint import Checkpoint
 from rareq.running.clock import Deadline, within
 from rareq.running.pilot import Pilot, WitnessPilot
 from rareq.running.request import CHOOSING, FIGURES, READING, TUNING, WITNESSING, Request
 from rareq.statistics import judging
-from rareq.statistics.choosing import Trial, best_of
+from rareq.statistics.choosing import Trial, best_of, missed_spells
 
 _READING_SHARE = 0.5
 """The most of the time left that goes to choosing a reading of the data; the rest is the answer's.
@@ -37,6 +40,10 @@ _CONFIRMING_SHARE = 0.3
 """The share that a method which needs confirming leaves to its witness."""
 _LAST_SECONDS = 0.1
 """A figure may take so long beyond the time limit. Most need far less."""
+_MEAN_TIME_ERROR = 0.05
+"""The relative error of a mean time that takes an estimate of its own."""
+_MEAN_TIME_SECONDS = 20.0
+"""The most time for that."""
 _MOST_ATTEMPTS = 50
 """More than any method has candidates."""
 _IMPOSSIBLE_SECONDS = 1.0
@@ -92,10 +99,26 @@ class Answering:
             finding = self._confirm_impossible(known, deadline)
         if finding.log10_probability is None:
             return self._report(finding)
-        pilot = self._request.pilot((FIGURES,), Deadline(max(deadline.left(), 0.2)))
         log_probability = finding.log10_probability * LN10
+        if (longer := timing.for_mean_time(self._model, finding)) is not None:
+            finding = self._with_mean_time(finding, longer, deadline)
+        pilot = self._request.pilot((FIGURES,), Deadline(max(deadline.left(), 0.2)))
         figures = self._if_in_time(lambda: self._model.figures(log_probability, pilot)) or {}
         return self._report(attrs.evolve(finding, figures=finding.figures | figures))
+
+    def _with_mean_time(self, finding: Finding, longer: Model, deadline: Deadline) -> Finding:
+        """It takes an estimate of its own, which is rough, and is saved in no checkpoint."""
+        error, own = max(self._request.relative_error, _MEAN_TIME_ERROR), self._request
+        rough = Request(error, None, own.seed, False, own.workers, Checkpoint())
+        task = Answering(longer, loading.load_method("auto"), rough, self._started, {})
+        result = task.run(Deadline(min(deadline.left(), _MEAN_TIME_SECONDS)))
+        if result.stopped_by == "time":
+            message = "The mean time to overflow is left out or rough, as its time ran out."
+            finding = attrs.evolve(finding, warnings=(*finding.warnings, Notice("rough", message)))
+        if not (result.trusted and timing.MEAN_TIME in result.figures):
+            return finding
+        figure = {timing.MEAN_TIME: result.figures[timing.MEAN_TIME]}
+        return attrs.evolve(finding, figures=finding.figures | figure)
 
     def _reading(self, form: Model, deadline: Deadline) -> Model:
         """The reading of the data that a checkpoint began with, or else the likeliest."""
@@ -150,6 +173,7 @@ class Answering:
         # Another version may have had more candidates. A saved one goes on under its saved setting.
         candidates = [*candidates, *candidates[-1:] * (max(begun, default=0) + 1 - len(candidates))]
         tried: dict[Trial, Method] = {}
+        plains: list[Method] = []
         for number in range(max(begun, default=0), len(candidates)):
             method, last = candidates[number], number == len(candidates) - 1
             try:
@@ -164,9 +188,13 @@ class Answering:
                     raise
                 break
             tried[trial] = self._method
+            is_plain = self._attempt is not None and self._attempt.sample().is_plain
+            plains += [self._method] * is_plain
             if self._settles(trial, method) or not deadline.left():
                 break
         best, notes = best_of(list(tried))
+        if tried[best] in plains:
+            notes += missed_spells(best, list(tried), model.hazards().rare_spells)
         self._method = tried[best]
         return attrs.evolve(best.finding, warnings=(*best.finding.warnings, *notes))
 
@@ -211,7 +239,11 @@ class Answering:
 
     def _judged(self, sample: judging.Sample) -> Trial:
         """What the runs show, with what the model and the method know against it."""
-        model, finding = self._model, judging.judge(sample)
+        model, estimator = self._model, self._attempt and self._attempt.estimator
+        if isinstance(estimator, PlainSpans):
+            finding = timing.judged(sample, estimator, model.time_frame())
+        else:
+            finding = judging.judge(sample)
         if sample.tally.runs and (curves := self._method.curves(model, sample.tally)):
             finding = judging.with_curve(finding, curves[0], sample.divisor)
         notices = [*model.notices(), *self._method.notices(model), *finding.warnings]

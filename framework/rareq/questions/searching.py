@@ -9,7 +9,7 @@ import attrs
 from rareq.abilities.sizable import Variable
 from rareq.errors import InputError, Notice
 from rareq.host.schema import plain
-from rareq.questions import curves
+from rareq.questions import bounding, curves
 from rareq.questions.estimating import DEFAULT_ERROR
 from rareq.questions.readings import Readings
 from rareq.results import words
@@ -52,6 +52,8 @@ _DECIDING_ERROR = 0.1
 """The relative error for which it asks: the most that can be trusted."""
 _SAFETY_DECADES = 0.15
 """It is made where the chance should lie so far under the target, as there may be no second try."""
+_FAR_DECADES = 2.0
+"""An estimate so far under the target says nothing of where a collapse leaves off."""
 _CHECKED_DECADES = math.log10(3)
 """The checks on a result also cover the points on its curve within this many decades of it."""
 
@@ -77,6 +79,10 @@ class Search:
     _quickest: float = 0.0
     """The fewest seconds that a trusted estimate took. With under half that left, none is begun."""
     _seconds: float = attrs.field(default=attrs.Factory(lambda self: self._deadline.left(), True))
+    _edge: int = 0
+    """The last number at which the model has no answer."""
+    _bounded: set[int] = attrs.field(factory=set)
+    """The numbers at which plain runs have tried to bound the chance."""
     tried: dict[int, Result] = attrs.field(factory=dict)
     notices: list[Notice] = attrs.field(factory=list)
 
@@ -98,6 +104,8 @@ class Search:
         level = max(level, self._floor)
         while True:
             self._measure(level, coarse)
+            if self._has_no_answer(level) and level > self._edge:
+                level = self._find_edge(level, coarse)
             if coarse != _STEERING and self._is_cheap(self.tried[level], error):
                 coarse = error
             self._fit_slope()
@@ -107,7 +115,10 @@ class Search:
                 message = "Time ran out before the answer was confirmed. Raise --max-seconds."
                 self.notices.append(Notice("time-limit", message, distrust=True))
                 return high or self._next(low, high)
-            if (starved := self._worth_more_time(low, high)) is not None:
+            is_read = is_open or self.readings.is_settled_near(self.value(low + 1))
+            if not is_open and is_read:
+                self._bound(low + 1)
+            if is_read and (starved := self._worth_more_time(low, high)) is not None:
                 level, coarse = starved, max(error, _DECIDING_ERROR)
             elif high != low + 1:
                 level, coarse = self._next(low, high), _STEERING if is_expensive else coarse
@@ -121,6 +132,42 @@ class Search:
                 self._explain_floor(low)
                 self.notices += self.readings.doubts()
                 return low + 1
+
+    def _has_no_answer(self, level: int) -> bool:
+        """Whether the model says at once that it has none here, as one that collapses does."""
+        known = self._variable.at(self.value(level)).known()
+        return known is not None and math.isnan(known.log_probability)
+
+    def _find_edge(self, level: int, error: float) -> int:
+        """The last number with no answer. That takes no estimate, so bisection finds it."""
+        last = min([n for n in self.tried if n > level], default=self._variable.count)
+        step, high = 1, min(level + 1, last)
+        while level < last and self._deadline.left() and self._has_no_answer(high):
+            level, step = high, 3 * step
+            high = min(level + step, last)
+        while high > level + 1 and self._deadline.left():
+            middle = (level + high) // 2
+            level, high = (middle, high) if self._has_no_answer(middle) else (level, middle)
+        if level not in self.tried:
+            self._measure(level, error)
+        self._edge = level
+        reason = next((own for own in self.tried[level].warnings if own.distrust), None)
+        message = f"With {self._name} = {self.value(level)} there is no long-run answer."
+        self.notices[:] = [own for own in self.notices if own.code != "limit"]
+        self.notices.append(Notice("limit", f"{message} {reason.message}" if reason else message))
+        return level
+
+    def _bound(self, level: int) -> None:
+        """Settle an untrusted estimate by plain runs, if it lies far under the target."""
+        if level in self._bounded:
+            return
+        asked = self._variable.at(self.value(level))
+        model = self.readings.of(asked, self.value(level))
+        if bounding.may_be_far_under(model, self.tried[level], self._target):
+            self._bounded.add(level)
+            found = bounding.far_under(model, self._target, self._estimate, self._deadline)
+            if found is not None:
+                self.tried[level], self._errors[level] = attrs.evolve(found, model=plain(asked)), 0
 
     def _was_starved(self, level: int) -> bool:
         """Whether the estimate was cut short, before its own runs could be trusted."""
@@ -279,6 +326,7 @@ class Search:
     def _forget_from(self, first: int) -> None:
         for level in [n for n in self.tried if n >= first]:
             del self.tried[level], self._errors[level]
+            self._bounded.discard(level)
 
     def _excess(self, level: int) -> float:
         """By how many decades the estimate at `level` is above the target."""
@@ -316,6 +364,8 @@ class Search:
         if self._hint is not None and low < self._hint < (high or math.inf):
             return self._within_limit(self._hint, low)
         near, slope = self._nearest(), self._slope
+        if low == self._edge > 0 and (high is None or self._excess(high) < -_FAR_DECADES):
+            return self._within_limit(low + 1, low)  # the chance may jump there
         guess = near[0] + self._excess(near[0]) / slope if slope and near else math.inf
         if near and len(near) == len(self.tried) and (high is None or low not in self.tried):
             rise = self._excess(min(near)) - self._excess(max(near))

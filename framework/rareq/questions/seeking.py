@@ -21,6 +21,8 @@ from rareq.running import clock, pilot
 
 _ROUGH_STEP = 0.04
 """The share by which the values of a rough search differ."""
+_KEPT_MODELS = 6
+"""A search keeps so many of its latest models, with all that they have worked out."""
 _START_SHARE = 0.15
 """The most of a search's time that goes to finding where to begin."""
 _GUESS_SECONDS = 0.5
@@ -83,6 +85,7 @@ class Seeking:
             relative_error = max(relative_error, variable.usual_error)
         variable = variable if start is None else attrs.evolve(variable, guess=start)
         variable = _coarsened(variable) if is_rough else variable
+        variable = attrs.evolve(variable, at=functools.lru_cache(_KEPT_MODELS)(variable.at))
         ask = functools.partial(estimating.estimate, seed=self.seed, **self.settings)
         readings = Readings(name, self.log_target, variable.near, self.seed, deadline)
         has_curves = name == self.model.variables()[0]

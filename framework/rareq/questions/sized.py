@@ -72,6 +72,11 @@ class Sizing:
         return not any(notice.distrust for notice in self.warnings)
 
     @property
+    def is_in_question(self) -> bool:
+        """Whether the model's question names the value, as it does a level or a deadline."""
+        return self.vary == self.model.variables()[0] and not self.is_headroom
+
+    @property
     def extreme(self) -> str:
         """The word for the value that is sought."""
         return "largest" if self.is_headroom else "smallest"
@@ -130,7 +135,9 @@ class Sizing:
     def reasons(self) -> list[str]:
         """What stands under the headline: the reason for the margin, and the model's own value."""
         if self.value is None:
-            return [self.because] * self.cannot_tell
+            rough = f"Doubtful estimates cross the target at {self._with_unit(self.crossing)}."
+            is_seen = any(own.log10_probability is not None for own in self.results)
+            return [self.because] if self.cannot_tell else [rough] * is_seen
         if self.recommended is not None and self.advised is None:
             return self._range_lines()
         value = self._with_unit(self.value)
@@ -169,7 +176,7 @@ class Sizing:
         pairs = zip(self.values, self.results, strict=True)
         tried = [(value, own) for value, own in pairs if sign * value <= sign * self.shown_value]
         for value, result in tried[-2:]:
-            if self.vary != self.model.variables()[0]:  # the question names only the first
+            if not self.is_in_question:
                 lines.append(f"With {self.vary} = {value}:")
             is_known = value == self.value and not result.trusted
             never = (

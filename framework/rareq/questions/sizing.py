@@ -1,18 +1,22 @@
 """`size`: the least level, or other value, at which the probability is at most a target."""
 
+import functools
 import math
 from typing import Any
 
 import attrs
 
+from rareq.abilities.sizable import Asking
 from rareq.errors import InputError, Notice, OutOfTime
 from rareq.host.loading import ModelLike, load_method
-from rareq.questions import analyzing, estimating
+from rareq.questions import analyzing, estimating, timing
 from rareq.questions.recommending import recommended
+from rareq.questions.scheduled import PlanSizing
 from rareq.questions.seeking import Seeking
 from rareq.questions.sized import Sizing
 from rareq.recipes.model import Model
 from rareq.results import finding, words
+from rareq.results.result import Results
 from rareq.running import clock
 
 DEFAULT_SECONDS = 300.0
@@ -31,7 +35,8 @@ def size(
     """The least value whose probability is at most `target`; as text, that may be "1e-400".
 
     `vary` is one of the model's `variables`, by default the first. The model's own value of it
-    is not used. Of `traffic` it finds the largest. `settings` are passed on to `estimate`.
+    is not used. Of `traffic` it finds the largest. For a `schedule` it gives a `PlanSizing`.
+    `settings` are passed on to `estimate`.
     """
     seeking = Seeking.of(
         model,
@@ -41,8 +46,15 @@ def size(
         settings=settings,
         max_seconds=max_seconds,
     )
+    method = load_method(settings.get("method", "auto"), settings.get("options"))
+    asked = estimating.as_asked(
+        method, {"relative_error": relative_error, "max_seconds": max_seconds}
+    )
     try:
-        sizing, step = recommended(seeking, relative_error)
+        with timing.chances_only():
+            if (plan := _plan(seeking)) is not None:
+                return attrs.evolve(plan, asked=asked)
+            sizing, step = recommended(seeking, relative_error)
     except OutOfTime:
         raise InputError(
             f"{max_seconds:g} s were too few even for a first guess; raise --max-seconds"
@@ -50,10 +62,34 @@ def size(
     is_idle = sizing.cannot_tell and not sizing.trusted
     if sizing.value is not None and not (sizing.is_headroom or is_idle):
         sizing = _with_ranges_if_in_time(sizing, step, seeking)
-    method = load_method(settings.get("method", "auto"), settings.get("options"))
-    asked = {"relative_error": relative_error, "max_seconds": max_seconds}
-    reopened = sizing.model.with_tails(None)
-    return attrs.evolve(sizing, asked=estimating.as_asked(method, asked), model=reopened)
+    return attrs.evolve(sizing, asked=asked, model=sizing.model.with_tails(None))
+
+
+def _plan(seeking: Seeking) -> PlanSizing | None:
+    """The answer, if what is varied has a value for each period."""
+    has_method = seeking.settings.get("method", "auto") != "auto"
+    ask = functools.partial(estimating.estimate, seed=seeking.seed, **seeking.settings)
+    asking = Asking(seeking.log_target, ask, seeking.deadline.left, has_method)
+    if (plan := seeking.model.plan_for(seeking.name, asking)) is None:
+        return None
+    return PlanSizing(
+        value=plan.value,
+        recommended=plan.recommended,
+        because=plan.because,
+        periods=plan.periods,
+        level=plan.model.level,
+        log10_target=seeking.log10_target,
+        separated=plan.value is not None,
+        results=Results([plan.result]),
+        warnings=tuple(dict.fromkeys(plan.warnings)),
+        vary=seeking.name,
+        values=(plan.tried,),
+        model=plan.model,
+        advised=plan.advised,
+        crossing=plan.tried,
+        unit=plan.unit,
+        noun=plan.noun,
+    )
 
 
 def _with_ranges_if_in_time(sizing: Sizing, step: float, seeking: Seeking) -> Sizing:

@@ -14,6 +14,7 @@ from rareq.interfaces import Simulation, State, Transition
 from rareq.interfaces.steady import Settling, SteadyState
 from rareq.recipes import inheritance
 from rareq.recipes.settling import in_batches, settling_of
+from rareq.recipes.spanning import in_spans
 
 T = TypeVar("T")
 
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
         abilities.Reducible,
         abilities.Growable,
         abilities.Sourced,
+        abilities.Timed,
         abc.ABC,
     ):
         """Tells a type checker what `__getattr__` answers."""
@@ -94,12 +96,19 @@ class Model(_Askable):
     def simulation(self, **parts: Any) -> Simulation:
         """The model under a given `measure`, `importance` or `estimator`."""
         simulation = Simulation(self.initial_state(), self.transition(), **parts)
-        return simulation if (known := self.settling()) is None else in_batches(simulation, known)
+        known, frame = self.settling(), self.time_frame()
+        if frame.is_steady:
+            return simulation if known is None else in_batches(simulation, known)
+        if known is None:
+            raise InputError(f"{type(self).__name__} has a time_frame, so it needs a SteadyState")
+        return in_spans(simulation, known, frame)
 
     def settling(self) -> Settling | None:
         """For a `SteadyState`, its `usual` height and its `warm_up`, as plain paths show them."""
         state = self.initial_state()
-        return settling_of(state, self.transition()) if isinstance(state, SteadyState) else None
+        if not isinstance(state, SteadyState):
+            return None
+        return settling_of(state, self.transition(), self.time_frame())
 
     def denominator(self) -> Simulation | None:
         """A simulation whose mean divides the estimate, as a cycle's length does for a share."""

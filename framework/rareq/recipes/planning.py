@@ -12,6 +12,7 @@ from rareq.errors import InputError, Notice, Outgrown, OutOfTime
 from rareq.interfaces import Simulation
 from rareq.preflight import reading
 from rareq.preflight.flight import Verdict, preflight
+from rareq.recipes import spanning
 from rareq.recipes.method import EFFICIENT_RANK, Method
 from rareq.recipes.model import Model
 from rareq.recipes.settling import doubts
@@ -36,12 +37,14 @@ def plan(model: Model, method: Method, deadline: Deadline) -> Plan:
         _run_preflight(each, deadline) for each in (simulation, denominator) if each is not None
     ]
     unsettled = doubts(simulation.estimator) or doubts((denominator or simulation).estimator)
+    frame = model.time_frame()
+    of_time = [] if frame.is_steady else spanning.remarks(model.settling(), frame)
     return Plan(
         simulation,
         denominator,
         functools.partial(_cross_check, model, method),
         any(verdict.interpreted for verdict in verdicts),
-        (*(n for verdict in verdicts for n in verdict.notices), *unsettled),
+        (*(n for verdict in verdicts for n in verdict.notices), *unsettled, *of_time),
         any(rank > EFFICIENT_RANK for rank, _ in method.offers(model)),
     )
 

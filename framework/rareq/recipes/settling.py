@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from rareq.abilities.timed import TimeFrame
 from rareq.compiler import Program
 from rareq.compiler.digest import (
     class_fingerprint,
@@ -21,6 +22,7 @@ from rareq.interfaces.steady import (
     Batch,
     Excursion,
     PlainBatch,
+    Renewing,
     Settling,
     SteadyState,
     Survey,
@@ -60,16 +62,47 @@ _NUMBERS_PER_EVENT = 60
 """Copying this many numbers of a state is taken to cost as much as one event."""
 _CACHE_SIZE = 64
 """The most surveys that are cached. It bounds the memory of a process that sees many models."""
-_known: dict[tuple[str, ...], Settling] = {}
+_LATE_MOMENTS = (0.13, 0.29, 0.47, 0.61, 0.83, 1.0)
+"""The shares of a horizon at which the dynamics are held against those of its start."""
+_known: dict[tuple[str, ...], tuple[Settling, str | None]] = {}
 
 
-def settling_of(state: SteadyState, dynamics: Transition) -> Settling:
+def settling_of(state: SteadyState, dynamics: Transition, frame: TimeFrame) -> Settling:
     """Find the recurrency set and the warm-up from plain paths.
 
     The paths are made longer until each is many warm-ups long. Their seeds are fixed, so the
     outcome depends on the model alone.
     """
-    code = [class_fingerprint(type(part)) for part in (state, dynamics)]
+    if not frame.has_horizon:
+        return _remembered(state, dynamics)[0]
+    renewing = Renewing(dynamics, clone(state))
+    found, drifting = _remembered(state, renewing)
+    if drifting:
+        reason = (
+            f"the state's field '{drifting}' never comes back, and may change the event's rate. If "
+            "it does not, list only the other fields in the state's `surveyed`"
+        )
+        return attrs.evolve(found, ageing=reason)
+    if _reads_the_time(state, renewing, frame):
+        return attrs.evolve(found, ageing="the dynamics depend on the exposure, and have no round")
+    return found
+
+
+def _reads_the_time(state: SteadyState, dynamics: Transition, frame: TimeFrame) -> bool:
+    """Whether the same random numbers give another path, late in the horizon."""
+
+    def heights(moment: float) -> Array:
+        own = clone(state)
+        own.exposure += moment - (math.fmod(moment, frame.round) if frame.round else 0.0)
+        return Pilot().execute(_surveyor(own, dynamics, 0, 1)).records[:, 1]
+
+    first = heights(0.0)
+    return any(not np.allclose(first, heights(share * frame.horizon)) for share in _LATE_MOMENTS)
+
+
+def _remembered(state: SteadyState, dynamics: Transition) -> tuple[Settling, str | None]:
+    parts = state, dynamics, getattr(dynamics, "dynamics", dynamics)
+    code = [class_fingerprint(type(part)) for part in parts]
     shared = shared_fingerprint(foreign_classes([state, dynamics]))
     key = *code, shared, data_fingerprint([state, dynamics])
     if key not in _known:
@@ -79,11 +112,12 @@ def settling_of(state: SteadyState, dynamics: Transition) -> Settling:
     return _known[key]
 
 
-def _surveyed(state: SteadyState, dynamics: Transition) -> Settling:
+def _surveyed(state: SteadyState, dynamics: Transition) -> tuple[Settling, str | None]:
     """The first survey that is long enough for the height decides the recurrency set.
 
     A field that moved only one way may yet turn, as a counter does that wraps round. Longer
-    surveys then follow, which can only lengthen the warm-up.
+    surveys then follow, which can only lengthen the warm-up. The name of one that never turned is
+    returned too.
     """
     found = None
     is_compiled = Program(_surveyor(state, dynamics, 0, 1)).compiled
@@ -98,7 +132,9 @@ def _surveyed(state: SteadyState, dynamics: Transition) -> Settling:
         if found.is_sure and len(returning) == len(fields):
             break
     assert found is not None
-    return found
+    entries = zip(_surveyed_entries(state), fields, strict=True)
+    drifting = (labels(state)[at].partition(".")[2] for at, field in entries if _drifts(field))
+    return found, next(drifting, None)
 
 
 def _surveyor(state: SteadyState, dynamics: Transition, seed: int, stride: int) -> Survey:
@@ -178,12 +214,21 @@ def in_batches(simulation: Simulation, settling: Settling) -> Simulation:
     state._usual, warm_up = settling.usual, settling.warm_up
     estimator: Estimator = PlainBatch(warm_up, _span(settling, *_PLAIN_SPANS), settling.is_sure)
     if not simulation.is_plain:
-        cost = 1 + state.width() / _NUMBERS_PER_EVENT
-        each, span = simulation.estimator, _span(settling, *_SPANS)
-        known_cost = each.mean_events() or 0.0
-        estimator = Batch(warm_up, span, each, state, cost, settling.is_sure, known_cost)
+        estimator = batch_of(simulation.estimator, state, settling)
     transition = Excursion(simulation.transition)
     return attrs.evolve(simulation, state=state, transition=transition, estimator=estimator)
+
+
+def batch_of(each: Estimator, state: SteadyState, settling: Settling) -> Batch:
+    """The estimator that hands `each` its A-cycles."""
+    cost, known_cost = 1 + state.width() / _NUMBERS_PER_EVENT, each.mean_events() or 0.0
+    span = span_of(settling)
+    return Batch(settling.warm_up, span, each, state, cost, settling.is_sure, known_cost)
+
+
+def span_of(settling: Settling) -> float:
+    """The exposure for which a nominal path supplies A-cycles."""
+    return _span(settling, *_SPANS)
 
 
 def _span(settling: Settling, shortest: float, longest: float) -> float:

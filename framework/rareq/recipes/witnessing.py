@@ -19,6 +19,7 @@ from rareq.results.finding import LN10, Finding
 from rareq.results.words import scientific
 from rareq.running.pilot import Pilot
 from rareq.statistics import diagnostics
+from rareq.statistics.spanned import as_chance
 from rareq.statistics.tally import Tally
 
 _PLAIN_SHARE = 0.03
@@ -145,7 +146,7 @@ def _sampled(
     tally = divisor = Tally()
     for _ in range(_CONFIRMING_ROUNDS):
         tally += pilot.run(simulation, events, hits=_ENOUGH_HITS)
-        log_mean, own = tally.log_mean, tally.relative_error
+        log_mean, own = as_chance(simulation.estimator, tally).log_mean, tally.relative_error
         if tally.hits and denominator is not None:
             divisor += pilot.run(denominator, events, hits=_ENOUGH_HITS)
             log_mean, own = log_mean - divisor.log_mean, math.hypot(own, divisor.relative_error)

@@ -9,6 +9,7 @@ from rareq.errors import printable
 from rareq.host import provenance
 from rareq.host.loading import ModelLike
 from rareq.host.saving import as_toml
+from rareq.questions import timing
 from rareq.questions.comparing import Comparison
 from rareq.questions.sized import Sizing
 from rareq.reporting import repeating
@@ -51,11 +52,17 @@ def write_report(
     parts = subject.reading.report_parts()
     further = Further(subject, {"seed": subject.result.seed} | settings, deadline)
     pictures = list(parts.charts)
-    if subject.vary:
-        pictures.insert(0, charts.curve(subject, further.curve(), parts.observed))
-    what_ifs = further.what_ifs(parts.variants)
-    is_comparison = subject.skipped is not None
-    designs = None if is_comparison else subject.reading.designs(subject.result.seed)
+    has_answer = subject.sizing or subject.result.stopped_by != "known" or not parts.sweeps
+    with timing.chances_only():
+        swept = [(sweep, further.mean_times(sweep)) for sweep in parts.sweeps]
+        pictures[:0] = [charts.mean_times(sweep, times) for sweep, times in swept if times]
+        if subject.vary and has_answer:
+            pictures.insert(0, charts.curve(subject, further.curve(), parts.observed))
+        pictures[:0] = charts.of_periods(subject)
+        what_ifs = [] if subject.plan else further.what_ifs(parts.variants)
+        has_designs = subject.skipped is None and not subject.plan
+        designs = subject.reading.designs(subject.result.seed) if has_designs else None
+        design_rows = further.designs(designs) if designs else []
     names = files.names_in(subject.result.model)
 
     def shown(text: str) -> str:
@@ -75,7 +82,7 @@ def write_report(
         what_ifs=what_ifs,
         drivers=parts.drivers,
         designs=designs,
-        design_rows=further.designs(designs) if designs else [],
+        design_rows=design_rows,
         model=as_toml(subject.model, files.for_others, is_shown=True).split("\n"),
         command=command or repeating.made_up(subject),
         versions=provenance.versions(),

@@ -11,9 +11,9 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from rareq.abilities.described import Observed
+from rareq.abilities.described import Observed, Sweep
 from rareq.reporting.subject import Subject
-from rareq.results import plots
+from rareq.results import periods, plots, words
 from rareq.results.result import Result
 
 Chart = tuple[str, str, Callable[[Figure], None]]
@@ -44,11 +44,38 @@ def curve(subject: Subject, points: dict[float, Result], observed: Observed | No
             legend.remove()
         figure.legend(loc="outside lower center", ncols=2, frameon=False, columnspacing=0.8)
 
-    is_sampled = any(result.runs for result in points.values())
+    is_sampled = any(result.runs or result.stopped_by == "time" for result in points.values())
     caption = "Points away from the answer are rough." if is_sampled else "Each point is exact."
     if seen and len(levels):
         caption += f" {seen.caption}"
     return f"The chance against the {subject.noun}", caption, draw
+
+
+def of_periods(subject: Subject) -> list[Chart]:
+    """A list with the chart of the answer's periods; empty if it has none."""
+    plan = subject.plan
+    each = plan.periods if plan else subject.result.figures.get("periods")
+    if not (each and subject.reading.time_frame().periods and "lasting" in each[0]):
+        return []
+    target = plan.log10_target if plan else None
+    advised = plan.recommended if plan and plan.advised is not None else None
+    caption = "A period's chance is left out where the event was too rare to be seen there."
+    caption += " The dashed line is the target." * (plan is not None)
+    caption += " The orange line is the recommended plan." * (advised is not None)
+    return [("Through the round", caption, lambda own: periods.draw(own, each, target, advised))]
+
+
+def mean_times(sweep: Sweep, log10_times: dict[float, float]) -> Chart:
+    """The mean time to the event, against what the sweep varies."""
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        axes.plot(*zip(*sorted(log10_times.items()), strict=True), "o-", color="#1f5fa8")
+        axes.yaxis.set_major_formatter(lambda log10, _: words.scientific(log10, 2))
+        axes.set(xlabel=sweep.label, ylabel="mean time")
+        axes.grid(alpha=0.25)
+
+    return sweep.title, sweep.caption, draw
 
 
 def rendered(

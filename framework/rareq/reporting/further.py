@@ -7,13 +7,14 @@ from typing import Any
 
 import attrs
 
-from rareq.abilities.described import Designs
+from rareq.abilities.described import Designs, Sweep
 from rareq.errors import InputError, OutOfTime
 from rareq.host.loading import ModelLike
 from rareq.questions import curves
 from rareq.questions.estimating import estimate
 from rareq.questions.seeking import Seeking
 from rareq.questions.sized import Sizing
+from rareq.questions.timing import MEAN_TIME
 from rareq.recipes.model import Model
 from rareq.reporting.subject import Subject, chance_in_words
 from rareq.results import words
@@ -47,6 +48,9 @@ _DESIGN_ERROR = 0.1
 """The relative error of a cell in the table of designs, which shows two digits."""
 _DESIGN_SECONDS = 2.0
 """The time limit for such a cell, of which there are up to twenty."""
+_SWEEP_ERROR = 0.1
+_SWEEP_SECONDS = 45.0
+"""The time limit for a mean time. A collapse is slow to reach, and is what the page is about."""
 _LEFT_OUT = "–"
 _DOUBT = ", not to be trusted"
 
@@ -121,6 +125,16 @@ class Further:
         for label, model, changed in variants:
             rows.append([label, *self._cells(model, changed)])
         return rows if variants else []
+
+    def mean_times(self, sweep: Sweep) -> dict[float, float]:
+        """The log10 of the mean time at each point that gives a trusted one, the easiest first."""
+        found = {}
+        for value, model in reversed(sweep.points):
+            with contextlib.suppress(InputError):
+                result = estimate(model, **self._within(_SWEEP_ERROR, _SWEEP_SECONDS))
+                if result.trusted and MEAN_TIME in result.figures:
+                    found[value] = result.figures[MEAN_TIME]
+        return found
 
     def designs(self, designs: Designs) -> list[list[str]]:
         """The rows of their table, with its head. A row with no chance in it is left out."""

@@ -10,6 +10,7 @@ import attrs
 from rareq.errors import InputError, Notice
 from rareq.host.loading import ModelLike, load_model
 from rareq.questions.comparing import Comparison
+from rareq.questions.scheduled import PlanSizing
 from rareq.questions.sized import Sizing
 from rareq.recipes.model import Model
 from rareq.results import words
@@ -48,6 +49,8 @@ class Subject:
     @classmethod
     def of(cls, answer: Result | Results | Sizing | Comparison, model: ModelLike | None) -> Self:
         """The main result is that of the highest level, or of the most precise trusted method."""
+        if isinstance(answer, PlanSizing):
+            return cls(answer.model, answer.results[0], answer.results, answer)
         if isinstance(answer, Sizing):
             pairs = zip(answer.values, answer.results, strict=True)
             value, result = min(pairs, key=lambda pair: abs(pair[0] - answer.shown_value))
@@ -73,8 +76,15 @@ class Subject:
         return self.model.with_tails(kind or "fitted").as_read(figures)
 
     @property
+    def plan(self) -> PlanSizing | None:
+        """The sizing, if it has a value for each period."""
+        return self.sizing if isinstance(self.sizing, PlanSizing) else None
+
+    @property
     def vary(self) -> str:
         """What the curve is drawn against; empty if the model has nothing to vary."""
+        if self.plan is not None:
+            return ""
         return self.sizing.vary if self.sizing else next(iter(self.model.variables()), "")
 
     @property
@@ -139,24 +149,25 @@ class Subject:
         """The estimate behind the headline, and what the figures say."""
         if self.sizing is None:
             return self.result._remarks()
-        doubtful = f"Doubtful estimates cross the target at {self.value}."
-        is_seen = self.result.log10_probability is not None
-        spread = [doubtful] * (
-            is_seen and self.sizing.value is None and not self.sizing.cannot_tell
-        )
+        if self.plan is not None:
+            estimate = self._estimate()
+            whole = f"Over a whole round, with no margin, the {estimate[:1].lower()}{estimate[1:]}"
+            return [whole, *self.result._remarks()]
         estimate = self._estimate()
-        if self.vary != self.model.variables()[0]:  # the question names only the first
+        if not self.sizing.is_in_question:
             estimate = f"With {self.vary} = {self.value}, the {estimate[:1].lower()}{estimate[1:]}"
         if self.sizing.recommended not in (None, self.value):
             estimate = f"The rest of this page is about {self.value}, with no margin. {estimate}"
-        return [estimate, *spread, *self.result._remarks()]
+        return [estimate, *self.result._remarks()]
 
     def reasons(self) -> list[str]:
         """Why a size is recommended, or why none is."""
         return self.sizing.reasons() if self.sizing else []
 
     def table(self) -> list[list[str]]:
-        """All the results, if there are several levels or methods."""
+        """All the results, if there are several levels or methods; or a plan."""
+        if self.plan is not None:
+            return self.plan.rows()
         return self.results._rows() if len(self.results) > 1 and self.sizing is None else []
 
 

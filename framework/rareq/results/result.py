@@ -90,7 +90,18 @@ class Result(Finding):
     def _remarks(self) -> list[str]:
         """What the model's figures say in words."""
         figures = [value for value in self.figures.values() if isinstance(value, dict)]
-        return [figure["text"] for figure in figures if isinstance(figure.get("text"), str)]
+        texts = [figure["text"] for figure in figures if isinstance(figure.get("text"), str)]
+        return [*self._worst_period(), *texts]
+
+    def _worst_period(self) -> list[str]:
+        periods = self.figures.get("periods")
+        periods = periods if isinstance(periods, list) else []
+        seen = [own for own in periods if isinstance(own, dict) and "name" in own]
+        if not (seen := [own for own in seen if own.get("log10_probability") is not None]):
+            return []
+        worst = max(seen, key=lambda own: own["log10_probability"])
+        chance = words.scientific(worst["log10_probability"], 2)
+        return [f"The worst period is the one from {worst['name']}, with {chance}."]
 
     def _answer(self) -> list[str]:
         log10, interval = self.log10_probability, f"  95% interval: {self._interval_text()}"

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import attrs
 
 from rareq.errors import Notice, OutOfTime
-from rareq.interfaces import Simulation
+from rareq.interfaces import Estimator, Simulation
 from rareq.running.batch import UNLIMITED, Job
 from rareq.running.checkpoint import Setting
 from rareq.running.clock import Deadline, within
@@ -87,6 +87,11 @@ class Attempt:
         self._main = self._start(setting, plan.simulation, MAIN)
         least_runs = self._decided_runs(setting, error, deadline)
         self._converge(self._main, error, least_runs, deadline, last)
+
+    @property
+    def estimator(self) -> Estimator:
+        """That of the runs."""
+        return self._plan.simulation.estimator
 
     def sample(self) -> judging.Sample:
         """The runs so far."""

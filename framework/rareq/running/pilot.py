@@ -12,6 +12,7 @@ from rareq.compiler.traps import Unfaithful
 from rareq.errors import Notice
 from rareq.interfaces import Simulation
 from rareq.interfaces.component import C
+from rareq.interfaces.spans import Spans
 from rareq.interfaces.steady import Batch
 from rareq.running.batch import UNLIMITED, Worker
 from rareq.running.clock import Deadline, StopFlag, T, compiled, in_background, wait_for
@@ -106,6 +107,7 @@ class Pilot:
         _, worker = self._run(simulation, events, UNLIMITED, UNLIMITED, lanes=False)
         kernel = worker.program.component
         estimator = kernel.estimator
+        estimator = estimator.batch if isinstance(estimator, Spans) else estimator
         return kernel.path.measure, estimator.each if isinstance(estimator, Batch) else estimator
 
     def _run(

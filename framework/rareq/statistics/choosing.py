@@ -45,3 +45,22 @@ def _set_aside(trial: Trial) -> Notice:
     codes = ", ".join(notice.code for notice in trial.finding.warnings if notice.distrust)
     message = f"'{trial.name}' was tried too, and set aside ({codes or 'it gave far less'})."
     return Notice("method-changed", message)
+
+
+def missed_spells(plain: Trial, trials: list[Trial], reason: str | None) -> list[Notice]:
+    """A warning if a method that seeks rare, long spells saw large weights, and found more.
+
+    Plain runs that meet no such spell pass all their checks, and are too low.
+    """
+    if reason is None or plain.finding.log10_probability is None:
+        return []
+    for other in trials:
+        codes, found = {own.code for own in other.finding.warnings}, other.finding
+        is_uneven = bool(codes & {"heavy-tail", "dominant-runs"}) and other is not plain
+        if is_uneven and (found.log10_probability or -math.inf) > plain.finding.log10_probability:
+            message = (
+                f"Plain runs may be too low, as {reason}. '{other.name}' found more, in a few runs "
+                "that weigh far more than the rest. Allow more time."
+            )
+            return [Notice("rare-spells", message, distrust=True)]
+    return []

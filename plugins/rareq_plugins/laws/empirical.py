@@ -2,12 +2,13 @@
 
 import copy
 import math
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
-from rareq import Law, Notice, TailKind, option
+from rareq import Array, InputError, Law, Notice, TailKind, option
+from rareq_plugins.laws.censored import kaplan_meier
 from rareq_plugins.laws.named import BuiltIn
 from rareq_plugins.laws.tails import TAIL_KEY, Sample, TailKey
 from rareq_plugins.readers.keys import TraceKeys
@@ -30,18 +31,40 @@ class Empirical(TraceKeys, BuiltIn):
 
     independent: bool = option(False, "take the values as independent, whatever their order shows")
     tail: TailKey = attrs.field(default=None, metadata=TAIL_KEY)
+    censored: dict[str, Any] | None = attrs.field(
+        default=None,
+        kw_only=True,
+        metadata={
+            "help": "for a patience: the rows that were served, and would have waited longer"
+        },
+    )
     sample: Sample = attrs.field(init=False, repr=False, eq=False)
     tail_kind: TailKind | None = attrs.field(init=False, default=None, repr=False)
     """The tail that is played, once a question has settled that."""
+    _is_censored: Array | None = attrs.field(init=False, default=None, repr=False, eq=False)
     _notices: tuple[Notice, ...] = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         from rareq_plugins.readers.traces import read_trace
 
+        if self.censored is not None:
+            self._read_censored()
+            return
         self.trace = read_trace(self)
         self._take_sample()
         remarks = self.sample.notices(self.trace.name)
         self._notices = (*self.trace.notices, *self._dependence(), *remarks)
+
+    def _read_censored(self) -> None:
+        """The order of the waits tells only of the queue, so it is not checked."""
+        from rareq_plugins.readers.traces import read_marked
+
+        if self.instants or self.tail is not None:
+            raise InputError("censored is for durations, and gives them a tail of its own")
+        self.trace, self._is_censored = read_marked(self, self.censored)
+        self.sample = Sample.of(self.trace.values, "none")
+        self._sampler = kaplan_meier(self.trace.values, self._is_censored)
+        self._notices = self.trace.notices
 
     def _take_sample(self) -> None:
         self.sample = Sample.of(self.trace.values, self.tail or ("none" if self.instants else None))
@@ -99,6 +122,11 @@ class Empirical(TraceKeys, BuiltIn):
         return Notice("autocorrelated", message, distrust=not (self.instants or self.independent))
 
     def describe(self) -> str:
+        if self._is_censored is not None:
+            count, served = len(self._is_censored), int(self._is_censored.sum())
+            return (
+                f"{count:,} waits from {self.trace.described()}, of which {served:,} are censored"
+            )
         noun = "gaps" if self.instants else "values"
         tail = self.sample.words(self.tail_kind)
         return f"{len(self.trace.values):,} measured {noun} from {self.trace.described()}{tail}"
@@ -107,5 +135,7 @@ class Empirical(TraceKeys, BuiltIn):
         return list(self._notices)
 
     def resample(self, generator: np.random.Generator) -> Law:
+        if self._is_censored is not None:
+            return self
         values = generator.choice(self.trace.values, len(self.trace.values))
         return self.sample.resampled(values, self.tail_kind)

@@ -11,7 +11,7 @@ import numpy as np
 
 from rareq import Array, Law, Notice, Random
 from rareq_plugins import is_built_in
-from rareq_plugins.laws.arrivals import ArrivalProcess, Log
+from rareq_plugins.laws.arrivals import ArrivalProcess, Log, Profile
 from rareq_plugins.laws.empirical import Empirical
 from rareq_plugins.laws.from_scipy import Scipy
 from rareq_plugins.laws.mixture import Mixture
@@ -26,7 +26,7 @@ def at_pace(law: Any, pace: float) -> Any:
     """The law with the times that it was written with divided by `pace`; itself, if they are."""
     if isinstance(law, Mixture):
         return law.with_each(lambda part: at_pace(part, pace))
-    if isinstance(law, Log):
+    if isinstance(law, Log | Profile):
         return law.at_pace(pace)
     written = getattr(law, "stands_for", None)
     if pace == (1 if written is None else law.pace):

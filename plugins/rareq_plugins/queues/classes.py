@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from rareq import Array, InputError, Law, constant, option, suggestion
-from rareq_plugins.laws.arrivals import Log, Paired
+from rareq_plugins.laws.arrivals import Log, Paired, Profile
 from rareq_plugins.laws.mixture import MAX_LAWS, Mixture
 from rareq_plugins.queues.lines import NOBODY
 
@@ -17,6 +17,13 @@ MAX_CLASSES = MAX_LAWS
 """A discipline may take a pass over them all."""
 _ROUNDING = 1e-6
 """Shares that sum to 1 on paper may miss it by this much."""
+
+
+def has_rows(arrivals: object) -> bool:
+    """Whether each arrival is a row of a log."""
+    if isinstance(arrivals, Profile):
+        return arrivals.measured is not None and arrivals.measured.report is None
+    return isinstance(arrivals, Log)
 
 
 @attrs.define
@@ -37,17 +44,16 @@ class CustomerClass:
         if self.share is not None and not 0 < self.share <= 1:
             raise InputError(f"share is {self.share:g}, and must be above 0 and at most 1")
 
-    def reading(self, arrivals: object) -> Self:
+    def reading(self, arrivals: Any) -> Self:
         """The class with the rows that its `where` takes. A resample keeps those of its log."""
-        if self.where is None or (self._rows is not None and not isinstance(arrivals, Log)):
+        stamps = arrivals.trace.stamps if has_rows(arrivals) else None
+        if self.where is None or (self._rows is not None and stamps is None):
             return self
-        if not isinstance(arrivals, Log):
+        if stamps is None:
             raise InputError(
                 f"class '{self.name}' has a where, which picks rows, and so needs "
                 'arrivals = { law = "log", file = ... }'
             )
-        stamps = arrivals.trace.stamps
-        assert stamps is not None
         if self._instants is stamps.instants:
             return self
         from rareq_plugins.readers.rows import rows_with

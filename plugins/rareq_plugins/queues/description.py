@@ -123,7 +123,8 @@ class Description(
 
     def _settle_units(self) -> bool:
         """Bring all laws into one unit of time. Says whether that changed any."""
-        has_other_times = self.metric.has_deadline or bool(self.residuals)
+        has_other_times = self.metric.has_deadline or self.metric.has_horizon
+        has_other_times = has_other_times or bool(self.residuals)
         before = self.laws_at()
         arrivals, *others = settled = units.in_one_unit(before, has_other_times, self.time_unit)
         laws = iter(others)
@@ -164,7 +165,7 @@ class Description(
             raise InputError(f"queues has {count} entries, and must have from 1 to {most}")
 
     def _check_start(self, most: int) -> None:
-        if not self.metric.is_cycle:
+        if not self.metric.has_start:
             if self.residuals is not None:
                 raise InputError(f"residuals have no meaning with {self._measure_key}")
             if self.start is not None and tuple(self.start) != self._one_customer:
@@ -172,8 +173,11 @@ class Description(
             return
         if (given := len(self.customers)) != len(self.queues):
             raise InputError(f"start has {given} entries, but there are {len(self.queues)} queues")
-        if min(self.customers) < 0 or not 0 < sum(self.customers) <= most:
-            raise InputError(f"start must hold from 1 to {most:,} customers, and none negative")
+        fewest = int(self.metric.is_cycle)
+        if min(self.customers) < 0 or not fewest <= sum(self.customers) <= most:
+            raise InputError(
+                f"start must hold from {fewest} to {most:,} customers, and none negative"
+            )
         for name, queue, present in zip(self.names, self.stations, self.customers, strict=True):
             if present * queue.fan_out > (queue.capacity or math.inf) * queue.replicas:
                 raise InputError(f"start puts {present} at queue {name}, beyond its capacity")
@@ -245,6 +249,8 @@ class Description(
         if self.metric.is_cycle and (self.customers != self._one_customer or self.residuals):
             clocks = f", with residuals {list(self.residuals)}" if self.residuals else ""
             lines.append(f"Start: {list(self.customers)}{clocks}")
+        elif self.metric.has_horizon and any(self.customers):
+            lines.append(f"Start: {list(self.customers)}")
         return lines
 
     def _onward_text(self, queue: int) -> str:

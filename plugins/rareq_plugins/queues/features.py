@@ -11,7 +11,7 @@ from typing import Protocol
 
 import attrs
 
-from rareq_plugins.laws.arrivals import ArrivalProcess, Paired
+from rareq_plugins.laws.arrivals import ArrivalProcess, Paired, Profile
 from rareq_plugins.queues import parts
 from rareq_plugins.queues.parts.part import Part
 from rareq_plugins.queues.station import Station
@@ -32,6 +32,8 @@ class Trait(enum.Enum):
     PAUSES = "pauses"
     CLASSES = "classes"
     CLIENT = "a client"
+    PROFILE = "a profile"
+    SCHEDULE = "a schedule"
     MEMORY = "arrivals with a memory"
     PAIRED = "paired durations"
 
@@ -47,13 +49,15 @@ def features_of(
     """The classes of the parts, and a trait for each key that is not at its default."""
     found: set[Feature] = {type(metric)}
     if isinstance(arrivals, ArrivalProcess):
-        found.add(Trait.MEMORY)
+        found.add(Trait.PROFILE if isinstance(arrivals, Profile) else Trait.MEMORY)
     keys = [key for key in attrs.fields(Station) if key.name not in _KEYS_WITHOUT_TRAIT]
     for station in stations:
         found |= {type(part) for part in station.parts}
         found |= {Trait[k.name.upper()] for k in keys if getattr(station, k.name) != k.default}
         if isinstance(station.service, Paired):
             found.add(Trait.PAIRED)
+        if station.schedule is not None:
+            found.add(Trait.SCHEDULE)
     return frozenset(found)
 
 

@@ -72,8 +72,12 @@ class Measurements(Description):
         return [reading.model for reading in self.readings()]
 
     def likeliest_reading(self, pilot: rareq.Pilot, installed: list[rareq.Method]) -> Any:
-        if not (readings := self.readings()):
-            return self
+        readings = self.readings()
+        return self._likeliest_of(readings, pilot, installed) if readings else self
+
+    def _likeliest_of(
+        self, readings: list[Reading], pilot: rareq.Pilot, installed: list[rareq.Method]
+    ) -> Any:
         index, notices = likeliest(readings, pilot, installed)
         model = readings[index].model
         assert isinstance(model, Description)

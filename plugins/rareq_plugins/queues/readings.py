@@ -25,7 +25,7 @@ from rareq import (
 
 _LEAST_HITS = 50
 """With fewer hits than this, a reading's standard error is itself too noisy to use."""
-_LOW_EFFORT = 0.2
+LOW_EFFORT = 0.2
 """A pilot with less effort than this asks for a quick choice, so the costly steps are skipped."""
 _FIRST_EVENTS = 2e5
 """The events for each reading in the first round: few, as one far behind drops out at once."""
@@ -182,7 +182,7 @@ def likeliest(
         return best, [n for n in left if n != best and candidates[n].high > least]
 
     if all(candidate.is_scouting for candidate in candidates.values()):
-        if pilot.effort < _LOW_EFFORT:  # scouting is dear, and the first reading will do
+        if pilot.effort < LOW_EFFORT:  # scouting is dear, and the first reading will do
             return left[0], []
         for number in left:
             candidates[number].scout(leader().low)
@@ -193,7 +193,7 @@ def likeliest(
     # A method that must first learn its way could use up the time, so its readings come last,
     # and a rough choice passes them over.
     slow = [n for n in left if candidates[n].is_slow]
-    skips_slow = pilot.effort < _LOW_EFFORT and len(slow) < len(left)
+    skips_slow = pilot.effort < LOW_EFFORT and len(slow) < len(left)
     turns = (False, True) if slow and not skips_slow else (False,)
     for late, round_ in itertools.product(turns, range(_MOST_ROUNDS)):
         if round_ >= _LEAST_ROUNDS and not rivals()[1]:

@@ -14,6 +14,7 @@ from rareq_plugins.queues import drivers
 from rareq_plugins.queues.description import Description
 from rareq_plugins.queues.evidence.record import Record
 from rareq_plugins.queues.evidence.replays import Timeline
+from rareq_plugins.queues.schedule import Schedule
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,13 +70,20 @@ def parts_of(model: Description, record: Record | None, busiest: int) -> rareq.R
 def _keys(instance: attrs.AttrsInstance) -> _Table:
     """The keys that would build this model or queue again, without those that are unset."""
     keys = attrs.asdict(instance, recurse=False, filter=lambda field, _: field.init)
+    if getattr(instance, "schedule", None) is not None:
+        keys["servers"] = keys["servers"].stands_for
     return {key: value for key, value in keys.items() if value is not None}
 
 
 def _with_a_server(table: _Table, at: int) -> _Table:
     """The model with one more server at the queue `at`, and with room for it if there was none."""
     queues = [dict(queue) for queue in table["queues"]]
-    servers = queues[at]["servers"] = queues[at].get("servers", 1) + 1
+    given = queues[at].get("servers", 1)
+    if isinstance(given, Schedule):
+        more = given.with_counts([count + 1 for count in given.counts])
+        queues[at]["servers"], servers = more, max(more.counts)
+    else:
+        servers = queues[at]["servers"] = given + 1
     if queues[at].get("capacity", servers) < servers:
         queues[at]["capacity"] = servers
     return table | {"queues": queues}

@@ -11,6 +11,7 @@ from rareq_plugins.laws.arrivals import Paired
 from rareq_plugins.laws.arrivals.paired import NEEDS_LOG
 from rareq_plugins.queues.classes import ByClass
 from rareq_plugins.queues.parts import (
+    BALANCERS,
     Abandonment,
     Balancer,
     Discipline,
@@ -22,6 +23,7 @@ from rareq_plugins.queues.parts import (
     Timer,
 )
 from rareq_plugins.queues.parts.part import Part, law_fields
+from rareq_plugins.queues.schedule import Schedule, Scheduled
 
 MAX_SERVERS = 100_000
 """Of one queue. Each has a place in the heap of every saved state."""
@@ -34,12 +36,18 @@ Q = TypeVar("Q", bound=attrs.AttrsInstance)
 
 if TYPE_CHECKING:
     Service = Law
+    Servers = int
 else:
     Service = Law | dict[str, Law]  # the schema of a model file reads this
+    Servers = int | Schedule
 
 
 def _service(given: Law | dict[str, Law]) -> Law:
     return ByClass.of(given) if isinstance(given, dict) else given
+
+
+def _servers(given: int | Schedule) -> int:
+    return Scheduled.of(given) if isinstance(given, Schedule) else given
 
 
 def _balancer(given: str | Balancer) -> Balancer:
@@ -62,7 +70,9 @@ class Station:
         converter=_service, metadata={"help": "the law of a service time, or one for each class"}
     )
     name: str | None = option(None, "by default, its number")
-    servers: int = option(1)
+    servers: Servers = attrs.field(
+        default=1, converter=_servers, metadata={"help": "their number, or a schedule"}
+    )
     capacity: int | None = option(
         None, "room, those in service included; who finds it full is lost"
     )
@@ -103,6 +113,8 @@ class Station:
             law = getattr(self, key)
             if law is not None and not (key == "service" and isinstance(law, Paired)):
                 check_time(key, law)
+            if key != "patience" and getattr(law, "censored", None) is not None:
+                raise InputError(f"{key}: censored is for a patience")
         self._check_replicas()
         self._check_parts()
 
@@ -151,6 +163,17 @@ class Station:
         return self.servers * self.replicas
 
     @property
+    def schedule(self) -> Schedule | None:
+        """That of its servers. `servers` is then the most that are on duty."""
+        return self.servers.stands_for if isinstance(self.servers, Scheduled) else None
+
+    @property
+    def mean_servers(self) -> float:
+        """Those of all its replicas that are on duty and not paused, in the long run."""
+        on_duty = self.schedule.mean * self.replicas if self.schedule else self.all_servers
+        return on_duty * self.working_share
+
+    @property
     def pooled_replicas(self) -> int:
         """About how many replicas act as one queue."""
         return int(min(self.balance.pooled, self.replicas))
@@ -169,10 +192,12 @@ class Station:
         """Its service, and each key that is not at its default, in words."""
         facts = [f"{self.service.describe()}, mean service {self.service.expectation():.4g}"]
         if self.replicas > 1:
-            facts.append(f"{self.replicas} replicas by {type(self.balance).__name__}")
+            facts.append(f"{self.replicas} replicas by {_name_of(self.balance)}")
         if self.fan_out > 1:
             facts.append(f"fan-out {self.fan_out}")
-        if self.servers > 1:
+        if (schedule := self.schedule) is not None:
+            facts.append(f"{min(schedule.counts)} to {self.servers} servers by a schedule")
+        elif self.servers > 1:
             facts.append(f"{self.servers} servers")
         if self.capacity:
             facts.append(f"room for {self.capacity}")
@@ -191,6 +216,11 @@ class Station:
             own for own in (self.discipline, self.router) if own not in (Fifo(), RandomRouter())
         )
         return facts + [type(part).__name__ for part in (*chosen, *self.timers)]
+
+
+def _name_of(balancer: Balancer) -> str:
+    names = (name for name, cls in BALANCERS.items() if cls is type(balancer))
+    return next(names, type(balancer).__name__)
 
 
 def laws_of(queue: attrs.AttrsInstance) -> list[Law]:

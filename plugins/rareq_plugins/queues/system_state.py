@@ -127,6 +127,8 @@ class SystemState(PairedState):
     """Those in the network whose client no longer waits for them."""
     rare_present: int = 0
     """The customers and requests of rare classes."""
+    keeps_start: bool = True
+    """Whether the path begins with the model's `start`, and not empty."""
     requests_made: int = 0
     requests_answered: int = 0
 
@@ -221,9 +223,16 @@ class SystemState(PairedState):
         """A rare class may bring the event at a later queue, which nothing else shows yet."""
         return self.part_height + (_RARE_HEIGHT if self.rare_present else 0.0)
 
+    def begin_at(self, moment: float) -> None:
+        self.keeps_start = False
+
+    def until_surprise(self) -> float:
+        """The time until the next pause, whose length is drawn only then."""
+        return self.pause_starts[0] - self.time
+
     def priority(self) -> float:
-        """A method cannot bring a pause forward, so it starts more often shortly before one."""
-        ahead = self.pause_starts[0] - self.time + self.lead_time
+        """A method cannot bring that forward, so it starts more often shortly before."""
+        ahead = self.until_surprise() + self.lead_time
         return 1.0 + 2.0 * self.pause_spacing * self.lead_time / (ahead * ahead)
 
     def oldest(self) -> int:

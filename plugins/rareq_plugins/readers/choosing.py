@@ -21,7 +21,7 @@ def choose(opened: Opened, keys: TraceKeys, converts: bool = False, taken: Field
     Bare numbers in a text column that the user names are left for the model to convert, unless
     `converts` is set. The columns `taken` are known to hold instants.
     """
-    choice = _with_rows(*opened, keys)
+    choice = with_rows(*opened, keys)
     if keys.instants and not keys.as_is:
         reports.refuse_ranges(choice)
         _refuse_other_objects(choice, keys)
@@ -38,7 +38,7 @@ def choose(opened: Opened, keys: TraceKeys, converts: bool = False, taken: Field
     return choice
 
 
-def _with_rows(table: Table, format: Format, keys: TraceKeys) -> Choice:
+def with_rows(table: Table, format: Format, keys: TraceKeys) -> Choice:
     """A choice of the rows alone."""
     wanted = [*format.where.items(), *(keys.where or {}).items()]
     where = {_column_for(table, key): listed(values) for key, values in wanted}

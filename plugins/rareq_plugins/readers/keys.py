@@ -209,6 +209,10 @@ class TraceKeys:
         values = (value for own in (self.where or {}).values() for value in listed(own))
         return [text for text in (*self.named_columns(), *values) if isinstance(text, str)]
 
+    def but(self, **changes: Any) -> "TraceKeys":
+        """The same keys with these changes, for another reading of the file."""
+        return TraceKeys(**self.as_table() | changes)
+
     def as_table(self) -> dict[str, Any]:
         """The keys that are set, as a model file would give them."""
         fields = (field for field in attrs.fields(TraceKeys) if field.init)

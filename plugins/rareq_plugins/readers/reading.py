@@ -26,6 +26,13 @@ class Reading:
         self.keys, self._gathering, self.choice = keys, gathering, gathering.choices[0]
         self.columns, self._groups = gathering.columns(), gathering.ids.groups()
         self.remarks, self.doubts = gathering.remarks(), list[str]()
+        self._taken: Array | None = None
+
+    @property
+    def row_keys(self) -> Array:
+        """The file and the line of each of the `durations`."""
+        keys = self.columns[0].places.keys()
+        return keys if self._taken is None else keys[self._taken]
 
     def _rows(self, known: tuple[times.Times, str | None] | None = None) -> Array | None:
         """The rows between `since` and `until`; None if neither is set."""
@@ -83,6 +90,7 @@ class Reading:
         if np.isnan(values).any():
             known = np.flatnonzero(~np.isnan(values))
             rows = known if rows is None else np.intersect1d(rows, known)
+        self._taken = rows
         if not len(values := values if rows is None else values[rows]):
             raise InputError("none of its rows has a duration")
         if values.min() < 0:

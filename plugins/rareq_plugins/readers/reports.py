@@ -12,13 +12,13 @@ from rareq_plugins.readers.column import Column, as_text, row_keys
 from rareq_plugins.readers.guessing import words_of
 from rareq_plugins.readers.picking import Picking
 
-_AVERAGE = re.compile(r"\b(avg|average)|\b(mean|aht|asa|median|percentile|p\d\d\d?)\b")
-_SUM = re.compile(r"\b(sum|total)\b")
+AVERAGE = re.compile(r"\b(avg|average)|\b(mean|aht|asa|median|percentile|p\d\d\d?)\b")
+SUM = re.compile(r"\b(sum|total)\b")
 _INTERVAL = re.compile(r"\b(interval|period|bucket|slot)\b")
 _REQUESTS = re.compile(r"calls|requests|contacts|offered|answered|handled|^(count|n|frequency)$")
 _TALLY = re.compile(r"value|sum|total|y")
 _ONLY_A_COUNT = re.compile(r"((num|n|number of|total) )?(requests|calls)|count|n|frequency")
-_RATE = re.compile(r"\b(rps|qps|tps|per s(ec(ond)?)?)$|\b(requests|calls) s$")
+RATE = re.compile(r"\b(rps|qps|tps|per s(ec(ond)?)?)$|\b(requests|calls) s$")
 _FEWEST_INTERVALS = 8
 """Fewer stamps may be evenly spaced by chance."""
 _IN_STEP = 0.3
@@ -26,6 +26,10 @@ _IN_STEP = 0.3
 _EVEN = 0.4
 """… and the variance of their rows, over the mean, is under that share times this."""
 _ESCAPE = "If each row is one request after all, set as_is = true"
+
+
+class IsReport(InputError):
+    """A file that was to be a log has a row for each interval."""
 
 
 def refuse_averages(choices: list[Choice], values: Array, column: Column) -> None:
@@ -38,9 +42,9 @@ def refuse_averages(choices: list[Choice], values: Array, column: Column) -> Non
     counters = [j for j in counters if (j,) not in choice.fields]
     counters.sort(key=lambda j: not re.search("answered|handled", words[j]))
     has_intervals = guesses.of_kind(guessing.INTERVAL) or any(map(_INTERVAL.search, words))
-    is_average = bool(_AVERAGE.search(words_of(name)))
+    is_average = bool(AVERAGE.search(words_of(name)))
     is_sum = not is_average and bool(
-        choice.format.count or (counters and _SUM.search(words_of(name)))
+        choice.format.count or (counters and SUM.search(words_of(name)))
     )
     is_counted = any(
         _ONLY_A_COUNT.fullmatch(words[j]) and guesses.values(j).max() > 1 for j in counters
@@ -89,18 +93,19 @@ def refuse_intervals(choices: list[Choice], instants: Array, column: Column, uni
     if is_regular or choice.format.count:
         name = choice.format.count or choice.table.label(counters[0])
         total = _counts(choices, name, column).sum()
-        is_rate = _RATE.search(words_of(str(name)))
+        is_rate = RATE.search(words_of(str(name)))
         raise _of_intervals(name, total / len(stamps) / (1 if is_rate else gaps.mean()), unit)
 
 
-def _of_intervals(name: str | int, rate: float, unit: str) -> InputError:
+def _of_intervals(name: str | int, rate: float, unit: str) -> IsReport:
     pace = (
         f"{rate:.4g} a second" if rate >= 1 and unit else f"one in {1 / (rate or np.nan):.4g}{unit}"
     )
-    return InputError(
+    return IsReport(
         f"its rows each stand for many requests, which {name!r} counts, so it is no log of single "
-        f"ones. They come at about {pace}. Give a log, or write "
-        f'{{ law = "exponential", rate = {rate:.4g} }}, which has no bursts. {_ESCAPE}'
+        f"ones. They come at about {pace}. Give a log, or read it as "
+        f'law = "profile", or write {{ law = "exponential", rate = {rate:.4g} }}. Those two have '
+        f"no bursts. {_ESCAPE}"
     )
 
 

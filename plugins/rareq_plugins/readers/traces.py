@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rareq import InputError, Notice
+from rareq import Array, InputError, Notice
 from rareq_plugins.readers import stamping
 from rareq_plugins.readers.blaming import blaming, name_of
 from rareq_plugins.readers.choice import Choice
@@ -55,8 +55,21 @@ def read_trace(keys: TraceKeys) -> Trace:
     return at_starts(keys, trace) if marks_ends(keys, trace) else trace
 
 
+def read_marked(keys: TraceKeys, marks: Any) -> tuple[Trace, Array]:
+    """The durations, and for each whether its row passes `marks`, which is like `where`."""
+    trace, reading = _read(keys)
+    marking = keys.but(where=marks, as_is=True)
+    marking.check()
+    marking.where = (keys.where or {}) | (marking.where or {})
+    return trace, np.isin(reading.row_keys, _read(marking)[1].row_keys)
+
+
 def read_as_stamped(keys: TraceKeys) -> Trace:
     """Read a trace with each stamp as it stands, even if it marks a request's end."""
+    return _read(keys)[0]
+
+
+def _read(keys: TraceKeys) -> tuple[Trace, Reading]:
     keys.check()
     files, gathering = listed(keys.file), Gathering(keys)
     choices = gathering.choices
@@ -83,9 +96,10 @@ def read_as_stamped(keys: TraceKeys) -> Trace:
         notices.insert(0, Notice("recognised", f"{name} was read as: {choices[0].account()}."))
     values.flags.writeable = False
     first = choices[0]
-    return Trace(
+    trace = Trace(
         name, first.account(), values, (*notices,), stamps, first.seeming, first.in_seconds
     )
+    return trace, reading
 
 
 def _origin(choice: Choice, keys: TraceKeys) -> Origin:

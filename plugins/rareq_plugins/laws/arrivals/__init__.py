@@ -1,4 +1,4 @@
-"""Arrival processes with a memory: a log in its own order, and Markov-modulated bursts."""
+"""Arrival processes with a memory: a log in its own order, modulated bursts, and a rhythm."""
 
 from pathlib import Path
 
@@ -7,8 +7,9 @@ from rareq_plugins.laws.arrivals.log import Log
 from rareq_plugins.laws.arrivals.modulated import Modulated, Phased
 from rareq_plugins.laws.arrivals.paired import Paired
 from rareq_plugins.laws.arrivals.process import ArrivalProcess
+from rareq_plugins.laws.arrivals.profile import Profile
 
-__all__ = ["ArrivalProcess", "Log", "Modulated", "Paired", "Phased"]
+__all__ = ["ArrivalProcess", "Log", "Modulated", "Paired", "Phased", "Profile"]
 
 EXAMPLES = {
     "log": {"file": str(Path(__file__).with_name("example.csv")), "stretch": 20},
@@ -23,4 +24,5 @@ def register_laws() -> list[rareq.Entry]:
         rareq.Entry("log", Log, "Politis and Romano (1994)", [EXAMPLES["log"]]),
         rareq.Entry("paired", Paired),
         rareq.Entry("modulated", Modulated, examples=[EXAMPLES["modulated"]]),
+        rareq.Entry("profile", Profile),
     ]

@@ -14,6 +14,8 @@ from rareq_plugins.laws import units
 from rareq_plugins.laws.arrivals.checking import Check
 from rareq_plugins.laws.arrivals.log import Log
 from rareq_plugins.laws.arrivals.process import ArrivalProcess
+from rareq_plugins.laws.arrivals.profile import Profile
+from rareq_plugins.laws.arrivals.profile.averages import Averaged
 from rareq_plugins.laws.arrivals.ring import Ring
 from rareq_plugins.laws.named import positive
 from rareq_plugins.laws.sampler import Sampler
@@ -26,7 +28,8 @@ if TYPE_CHECKING:
 
 NEEDS_LOG = (
     "the law 'paired' takes each request's service time from its own row of the arrivals' log, so "
-    'it is for a queue\'s service, and needs arrivals = { law = "log", file = ... }'
+    'it is for a queue\'s service, and needs arrivals = { law = "log", file = ... }, or a '
+    "profile with a file"
 )
 
 
@@ -84,7 +87,9 @@ class Paired(Law):
         elif {self.column, self.start, self.end, self.unit} != {None}:
             raise InputError("terms are a sum in seconds, so give no column, start, end or unit")
 
-    def _read(self, log: Log, stamps: Stamps, where: Mapping[str, object] | None) -> "RowValues":
+    def _read(
+        self, log: Log | Profile, stamps: Stamps, where: Mapping[str, object] | None
+    ) -> "RowValues":
         from rareq_plugins.readers.rows import Sum, read_rows
 
         keys = {key: getattr(self, key) for key in ("column", "start", "end", "unit", "scale")}
@@ -106,7 +111,7 @@ class Paired(Law):
         """The unit that this law's keys give to a column, if any."""
         return self.unit if self.column in (column, None) else None
 
-    def reading(self, log: Log) -> Self:
+    def reading(self, log: Log | Profile) -> Self:
         """A copy of the law that has read its durations from this log."""
         stamps = log.trace.stamps
         assert stamps is not None
@@ -229,6 +234,8 @@ def pair_up(
     paired = [law for law in services if isinstance(law, Paired)]
     if not paired or (isinstance(arrivals, Ring) and all(law.is_read for law in paired)):
         return arrivals, list(services)
+    if isinstance(arrivals, Profile) and arrivals.measured is not None:
+        return arrivals, [_of_periods(law, arrivals) for law in services]
     if not isinstance(arrivals, Log):
         raise InputError(NEEDS_LOG)
     assert arrivals.trace.stamps is not None
@@ -248,3 +255,10 @@ def pair_up(
         return log, [law.reading(log) if isinstance(law, Paired) else law for law in services]
     except StampsNeedUnit:
         return pair_up(units.in_seconds(arrivals, True), services)
+
+
+def _of_periods(law: Law, profile: Profile) -> Law:
+    """A paired service with the rows of a profile's log, or with the means of its report."""
+    if not isinstance(law, Paired) or (law.is_read and law._own.stamps is profile.trace.stamps):
+        return law
+    return Averaged.of(law, profile) if profile.trace.stamps is None else law.reading(profile)

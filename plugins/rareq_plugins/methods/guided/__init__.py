@@ -111,8 +111,8 @@ class GuidedSplitting(rareq.Method):
     def notices(self, model: rareq.Model) -> list[Notice]:
         learner = self._learners.get(id(model))
         remedy = (
-            "Allow more time, try a lower level, or give the model a score that rises towards the "
-            "goal."
+            "Allow more time, ask about a commoner event, or give the model a score that rises "
+            "towards the goal."
         )
         found = []
         if blind := model.hazards().hidden_work:

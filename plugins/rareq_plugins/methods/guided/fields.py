@@ -6,6 +6,7 @@ some plain paths.
 
 import contextlib
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -20,6 +21,7 @@ _MAIN_KNEE = 40.0
 """The knee of the first number. It leads to the goal, so its bins stay narrow for longest."""
 _KNEE = 6.0
 """The knee of the other numbers: low, since their counts of bins multiply."""
+_NO_KNEE = 1e6
 _COARSE_KNEE = 1.5
 """The knee of a field that is less likely to matter, such as a time."""
 _COARSE_FINENESS = 0.5
@@ -28,6 +30,12 @@ _SURVEY_STEPS = 1500
 """The plain steps that show how the fields behave. They run in Python, so they are few."""
 _LONGEST_PATH = 300
 """A surveyed path starts again after so many steps, so that the survey holds several."""
+_TIME_STEPS = 10.0
+"""The bins for the time that is left until a horizon."""
+_CLIMB = 2.0
+"""A climb to the event is taken to need at most so many warm-ups."""
+_ENDLESS = 20.0
+"""In a horizon of so many climbs, too few are cut short to tell them apart."""
 
 _COUNT_RANK = 1
 """The rank of a whole field that rises and falls. A lower rank is likelier to matter."""
@@ -84,10 +92,46 @@ class Fields(ImportanceFunction):
             numbers[self.terms[term, 0]] += value if abs(value) < 1e100 else 0.0
 
 
+@attrs.define
+class _WithTime(ImportanceFunction):
+    """A summary, and after it how near the horizon is. That is 0 while `far` or more is left."""
+
+    inner: ImportanceFunction
+    far: float
+
+    def score(self, state: State) -> float:
+        return self.inner.score(state)
+
+    def way_number(self) -> int | None:
+        return self.inner.way_number()
+
+    def quiet_sources(self) -> list[int]:
+        return self.inner.quiet_sources()
+
+    def summarize(self, state: Any, numbers: Array) -> None:
+        self.inner.summarize(state, numbers[: len(numbers) - 1])
+        left = min(max(state.time_left() / self.far, 0.0), 1.0)
+        numbers[len(numbers) - 1] = _TIME_STEPS * (1.0 - math.sqrt(left))
+
+
 def summary_of(
     model: rareq.Model, given: ImportanceFunction | None
 ) -> tuple[ImportanceFunction, Array]:
     """The summary, and the first scales of its numbers, as a `Grid` takes them."""
+    summary, scales = _of_state(model, given)
+    frame, settling = model.time_frame(), model.settling()
+    if not frame.has_horizon or settling is None:
+        return summary, scales
+    far = _CLIMB * settling.warm_up
+    if frame.horizon > _ENDLESS * far:
+        return _WithTime(summary, 1e-300), np.vstack([scales, (0.0, 1.0, _KNEE, 1.0)])
+    timed = _WithTime(summary, min(frame.horizon, far))
+    return timed, np.vstack([scales, (0.0, 1.0, _TIME_STEPS, 1.0)])
+
+
+def _of_state(
+    model: rareq.Model, given: ImportanceFunction | None
+) -> tuple[ImportanceFunction, Array]:
     offered = given or model.summary()
     if offered is None or type(offered).summarize is ImportanceFunction.summarize:
         return _derived(model, offered)
@@ -96,6 +140,7 @@ def summary_of(
     count = max(np.flatnonzero(~np.isnan(numbers)), default=0) + 1
     scales = np.array([(0.0, 1.0, _KNEE, 1.0)] * count)
     scales[0, KNEE] = _MAIN_KNEE
+    scales[offered.even_numbers(), KNEE] = _NO_KNEE
     return offered, scales
 
 

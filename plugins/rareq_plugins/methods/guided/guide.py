@@ -3,6 +3,7 @@
 import functools
 import math
 import statistics
+from collections.abc import Callable
 from typing import Self
 
 import attrs
@@ -29,7 +30,7 @@ from rareq_plugins.methods.guided.tables import (
 )
 from rareq_plugins.methods.guided.tilts import MOST_REGIONS
 from rareq_plugins.methods.guided.trail import CELLS, COLUMNS, Trail
-from rareq_plugins.methods.guided.windows import FRAME_COLUMNS, SteadyWindows, Windows
+from rareq_plugins.methods.guided.windows import FRAME_COLUMNS, SteadyWindows, TimedWindows, Windows
 from rareq_plugins.methods.roulette import Roulette
 
 FIRST_DEFENSIVE_RATE = 0.15
@@ -99,9 +100,8 @@ class Guide:
             self.grid, coordinates=np.pad(self.grid.coordinates, ((0, room - known), (0, 0)))
         )
         state = model.initial_state()
-        kind = SteadyWindows if model.settling() is not None else Windows
         frames = int(np.clip(_STACK_NUMBERS // state.width(), _FEWEST_FRAMES, _MOST_FRAMES))
-        windows = kind(
+        windows = _windows_for(model)(
             grid,
             Flows.of(room * is_learning),
             np.concatenate([self.bins, _new_bins(room - known)]),
@@ -138,6 +138,13 @@ class Guide:
             shares[~self.log_rates[:, own].any(axis=1), own] = 0.0
         rates = constant(np.exp(logs)), constant(logs), constant(shares)
         return Stream(self.columns, self.kinds, *rates, odds, _half_normal(), trail, Leaps.empty())
+
+
+def _windows_for(model: rareq.Model) -> Callable[..., Windows]:
+    if (frame := model.time_frame()).is_steady:
+        return Windows if model.settling() is None else SteadyWindows
+    pending, periods = np.zeros(len(frame.periods)), np.zeros(len(frame.periods))
+    return functools.partial(TimedWindows, pending=pending, periods=periods)
 
 
 def _new_bins(count: int) -> Array:

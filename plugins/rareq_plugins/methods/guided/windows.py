@@ -10,7 +10,7 @@ from typing import Any
 
 import attrs
 
-from rareq import GOAL, RUNNING, Array, Estimator, Path
+from rareq import FAILED, GOAL, RUNNING, Array, Estimator, Path
 from rareq_plugins.methods.guided.flows import Flows
 from rareq_plugins.methods.guided.grid import START, UNKNOWN, Grid
 from rareq_plugins.methods.guided.leaps import SURPRISE
@@ -254,6 +254,7 @@ class Windows(Estimator):
                 break
         factor, before = stream.factor(self.defensive_rate), self.thinning * self.weight
         stream.rest()
+        self._credit_periods(before * factor)
         if factor == 0.0:
             return 0
         if status == GOAL:
@@ -261,7 +262,7 @@ class Windows(Estimator):
         self.weight *= factor
         counted = earned * self.bins[source, BONUS] if self.is_learning else earned
         stream.trail.earned += before * factor * counted
-        self.bin = self._find(path) if status == RUNNING or self._may_go_on() else -1
+        self.bin = self._find(path) if status == RUNNING or self._may_go_on(path) else -1
         if status != RUNNING and self._is_over():
             self.bin = -1
         if self.is_learning:
@@ -304,7 +305,7 @@ class Windows(Estimator):
         """Whether a run may start in this state."""
         return True
 
-    def _may_go_on(self) -> bool:
+    def _may_go_on(self, path: Path) -> bool:
         """Whether a path that seems to have ended may go on, depending on its bin."""
         return False
 
@@ -315,6 +316,9 @@ class Windows(Estimator):
     def _collect(self, path: Path, status: int) -> tuple[int, float]:
         """The status and the earnings of a path that seems to have ended."""
         return status, 0.0
+
+    def _credit_periods(self, weight: float) -> None:
+        """An interval is over, and what it has earned counts with this weight."""
 
     def _log_payoff(self, path: Path) -> float:
         return path.log_weight()
@@ -366,7 +370,7 @@ class SteadyWindows(Windows):
         earned, path.state.earned = path.state.earned, 0.0
         return path.state.status(), earned
 
-    def _may_go_on(self) -> bool:
+    def _may_go_on(self, path: Path) -> bool:
         return True
 
     def _is_over(self) -> bool:
@@ -374,3 +378,47 @@ class SteadyWindows(Windows):
 
     def _log_payoff(self, path: Path) -> float:
         return -math.inf
+
+
+@attrs.define(eq=False, kw_only=True)
+class TimedWindows(SteadyWindows):
+    """The same for a model with a round or a horizon. Under a horizon, a path ends when it earns.
+
+    Attributes:
+        pending: What the present interval has earned for each period.
+        periods: What the present run has, with its weights.
+    """
+
+    pending: Array
+    periods: Array
+    _is_pending: bool = False
+    _has_earned: bool = False
+
+    def add_periods(self, sums: Array, weight: float) -> None:
+        for at in range(len(sums) * self._has_earned):
+            sums[at] += weight * self.periods[at]
+            self.periods[at] = 0.0
+        self._has_earned = False
+
+    def _may_start(self, path: Path) -> bool:
+        return SteadyWindows._may_start(self, path) or path.state.is_at_start()
+
+    def _collect(self, path: Path, status: int) -> tuple[int, float]:
+        if status == GOAL:
+            path.state.add_periods(self.pending, 1.0)
+            self._is_pending = True
+        if path.state.has_ended():
+            return FAILED, 1.0 if status == GOAL else 0.0
+        return SteadyWindows._collect(self, path, status)
+
+    def _credit_periods(self, weight: float) -> None:
+        for at in range(len(self.periods) * self._is_pending):
+            self.periods[at] += weight * self.pending[at]
+            self.pending[at] = 0.0
+        self._has_earned, self._is_pending = self._has_earned or self._is_pending, False
+
+    def _may_go_on(self, path: Path) -> bool:
+        return not path.state.has_ended()
+
+    def _is_over(self) -> bool:
+        return self.bin < 0 or self._is_common(self.bin)

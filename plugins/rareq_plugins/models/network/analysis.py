@@ -10,6 +10,7 @@ from rareq_plugins.models.network.keys import Keys
 from rareq_plugins.models.network.log import Logged
 from rareq_plugins.models.network.overflow_routes import RATE_SUPPORTS, STEEPEST, Route
 from rareq_plugins.models.network.routing import exits_of, spread
+from rareq_plugins.models.network.time import outline
 from rareq_plugins.queues.parts import Fifo
 from rareq_plugins.queues.station import Station
 
@@ -44,7 +45,7 @@ def report(model: Logged) -> Analysis:
     if is_approximate:
         cause = "lose customers" if model.has_standard_parts else "lose or route customers"
         lines.append(f"Some queues {cause}, so the traffic behind them is approximate.")
-    lines += _of_a_system(model)
+    lines += _of_a_system(model) + _of_a_round(model)
     if any(queue.timers for queue in model.queues):
         lines.append("These loads leave out what the timers do.")
     lines.append(f"Bottleneck by load: {', '.join(f'queue {names[j - 1]}' for j in busiest)}")
@@ -60,6 +61,8 @@ def report(model: Logged) -> Analysis:
     if model.classes:
         loads = model.class_loads().tolist()
         figures["class_loads"] = dict(zip(model.ranking.names, loads, strict=True))
+    if model.has_timetable:
+        figures["periods"] = _periods(model)
     if model.calls.any():
         figures["times_held"] = model.held.tolist()
     if (notice := model.verdict.notice) is not None:
@@ -96,6 +99,27 @@ def _of_a_system(model: Keys) -> list[str]:
         )
     elif model.client is not None and retries:
         lines.append("These loads leave out retries, which have no end.")
+    return lines
+
+
+def _periods(model: Logged) -> list[dict[str, Any]]:
+    """Each with its load at every queue, which is None where nobody is on duty."""
+    loads = outline.loads_by_period(model)
+    return [
+        period.figures | {"loads": [load if load < math.inf else None for load in own]}
+        for period, own in zip(model.time_frame().periods, loads.tolist(), strict=True)
+    ]
+
+
+def _of_a_round(model: Logged) -> list[str]:
+    """The busiest period of each queue."""
+    if not model.has_timetable:
+        return []
+    lines, periods = ["Those are means over a round."], model.time_frame().periods
+    for name, loads in zip(model.names, outline.loads_by_period(model).T, strict=True):
+        worst, load = periods[loads.argmax()].figures["name"], loads.max()
+        how = f"a load of {load:.3g}" if load < math.inf else "arrivals and no server"
+        lines.append(f"Queue {name} is busiest in the period from {worst}, with {how}.")
     return lines
 
 

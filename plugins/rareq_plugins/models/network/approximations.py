@@ -173,7 +173,7 @@ def as_single_servers(model: Keys) -> list[Law]:
 
 def memory_of(model: Keys) -> Memory | None:
     """The bounds on those servers, for arrivals with a memory. They need independent services."""
-    if not isinstance(model.arrivals, ArrivalProcess) or model.paired:
+    if not isinstance(model.arrivals, ArrivalProcess) or model.paired or model.profile:
         return None
     if (key := (Memory, tuple(model.relevant))) not in model.shared:
         model.shared[key] = Memory(model.arrivals, as_single_servers(model))

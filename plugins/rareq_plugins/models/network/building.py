@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 import rareq
 from rareq import Array, Law, constant
-from rareq_plugins.laws import of_one_type, ties
+from rareq_plugins.laws import Exponential, of_one_type, ties
 from rareq_plugins.laws.arrivals import ArrivalProcess
 from rareq_plugins.laws.arrivals.log import LONG_LOG
 from rareq_plugins.laws.arrivals.ring import Ring
@@ -25,6 +25,7 @@ from rareq_plugins.models.network import (
 from rareq_plugins.models.network.keys import Keys
 from rareq_plugins.models.network.long_run import LongRun
 from rareq_plugins.models.network.routing import exits_of
+from rareq_plugins.models.network.time import building as timing
 from rareq_plugins.models.network.time_scales import TimeScales
 from rareq_plugins.queues import parts
 from rareq_plugins.queues.clocks import Heap
@@ -42,6 +43,8 @@ from rareq_plugins.queues.state import WHOLE_NETWORK, NetworkState, PairedState,
 from rareq_plugins.queues.system_state import SystemState
 from rareq_plugins.queues.systems.loop import SystemEngine
 from rareq_plugins.queues.systems.retrying import RetryingEngine
+from rareq_plugins.queues.timetables.loop import TimedEngine, TimedRetryingEngine
+from rareq_plugins.queues.timetables.state import TimedState
 
 ENDLESS = 2**60
 """Stands for a capacity or a level that nothing reaches, and that can still be added to."""
@@ -154,7 +157,7 @@ class Buildable(LongRun):
         """Whether theory is not even asked in passing: each question takes many passes of a log."""
         return bool(self.paired) or (self.is_led_by_replay and len(self.logged_gaps) > LONG_LOG)
 
-    def horizon(self, records: int) -> float:
+    def epoch_length(self, records: int) -> float:
         """The time at which the clocks of a state with so many records are set back."""
         arrivals = _HORIZON + records + sum(queue.all_servers for queue in self.queues)
         shortest = ties.shortest_mean(self.laws_at(self.relevant))
@@ -163,7 +166,7 @@ class Buildable(LongRun):
     def tie(self, records: int = 0) -> float:
         """Times this close are one moment. That covers the rounding of clocks and of stamps."""
         laws = self.laws_at(self.relevant)
-        tie = max(ties.tie_of(laws), _CLOCK_ROUNDING * self.horizon(records))
+        tie = max(ties.tie_of(laws), _CLOCK_ROUNDING * self.epoch_length(records))
         stamps = getattr(getattr(self.arrivals, "trace", None), "stamps", None)
         if stamps is None or not ties.longest_tying(laws):
             return tie
@@ -176,7 +179,23 @@ class Buildable(LongRun):
         return vars(self).get("_spare", 1)
 
     def changed(self, **changes: Any) -> Self:
-        return super().changed(**changes).with_spare(self.spare)
+        twin = super().changed(**changes).with_spare(self.spare)
+        vars(twin)["_count_alike"] = self.periods_count_alike
+        return twin
+
+    @property
+    def periods_count_alike(self) -> bool:
+        """Whether this is the form whose answer is the mean of its periods' shares.
+
+        A method then spends as much on a quiet period as on a busy one, as a schedule needs.
+        """
+        return vars(self).get("_count_alike", False)
+
+    def with_periods_alike(self) -> Self:
+        """That form."""
+        twin = self.changed()
+        vars(twin)["_count_alike"] = True
+        return twin
 
     def with_spare(self, spare: int) -> Self:
         """Sets `spare` on a model that was just made."""
@@ -202,6 +221,8 @@ class Buildable(LongRun):
         records = self.records
         fields = self.state_fields(records)
         fields["phase_heights"] = approximations.phase_heights(self)
+        if self.has_timetable:
+            return TimedState(**fields | timing.state_fields(self, records, fields))
         if self.is_system:
             return SystemState(**fields)
         if self.paired:
@@ -268,9 +289,9 @@ class Buildable(LongRun):
         """The numbers of its sources of randomness."""
         counts, targets, _ = self._routes
         used = [row[:count] for row, count in zip(targets, counts, strict=True)]
-        return Sources(
-            self.arrivals, self.queues, self.names, used, self.ranking.names, self.client
-        )
+        gaps = Exponential(1.0) if self.profile else self.arrivals
+        others = self.ranking.names, self.client, timing.further_laws(self)
+        return Sources(gaps, self.queues, self.names, used, *others)
 
     def sources(self) -> list[rareq.Source]:
         return list(self.source_table.used)
@@ -287,7 +308,10 @@ class Buildable(LongRun):
             is_pooled = np.isin(np.arange(len(self.source_table.laws)) - 1, self.pools)
             return PoolingEngine(**fields, is_pooled=constant(is_pooled, np.bool_))
         if self.is_system:
-            kind = RetryingEngine if self.client else SystemEngine
+            kind: Any = RetryingEngine if self.client else SystemEngine
+            if self.has_timetable:
+                kind = TimedRetryingEngine if self.client else TimedEngine
+                fields |= timing.engine_fields(self, self.source_table)
             return kind(**fields, **self._process_fields(), **self.paired_fields())
         if not isinstance(self.arrivals, ArrivalProcess):
             return Engine(**fields)
@@ -297,7 +321,7 @@ class Buildable(LongRun):
 
     def _process_fields(self) -> dict[str, Any]:
         """The arguments that `PhasedEngine` adds. A log of one gap stands in for no process."""
-        if not isinstance(self.arrivals, ArrivalProcess):
+        if not isinstance(self.arrivals, ArrivalProcess) or self.profile:
             return {"process": Ring(constant([1.0]), 0.0), "openings": constant([])}
         process, shares = self.arrivals.prepared(), np.ones(1)
         if isinstance(process, Tiltable):
@@ -358,7 +382,7 @@ class Buildable(LongRun):
             "residuals": constant(self.residuals or ()),
             "room": limit if self.metric.level_is_room else ENDLESS,
             "longest_services": constant([0.0, *record_supply.longest_services(self)]),
-            "horizon": 2.0 ** math.floor(math.log2(self.horizon(records))),
+            "horizon": 2.0 ** math.floor(math.log2(self.epoch_length(records))),
         }
         if not self.is_system:
             return fields

@@ -48,6 +48,8 @@ _LONGEST_AWAY = 3
 """The most events between two visits to that set."""
 _FULLEST = 4
 """The queue that holds the most at the end."""
+_WAS_CUT = 5
+"""Whether the records ran out before the rush was over, so that it shows nothing."""
 
 
 @attrs.frozen
@@ -99,6 +101,7 @@ class _Watch(Component):
         while state.now() < self.rush and 8 * state.total < len(state.since):
             self.dynamics.step(state, measure, self.random)
             events += 1
+        self.found[_WAS_CUT] = state.now() < self.rush
         measure.factor, before = 1.0, math.inf
         for done in range(1, _MOST_ROUNDS):
             mean = self._round(events)
@@ -147,6 +150,9 @@ def verdict(model: Any) -> Verdict:
     for seed in range(1, _RUSHES + 1):
         if (found := _watched(roomy, usual, seed, max(haste, _OVERLOAD)))[_HAS_COLLAPSED]:
             return _collapsed(model, found, None)
+        if found[_WAS_CUT] and (queue := _swamped(model)) is not None:
+            found[_FULLEST], found[_UNANSWERED] = queue + 1, math.nan
+            return _collapsed(model, found, None)
     return Verdict(storm_events=float(calm[_LONGEST_AWAY]))
 
 
@@ -165,6 +171,17 @@ def _suspects(model: Any) -> list[int]:
     """The queues that retries might overload."""
     tries = 1 + model.client.most_retries
     return [j for j, load in enumerate(model.loads) if load and load * tries > _HARMLESS_LOAD]
+
+
+def _swamped(model: Any) -> int | None:
+    """By theory, a queue that its retries overload once its line outlasts the timeout."""
+    tries, timeout = 1 + model.client.most_retries, model.client.timeout
+    for j, (queue, load) in enumerate(zip(model.queues, model.loads, strict=True)):
+        longest = min(model.room(j), model.most_callers(j)) * model.held[j] / queue.mean_servers
+        longest = min(longest, queue.patience.expectation()) if queue.patience else longest
+        if timeout is not None and load * tries > 1 and longest > timeout.expectation():
+            return j
+    return None
 
 
 def _low_height(model: Any) -> float:
@@ -205,12 +222,12 @@ def _watched(model: Any, usual: float, seed: int, haste: float) -> Array:
         _rush_time(model) * (haste > 1),
         usual,
         2 if haste > 1 else _CALM_ROUNDS,
-        np.zeros(_FULLEST + 1),
+        np.zeros(_WAS_CUT + 1),
     )
     try:
         return rareq.Pilot().execute(watch).found
     except rareq.Outgrown:
-        return np.array([1.0, math.nan, math.nan, math.nan, 1 + np.argmax(model.loads)])
+        return np.array([1.0, math.nan, math.nan, math.nan, 1 + np.argmax(model.loads), 0.0])
 
 
 def _overloaded(model: Any) -> Verdict:
@@ -235,5 +252,9 @@ def _collapsed(model: Any, found: Array, time: float | None) -> Verdict:
         "does not recover, so no long-run share from its good state holds. Allow fewer retries, or "
         "give that queue a capacity that it works off well within the timeout."
     )
-    figures = {"queue": name, "unanswered": share, "plain_path_lasted": time}
+    figures = {
+        "queue": name,
+        "unanswered": None if math.isnan(share) else share,
+        "plain_path_lasted": time,
+    }
     return Verdict(Notice("collapse", message, distrust=True), {"collapse": figures})

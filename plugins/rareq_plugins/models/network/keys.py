@@ -11,7 +11,7 @@ from rareq import InputError, Law, option
 from rareq_plugins.laws import units
 from rareq_plugins.laws.arrivals import ArrivalProcess
 from rareq_plugins.laws.arrivals.paired import pair_up
-from rareq_plugins.models.network import system_checks
+from rareq_plugins.models.network import system_checks, timetable
 from rareq_plugins.models.network.best_routing import least_loads
 from rareq_plugins.models.network.traffic import Traffic
 from rareq_plugins.queues.classes import ByClass, CustomerClass
@@ -72,6 +72,7 @@ class Keys(_LevelIsOptional):
     classes: tuple[CustomerClass, ...] = option((), "the kinds of customer; the earlier goes first")
     watch_class: str | None = option(None, "count this class alone")
     client: Client | None = option(None, "its timeout and its retries")
+    horizon: float | str | None = option(None, 'for "within": the time by which, such as 8 or "2h"')
 
     @classmethod
     def takes_level(cls, keys: Mapping[str, Any]) -> bool:
@@ -90,6 +91,7 @@ class Keys(_LevelIsOptional):
         self._check_question()
         self._check_start(MAX_START)
         system_checks.check(self)
+        timetable.check(self)
         self._check_loads()
 
     def _settle_classes(self) -> None:
@@ -169,9 +171,11 @@ class Keys(_LevelIsOptional):
         facts = [f"arrival rate {self.inflows[j]:.3g}"]
         facts.append(f"mean service {queue.service.expectation():.3g}")
         facts += [f"and a call to {queue.calls}"] * (queue.calls is not None)
-        facts.append(f"servers {queue.all_servers}")
+        on_duty = queue.mean_servers / queue.working_share
+        facts.append(f"servers {on_duty:.4g}" if queue.schedule else f"servers {queue.all_servers}")
         facts += [f"paused {1 - queue.working_share:.0%} of the time"] * bool(queue.pauses)
+        name = "mean load over a round" if self.has_timetable else "load"
         return (
-            f"queue {self.names[j]} is unstable: its load is {load:.3g} ({', '.join(facts)}), and "
-            "must be under 1. Add servers, or give it a capacity or a patience"
+            f"queue {self.names[j]} is unstable: its {name} is {load:.3g} ({', '.join(facts)}), "
+            "and must be under 1. Add servers, or give it a capacity or a patience"
         )

@@ -7,15 +7,15 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from rareq import Array, Law, Notice
+from rareq import Array, Law, Method, Notice, Pilot
 from rareq_plugins.laws.arrivals import ArrivalProcess, Log
-from rareq_plugins.models.network import approximations, lost, playable, replaying
+from rareq_plugins.models.network import approximations, lost, playable, replaying, system_readings
 from rareq_plugins.models.network.building import Buildable
 from rareq_plugins.queues import parts
 from rareq_plugins.queues.evidence.record import Record
 from rareq_plugins.queues.measurements import RECORD, Measurements
 from rareq_plugins.queues.playback import warm_up_of
-from rareq_plugins.queues.readings import Reading
+from rareq_plugins.queues.readings import LOW_EFFORT, Reading
 from rareq_plugins.queues.station import Station
 
 _BLOCK_PER_BURST = 64
@@ -34,7 +34,16 @@ _LONGEST_FIRST_BLOCK = 512
 """The block length that is tried first is at most this."""
 _COARSE_FACTOR = 1.1
 """A clock is too coarse if spreading its stamps moves the replay's peak by this factor."""
-_QUESTION = ("measure", "level", "deadline", "count_lost", "start", "residuals", "watch_class")
+_QUESTION = (
+    "measure",
+    "level",
+    "deadline",
+    "count_lost",
+    "start",
+    "residuals",
+    "watch_class",
+    "horizon",
+)
 """The keys that say what is asked. The readings of a log are kept, and take these anew."""
 
 
@@ -72,7 +81,7 @@ class Logged(Measurements, Buildable):
     """The readings, resamples and replays of a network."""
 
     def _new_record(self) -> Record | None:
-        if not hasattr(self.arrivals, "trace"):
+        if not hasattr(self.arrivals, "trace") or not self.time_frame().is_steady:
             return None
         player = replaying.Player(attrs.evolve(self))
         return Record.of(self.arrivals, approximations.as_single_servers(self), player)
@@ -100,6 +109,13 @@ class Logged(Measurements, Buildable):
                 readings.append(Reading(f"stretch {model.arrivals.length:g}", model))
                 last = model
         return _readings_to_play(readings) if self.is_led_by_replay else readings
+
+    def likeliest_reading(self, pilot: Pilot, installed: list[Method]) -> Any:
+        if not self.is_system or self.metric.is_cycle or not (readings := self.readings()):
+            return super().likeliest_reading(pilot, installed)
+        readings = pilot.wait_for(lambda: system_readings.ranked(readings))
+        is_rough = pilot.effort < LOW_EFFORT
+        return self._likeliest_of(readings[:1] if is_rough else readings, pilot, installed)
 
     def as_read(self, figures: dict[str, Any]) -> Self:
         log = self.arrivals
@@ -134,7 +150,7 @@ class Logged(Measurements, Buildable):
         return log.length if isinstance(log, Log) else None
 
     def data_figures(self) -> dict[str, Any]:
-        is_steady = self.verdict.notice is None
+        is_steady = self.verdict.notice is None and not self.periods_count_alike
         return (lost.figures(self) if is_steady else {}) | self.replay_figures()
 
     def replay_figures(self) -> dict[str, Any]:

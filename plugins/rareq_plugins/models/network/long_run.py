@@ -1,7 +1,7 @@
 """How a network's long-run share is counted: what it is a share of, and when it has settled."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import attrs
 import numpy as np
@@ -13,7 +13,9 @@ from rareq_plugins.models.network import (
     warm_up,
 )
 from rareq_plugins.models.network.keys import Keys
+from rareq_plugins.models.network.time import building as timing
 from rareq_plugins.queues.engine.loop import Engine
+from rareq_plugins.queues.parts import Arrival
 from rareq_plugins.queues.parts.deadlines import Lateness, Response, Wait
 from rareq_plugins.queues.parts.part import placed
 
@@ -31,14 +33,17 @@ class LongRun(Keys):
         skipping: Any
         pools: Any
         stride: Any
+        periods_count_alike: Any
 
     def _exposures(self) -> Array:
         """The streams that matter stand for all, so that another's long lulls have no effect."""
+        if self.metric.has_horizon:
+            return np.zeros(len(self.queues))
         matters = np.isin(np.arange(len(self.queues)), self.relevant)
-        return matters * (self.outside.sum() / self.outside[matters].sum()) * self._watched_share
+        return matters * (self.outside.sum() / self.outside[matters].sum()) * self.watched_share
 
     @property
-    def _watched_share(self) -> float:
+    def watched_share(self) -> float:
         """The share of all arrivals that are of the class which counts."""
         rank = self.watched_class
         return 1.0 if rank is None else float(self.ranking.shares[rank])
@@ -48,11 +53,15 @@ class LongRun(Keys):
         total = float(self.outside.sum())
         if self.metric.times_one_queue:
             return total / float(self.inflows[self.watched])
-        return total * self._watched_share if self.metric.is_time_average else 1.0
+        return total * self.watched_share if self.metric.is_time_average else 1.0
 
     @property
     def is_ratio(self) -> bool:
         """Whether those who count must be counted too, as theory does not know their rate."""
+        if self.metric.has_horizon:
+            return False
+        if self._must_count_tries:
+            return True
         if not self.is_unchanged and self.metric.is_time_average:
             return True  # a subclass may have changed the arrivals' rate
         if self.is_system and self.is_unchanged and not self.has_own_parts:
@@ -71,16 +80,28 @@ class LongRun(Keys):
         turned_away = bool(self.queues[self.watched or 0].capacity) and not self.count_lost
         return self.metric.times_one_queue and (lost_before or turned_away)
 
+    @property
+    def counts_tries(self) -> bool:
+        """Whether the answer is a share of a client's tries."""
+        is_share = self.metric.takes_level and not self.metric.has_horizon
+        return self.client is not None and is_share and not self.metric.is_time_average
+
+    @property
+    def _must_count_tries(self) -> bool:
+        """Under a timetable the exposure follows the clock, so no retry can add to it."""
+        return self.has_timetable and self.counts_tries
+
     def denominator(self) -> rareq.Simulation | None:
         if not self.is_ratio:
             return None
         plain: Any = self.simulation()
         if not isinstance(engine := plain.transition.dynamics, Engine):
             return None
-        if self.metric.is_time_average:
+        if self.metric.is_time_average or self._must_count_tries:
             plain.state.limit = 0
-        own = engine.metric
+        own = getattr(engine.metric, "inner", engine.metric)
         everyone = own if own.is_time_average else Wait() if own.times_one_queue else Response()
+        everyone = Arrival() if self._must_count_tries else everyone
         settings = {"watch": own.watch, "count_lost": own.count_lost, "pay": own.pay}
         if everyone is not own:
             everyone = placed(everyone, 0, deadline=-math.inf, **settings)
@@ -93,6 +114,8 @@ class LongRun(Keys):
         is_own = self.has_own_parts or self.skipping is not None
         asked = (repr(self.metric), self.level, self.deadline) if is_own else None
         in_system = (type(self.metric), self.watched, self.watch_class) if self.is_system else None
+        if self.metric.has_horizon:  # a survey's path ends at the level
+            asked = asked, self.level, self.customers  # type: ignore[assignment]
         return tuple(self.relevant), room, asked, in_system, self.pools
 
     def surveyed(self) -> Any:
@@ -101,21 +124,26 @@ class LongRun(Keys):
 
     @property
     def verdict(self) -> collapse.Verdict:
-        """Whether it collapses. Only a system can, and a cycle ends before it does."""
-        if not self.is_system or self.metric.is_cycle:
+        """Whether it collapses. Only a system can, and that is an answer if there is a start."""
+        if not self.is_system or self.metric.has_start:
             return collapse.Verdict()
+        if self.has_timetable:
+            has_doubt = self.client is not None or self.calls.any()
+            return self.derived(timing.steady_twin).verdict if has_doubt else collapse.Verdict()
         room = (self.level, self.watched) if self.metric.level_is_room else None
         return self.kept(("verdict", room), lambda: collapse.verdict(self))
 
     def settling(self) -> Any:
         if self.metric.is_cycle:
             return None
+        if self.has_timetable:
+            return timing.settling_of(self)
         return self.kept(("settling", self._key_of_path(), self.stride), self._settling)
 
     def _settling(self) -> Any:
         storms, found = _STORMS * self.verdict.storm_events, self.surveyed()
         slowest = self.skipping.slowest if self.skipping else 0.0
-        rate = float(self.outside.sum()) * self._watched_share
+        rate = timing.pace_of(self)
         longer = max(max(warm_up.least_time(self), slowest) * rate / found.warm_up, 1.0)
         longer = max(longer, storms / self.stride / found.events)
         return attrs.evolve(
@@ -124,3 +152,12 @@ class LongRun(Keys):
             events=longer * found.events,
             is_sure=found.is_sure and not warm_up.has_endless_lulls(self),
         )
+
+    def time_frame(self) -> rareq.TimeFrame:
+        if self.has_timetable:
+            return self.derived(timing.frame_of)
+        return rareq.TimeFrame(horizon=self.time_allowed, at_horizon=self.at_horizon)
+
+    def at_horizon(self, horizon: float) -> Self:
+        """The model with another horizon."""
+        return self.changed(horizon=horizon)

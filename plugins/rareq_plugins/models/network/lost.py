@@ -29,7 +29,7 @@ class _Lost(TypedDict):
 def figures(model: Buildable) -> dict[str, Any]:
     """A result's figure `lost`; nothing if nobody can be lost, or if that is the question."""
     can_lose = any(queue.can_lose for queue in model.queues)
-    if not can_lose or model.metric.level_is_room:
+    if not can_lose or model.metric.level_is_room or model.metric.has_horizon:
         return {}
     if "lost" not in model.shared:
         model.shared["lost"] = _measured(model)

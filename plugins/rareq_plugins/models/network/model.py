@@ -32,8 +32,9 @@ from rareq_plugins.models.network.log import Logged
 from rareq_plugins.models.network.overflow_routes import STEEPEST, Route
 from rareq_plugins.models.network.score import Pressure
 from rareq_plugins.models.network.sizing import Sizing
-from rareq_plugins.models.network.summary import choosing, crowding, system_choosing
+from rareq_plugins.models.network.summary import choosing, crowding, system_choosing, timed_numbers
 from rareq_plugins.models.network.system_doubts import CROWD, LOG_CLIMB
+from rareq_plugins.models.network.time import storms
 from rareq_plugins.queues import features, parts
 from rareq_plugins.queues.features import Supports, Trait
 from rareq_plugins.queues.playback import Playback
@@ -126,7 +127,7 @@ class Network(Logged, Sizing):
         if is_full and not self.is_system:
             return Solution(0.0)
         most = sum(exact_size(size) * self.room(j) for j, size in enumerate(self.sizes) if size)
-        if type(self.metric) in features.COUNT_METRICS and most < self.level:
+        if type(self.metric) in (*features.COUNT_METRICS, parts.Within) and most < self.level:
             most = float(most)
             message = f"The capacities add up to {most:g}, so the level can never be reached."
         elif (
@@ -225,9 +226,13 @@ class Network(Logged, Sizing):
         return [queue.service for queue in self.queues], tilts
 
     def summary(self) -> rareq.ImportanceFunction:
+        if self.has_timetable:
+            return timed_numbers.summary_of(self)
         return (system_choosing if self.is_system else choosing).summary_of(self)
 
     def importance_functions(self) -> dict[str, rareq.ImportanceFunction]:
+        if self.has_timetable:
+            raise Inapplicable("no one score holds at all times of day; guided splitting has more")
         if isinstance(self.arrivals, ArrivalProcess):
             raise Inapplicable(
                 "the network's score does not see a burst coming, so splitting would miss bursts"
@@ -250,8 +255,11 @@ class Network(Logged, Sizing):
         loads = own.lines[: len(self.queues)]
         return rareq.Analysis(own.figures | plain.figures, [*loads, *plain.lines])
 
-    def designs(self, seed: int) -> rareq.Designs:
-        return designs.around(self, seed)
+    def designs(self, seed: int) -> rareq.Designs | None:
+        return None if any(own.schedule for own in self.queues) else designs.around(self, seed)
+
+    def report_parts(self) -> rareq.ReportParts:
+        return attrs.evolve(super().report_parts(), sweeps=storms.sweeps(self))
 
     def draw(self, axes: "Axes", seed: int) -> None:
         analysis.draw(self, axes)

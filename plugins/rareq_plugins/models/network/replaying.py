@@ -180,9 +180,8 @@ def in_progress(model: Buildable) -> list[Notice]:
     if (most := model.shared["in progress"]) <= servers:
         return []
     if len(service.terms or ()) > 1:  # a sum of sizes holds no wait
-        return [
-            Notice("in-progress", f"{most:,} requests overlap, which is more than the servers.")
-        ]
+        message = f"Up to {most:,} requests overlap, so some must wait for the {servers:,} servers."
+        return [Notice("in-progress", message)]
     message = (
         f"By its durations, the log has up to {most:,} requests in progress at once, which is more "
         "than the servers here. If it was taken on so few, its durations are response times, with "

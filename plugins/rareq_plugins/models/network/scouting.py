@@ -43,6 +43,12 @@ class _Plain(Component):
         self.share[0] = state.earned / max(state.exposure, 1e-300)
 
 
+def log_share_of(model: Any) -> float:
+    """What one plain path shows."""
+    plain = _Plain(model.initial_state(), model.transition(), Random(1), np.zeros(1))
+    return math.log(max(rareq.Pilot().execute(plain).share[0], 1e-300))
+
+
 def start_of(variable: Variable, log_target: float) -> float:
     """The value at which the log of the share would meet the target, if it fell on in a line."""
     guess = galloping.number_of_guess(variable)
@@ -51,9 +57,7 @@ def start_of(variable: Variable, log_target: float) -> float:
     @functools.cache
     def log_share(coarse: int) -> float:
         with contextlib.suppress(InputError, rareq.Outgrown):
-            model = variable.at(variable.value(coarse * grain))
-            plain = _Plain(model.initial_state(), model.transition(), Random(1), np.zeros(1))
-            return math.log(max(rareq.Pilot().execute(plain).share[0], 1e-300))
+            return log_share_of(variable.at(variable.value(coarse * grain)))
         return 0.0
 
     def first_under(log_bound: float, start: int) -> int:

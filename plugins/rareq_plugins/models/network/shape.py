@@ -9,12 +9,14 @@ import attrs
 import numpy as np
 
 from rareq import Array, Law
-from rareq_plugins.laws.arrivals import Log, Paired
+from rareq_plugins.laws.arrivals import Log, Paired, Profile
 from rareq_plugins.laws.arrivals.ring import Ring
+from rareq_plugins.laws.lengths import length_of
 from rareq_plugins.models.network import holding
 from rareq_plugins.models.network.routing import routing_of, spread
+from rareq_plugins.models.network.timetable import Calendar
 from rareq_plugins.queues import features, parts
-from rareq_plugins.queues.classes import Classes, CustomerClass, laws_by_class
+from rareq_plugins.queues.classes import Classes, CustomerClass, has_rows, laws_by_class
 from rareq_plugins.queues.client import Client
 from rareq_plugins.queues.description import Description
 from rareq_plugins.queues.features import Supports, Trait
@@ -43,6 +45,7 @@ class Shape(Description):
         classes: tuple[CustomerClass, ...]
         watch_class: str | None
         client: Client | None
+        horizon: float | str | None
 
     @property
     def stations(self) -> tuple[Station, ...]:
@@ -59,7 +62,28 @@ class Shape(Description):
         """Whether it has a feature that takes the event loop of a system."""
         disciplines = (queue.discipline for queue in self.queues)
         is_needed = any(own.interrupts or own.shares_servers for own in disciplines)
+        is_needed = is_needed or self.has_timetable or self.metric.has_horizon
         return is_needed or bool(self.features & _OF_A_SYSTEM)
+
+    @property
+    def has_timetable(self) -> bool:
+        """Whether it has a profile or a schedule."""
+        return bool(self.features & {Trait.PROFILE, Trait.SCHEDULE})
+
+    @property
+    def profile(self) -> Profile | None:
+        """The main arrivals, if their rate follows the clock."""
+        return self.arrivals if isinstance(self.arrivals, Profile) else None
+
+    @functools.cached_property
+    def calendar(self) -> Calendar:
+        """The periods of its timetable."""
+        return Calendar.of(self)
+
+    @property
+    def time_allowed(self) -> float:
+        """The horizon as a number; inf if there is none."""
+        return math.inf if self.horizon is None else length_of("horizon", self.horizon)
 
     @functools.cached_property
     def ranking(self) -> Classes:
@@ -89,9 +113,17 @@ class Shape(Description):
         """About how long the client's first few tries take, if they all time out."""
         if (client := self.client) is None:
             return 0.0
+        tries = 1 + min(client.most_retries, _FEW_RETRIES)
+        timeout = client.timeout.expectation() if client.timeout else 0.0
+        return self.time_backing_off + tries * timeout
+
+    @property
+    def time_backing_off(self) -> float:
+        """The part of that between the tries."""
+        if (client := self.client) is None:
+            return 0.0
         retries = int(min(client.most_retries, _FEW_RETRIES))
-        backoffs = client.mean_backoff * sum(client.growth**k for k in range(retries))
-        return backoffs + (1 + retries) * (client.timeout.expectation() if client.timeout else 0.0)
+        return client.mean_backoff * sum(client.growth**k for k in range(retries))
 
     @functools.cached_property
     def has_standard_parts(self) -> bool:
@@ -133,7 +165,8 @@ class Shape(Description):
     @property
     def has_logged_rows(self) -> bool:
         """Whether the arrivals are those of a log, and no resample of it."""
-        return isinstance(self.arrivals, Log)
+        is_used = self.profile is None or self.paired or any(own.where for own in self.classes)
+        return has_rows(self.arrivals) and bool(is_used)
 
     @functools.cached_property
     def watched(self) -> int | None:
@@ -145,7 +178,8 @@ class Shape(Description):
     @property
     def customers(self) -> tuple[int, ...]:
         """The start, with its default filled in. A steady state is reached from empty."""
-        return super().customers if self.metric.is_cycle else (0,) * len(self.queues)
+        is_given = self.metric.is_cycle or (self.metric.has_horizon and self.start is not None)
+        return super().customers if is_given else (0,) * len(self.queues)
 
     def filling(self, queue: int) -> float:
         """The customers with which this queue alone reaches the level; inf if it does not count."""
@@ -226,11 +260,12 @@ class Shape(Description):
         return f"; then {routes}" if routes else ""
 
     def _wording(self) -> Wording:
-        words = super()._wording()
+        words, horizon = super()._wording(), f"{self.time_allowed:g} {self.unit}"
         return attrs.evolve(
             words,
             where="in the network" if self.watch is None else words.where,
             until_empty="before the network is empty",
+            horizon=self.horizon if isinstance(self.horizon, str) else horizon,
             counts_lost=bool(self.losing) or (self.can_fail and self.metric.times_whole_stay),
         )
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from rareq import InputError, Law, Notice, Outlook, Variable
+from rareq import Asking, InputError, Law, Notice, Outlook, Plan, Variable
 from rareq_plugins.laws.arrivals import Log
 from rareq_plugins.models.network import (
     approximations,
@@ -21,6 +21,7 @@ from rareq_plugins.models.network import (
 )
 from rareq_plugins.models.network.building import Buildable
 from rareq_plugins.models.network.keys import Keys
+from rareq_plugins.models.network.time import advising
 from rareq_plugins.queues import headroom
 from rareq_plugins.queues.parts import metric_of
 from rareq_plugins.queues.station import MAX_SERVERS
@@ -61,7 +62,7 @@ class Sizing(Buildable):
         metric, queues = metric_of(keys.get("measure", "cycle")), keys.get("queues")
         if vary == "traffic" or (vary is None and not (metric.has_deadline or metric.has_level)):
             return keys | headroom.OPENED
-        if vary not in ("servers", "replicas"):
+        if vary not in ("servers", "replicas", "schedule"):
             level = {"level": _MOST_LEVEL} if metric.has_level else {}
             return keys | ({"deadline": 1.0} if metric.has_deadline else level)
         if not (isinstance(queues, list | tuple) and all(isinstance(q, dict) for q in queues)):
@@ -72,11 +73,16 @@ class Sizing(Buildable):
         if watch is None and not numbered:
             raise InputError(f"to vary the {vary}, set watch to say whose")
         for queue in (named or numbered)[:1]:
-            queue[vary] = _most_of(vary, queue)
+            key = "servers" if vary == "schedule" else vary
+            given, queue[key] = queue.get(key), _most_of(key, queue)
+            if vary == "schedule" and isinstance(given, dict):
+                queue[key] = given | {"counts": [queue[key]] * _periods_of(given)}
         return keys | {"queues": opened}
 
     def variables(self) -> list[str]:
         counts = ["servers", "replicas"] * (self.watched is not None)
+        if self.watched is not None and not self.metric.has_horizon:
+            counts += ["schedule"] * bool(self.profile or self.queues[self.watched].schedule)
         if not (self.metric.has_deadline or self.metric.has_level):
             return ["traffic", *counts]
         return ["deadline" if self.metric.has_deadline else "level", *counts, "traffic"]
@@ -90,11 +96,26 @@ class Sizing(Buildable):
             found = self._beyond_stalls(found, log_probability)
         if self.is_system:
             start = functools.partial(scouting.start_of, found, log_probability)
-            start_if_steady = None if self.metric.is_cycle else start
+            start_if_steady = None if self.metric.has_start else start
             found = attrs.evolve(found, start=start_if_steady, usual_error=_ERROR_OF_A_SYSTEM)
         if name in ("servers", "replicas"):
             return attrs.evolve(found, noun=f"number of {name}", near=_NEAR_SERVERS)
         return attrs.evolve(found, near=_NEAR_SERVERS) if name == "traffic" else found
+
+    def plan_for(self, name: str, asking: Asking) -> Plan | None:
+        if name != "schedule":
+            return None
+        self._check_own_service("the schedule", asking.log_target)
+        return advising.plan_for(self, asking)
+
+    @property
+    def most_servers(self) -> int:
+        """The most that are tried at the watched queue."""
+        return self._range_of("servers")[1]
+
+    def servers_by_theory(self, log_probability: float) -> float:
+        """About those that the watched queue needs."""
+        return self._from_theory("servers", log_probability).guess or 1.0
 
     def _check_own_service(self, name: str, log_probability: float) -> None:
         """Refuse a target that too many requests miss by their own service alone."""
@@ -165,13 +186,15 @@ class Sizing(Buildable):
         """The fewest and the most servers, or replicas, and how many of them the work fills."""
         assert self.watched is not None
         queue, j = self.queues[self.watched], self.watched
-        work, fewest = self.loads[j] * self._count_of(name), 1
+        duty = queue.mean_servers / queue.working_share / queue.all_servers
+        count = self._count_of(name) * (duty if name == "servers" else 1)
+        work, fewest = self.loads[j] * count, 1
         most = _most_of(name, attrs.asdict(queue, recurse=False))
         if name == "replicas":
             fewest = queue.fan_out
         elif self.metric.level_is_room:
             most = int(min(most, max(self.room(j) // queue.replicas, 1)))
-        least = math.floor(self.least_loads[j] * self._count_of(name) * (1 + 1e-11)) + 1
+        least = math.floor(self.least_loads[j] * count * (1 + 1e-11)) + 1
         least = fewest if self.is_lossy(j) else max(least, fewest)
         if not self.has_standard_parts and self.is_approximate(j):
             while least > fewest and self._keeps_up_with(name, least - 1):
@@ -264,14 +287,15 @@ class Sizing(Buildable):
         return self.changed(deadline=deadline)
 
     def _with_servers(self, servers: int) -> Self:
-        return self._at_watched(servers=servers)
+        return self.at_watched(servers=servers)
 
     def _with_replicas(self, replicas: int) -> Self:
-        return self._at_watched(replicas=replicas)
+        return self.at_watched(replicas=replicas)
 
-    def _at_watched(self, **changes: int) -> Self:
+    def at_watched(self, **changes: Any) -> Self:
+        """The model with other keys at its watched queue."""
         queues, j = list(self.queues), self.watched or 0
-        queues[j] = attrs.evolve(queues[j], **changes)  # type: ignore[arg-type]
+        queues[j] = attrs.evolve(queues[j], **changes)
         return self.changed(queues=tuple(queues))
 
     def miniature(self, level: int) -> Self:
@@ -310,6 +334,12 @@ def _most_of(name: str, queue: dict[str, Any]) -> int:
     if name == "replicas":
         return max(min(_MOST_REPLICAS, MAX_SERVERS // number("servers", 1)), number("fan_out", 1))
     return min(number("capacity", MAX_SERVERS), MAX_SERVERS // number("replicas", 1))
+
+
+def _periods_of(schedule: dict[str, Any]) -> int:
+    """Those of a schedule whose counts are to be found, and so may be left out."""
+    given = schedule.get("counts", schedule.get("lasting"))
+    return len(given) if isinstance(given, list | tuple) else 1
 
 
 def _ruled_out(name: str, value: float) -> Notice:

@@ -100,7 +100,8 @@ def _most_at_once(model: Any, records: int) -> int:
     """The most draws, or moves, that one event can call for."""
     if any(queue.timers for queue in model.queues):
         return records + len(model.queues) + 4
-    resumed = max(min(queue.servers, records) * bool(queue.pauses) for queue in model.queues)
+    stopping = (queue.servers for queue in model.queues if queue.pauses or queue.schedule)
+    resumed = min(max(stopping, default=0), records)
     return resumed + sum(queue.fan_out + 2 for queue in model.queues) + 4
 
 
@@ -133,12 +134,12 @@ def engine_fields(model: Any, sources: Sources, assembly: Assembly) -> dict[str,
         "counts_each_task": metric.times_one_queue,
         "picks": np.full(max(queue.fan_out for queue in model.queues), NOBODY),
         "stride": model.stride,
-        "is_phased": isinstance(model.arrivals, ArrivalProcess),
+        "is_phased": isinstance(model.arrivals, ArrivalProcess) and model.profile is None,
         "drawn_as": constant(sources.drawn_as(assembly.aliases), np.int64),
         "longest_draws": constant(model.derived(_longest_draws)),
         "shares": constant([ranking.shares, ranking.of_other_rows]),
         "class_source": sources.of_classes,
-        "row_classes": ranking.of_last(len(model.ring.gaps) if model.has_logged_rows else 0),
+        "row_classes": ranking.of_last(len(model.logged_gaps) if model.has_logged_rows else 0),
         "has_own_heights": model.has_own_parts,
     }
     if (client := model.client) is None:
@@ -148,7 +149,8 @@ def engine_fields(model: Any, sources: Sources, assembly: Assembly) -> dict[str,
         "backoff": sources.backoff,
         "retries": int(min(client.most_retries, _ENDLESS_RETRIES)),
         "growth": client.growth,
-        "counts_tries": metric.takes_level and not metric.is_time_average,
+        "counts_tries": model.counts_tries,
+        "try_exposure": float(not model.has_timetable),
     }
 
 

@@ -18,7 +18,7 @@ def check(model: Any) -> None:
     if (replicas := sum(q.replicas for q in model.queues if q.replicas > 1)) > MAX_REPLICAS:
         raise InputError(f"there are {replicas:,} replicas, and the limit is {MAX_REPLICAS:,}")
     if model.is_system and model.residuals is not None:
-        raise InputError("residuals are for a network with no classes, replicas, calls or client")
+        raise InputError("residuals are for a cycle with no classes, replicas, calls or client")
     for j, (name, queue) in enumerate(zip(model.names, model.queues, strict=True)):
         if queue.discipline.needs_classes:
             _check_ranking(model, name, replicas)

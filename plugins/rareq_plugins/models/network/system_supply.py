@@ -7,6 +7,7 @@ import numpy as np
 
 from rareq import Law, Notice
 from rareq_plugins.models.network import approximations
+from rareq_plugins.models.network.time.outline import Outline, spread_of
 from rareq_plugins.queues.theory import stalls
 from rareq_plugins.queues.theory.decay import is_heavy
 
@@ -28,7 +29,7 @@ def most_present(model: Any) -> float:
     """The customers, tasks and requests that may be there at once."""
     usual, extras = 0.0, [0.0]
     for j, queue in enumerate(model.queues):
-        mean, deviation = model.usual_count(j)
+        mean, deviation = _usual_at_most(model, j)
         most = min(mean + _SPREADS * deviation + _extra(model, j), _room(model, j))
         own = min(mean + _SPREADS * deviation, most)
         records = 1.5 if queue.fan_out > 1 else 1.0  # two or more tasks share one customer
@@ -37,6 +38,15 @@ def most_present(model: Any) -> float:
     if model.client is not None:
         most *= 2  # a request and its try
     return most + 16
+
+
+def _usual_at_most(model: Any, j: int) -> tuple[float, float]:
+    """The mean count and its standard deviation, at the worst time of day."""
+    if not model.has_timetable:
+        return model.usual_count(j)
+    slots = model.derived(Outline.of)
+    mean, deviation = float(slots.means[:, j].max()), float(slots.deviations[:, j].max())
+    return mean, deviation + mean * spread_of(model)
 
 
 def _room(model: Any, j: int) -> float:

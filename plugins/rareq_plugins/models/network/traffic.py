@@ -76,7 +76,7 @@ class Traffic(Shape):
         held = self._times_held(services, is_least)
         for j, (queue, law) in enumerate(zip(self.queues, services, strict=True)):
             held[j] = law.expectation() if queue.discipline.shares_servers else held[j]
-        return self.inflows * held / [own.all_servers * own.working_share for own in self.queues]
+        return self.inflows * held / [own.mean_servers for own in self.queues]
 
     @functools.cached_property
     def loads(self) -> tuple[float, ...]:

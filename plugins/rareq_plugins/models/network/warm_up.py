@@ -27,6 +27,8 @@ _RELAXATIONS = 2
 """And so many of any queue's relaxation times, which a start from empty outlasts but little."""
 _FAILURES = 3
 """And so many times what a request takes to fail."""
+_FAR_TIMEOUT = 100
+"""A timeout of so many usual stays, and relaxation times, is never met by a usual path."""
 _JITTERS = 8.0
 """A rhythm of period T and jitter σ fades as exp(-2π²σ²t/T³). At t = T³/8σ² two differ by that."""
 _LONG_LULLS = 0.005
@@ -50,9 +52,26 @@ def least_time(model: Keys) -> float:
         *(_RELAXATIONS * _relaxation(model, j) for j in model.relevant),
         _MEANS * model.derived(spell_length) * model.arrivals.expectation(),
         rhythms.time_to_drift(_streams(model)),
-        _FAILURES * model.time_to_fail,
+        _FAILURES * _time_to_fail(model),
         *(_to_fall_out_of_step(model, j) for j in model.relevant),
     )
+
+
+def _time_to_fail(model: Keys) -> float:
+    """A timeout that a usual path never meets leaves no trace of the start. A-cycles cover it."""
+    client = model.client
+    if client is None or client.timeout is None or model.ring is not None:
+        return model.time_to_fail
+    laws = [law for laws in model.class_services for law in laws]
+    if any(map(is_heavy, laws)) or any(queue.pauses or queue.timers for queue in model.queues):
+        return model.time_to_fail
+    usual = sum(
+        max(model.held[j], approximations.residual(queue.service), _relaxation(model, j))
+        for j, queue in enumerate(model.queues)
+    )
+    if client.timeout.support()[0] < _FAR_TIMEOUT * max(usual, *(x.expectation() for x in laws)):
+        return model.time_to_fail
+    return model.time_backing_off if any(map(model.is_lossy, model.relevant)) else 0.0
 
 
 def _to_fall_out_of_step(model: Keys, j: int) -> float:

@@ -17,7 +17,7 @@ from rareq import (
 )
 from rareq_plugins import is_built_in
 from rareq_plugins.laws import ties, units
-from rareq_plugins.laws.arrivals import ArrivalProcess, Log, Paired
+from rareq_plugins.laws.arrivals import ArrivalProcess, Log, Paired, Profile
 from rareq_plugins.laws.sampler import exponential_rate, is_discrete
 from rareq_plugins.models.tandem.watched import Watched, of_last
 from rareq_plugins.models.tandem.worths import Worths, phases
@@ -88,6 +88,8 @@ class Keys(Description):
             raise InputError("a subclass of the tandem cannot play paired durations; use a network")
         self._settle_units()
         self._settle_streams()
+        if isinstance(self.arrivals, Profile):
+            raise InputError('a profile is for model = "network", and not for a tandem')
         if any(law.support()[0] < 0 for law in (self.arrivals, *self.services)):
             raise InputError("a law of arrivals or service can go negative, but a time cannot")
         for j, law in enumerate((self.arrivals, *self.services)):

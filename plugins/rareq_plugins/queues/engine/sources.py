@@ -5,7 +5,7 @@ and 2d + j its own arrivals. The clocks of further timers follow, and then a sys
 Last come the choices: of a route, a class and a replica.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class Sources:
         of_balancers: For each queue, the source of the choice of its fullest replica.
         of_classes: The source of the first class.
         timeout, backoff: The client's.
+        further: Those of a profile, by their names.
     """
 
     def __init__(
@@ -53,8 +54,9 @@ class Sources:
         targets: Sequence[Array],
         classes: Sequence[str] = (),
         client: Client | None = None,
+        further: Mapping[str, Law] | None = None,
     ) -> None:
-        """`targets` has, for each queue, where its routes lead."""
+        """`targets` has, for each queue, where its routes lead. `further` has laws by name."""
         count = len(stations)
         self.used: list[Source] = []
         self.laws = [stations[0].service] * (3 * count + 1)
@@ -74,6 +76,7 @@ class Sources:
         if client is not None:
             self.timeout = self._add("timeout", client.timeout) if client.timeout else NO_TIMEOUT
             self.backoff = self._add("backoff", client.backoff or Deterministic(0.0))
+        self.further = {name: self._add(name, law) for name, law in (further or {}).items()}
         if len(self.laws) > SOURCES:
             raise InputError(f"the model has too many laws; the limit is {SOURCES:,} in all")
         self._put_choices(stations, names, targets, classes)

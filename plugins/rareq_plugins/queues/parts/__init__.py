@@ -14,7 +14,7 @@ from rareq_plugins.queues.parts.balancers import (
 from rareq_plugins.queues.parts.deadlines import Response, Wait
 from rareq_plugins.queues.parts.discipline import Discipline, Fifo
 from rareq_plugins.queues.parts.failure import Failure
-from rareq_plugins.queues.parts.levels import Arrival, Cycle, Loss, Stationary
+from rareq_plugins.queues.parts.levels import Arrival, Cycle, Loss, Stationary, Within
 from rareq_plugins.queues.parts.metric import Metric
 from rareq_plugins.queues.parts.pauses import Pauses
 from rareq_plugins.queues.parts.priorities import Preemptive, Priority
@@ -27,7 +27,7 @@ __all__ = [
     "DISCIPLINES", "METRICS", "Abandonment", "Arrival", "Balancer", "Cycle",
     "Discipline", "Failure", "Fifo", "LeastBusy", "Loss", "Metric", "Pauses", "Preemptive",
     "Priority", "RandomBalancer", "RandomRouter", "Response", "RoundRobin", "Router", "Sharing",
-    "Stationary", "Timer", "TwoChoices", "Wait", "metric_of",
+    "Stationary", "Timer", "TwoChoices", "Wait", "Within", "metric_of",
 ]  # fmt: skip
 
 METRICS: dict[str, type[Metric]] = {
@@ -38,6 +38,7 @@ METRICS: dict[str, type[Metric]] = {
     "wait": Wait,
     "response": Response,
     "failure": Failure,
+    "within": Within,
 }
 """The built-in ones. A model's `measure` holds these by name, and any other as an object."""
 DISCIPLINES: dict[str, type[Discipline]] = {
@@ -75,6 +76,7 @@ def _trial_of_metric(table: dict[str, Any]) -> dict[str, Any]:
         client = {"timeout": {"law": "deterministic", "value": 8}}
         return examples.with_feedback() | {"measure": table, "client": client}
     size = {"deadline": 2.0} if metric.has_deadline else {"level": 4}
+    size |= {"horizon": 10.0} if metric.has_horizon else {}
     return examples.with_feedback() | {"measure": table, "watch": 1} | size
 
 

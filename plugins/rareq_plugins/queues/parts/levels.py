@@ -20,6 +20,23 @@ class Cycle(Metric):
 
 
 @attrs.define
+class Within(Metric):
+    """The chance of reaching the level within the horizon."""
+
+    has_horizon: ClassVar[bool] = True
+
+    def question(self, words: Wording) -> str:
+        return f"Chance of {words.level} {words.counted} {words.where} within {words.horizon}"
+
+    def on_time(self, state: NetworkState, length: float) -> None:
+        state.exposure += length
+
+    def on_join(self, state: NetworkState, queue: int, customer: int, waits: bool) -> None:
+        if state.is_at_level() and state.earned == 0.0:
+            state.earned = 1.0
+
+
+@attrs.define
 class Stationary(Metric):
     """The share of time at or above the level."""
 

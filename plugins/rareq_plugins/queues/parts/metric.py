@@ -19,6 +19,7 @@ class Wording:
         where: Such as "at queue db".
         until_empty: The end of a cycle, such as "before it is empty".
         deadline: The deadline with its unit.
+        horizon: The horizon with its unit.
         has_one_queue: Whether it goes without saying which queue is meant.
         counts_lost: Whether customers can be lost, and have then missed the deadline.
     """
@@ -30,6 +31,7 @@ class Wording:
     deadline: str
     has_one_queue: bool
     counts_lost: bool
+    horizon: str = ""
 
 
 @attrs.define
@@ -46,6 +48,8 @@ class Metric(Part):
             a share of the customers who come there. Earn `pay` for each.
         is_time_average: Whether the answer is a share of time. Earn `pay` for each unit of it.
         is_cycle: Whether the answer is a chance in one busy cycle, for which nothing is earned.
+        has_horizon: Whether it is the chance that anything is earned within the model's `horizon`.
+            Add the time to `state.exposure` then.
         level_is_room: Whether those who would pass the level are turned away.
         watch: The watched queue, or else 1. The engine fills in this and the following.
         deadline: The model's.
@@ -58,6 +62,7 @@ class Metric(Part):
     times_one_queue: ClassVar[bool] = False
     is_time_average: ClassVar[bool] = False
     is_cycle: ClassVar[bool] = False
+    has_horizon: ClassVar[bool] = False
     level_is_room: ClassVar[bool] = False
     watch: int = attrs.field(default=1, init=False, repr=False)
     deadline: float = attrs.field(default=0.0, init=False, repr=False)
@@ -68,6 +73,11 @@ class Metric(Part):
     def takes_level(self) -> bool:
         """Whether the model gives a `level`."""
         return self.has_level and not self.has_deadline
+
+    @property
+    def has_start(self) -> bool:
+        """Whether the answer depends on the start, and is no long-run share."""
+        return self.is_cycle or self.has_horizon
 
     @property
     def times_whole_stay(self) -> bool:

@@ -72,16 +72,16 @@ class SystemEngine(Visiting):
         state.calls += 1
         if call == 0:
             state.total = 0
-            self._open(state, random)
+            self._set_out(state, measure, random)
             self._call_for(state, 0, 0)
         elif call <= count:
             self._start_queue(state, call)
-        elif call - count <= self.start[count]:
+        elif call - count <= self.start[count] and state.keeps_start:
             self._arrive(state, 1 + locate(self.start, call - count - 1), NOBODY, measure, random)
         else:
             state.is_starting, state.has_entered = False, False
 
-    def _open(self, state: SystemState, random: Random) -> None:
+    def _set_out(self, state: SystemState, measure: ChangeOfMeasure, random: Random) -> None:
         if self.is_phased:
             state.phase = locate(self.openings, random.uniform())
 
@@ -111,9 +111,11 @@ class SystemEngine(Visiting):
         highest = max(self.disciplines.height(state), self.routers.height(state))
         highest = max(highest, self.timers.height(state), self.metric.height(state))
         for queue in range(1, len(self.queues)):
-            servers = self.queues[queue, SERVERS] * self.layout.replicas[queue]
-            highest = max(highest, float(servers - state.servers[queue]))
+            highest = max(highest, float(self._off_duty(state, queue)))
         return max(highest, self.balancers.height(state))
+
+    def _off_duty(self, state: SystemState, queue: int) -> int:
+        return self.queues[queue, SERVERS] * self.layout.replicas[queue] - state.servers[queue]
 
     # Drawing the clocks.
 

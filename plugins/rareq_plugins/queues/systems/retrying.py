@@ -19,13 +19,14 @@ _MOST_GROWTH = 1e100
 
 @attrs.define(kw_only=True)
 class RetryingEngine(SystemEngine):
-    """`timeout` and `backoff` are sources. If it `counts_tries`, each adds to the exposure."""
+    """`timeout` and `backoff` are sources. If it `counts_tries`, each retry adds `try_exposure`."""
 
     timeout: int
     backoff: int
     retries: int
     growth: float
     counts_tries: bool
+    try_exposure: float
 
     def _enter(self, state: SystemState, queue: int, customer: int) -> None:
         tasks = state.tasks
@@ -70,7 +71,7 @@ class RetryingEngine(SystemEngine):
             self._fail(state, request)
             return
         if self.counts_tries and self._is_watched(state, request):
-            state.exposure += 1.0
+            state.exposure += self.try_exposure
             state.has_entered = True
         self._try(state, request)
 

@@ -165,7 +165,7 @@ class SystemSummary(ImportanceFunction):
 
     def _imminence(self, state: SystemState) -> float:
         """2 if a rare pause comes with the next event or so, and 1 if it comes soon."""
-        ahead = state.pause_starts[0] - state.time
+        ahead = state.until_surprise()
         if state.pause_spacing == 0.0 or ahead > 2.0 * state.lead_time:
             return 0.0
         return 2.0 if ahead < self.step_time else 1.0

@@ -1,0 +1,125 @@
+"""Counts a file's arrivals by round and period."""
+
+import calendar
+import datetime
+import re
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from rareq import Array, InputError, suggestion
+from rareq_plugins.readers.wall_clock import WallClock
+
+DAY = 86_400
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_MONDAY = 4 * DAY
+"""The first of 1970, in seconds. Rounds count from it, so that a week begins on a Monday."""
+_MOST_CELLS = 20_000_000
+"""Rounds times periods."""
+_LEAST_COVER = 0.5
+"""A period of which the file covers less is left out, if other rounds cover it."""
+
+
+@attrs.frozen(eq=False)
+class Counted:
+    """A row for each round that has arrivals, and a column for each period.
+
+    Attributes:
+        edges: Where the periods begin in a round, and then its length.
+        starts: When each round begins, on the wall clock.
+        counts: The arrivals.
+        covered: The time for which the file was looking. It is 0 in what was left out.
+        is_kept: For each row of the file, whether it counts.
+        rounds, periods: The cell of each row that does.
+    """
+
+    edges: Array
+    starts: Array
+    counts: Array
+    covered: Array
+    is_dated: bool
+    is_kept: Array
+    rounds: Array
+    periods: Array
+
+    @property
+    def weekdays(self) -> Array:
+        """Of each round's start; Monday is 0."""
+        return weekdays_of(self.starts)
+
+    def round_name(self, number: int) -> str:
+        """Such as "Wed 1999-02-03"."""
+        if not self.is_dated:
+            return f"the round from {self.starts[number]:g}"
+        date = datetime.date(1970, 1, 1) + datetime.timedelta(seconds=self.starts[number])
+        return f"{WEEKDAYS[date.weekday()]} {date}"
+
+
+def weekdays_of(times: Array) -> Array:
+    """For seconds since 1970; Monday is 0."""
+    return ((times - _MONDAY) // DAY % 7).astype(int)
+
+
+def time_of_day(offset: float, round: float) -> str:
+    """A moment of a round that is in seconds, such as "13:00" or "Tue 13:00"."""
+    days, rest = divmod(int(offset + 0.5), DAY)
+    clock = f"{rest // 3600:02}:{rest // 60 % 60:02}" + f":{rest % 60:02}" * bool(rest % 60)
+    if round <= DAY:
+        return "24:00" if days else clock
+    return f"{WEEKDAYS[days % 7]} {clock}" if round == 7 * DAY else f"day {days + 1}, {clock}"
+
+
+def days_named(names: Sequence[str]) -> list[int]:
+    """The key `days`, as numbers."""
+    known = {name.lower(): k for k, name in enumerate(calendar.day_name)}
+    known |= {name.lower(): k for k, name in enumerate(WEEKDAYS)}
+    for name in names:
+        if name.lower() not in known:
+            raise InputError(f"days has {name!r}; {suggestion(name, WEEKDAYS)}")
+    if not names:
+        raise InputError('days is empty; name some, as in ["Mon", "Tue"]')
+    return [known[name.lower()] for name in names]
+
+
+def hours_named(names: Sequence[str]) -> list[int]:
+    """The key `hours`, as seconds after midnight."""
+    found = [re.fullmatch(r"(\d\d?):([0-5]\d)", name) for name in names]
+    seconds = [3600 * int(own[1]) + 60 * int(own[2]) for own in found if own]
+    if len(names) != 2 or len(set(seconds)) != 2 or max(seconds) > DAY:
+        raise InputError('hours must be an opening and a closing time, as in ["07:00", "24:00"]')
+    return seconds
+
+
+def is_open(times: Array, days: Sequence[str] | None, hours: Sequence[str] | None) -> Array:
+    """Whether each moment lies on one of these days, and within these hours."""
+    kept = np.ones(times.shape, bool)
+    if days is not None:
+        kept &= np.isin(weekdays_of(times), days_named(days))
+    if hours is not None:
+        opens, closes = hours_named(hours)
+        kept &= (times - opens) % DAY < ((closes - opens) % DAY or DAY)
+    return kept
+
+
+def count(
+    clock: WallClock, weights: Array | None, step: float, edges: Array, is_kept: Array
+) -> Counted:
+    """Each row counts with its weight, and stands for the `step` that follows it."""
+    if not is_kept.any():
+        raise InputError("none of its rows lies on those days, and within those hours")
+    origin, length = _MONDAY * clock.is_dated, edges[-1]
+    numbers, offsets = np.divmod(clock.times[is_kept] - origin, length)
+    present, rounds = np.unique(numbers, return_inverse=True)
+    periods = np.searchsorted(edges, offsets + 1e-9 * length, "right").clip(1, len(edges) - 1) - 1
+    if (cells := len(present) * (len(edges) - 1)) > _MOST_CELLS:
+        raise InputError(f"it spans {len(present):,} rounds, which are too many; raise period")
+    own = None if weights is None else weights[is_kept]
+    counts = np.bincount(rounds * (len(edges) - 1) + periods, own, cells).reshape(len(present), -1)
+    starts = origin + length * present
+    bounds = (starts[:, None] + edges).clip(clock.times.min(), clock.times.max() + step)
+    covered = np.diff(bounds)
+    is_whole = covered >= _LEAST_COVER * np.diff(edges)
+    covered[~is_whole & is_whole.any(axis=0)] = 0.0
+    counts = np.where(covered > 0, counts, 0.0)
+    return Counted(edges, starts, counts, covered, clock.is_dated, is_kept, rounds, periods)

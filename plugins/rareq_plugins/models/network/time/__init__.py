@@ -1,0 +1,1 @@
+"""A network whose arrivals or servers follow the clock."""

@@ -1,0 +1,186 @@
+"""About how each queue fares through the round. It guides the samplers, and sets the warm-up."""
+
+import math
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from rareq import Array
+from rareq_plugins.models.network import approximations, warm_up
+from rareq_plugins.models.network.birth_death import BirthDeath
+
+_BUSY_DEVIATIONS = 3.0
+"""The warm-up allows for a factor that lies so many standard deviations above its mean."""
+_RELAXATIONS = 5.0
+"""It lasts for so many relaxation times of the slowest period."""
+_CALLS_MARGIN = 1.25
+"""At a peak, a call takes longer than on average. It is taken to hold a server so many times."""
+_FLUID_STEPS = 6
+"""The steps in which the fluid goes through one slot."""
+_MOST_ROUNDS = 4
+"""The fluid starts empty, and is read in so many rounds' last."""
+_SLOTS = 32
+"""Few periods are cut into about so many slots, by which a method tells the times of day apart."""
+_MOST_PIECES = 8
+"""But no period into more than these."""
+
+
+def chain_in(model: Any, j: int, rate: float, servers: int) -> BirthDeath:
+    """Queue j alone, at this rate of the main arrivals and with so many servers at a replica."""
+    queue, chain = model.queues[j], model.chain(j)
+    inflow = inflow_at(model, j, rate) * queue.pooled_replicas / queue.replicas
+    return attrs.evolve(chain, arrivals=inflow, servers=servers * queue.pooled_replicas, reach=0)
+
+
+def inflow_at(model: Any, j: int, rate: Any) -> Any:
+    """The rate of tasks at queue j, at this rate of the main arrivals."""
+    mean = 1 / model.arrivals.expectation()
+    return model.inflows[j] * (1 + model.derived(_main_shares)[j] * (rate / mean - 1))
+
+
+def _main_shares(model: Any) -> Array:
+    """The part of each queue's traffic that comes from the main arrivals."""
+    count, fans = len(model.queues), np.array([queue.fan_out for queue in model.queues])
+    onward = np.eye(count) - model.routing.T - model.calls.T * fans
+    main = np.eye(count)[0] / model.arrivals.expectation()
+    return np.linalg.solve(onward, main) / np.linalg.solve(onward, model.outside).clip(1e-300)
+
+
+def spread_of(model: Any) -> float:
+    """The coefficient of variation of a profile's two factors together."""
+    shared, own = model.profile.spreads if model.profile else (0.0, 0.0)
+    return math.sqrt((1 + shared**2) * (1 + own**2) - 1)
+
+
+def loads_by_period(model: Any) -> Array:
+    """By period and queue; inf where somebody comes and nobody is on duty."""
+    calendar = model.calendar
+    rows = []
+    for j, queue in enumerate(model.queues):
+        work = model.loads[j] * queue.mean_servers / max(model.inflows[j], 1e-300)
+        offered = inflow_at(model, j, calendar.rates) * work
+        on_duty = calendar.servers[:, j] * queue.replicas * queue.working_share
+        rows.append(np.where(on_duty > 0, offered / on_duty.clip(1e-300), math.inf * 1.0))
+        rows[-1][offered <= 0] = 0.0
+    return np.column_stack(rows)
+
+
+def time_to_forget(model: Any) -> float:
+    """The time after which the queues have forgotten the start, at whatever hour that was."""
+    calendar, spread = model.calendar, spread_of(model)
+    factor = (1 + _BUSY_DEVIATIONS * spread * (1 + spread)) * _CALLS_MARGIN ** model.calls.any()
+    longest = warm_up.least_time(model)
+    for j in range(len(model.queues)):
+        settings = set(zip(calendar.rates.tolist(), calendar.servers[:, j].tolist(), strict=True))
+        slowest = max(_relaxation(model, j, factor * rate, count) for rate, count in settings)
+        if slowest > calendar.round:
+            slowest = min(slowest, _over_rounds(model, j))
+        longest = max(longest, _RELAXATIONS * slowest)
+    return max(longest, calendar.round) if _may_storm(model, factor) else longest
+
+
+def _may_storm(model: Any, factor: float) -> bool:
+    """Whether retries could keep a queue overloaded for as long as a peak lasts."""
+    tries = 1 + model.client.most_retries if model.client else 1
+    return tries > 1 and tries * factor * float(loads_by_period(model).max()) > 1
+
+
+def _variance(model: Any, j: int, chain: BirthDeath) -> float:
+    """That of the line's growth in a unit of time."""
+    variability = approximations.residual(model.queues[j].service) * chain.service
+    return 2 * max(chain.arrivals, 1e-300) * max(variability, 1.0)
+
+
+def _relaxation(model: Any, j: int, rate: float, servers: int) -> float:
+    """That of a period which lasted for ever; inf if its line would grow without end."""
+    chain = chain_in(model, j, rate, servers)
+    by_patience = 1 / chain.impatience if chain.impatience else math.inf
+    if not servers:
+        return by_patience
+    variance, drift = _variance(model, j, chain), chain.servers * chain.service - chain.arrivals
+    free = 2 * variance / drift**2 if drift > 0 else math.inf
+    by_room = min(chain.room**2 / variance / 2, chain.room / max(abs(drift), 1e-300))
+    visits = np.linalg.inv(np.eye(len(model.queues)) - model.routing)[j, j]
+    return min(visits * min(free, by_room if chain.room < math.inf else math.inf), by_patience)
+
+
+def _over_rounds(model: Any, j: int) -> float:
+    """The same where a backlog can last from round to round, and so walks as their sums do."""
+    chain, length, load = model.chain(j), model.calendar.round, model.loads[j]
+    variance = _variance(model, j, chain) + length * (spread_of(model) * chain.arrivals) ** 2
+    drift = chain.arrivals * abs(1 / max(load, 1e-300) - 1)
+    free = 2 * variance / drift**2 if load < 1 else math.inf
+    by_room = min(chain.room**2 / variance / 2, chain.room / max(drift, 1e-300))
+    walk = min(free, by_room) if chain.room < math.inf else free
+    return length / _RELAXATIONS + (walk if walk < math.inf else length)
+
+
+@attrs.frozen(eq=False)
+class Outline:
+    """The slots of the round.
+
+    Attributes:
+        lengths, periods: Each slot's length, and the period that it is a part of.
+        means, deviations: By slot and queue, about those of the count.
+    """
+
+    lengths: Array
+    periods: Array
+    means: Array
+    deviations: Array
+
+    @classmethod
+    def of(cls, model: Any) -> Self:
+        """For a network with a calendar."""
+        calendar, memory = model.calendar, model.derived(time_to_forget) / _RELAXATIONS
+        count = int(np.clip(_SLOTS // len(calendar.lengths), 1, _MOST_PIECES))
+        pieces = [_pieces(length, count, memory) for length in calendar.lengths.tolist()]
+        lengths = np.concatenate(pieces)
+        periods = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
+        counts = [_counts(model, j, lengths, periods) for j in range(len(model.queues))]
+        return cls(lengths, periods, *np.array(counts).transpose(1, 2, 0))
+
+
+def _pieces(length: float, count: int, memory: float) -> Array:
+    """A long period has short pieces at its ends, where the queues feel a change."""
+    if count < 3 or length <= 2 * count * memory:
+        return np.full(count, length / count)
+    ends = memory * 2.0 ** np.arange((count - 1) // 2) / 2
+    return np.concatenate([ends, [length - 2 * ends.sum()], ends[::-1]])
+
+
+def _counts(model: Any, j: int, lengths: Array, periods: Array) -> tuple[Array, Array]:
+    """The fluid's count in each slot, with what chance adds to it, and its standard deviation."""
+    calendar, queue = model.calendar, model.queues[j]
+    settings = list(zip(calendar.rates.tolist(), calendar.servers[:, j].tolist(), strict=True))
+    chains = {own: chain_in(model, j, *own) for own in set(settings)}
+    noises = {own: _noise(chain, calendar.round) for own, chain in chains.items()}
+    fluid, count = np.zeros(len(lengths)), 0.0
+    for _ in range(_MOST_ROUNDS if len(lengths) < 1000 else 2):
+        for slot, period in enumerate(periods.tolist()):
+            for step in range(_FLUID_STEPS):
+                count = _flowed(chains[settings[period]], count, lengths[slot] / _FLUID_STEPS)
+                fluid[slot] = count if 2 * step < _FLUID_STEPS else max(fluid[slot], count)
+    extras, deviations = np.array([noises[settings[period]] for period in periods]).T
+    copies = queue.replicas / queue.pooled_replicas
+    deviations = np.maximum(deviations, np.sqrt(fluid))
+    return copies * (fluid + extras), math.sqrt(copies * queue.fan_out) * deviations
+
+
+def _flowed(chain: BirthDeath, count: float, time: float) -> float:
+    """The fluid's count after this time, by one implicit step."""
+    supply = count + time * chain.arrivals
+    if (served := supply / (1 + time * chain.service)) <= chain.servers:
+        return served
+    beyond = supply - chain.servers * (1 + time * chain.service)
+    return min(chain.servers + beyond / (1 + time * chain.impatience), chain.room)
+
+
+def _noise(chain: BirthDeath, round: float) -> tuple[float, float]:
+    """What chance adds to the fluid's mean count, and the count's standard deviation."""
+    most = math.sqrt(2 * chain.arrivals * round)
+    if not chain.arrivals < 0.98 * chain.servers * chain.service:
+        return 0.0, min(most, math.sqrt(chain.arrivals / (chain.impatience or 1e-300)), chain.room)
+    mean, deviation = chain.moments()
+    return min(max(mean - chain.arrivals / chain.service, 0.0), most), min(deviation, most)
