@@ -23,9 +23,9 @@ def member(layout: Layout, name: str) -> Any:
     return _copier(layout, name) if any(value is copier for copier in _COPIERS) else value
 
 
-def is_seldom(function: Any) -> bool:
+def is_apart(function: Any) -> bool:
     """Whether its name asks for it to be compiled apart, which keeps its callers short."""
-    return bool(function.__name__.endswith("_seldom"))
+    return bool(function.__name__.endswith(("_seldom", "_apart")))
 
 
 @functools.lru_cache(maxsize=1024)

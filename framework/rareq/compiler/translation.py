@@ -104,7 +104,7 @@ class Translator:
         twin.__kwdefaults__ = function.__kwdefaults__
         twin.__qualname__ = f"{function.__qualname__}_{key[2]}{len(self.suffix)}"
         options = _INLINED | self.options | (_GUARDED if guarded else {})
-        options["forceinline"] = not copiers.is_seldom(function)
+        options["forceinline"] = not copiers.is_apart(function)
         compiled = self.functions[key] = numba.njit(**options)(twin)
         compiled.compile = self._recording(compiled.compile, function)
         visible = (vars(builtins) if guarded else {}) | function.__globals__

@@ -20,6 +20,8 @@ _MARGIN = 10
 """The horizon for a mean time is so many times as long as it has to be."""
 _LOG10_LIKELY = math.log10(0.5)
 """An event that is likelier within a short horizon has no mean time that a rate could give."""
+_MOST_COST = 15_000
+"""An estimate with more events for a unit of relative variance is too slow to make twice."""
 _wants_mean_time: ContextVar[bool] = ContextVar("wants_mean_time", default=True)
 
 
@@ -41,6 +43,8 @@ def for_mean_time(model: Model, finding: Finding) -> Model | None:
     if MEAN_TIME in finding.figures or not finding.trusted or (log10 or 0.0) > _LOG10_LIKELY:
         return None
     settling = model.settling()
+    if finding.events * (finding.relative_error or 1.0) ** 2 > _MOST_COST:
+        return None
     if settling is None or settling.ageing or not settling.is_sure:
         return None
     horizon = _MARGIN * spanned.WARM_UPS_FOR_RATE * (settling.warm_up + 2 * frame.round)

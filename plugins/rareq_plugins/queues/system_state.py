@@ -118,6 +118,14 @@ class SystemState(PairedState):
     """For each queue, the height for each unit of time until then."""
     moving: Array
     """The first `moves` of these are the tasks that are on their way, each with its target."""
+    crowd: Array
+    """The tasks whose services end by their hazard; see `systems.crowds`."""
+    crowd_begun: Array
+    """When each began, on the clock of `now()`."""
+    crowd_sizes: Array
+    """How many of them each queue has."""
+    crowd_hazard: float = UNDRAWN
+    """What is left of the unit exponential at which their clock rings."""
     moves: int = 0
     resuming: int = 0
     """The line whose pause has just ended."""
@@ -225,6 +233,10 @@ class SystemState(PairedState):
 
     def begin_at(self, moment: float) -> None:
         self.keeps_start = False
+
+    def next_ring(self) -> float:
+        """When the earliest clock rings."""
+        return min(self.clocks.keys[0], self.timers.running.keys[0])
 
     def until_surprise(self) -> float:
         """The time until the next pause, whose length is drawn only then."""

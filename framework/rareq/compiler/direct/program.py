@@ -54,7 +54,7 @@ class Program:
         self._module = Module()
         self._defined: dict[Any, _Defined | Unsupported] = {}
         self._bodies: dict[str, tuple[str, list[str]]] = {}
-        self._seldom: set[str] = set()
+        self._apart: set[str] = set()
         self._kernel(layout)
 
     def text(self) -> str:
@@ -70,7 +70,7 @@ class Program:
         parts, sizes = [*self._module.lines, *self._module.room_for_data()], dict[str, int]()
         for name, (head, lines) in self._bodies.items():
             size = len(_WORK.findall("".join(lines))) + sum(sizes[callee] for callee in calls[name])
-            is_shared = name in self._seldom or (size > _LONG and copies[name] > 1)
+            is_shared = name in self._apart or (size > _LONG and copies[name] > 1)
             sizes[name] = 1 if is_shared else size
             manner = "noinline" if is_shared else "alwaysinline"
             parts += [f"{head} {manner} {{", *lines, "}"]
@@ -139,10 +139,10 @@ class Program:
         code, statements, widens = function.__code__, statements_of(function), True
         if len(kinds) != code.co_argcount + code.co_kwonlyargcount:
             raise Unsupported(f"it is called with {len(kinds)} arguments")
-        if copiers.is_seldom(function):
+        if copiers.is_apart(function):
             if is_masked:
                 raise Unsupported("it is seldom called")
-            self._seldom.add(name)
+            self._apart.add(name)
         is_guarded, assigned = is_foreign(function) or caller is not None, assigned_in(statements)
         unbound = maybe_unbound(statements, code.co_varnames[: len(kinds)]) if is_guarded else set()
         known: dict[Any, Any] = {}

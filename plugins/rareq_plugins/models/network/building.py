@@ -20,6 +20,7 @@ from rareq_plugins.models.network import (
     long_draws,
     record_supply,
     system_building,
+    system_crowds,
     time_scales,
 )
 from rareq_plugins.models.network.keys import Keys
@@ -141,6 +142,8 @@ class Buildable(LongRun):
 
     def _poolable(self) -> tuple[int, ...]:
         """The queues with several exponential servers, if it is all the same which of them ends."""
+        if self.is_system:
+            return system_crowds.chosen(self)
         is_plain = self.is_standard and isinstance(self.arrivals, Law) and not self.residuals
         if not is_plain or self.metric.times_whole_stay:
             return ()
@@ -290,7 +293,10 @@ class Buildable(LongRun):
         counts, targets, _ = self._routes
         used = [row[:count] for row, count in zip(targets, counts, strict=True)]
         gaps = Exponential(1.0) if self.profile else self.arrivals
-        others = self.ranking.names, self.client, timing.further_laws(self)
+        further = timing.further_laws(self)
+        if self.pools and self.is_system:
+            further[system_crowds.SOURCE] = Exponential(1.0)
+        others = self.ranking.names, self.client, further
         return Sources(gaps, self.queues, self.names, used, *others)
 
     def sources(self) -> list[rareq.Source]:
@@ -304,7 +310,7 @@ class Buildable(LongRun):
         fields = self.engine_fields(self.records)
         if self.skipping:
             return SkippingEngine(**fields, **self.skipping.fields)
-        if self.pools:
+        if self.pools and not self.is_system:
             is_pooled = np.isin(np.arange(len(self.source_table.laws)) - 1, self.pools)
             return PoolingEngine(**fields, is_pooled=constant(is_pooled, np.bool_))
         if self.is_system:
@@ -386,7 +392,7 @@ class Buildable(LongRun):
         }
         if not self.is_system:
             return fields
-        return fields | system_building.engine_fields(self, self.source_table, assembly)
+        return fields | system_building.engine_fields(self, records, assembly)
 
 
 def _from_one(rows: ArrayLike, dtype: DTypeLike) -> Array:

@@ -7,11 +7,10 @@ import numpy as np
 
 from rareq import constant
 from rareq_plugins.laws.arrivals import ArrivalProcess
-from rareq_plugins.models.network import approximations, system_supply
+from rareq_plugins.models.network import approximations, system_crowds, system_supply
 from rareq_plugins.queues import parts
 from rareq_plugins.queues.clocks import Heap
 from rareq_plugins.queues.engine.assembly import Assembly, timer_clocks
-from rareq_plugins.queues.engine.sources import Sources
 from rareq_plugins.queues.layout import Layout
 from rareq_plugins.queues.lines import EVERYONE, NOBODY, Lines
 from rareq_plugins.queues.shared_work import SharedWork
@@ -46,7 +45,7 @@ def state_fields(model: Any, records: int, memory: int) -> dict[str, Any]:
     classes = len(model.ranking.shares)
     is_ranked = any(queue.discipline.needs_classes for queue in stations)
     is_shared = bool(layout.is_shared.any())
-    at_once = _most_at_once(model, records)
+    at_once, crowd = _most_at_once(model, records), sum(system_crowds.sizes(model, records))
     clocks = int(min(_most_clocks(model), records)) + len(stations) + 1
     return {
         "customers": np.zeros(count, np.int64),
@@ -75,6 +74,9 @@ def state_fields(model: Any, records: int, memory: int) -> dict[str, Any]:
         "fullest": np.array(layout.firsts),
         "clears": np.zeros(count),
         "urgencies": constant([0.0, *(_urgency(model, j) for j in range(len(stations)))]),
+        "crowd": np.zeros(crowd, np.int64),
+        "crowd_begun": np.zeros(crowd),
+        "crowd_sizes": np.zeros(len(stations) + 1, np.int64),
         "moving": np.zeros(at_once, np.int64),
     }
 
@@ -117,12 +119,12 @@ def draws_early(model: Any) -> list[bool]:
     """For each queue. That pays where the event is a time, and the order of service is fixed."""
     is_timed = not (model.metric.takes_level or model.has_own_parts)
     is_fixed = (type(own.discipline) is parts.Fifo and not own.patience for own in model.queues)
-    return [is_timed and own for own in is_fixed]
+    return [is_timed and own and j not in model.pools for j, own in enumerate(is_fixed)]
 
 
-def engine_fields(model: Any, sources: Sources, assembly: Assembly) -> dict[str, Any]:
+def engine_fields(model: Any, records: int, assembly: Assembly) -> dict[str, Any]:
     """The arguments that `SystemEngine` adds to those of `PairedEngine`, and the client's."""
-    metric, ranking = model.metric, model.ranking
+    metric, ranking, sources = model.metric, model.ranking, model.source_table
     fields = {
         "layout": model.derived(layout_of),
         "watched_class": EVERYONE if model.watched_class is None else model.watched_class,
@@ -130,6 +132,7 @@ def engine_fields(model: Any, sources: Sources, assembly: Assembly) -> dict[str,
         "counts_calls": model.watched is not None,
         "draws_early": constant([False, *draws_early(model)], np.bool_),
         "has_timers": any(queue.timers or queue.patience for queue in model.queues),
+        "crowds": system_crowds.crowds_of(model, records),
         "balancers": assembly.balancers,
         "counts_each_task": metric.times_one_queue,
         "picks": np.full(max(queue.fan_out for queue in model.queues), NOBODY),

@@ -1,5 +1,7 @@
 """The events of a system: its start, its draws, and the clocks that ring."""
 
+import math
+
 import attrs
 
 from rareq import Array, ChangeOfMeasure, Random
@@ -39,12 +41,12 @@ class SystemEngine(Visiting):
 
     def step(self, state: SystemState, measure: ChangeOfMeasure, random: Random) -> None:
         for _ in range(self.stride):
-            self._event(state, measure, random)
+            self._event_apart(state, measure, random)
 
     def events_in_step(self) -> int:
         return self.stride
 
-    def _event(self, state: SystemState, measure: ChangeOfMeasure, random: Random) -> None:
+    def _event_apart(self, state: SystemState, measure: ChangeOfMeasure, random: Random) -> None:
         """The start is an event of its own, since it may be at the level already."""
         state.entrant, is_done = NOBODY, False
         while state.moves > 0 or not is_done:
@@ -58,7 +60,7 @@ class SystemEngine(Visiting):
             elif state.resuming or state.has_free_servers:
                 self._use_free_server(state, random)
             elif state.moves == 0:
-                self._ring(state, measure, random)
+                self._ring_next(state, measure, random)
                 is_done = True
         if state.has_entered:
             state.has_entered = False
@@ -97,7 +99,7 @@ class SystemEngine(Visiting):
         line = state.resuming or self._short_of_work(state)
         state.resuming = 0
         if line:
-            self._fill_servers(state, line, random)
+            self._fill_servers(state, line, True, random)
 
     def _short_of_work(self, state: SystemState) -> int:
         for line in range(1, len(state.customers)):
@@ -153,6 +155,16 @@ class SystemEngine(Visiting):
             self.metric.on_service_drawn(state, task, state.time + length)
 
     # Ringing them.
+
+    def _ring_next(self, state: SystemState, measure: ChangeOfMeasure, random: Random) -> None:
+        now = self.crowds.next_ring(state, measure, random)
+        if now == math.inf:
+            self._ring(state, measure, random)
+            return
+        self._pass_time(state, now)
+        task = self.crowds.ending(state, random)
+        if task != NOBODY:
+            self._finish_service(state, task)
 
     def _ring_clock(self, state: SystemState, measure: ChangeOfMeasure, random: Random) -> None:
         clocks, count = state.clocks, len(self.queues) - 1

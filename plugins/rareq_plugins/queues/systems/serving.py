@@ -18,6 +18,7 @@ from rareq_plugins.queues.system_state import (
     UNSERVED,
     SystemState,
 )
+from rareq_plugins.queues.systems.crowds import NoCrowds
 
 
 @attrs.define(kw_only=True)
@@ -39,6 +40,7 @@ class Serving(PairedEngine):
     counts_calls: bool
     draws_early: Array
     has_timers: bool
+    crowds: NoCrowds
 
     def _is_watched(self, state: SystemState, task: int) -> bool:
         return self.watched_class == EVERYONE or state.tasks.classes[task] == self.watched_class
@@ -155,7 +157,7 @@ class Serving(PairedEngine):
             if self.layout.is_shared[self.layout.queue_of[line]]:
                 self._share_anew(state, line)
             else:
-                self._fill_servers(state, line, random)
+                self._fill_servers(state, line, False, random)
 
     def _count(self, state: SystemState, line: int, task: int, change: int) -> None:
         layout, queue = self.layout, self.layout.queue_of[line]
@@ -175,20 +177,23 @@ class Serving(PairedEngine):
         """Where the work is known, it decides which line is the fullest."""
         queue = self.layout.queue_of[line]
         state.clears[line] = max(state.clears[line], state.time) + time
-        if state.clears[line] > state.clears[queue]:
+        if line != queue and state.clears[line] > state.clears[queue]:
             state.clears[queue] = state.clears[line]
             state.fullest[queue] = line if self.draws_early[queue] else state.fullest[queue]
 
     def _add_busy(self, state: SystemState, line: int, change: int) -> None:
         queue = self.layout.queue_of[line]
         state.busy[line] += change
-        state.busy[queue] += change * (line != queue)
+        if line != queue:
+            state.busy[queue] += change
 
     # Services.
 
-    def _fill_servers(self, state: SystemState, line: int, random: Random) -> None:
-        """Serve all who wait at this line and can have a server."""
-        may_interrupt = self.layout.may_interrupt[self.layout.queue_of[line]]
+    def _fill_servers(
+        self, state: SystemState, line: int, has_rested: bool, random: Random
+    ) -> None:
+        """Serve all who wait and can have a server. Who came during a rest may yet interrupt."""
+        may_interrupt = has_rested and self.layout.may_interrupt[self.layout.queue_of[line]]
         while state.lines.first(line) != NOBODY and not state.is_paused(line):
             is_free = state.busy[line] < state.servers[line]
             if not (is_free or may_interrupt):
@@ -206,11 +211,13 @@ class Serving(PairedEngine):
         state.line_up(state.serving(line), task)
         if tasks.stages[task] == UNSERVED:
             tasks.stages[task] = BEGUN
-            if not self.draws_early[queue]:
+            if not (self.draws_early[queue] or self.crowds.has(queue)):
                 self._call_for(state, queue, task)
             if self._is_watched(state, task):
                 self.metric.on_service(state, queue, task)
-        if tasks.work[task] != UNDRAWN:
+        if self.crowds.has(queue):
+            self.crowds.add(state, queue, task)
+        elif tasks.work[task] != UNDRAWN:
             self._start_clock(state, line, task, tasks.work[task])
         if self.has_timers:
             self.timers.on_service(state, line, task)
@@ -224,7 +231,7 @@ class Serving(PairedEngine):
             self._stop_clock(state, state.shared.firsts[line])
             state.shared.advance(line, state.time)
             state.shared.add(line, task, work)
-            self._share_anew(state, line)
+            self._set_speed(state, line)
         elif not state.records.is_waiting[task]:
             self._start_clock(state, line, task, work)
 
@@ -239,7 +246,9 @@ class Serving(PairedEngine):
     def _interrupt(self, state: SystemState, line: int, task: int) -> None:
         """The task goes back to the head of the line, and keeps the work that it has had."""
         at = state.clocks.places[task]
-        if at != STOPPED:
+        if self.crowds.has(self.layout.queue_of[line]):
+            self.crowds.take_out(state, self.layout.queue_of[line], task)
+        elif at != STOPPED:
             end = state.clocks.keys[at] + self.ranks[self.layout.queue_of[line]]
             state.tasks.work[task] = max(end - max(state.time, state.resumes[line]), 0.0)
             state.clocks.remove(at)
@@ -258,11 +267,17 @@ class Serving(PairedEngine):
             state.shared.end_first(line)
 
     def _share_anew(self, state: SystemState, line: int) -> None:
-        """Set the speed at a line whose servers are shared, and the clock of its next end."""
+        """Bring a line whose servers are shared up to date, after its speed may have changed."""
+        self._stop_clock(state, state.shared.firsts[line])
+        state.shared.advance(line, state.time)
+        self._set_speed(state, line)
+
+    def _set_speed(self, state: SystemState, line: int) -> None:
+        """Also the clock of that line's next end. It is up to date, and has no clock."""
         shared, first = state.shared, state.shared.firsts[line]
-        self._stop_clock(state, first)
-        shared.advance(line, state.time)
-        speed = min(state.servers[line] / max(state.customers[line], 1), 1.0)
-        shared.speeds[line] = 0.0 if state.is_paused(line) else speed
-        if first != NOBODY and shared.speeds[line] > 0.0:
-            self._start_clock(state, line, first, shared.work_left(line, first, state.time) / speed)
+        servers = 0 if state.is_paused(line) else state.servers[line]
+        crowding = max(state.customers[line], servers, 1)
+        shared.speeds[line] = servers / crowding
+        if first != NOBODY and servers > 0:
+            left = max(shared.marks[first] - shared.attained[line], 0.0)
+            self._start_clock(state, line, first, left * (crowding / servers))

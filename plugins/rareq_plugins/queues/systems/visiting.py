@@ -89,7 +89,7 @@ class Visiting(Serving):
             self._let_in(state, task)
         tasks.visits[task], tasks.awaited[task] = queue, 0
         for k in range(count):
-            if not self._has_room(state, self.picks[k], task):
+            if not (has_room if count == 1 else self._has_room(state, self.picks[k], task)):
                 if self._is_news_of_loss(state, task):
                     is_entering = self._is_turned_away_at_entry(state, task)
                     self.metric.on_turned_away(state, queue, is_entering)

@@ -64,7 +64,7 @@ class TimedEngine(SystemEngine):
         self._begin_slot(state, 2, measure, random)
 
     def _ring(self, state: Any, measure: ChangeOfMeasure, random: Random) -> None:
-        if state.next_change > min(state.clocks.keys[0], state.timers.running.keys[0]):
+        if state.next_change > state.next_ring():
             SystemEngine._ring(self, state, measure, random)
             return
         self._pass_time(state, max(state.next_change, state.time))

@@ -91,9 +91,12 @@ class TimedState(SystemState):
     def regime(self) -> float:
         return SystemState.regime(self) + max(self.busyness() - _USUAL_BUSYNESS, 0.0)
 
+    def next_ring(self) -> float:
+        return min(SystemState.next_ring(self), self.next_change)
+
     def until_surprise(self) -> float:
         """The draw of a factor is one too. A change that is the next event counts as now."""
-        is_next = self.next_change <= min(self.clocks.keys[0], self.timers.running.keys[0])
+        is_next = self.next_change <= self.next_ring()
         ahead = self.slots[self.slot, UNTIL_DRAW] + (self.next_change - self.time) * (not is_next)
         return min(SystemState.until_surprise(self), ahead)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rareq import Array, Law, constant
-from rareq_plugins.models.network import approximations, long_draws, system_building
+from rareq_plugins.models.network import approximations, long_draws, system_building, system_crowds
 from rareq_plugins.models.network.routing import spread
 from rareq_plugins.models.network.summary import system_numbers as numbers
 from rareq_plugins.models.network.summary.system_numbers import STEPS, SystemSummary
@@ -56,6 +56,8 @@ def summary_of(model: Any) -> SystemSummary:
         gap_weight=table[1, numbers.SIZE] / model.arrivals.expectation(),
         step_time=2 * model.stride / float(model.inflows.sum()),
         quiet=constant(_quiet_sources(model), np.int64),
+        crowds=system_crowds.crowds_of(model, model.records),
+        times_left=constant(system_crowds.times_left(model)),
         stays=np.zeros(count + 1),
         onwards=np.zeros(count + 1),
         numbers=np.zeros(numbers.NUMBERS),

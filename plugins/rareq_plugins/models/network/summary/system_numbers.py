@@ -14,6 +14,7 @@ from rareq_plugins.queues.layout import Layout
 from rareq_plugins.queues.lines import EVERYONE, NOBODY
 from rareq_plugins.queues.summaries import LONGEST_INTERARRIVAL, PHASE_KIND, PHASE_PROMISE, capped
 from rareq_plugins.queues.system_state import BRANCH, CUSTOMER, UNDRAWN, UNSERVED, SystemState
+from rareq_plugins.queues.systems.crowds import NoCrowds
 
 SERVERS = 0
 """The column of `queues` with the servers of one line."""
@@ -87,6 +88,7 @@ class SystemSummary(ImportanceFunction):
         gap_weight: What a unit of time until the next arrival takes off that count.
         step_time: About the time that a few steps take.
         quiet: The `quiet_sources`.
+        crowds: The engine's, with the `times_left` of their services by age.
         promises: What the rows of a log that follow each phase would pile up. It may be empty.
         stays: For each queue, the time that a visit would now take.
         onwards: The time that a customer can expect to need after it.
@@ -110,6 +112,8 @@ class SystemSummary(ImportanceFunction):
     gap_weight: float
     step_time: float
     quiet: Array
+    crowds: NoCrowds
+    times_left: Array
     stays: Array
     onwards: Array
     numbers: Array
@@ -121,6 +125,7 @@ class SystemSummary(ImportanceFunction):
     rise: float = 0.0
     progress: float = 0.0
     pending: float = 0.0
+    crowd_excess: float = 0.0
 
     def score(self, state: SystemState) -> float:
         self.summarize(state, self.numbers)
@@ -202,6 +207,9 @@ class SystemSummary(ImportanceFunction):
         callee, trip = self.layout.callees[queue], 0.0
         if callee:
             trip = self.stays[callee] + self.onwards[callee]
+        if self.crowds.has(queue):
+            usual = state.crowd_sizes[queue] * self.queues[queue, RESIDUAL]
+            self.crowd_excess = self.crowds.work_in_hand(state, queue, self.times_left) - usual
         total, longest = 0.0, 0.0
         for line in range(first, first + replicas):
             if self.layout.is_shared[queue]:
@@ -222,6 +230,8 @@ class SystemSummary(ImportanceFunction):
         own, ranks = self.queues[queue], self.classes[queue]
         pause, excess = max(state.resumes[line] - state.time, 0.0), 0.0
         task, stall = state.lines.first(state.serving(line)), pause
+        if self.crowds.has(queue):
+            task, excess = NOBODY, self.crowd_excess / self.layout.replicas[queue]
         while task != NOBODY:
             left = self._work_left(state, line, task, ranks[state.class_of(task), OWN])
             excess += min(left, own[HORIZON]) - own[RESIDUAL]
@@ -255,7 +265,10 @@ class SystemSummary(ImportanceFunction):
         ahead = delay + own[PACE] * (state.busy[line] + 1 - state.servers[line])
         is_ranked = ranks[state.class_count - 1, STRETCH] > 1.0
         last = state.class_count - 1 if self.watched_class == EVERYONE else self.watched_class
-        for rank in range(last + 1 if is_ranked else 1):
+        is_weighed = self._follows_tasks() or self.timed == queue or own[IS_IMPATIENT] > 0.0
+        if not is_weighed:
+            ahead += own[PACE] * (state.customers[line] - state.busy[line])
+        for rank in range((last + 1 if is_ranked else 1) * is_weighed):
             task = state.first_of(line, rank) if is_ranked else state.lines.first(line)
             while task != NOBODY:
                 mine = ranks[state.class_of(task)]
