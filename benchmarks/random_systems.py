@@ -13,7 +13,8 @@ _SEEN = 3e-4
 """Short plain runs show a chance down to about this."""
 
 
-def _law(chance: random.Random, mean: float) -> Keys:
+def law_with(chance: random.Random, mean: float) -> Keys:
+    """One of several laws with this mean."""
     return chance.choice(
         [
             {"law": "exponential", "mean": mean},
@@ -32,14 +33,17 @@ def _queue(chance: random.Random, visits: float, load: float, classes: list[Keys
         queue["balance"] = chance.choice(_BALANCERS)
         queue["fan_out"] = chance.choice([1, 1, 2, min(replicas, 3)])
     mean = load * replicas * servers / (visits * queue.get("fan_out", 1))
-    queue["service"] = _law(chance, mean)
+    queue["service"] = law_with(chance, mean)
     if classes and chance.random() < 0.5:
         factors = zip(classes, (0.6, 1.0, 1.2), strict=False)
-        queue["service"] = {own["name"]: _law(chance, factor * mean) for own, factor in factors}
+        queue["service"] = {own["name"]: law_with(chance, factor * mean) for own, factor in factors}
     ranked = ["priority", "preemptive"] * 2 * bool(classes)
     queue["discipline"] = chance.choice(["fifo", "fifo", "sharing", *ranked])
     if chance.random() < 0.3:
-        queue["pauses"] = {"every": _law(chance, 60 * mean), "lasting": _law(chance, 1.5 * mean)}
+        queue["pauses"] = {
+            "every": law_with(chance, 60 * mean),
+            "lasting": law_with(chance, 1.5 * mean),
+        }
     return queue
 
 
@@ -69,7 +73,7 @@ def system(seed: int) -> Keys:
         model["classes"] = classes
         model |= {"watch_class": chance.choice(classes)["name"]} if chance.random() < 0.6 else {}
     if has_client:
-        backoff = {"backoff": _law(chance, 2), "growth": 2} if chance.random() < 0.6 else {}
+        backoff = {"backoff": law_with(chance, 2), "growth": 2} if chance.random() < 0.6 else {}
         model["client"] = {"retries": chance.choice([0, 1, 1])} | backoff
     return model
 
@@ -98,13 +102,14 @@ def _at(model: Keys, size: float) -> Keys:
     return model if model["measure"] == "failure" else model | {"level": math.ceil(size)}
 
 
-def asked(model: Keys, chance: float) -> Keys:
+def asked(model: Keys, chance: float, size: float | None = None) -> Keys:
     """The system with a question whose answer is about this chance, as short plain runs suggest."""
-    size, seen = 1.0, []
+    size, seen = size or (0.25 if model["measure"] == "failure" else 1.0), []
     while not seen or seen[-1][1] > math.log(max(chance, _SEEN)):
-        size = size + 1 if size < 6 else 1.2 * size
+        size += min(size / 3, 1) if size < 6 else size / 5
         tally = rareq.Pilot().run(rareq.load_model(_at(model, size)).simulation(), 3e5)
-        seen.append((size, tally.log_mean))
+        as_seen = min(tally.log_mean, 0.0)
+        seen.append((size, as_seen))
         if size > 500:
             break
     if chance > _SEEN:

@@ -17,13 +17,13 @@ from timing import least_event_costs
 import rareq
 
 
-def _report(name: object, model: Any, truth: float, error: float) -> None:
+def report(name: object, model: Any, truth: float, error: float, aim: float = 0.05) -> None:
     """Beside a truth with this standard error."""
     if not truth:
         print(f"{name}: the other simulator never saw the event", flush=True)
         return
     started = time.perf_counter()
-    result = rareq.estimate(model, relative_error=0.05)
+    result = rareq.estimate(model, relative_error=aim)
     found, own = result.probability or 0.0, result.relative_error or math.inf
     apart = (found - truth) / math.hypot(error, own * truth)
     doubts = [notice.code for notice in result.warnings if notice.distrust]
@@ -38,29 +38,34 @@ def _report(name: object, model: Any, truth: float, error: float) -> None:
 def known(*seeds: int) -> None:
     """The values that closed forms and chains give."""
     for name, (model, truth) in list(systems.KNOWN.items())[slice(*seeds or (None,))]:
-        _report(name, model, truth, 0.0)
+        report(name, model, truth, 0.0)
 
 
 def common(first: int = 0, last: int = 30) -> None:
     """Near 1e-2: Ciw for what it has, and SimPy for the random systems."""
     for keys in with_ciw.SYSTEMS if first == 0 else ():
         model = with_ciw.system_model(keys)
-        _report(keys, model, *with_ciw.late_in_system(model, 60_000))
+        report(keys, model, *with_ciw.late_in_system(model, 60_000))
     for seed in range(first, last):
         model = random_systems.with_losses(random_systems.system(seed), seed)
         model = random_systems.asked(model, 1e-2)
-        _report(seed, model, *with_simpy.share(model, 50_000))
+        report(seed, model, *with_simpy.share(model, 50_000))
 
 
 def rare(first: int = 0, last: int = 30) -> None:
     """Near 1e-5: plain Monte Carlo. A capacity or a patience would often keep it far above that."""
     for seed in range(first, last):
-        model = random_systems.asked(random_systems.system(seed), 1e-5)
-        plain = rareq.estimate(model, method="monte-carlo", relative_error=0.1, max_seconds=8)
-        if plain.probability:
-            _report(seed, model, plain.probability, plain.probability * plain.relative_error)
-        else:
-            print(f"{seed}: plain Monte Carlo gives nothing", [own.code for own in plain.warnings])
+        against_plain(seed, random_systems.asked(random_systems.system(seed), 1e-5))
+
+
+def against_plain(name: object, model: Any) -> None:
+    """`report`, beside plain Monte Carlo with another seed."""
+    settings = {"relative_error": 0.1, "max_seconds": 15, "seed": 2}
+    plain = rareq.estimate(model, method="monte-carlo", **settings)
+    if plain.probability:
+        report(name, model, plain.probability, plain.probability * plain.relative_error, 0.1)
+    else:
+        print(f"{name}: plain Monte Carlo gives nothing", [own.code for own in plain.warnings])
 
 
 def events() -> None:

@@ -52,6 +52,9 @@ def _distribution(law: dict[str, Any] | None) -> Any:
         return ciw.dists.Exponential(law.get("rate") or 1 / law["mean"])
     if law["law"] == "uniform":
         return ciw.dists.Uniform(law["low"], law["high"])
+    if law["law"] == "lognormal":
+        variance = math.log1p((law["sd"] / law["mean"]) ** 2)
+        return ciw.dists.Lognormal(math.log(law["mean"]) - variance / 2, math.sqrt(variance))
     if law["law"] == "gamma":
         return ciw.dists.Gamma(
             law["shape"], 1 / law["rate"] if "rate" in law else law["mean"] / law["shape"]
@@ -222,3 +225,31 @@ def late_in_system(model: dict[str, Any], arrivals: int) -> tuple[float, float]:
     batches = np.array_split(np.array(stays) > model["deadline"], _BATCHES + 1)[1:]
     means = [batch.mean() for batch in batches]
     return float(np.mean(means)), float(np.std(means, ddof=1) / math.sqrt(_BATCHES))
+
+
+def share_in_day(model: dict[str, Any], arrivals: int, seed: int) -> tuple[float, float]:
+    """The late share at one queue under a profile and a schedule, and its standard error."""
+    (queue,), profile = model["queues"], model["arrivals"]
+    ends, servers = np.cumsum(profile["lasting"]).astype(float).tolist(), queue["servers"]
+    in_batch = math.ceil(arrivals / np.dot(profile["rates"], profile["lasting"]) / _BATCHES)
+    rounds = (_BATCHES + 1) * in_batch
+    if not isinstance(servers, int):
+        servers = ciw.Schedule(servers["counts"], ends, preemption="resume")
+    ciw.seed(seed)
+    built = ciw.create_network(
+        arrival_distributions=[
+            ciw.dists.PoissonIntervals(profile["rates"], ends, (rounds + 2) * ends[-1])
+        ],
+        service_distributions=[_distribution(queue["service"])],
+        number_of_servers=[servers],
+    )
+    running = ciw.Simulation(built)
+    running.simulate_until_max_time((rounds + 1) * ends[-1])
+    late, came = np.zeros((2, rounds + 2))
+    for records in (own.data_records for own in running.nodes[-1].all_individuals):
+        arrival, is_wait = records[0].arrival_date, model["measure"] == "wait"
+        end = records[0].service_start_date if is_wait else records[-1].exit_date
+        came[int(arrival // ends[-1])] += 1
+        late[int(arrival // ends[-1])] += end - arrival > model["deadline"]
+    late, came = (own[:rounds].reshape(_BATCHES + 1, -1).sum(axis=1)[1:] for own in (late, came))
+    return float(late.sum() / came.sum()), float(np.std(late / came, ddof=1) / math.sqrt(_BATCHES))

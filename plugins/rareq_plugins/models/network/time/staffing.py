@@ -122,13 +122,13 @@ class Staffing:
         return self._safe(trial.counts, _CONFIRMING_EFFORT)
 
     def meets(self, trial: Trial) -> Array:
-        """For each period, whether its share lies under the target by a standard error."""
+        """For each period, whether its share lies under the target by its error, and its margin."""
         return self._excess(trial) <= 0
 
     def _excess(self, trial: Trial) -> Array:
         if trial.result.stopped_by == "known" and trial.result.log10_probability is None:
             return np.full(len(trial.counts), 1.0)  # it collapses
-        bound = trial.logs + np.log1p(trial.errors) + self._margin(trial)
+        bound = trial.logs + np.maximum(np.log1p(trial.errors), self._margin(trial))
         return bound - self._asking.log_target
 
     def _safe(self, counts: Array, effort: float = 1.0) -> Trial:
