@@ -27,6 +27,7 @@ nav:
       - Glossary: reference/glossary.md
       - Model files: reference/model-files.md
       - Systems: reference/systems.md
+      - Time: reference/time.md
       - Reading logs: reference/traces.md
       - Commands and results: reference/commands.md
       - Methods: reference/methods.md
@@ -42,6 +43,7 @@ nav:
       - Paired logs: background/paired-logs.md
       - Networks: background/networks.md
       - How systems are estimated: background/systems.md
+      - Horizons and rounds: background/time.md
       - Guided splitting: background/guided-splitting.md
       - Time scales far apart: background/time-scales.md
       - Architecture: background/architecture.md

@@ -4,7 +4,7 @@ python benchmarks/next_weeks.py FILE
 
 FILE has the calls of February 1999 from the Technion's "Anonymous Bank" data (Guedj and
 Mandelbaum), with the columns arrival, service_s, wait_s and outcome. The replay shares no code with
-rareq. A caller who hung up has that wait as its patience, and a duration from those who were served.
+rareq. A caller who hung up has that wait as its patience, and the duration of a served one.
 """
 
 import bisect

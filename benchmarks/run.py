@@ -16,6 +16,7 @@ import scale
 import simulators
 import speed
 import system_checks
+import time_checks
 
 PARTS = {
     "baseline": speed.against_baseline,
@@ -28,6 +29,7 @@ PARTS = {
     "networks": networks.networks,
     "systems": system_checks.known,
     "system-events": system_checks.events,
+    "time": time_checks.both,
     "guided": guided.against_baseline,
     "own-model": guided.own_model,
     "simulators": simulators.simulators,

@@ -36,6 +36,12 @@ def horizons() -> None:
         )
 
 
+def both() -> None:
+    """The known values, and the cost of a longer horizon."""
+    known()
+    horizons()
+
+
 def common(first: int = 0, last: int = 20) -> None:
     """Near 1e-2, against Ciw."""
     for seed in range(first, last):

@@ -38,3 +38,22 @@ rows = [
     for t, slow, took in zip(instants, is_export, milliseconds, strict=True)
 ]
 (here / "api_requests.csv").write_text("time,path,duration_ms\n" + "".join(rows))
+
+# Two weeks of calls, from 08:00 to 18:00. Weekends are quiet, and one Tuesday has a rush at 14:00.
+hourly = np.array([25, 50, 62, 55, 40, 44, 52, 48, 36, 22])
+rows = []
+for day in range(14):
+    means = hourly * generator.gamma(100, 0.01) * (0.2 if day % 7 > 4 else 1)
+    means[6] *= 3.5 if day == 8 else 1
+    counts = generator.poisson(means)
+    times = np.sort(3600 * (8 + np.repeat(range(10), counts) + generator.random(counts.sum())))
+    free_at = [0.0] * (2 if day % 7 > 4 else 5)
+    for time in times:
+        talk, patience = generator.lognormal(5.2, 0.7), generator.gamma(1.5, 120)
+        wait = max(min(free_at) - time, 0.0)
+        if wait < patience:
+            free_at[free_at.index(min(free_at))] = time + wait + talk
+        stamp = datetime.datetime(2026, 3, 2) + datetime.timedelta(days=day, seconds=int(time))
+        end = f"{wait:.0f},{talk:.0f},answered" if wait < patience else f"{patience:.0f},,hung up"
+        rows.append(f"{stamp},{end}\n")
+(here / "calls.csv").write_text("time,wait_s,talk_s,outcome\n" + "".join(rows))

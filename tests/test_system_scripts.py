@@ -66,7 +66,7 @@ def play(arrivals, *queues, draws=None, ranks=(), **keys):
     while state.now() < 100:
         engine.step(state, script, random)
         counts[round(state.now(), 6)] = state.occupancy
-    return engine.metric.left, counts
+    return getattr(engine.metric, "inner", engine.metric).left, counts
 
 
 def departures(*arguments, **keys):
@@ -237,3 +237,20 @@ def test_each_replica_has_a_third_partys_timer_of_its_own():
     timers = [Slower(rareq.load_entry("law", "deterministic", value=2))]
     queue = {"service": fixed(3), "replicas": 2, "balance": "round-robin", "timers": timers}
     assert departures([1, 2], queue) == {1: 6, 2: 7}
+
+
+@pytest.mark.parametrize(
+    ("interrupt", "expected"), [(False, {1: 7, 2: 8, 3: 9}), (True, {1: 7, 2: 10, 3: 11})]
+)
+def test_a_server_whose_shift_ends_finishes_or_interrupts(interrupt, expected):
+    """At 5, two servers become one. An interrupted service has 3 to go, and goes first."""
+    servers = {"counts": [2, 1], "lasting": [5, 195], "interrupt": interrupt}
+    assert (
+        departures([1, 2, 3], {"servers": servers}, draws={"service at a": [6, 6, 1]}) == expected
+    )
+
+
+def test_those_who_came_while_nobody_was_on_duty_are_served_at_once():
+    servers = {"counts": [0, 3], "lasting": [10, 190]}
+    left = departures([1, 2, 3, 4], {"servers": servers, "service": fixed(2)})
+    assert left == {1: 12, 2: 12, 3: 12, 4: 14}

@@ -12,8 +12,11 @@ import with_simpy
 from support import EXAMPLES, agrees, codes
 
 import rareq
+from rareq.results.finding import Finding
+from rareq.statistics.choosing import Trial, missed_spells
 
 WEB = tomllib.loads((EXAMPLES / "web_tier.toml").read_text())
+UNJUDGED = {"relative_error": 0.1, "interval": (None, 0.0), "stopped_by": "time"}
 CLASSES = [{"name": "gold", "share": 0.3}, {"name": "bulk", "share": 0.7}]
 
 
@@ -233,3 +236,35 @@ def test_rows_of_no_class_are_refused(logged):
 def test_bad_input_gets_one_clear_error(model, message):
     with pytest.raises(rareq.InputError, match=message):
         rareq.load_model(model)
+
+
+def test_a_collapse_behind_a_timeout_of_30_000_services_is_found():
+    client = {"timeout": fixed(30_000), "retries": 3}
+    result = rareq.estimate(network({}, rate=0.6, client=client))
+    assert (result.probability, codes(result)) == (None, {"collapse"})
+
+
+def test_a_timeout_that_is_never_met_does_not_lengthen_the_warm_up():
+    model = rareq.load_model(network({}, rate=0.6, client={"timeout": fixed(300_000)}))
+    assert model.settling().warm_up < 3000
+
+
+def test_a_size_far_under_its_target_ends_at_the_collapse():
+    """All three tries together fill the servers at a traffic of 4/3."""
+    client = {"timeout": fixed(40), "retries": 2}
+    model = network({"servers": 4}, rate=1, measure="failure", client=client)
+    sizing = rareq.size(model, 1e-4, vary="traffic", max_seconds=60)
+    assert sizing.trusted
+    assert 1.25 < sizing.value < 4 / 3
+    assert {"limit", "far-under"} <= codes(sizing)
+
+
+def test_plain_runs_that_missed_the_storms_of_another_method_are_not_trusted():
+    def trial(name, log10, *warnings):
+        doubts = tuple(rareq.Notice(code, "", distrust=True) for code in warnings)
+        return Trial(name, Finding(log10_probability=log10, warnings=doubts, **UNJUDGED))
+
+    plain, stormy = trial("plain", -3.3), trial("guided", -3.16, "heavy-tail")
+    assert missed_spells(plain, [stormy, plain], "a storm may be rare")[0].distrust
+    assert not missed_spells(plain, [stormy, plain], None)
+    assert not missed_spells(plain, [trial("guided", -5, "heavy-tail"), plain], "a storm")

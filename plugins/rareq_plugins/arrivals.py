@@ -1,5 +1,5 @@
 """Arrivals with a memory."""
 
-from rareq_plugins.laws.arrivals import ArrivalProcess, Log, Modulated, Paired, Phased
+from rareq_plugins.laws.arrivals import ArrivalProcess, Log, Modulated, Paired, Phased, Profile
 
-__all__ = ["ArrivalProcess", "Log", "Modulated", "Paired", "Phased"]
+__all__ = ["ArrivalProcess", "Log", "Modulated", "Paired", "Phased", "Profile"]

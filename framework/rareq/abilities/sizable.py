@@ -84,12 +84,14 @@ class Asking:
         estimate: `rareq.estimate`, with the user's seed and settings.
         seconds_left: Gives the time that the search still has.
         has_method: Whether the user has named a method, which is then not to be changed.
+        relative_error: The user's, if it is not the default.
     """
 
     log_target: float
     estimate: Callable[..., Any]
     seconds_left: Callable[[], float]
     has_method: bool
+    relative_error: float | None = None
 
 
 @attrs.frozen(kw_only=True)

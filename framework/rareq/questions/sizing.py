@@ -52,7 +52,7 @@ def size(
     )
     try:
         with timing.chances_only():
-            if (plan := _plan(seeking)) is not None:
+            if (plan := _plan(seeking, relative_error)) is not None:
                 return attrs.evolve(plan, asked=asked)
             sizing, step = recommended(seeking, relative_error)
     except OutOfTime:
@@ -65,11 +65,14 @@ def size(
     return attrs.evolve(sizing, asked=asked, model=sizing.model.with_tails(None))
 
 
-def _plan(seeking: Seeking) -> PlanSizing | None:
+def _plan(seeking: Seeking, relative_error: float) -> PlanSizing | None:
     """The answer, if what is varied has a value for each period."""
     has_method = seeking.settings.get("method", "auto") != "auto"
     ask = functools.partial(estimating.estimate, seed=seeking.seed, **seeking.settings)
-    asking = Asking(seeking.log_target, ask, seeking.deadline.left, has_method)
+    if not 0 < relative_error < 1:
+        raise InputError(f"the relative error is {relative_error!r}, and must be between 0 and 1")
+    error = None if relative_error == estimating.DEFAULT_ERROR else relative_error
+    asking = Asking(seeking.log_target, ask, seeking.deadline.left, has_method, error)
     if (plan := seeking.model.plan_for(seeking.name, asking)) is None:
         return None
     return PlanSizing(

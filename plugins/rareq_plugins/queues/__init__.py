@@ -11,10 +11,12 @@ from rareq_plugins.queues.parts.metric import Metric, Wording
 from rareq_plugins.queues.parts.part import Part
 from rareq_plugins.queues.parts.router import OUT, Router, Routes
 from rareq_plugins.queues.parts.timer import Actions, Timer
+from rareq_plugins.queues.schedule import Schedule
 from rareq_plugins.queues.state import NetworkState, Records
 from rareq_plugins.queues.system_state import SystemState
 
 __all__ = [
     "EVERYONE", "NOBODY", "OUT", "Actions", "Balancer", "Discipline", "Lines", "Metric",
-    "NetworkState", "Part", "Records", "Router", "Routes", "SystemState", "Timer", "Wording",
+    "NetworkState", "Part", "Records", "Router", "Routes", "Schedule", "SystemState", "Timer",
+    "Wording",
 ]  # fmt: skip

@@ -36,6 +36,7 @@ class Report:
 
     Attributes:
         step: The length of an interval.
+        regularity: The share of the intervals that follow the last at that step.
         keys: The `row_keys` of the rows.
         account: What was read, in words.
     """
@@ -44,6 +45,7 @@ class Report:
     clock: wall_clock.WallClock
     in_seconds: bool
     step: float
+    regularity: float
     counts: Array
     keys: Array
     account: str
@@ -78,6 +80,7 @@ def read_report(keys: TraceKeys, count: Name | None) -> Report:
         attrs.evolve(clock, times=clock.times[kept]),
         choice.in_seconds,
         step,
+        float(often.max() / often.sum()),
         counts[kept] * (step if RATE.search(words) else 1),
         stamps.places.keys()[kept],
         f"{in_words(choice.table, choice.fields)}, counted by {label!r}",
@@ -85,7 +88,9 @@ def read_report(keys: TraceKeys, count: Name | None) -> Report:
     )
 
 
-def read_means(keys: TraceKeys, report: Report, column: Name | None, unit: str | None) -> tuple:  # type: ignore[type-arg]
+def read_means(
+    keys: TraceKeys, report: Report, column: Name | None, unit: str | None
+) -> tuple[Array, Name]:
     """For each row of the report, its mean duration in seconds or NaN; and that column's name."""
     with blaming(*listed(keys.file)):
         choice, (_, cells) = _cells(keys, lambda own: [_averager(own, column)])
@@ -152,7 +157,7 @@ def _cells(keys: TraceKeys, wanted: Callable[[Choice], list[int]]) -> tuple[Choi
     for number, file in enumerate(files, 1):
         choice = _choice(file, keys)
         columns = [*choice.fields[0], *wanted(choice)]
-        for rows in Picking().rows(choice, [*columns, 0]):
+        for rows in Picking().rows(choice, [0, *columns]):
             texts = (as_text(rows.columns[j]).fill_null("").to_pylist() for j in (0, *columns))
             lines = []
             for line, first, *when, value in zip(rows.lines, *texts, strict=True):

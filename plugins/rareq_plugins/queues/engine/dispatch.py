@@ -21,6 +21,14 @@ ELSEWHERE = -1
 """The index of a queue, or a source, that belongs to another group."""
 
 
+def _highest(group: Any, state: NetworkState) -> float:
+    """The greatest height of a group's parts, and of the rest."""
+    highest = group.rest.height(state)
+    for k in range(len(group.parts)):
+        highest = max(highest, group.parts[k].height(state))
+    return highest
+
+
 @attrs.define
 class Disciplines(Discipline):
     """Queue j has the discipline `parts[indices[j]]`."""
@@ -46,10 +54,7 @@ class Disciplines(Discipline):
         return other
 
     def height(self, state: NetworkState) -> float:
-        highest = self.rest.height(state)
-        for k in range(len(self.parts)):
-            highest = max(highest, self.parts[k].height(state))
-        return highest
+        return _highest(self, state)
 
 
 @attrs.define
@@ -81,10 +86,7 @@ class Routers(Router):
         return target
 
     def height(self, state: NetworkState) -> float:
-        highest = self.rest.height(state)
-        for k in range(len(self.parts)):
-            highest = max(highest, self.parts[k].height(state))
-        return highest
+        return _highest(self, state)
 
 
 @attrs.define
@@ -103,10 +105,7 @@ class Balancers(Balancer):
         return self.parts[self.indices[queue]].next_replica(state, queue, lines, measure, random)
 
     def height(self, state: NetworkState) -> float:
-        highest = self.rest.height(state)
-        for k in range(len(self.parts)):
-            highest = max(highest, self.parts[k].height(state))
-        return highest
+        return _highest(self, state)
 
 
 @attrs.define
@@ -189,7 +188,4 @@ class Timers(NoTimers):
             self.parts[self.indices[source]].on_ring(engine, state, self.clocks[source], customer)
 
     def height(self, state: NetworkState) -> float:
-        highest = self.rest.height(state)
-        for k in range(len(self.parts)):
-            highest = max(highest, self.parts[k].height(state))
-        return highest
+        return _highest(self, state)

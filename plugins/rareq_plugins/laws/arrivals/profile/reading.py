@@ -1,5 +1,6 @@
 """Reads a profile from its file: a log of instants, or a report with a count for each interval."""
 
+import contextlib
 import math
 from typing import Any, Self
 
@@ -7,6 +8,7 @@ import attrs
 import numpy as np
 
 from rareq import Array, InputError, Notice
+from rareq_plugins.laws.arrivals.log import LEAST_INSTANTS
 from rareq_plugins.laws.arrivals.profile import counting, doubts
 from rareq_plugins.laws.arrivals.profile.counting import DAY, Counted
 from rareq_plugins.laws.arrivals.profile.fitting import Fit
@@ -21,6 +23,8 @@ from rareq_plugins.readers.traces import read_trace
 
 _USUAL_LENGTH = 1800.0
 """The seconds of a period, if a log's profile does not say."""
+_REGULAR = 0.6
+"""In a report, over this share of the stamps follow the last at one step."""
 _FEWEST_ROUNDS = 3
 """Fewer say next to nothing of how much rounds differ."""
 
@@ -81,12 +85,29 @@ def measure(keys: Any) -> Measured:
 
 
 def _read(keys: Any) -> tuple[Trace, Report | None]:
-    if keys.count is None:
-        try:
-            return read_trace(keys), None
-        except IsReport:
-            pass
-    report = read_report(keys, keys.count)
+    if keys.count is not None:
+        return _with_trace(read_report(keys, keys.count))
+    try:
+        trace = read_trace(keys)
+    except IsReport:
+        return _with_trace(read_report(keys, None))
+    except InputError:  # a report's row of totals, say, is no instant
+        if (report := _if_report(keys)) is None:
+            raise
+        return _with_trace(report)
+    report = _if_report(keys) if len(trace.values) < LEAST_INSTANTS else None
+    return (trace, None) if report is None else _with_trace(report)
+
+
+def _if_report(keys: Any) -> Report | None:
+    """The file as a report, if it has counts at even intervals."""
+    with contextlib.suppress(InputError):
+        if not keys.as_is and (report := read_report(keys, None)).regularity > _REGULAR:
+            return report
+    return None
+
+
+def _with_trace(report: Report) -> tuple[Trace, Report]:
     notices = [Notice("recognised", f"{report.name} was read as a report: {report.account}.")]
     notices += [Notice("trace", f"{report.name}: {remark}.") for remark in report.remarks]
     values = np.full(1, report.step)

@@ -218,15 +218,17 @@ class Staffing:
         """Those of an estimate, and the rounds in one of its runs if they are plain."""
         settings: dict[str, Any] = {"max_seconds": _SHARE_OF_TIME * self._asking.seconds_left()}
         settings["max_seconds"] = max(min(settings["max_seconds"], 1e9), 0.1)
+        if (asked := self._asking.relative_error) is not None:
+            effort *= (_PERIOD_ERROR / asked) ** 2 / _CONFIRMING_EFFORT
         exposures = building.exposures_of(model)
         fewest = max(exposures[exposures > 0].min(), _QUIET_SHARE * exposures.mean())
         per_round = 2 * float(model.inflows.sum()) * model.calendar.round
         log_events = math.log(_HITS / fewest * per_round) - self._asking.log_target
         if self._asking.has_method or log_events > math.log(_PLAIN_EVENTS[1]):
             error = _PERIOD_ERROR / math.sqrt(effort * np.count_nonzero(exposures))
-            return settings | {"relative_error": error}, 0.0
+            return settings | {"relative_error": min(error, 0.1)}, 0.0
         spans = model.simulation().estimator
         rounds = spans.played() / model.time_frame().round
         runs = max(math.exp(log_events), _PLAIN_EVENTS[0]) / (rounds * per_round)
-        runs = math.ceil(effort * max(runs, _FEWEST_RUNS))
+        runs = math.ceil(max(effort * runs, _FEWEST_RUNS))
         return settings | {"method": "monte-carlo", "runs": runs}, rounds

@@ -1,0 +1,162 @@
+"""Profiles and patience from made-up files whose truth is known."""
+
+import datetime
+
+import numpy as np
+import pytest
+
+import rareq
+
+MONDAY = datetime.datetime(2026, 3, 2)
+HOURLY = np.array([0] * 8 + [60, 120, 200, 150, 90, 110, 140, 70] + [0] * 8)
+WORKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri"]
+
+
+def counts_of(days, busyness=0.0, by_period=0.0, weekend=1.0):
+    generator = np.random.default_rng(1)
+
+    def factors(spread, shape):
+        return generator.gamma(spread**-2, spread**2, shape) if spread else np.ones(shape)
+
+    means = HOURLY * factors(busyness, (days, 1)) * factors(by_period, (days, 24))
+    return generator.poisson(means * np.where(np.arange(days) % 7 > 4, weekend, 1)[:, None])
+
+
+def seconds_of(counts):
+    hours = np.repeat(np.arange(counts.size), counts.ravel())
+    return np.sort(3600 * (hours + np.random.default_rng(2).random(len(hours))))
+
+
+def log_of(folder, seconds, stamp=lambda at: at.isoformat(timespec="milliseconds")):
+    """A call lasts for its hour of the day, in seconds."""
+    moments = (MONDAY + datetime.timedelta(seconds=own) for own in seconds)
+    rows = "".join(f"{stamp(at)},{at.hour}\n" for at in moments)
+    (folder / "log.csv").write_text(f"time,talk_s\n{rows}")
+    return str(folder / "log.csv")
+
+
+def model_of(file, service=None, **keys):
+    arrivals = {"law": "profile", "file": file, "lasting": "1h"} | keys
+    queue = {"service": service or {"law": "exponential", "mean": 10}, "servers": 30}
+    return rareq.load_model(
+        {
+            "model": "network",
+            "measure": "wait",
+            "deadline": 5,
+            "arrivals": arrivals,
+            "queues": [queue],
+        }
+    )
+
+
+def notices(model):
+    return {notice.code: notice for notice in model.notices()}
+
+
+@pytest.mark.parametrize(("busyness", "by_period"), [(0, 0), (0.2, 0), (0, 0.2), (0.15, 0.25)])
+def test_the_rates_and_both_kinds_of_busyness(tmp_path, busyness, by_period):
+    counts = counts_of(100, busyness, by_period)
+    model = model_of(log_of(tmp_path, seconds_of(counts)))
+    assert 3600 * model.arrivals.paced_rates == pytest.approx(counts.mean(axis=0), rel=0.01)
+    assert model.arrivals.spreads == pytest.approx((busyness, by_period), abs=0.04)
+    assert not {"mixed-days", "bursty-periods"} & set(notices(model))
+
+
+def test_weekends_are_pointed_out_and_can_be_left_out(tmp_path):
+    counts = counts_of(14, weekend=0.3)
+    file = log_of(tmp_path, seconds_of(counts))
+    doubt = notices(model_of(file))["mixed-days"]
+    assert doubt.distrust
+    assert '["Mon", "Tue", "Wed", "Thu", "Fri"]' in doubt.message
+    chosen = model_of(file, days=WORKDAYS)
+    assert "mixed-days" not in notices(chosen)
+    workdays = counts[np.arange(14) % 7 < 5]
+    assert 3600 * chosen.arrivals.paced_rates[10] == pytest.approx(workdays[:, 10].mean())
+    assert "mixed-days" not in notices(model_of(file, period="7d"))
+
+
+def test_a_freak_hour_is_named_and_is_no_busyness(tmp_path):
+    counts = counts_of(10)
+    counts[2, 13] *= 5
+    model = model_of(log_of(tmp_path, seconds_of(counts)))
+    assert "13:00 on Wed 2026-03-04" in notices(model)["freak-period"].message
+    assert 3600 * model.arrivals.paced_rates[13] == pytest.approx(counts[:, 13].mean())
+    assert max(model.arrivals.spreads) < 0.05
+
+
+def test_bursts_within_a_period_are_not_trusted(tmp_path):
+    seconds = np.repeat(seconds_of(counts_of(5) // 5), 5)
+    file = log_of(tmp_path, seconds + np.tile(np.arange(5) / 10, len(seconds) // 5))
+    assert notices(model_of(file))["bursty-periods"].distrust
+
+
+@pytest.mark.parametrize(
+    ("stamp", "keys"),
+    [
+        (lambda at: f"{at:%Y-%m-%dT%H:%M:%S.%f}-05:00", {}),
+        (lambda at: f"{at - datetime.timedelta(hours=9):%F %T.%f}Z", {"timezone": "Asia/Tokyo"}),
+        (lambda at: f"{at.replace(tzinfo=datetime.UTC).timestamp():.3f}", {}),
+    ],
+)
+def test_hours_are_those_of_the_wall_clock(tmp_path, stamp, keys):
+    counts = counts_of(3)
+    model = model_of(log_of(tmp_path, seconds_of(counts), stamp), **keys)
+    assert 3600 * model.arrivals.paced_rates[9:15] == pytest.approx(counts.mean(axis=0)[9:15])
+
+
+def test_a_paired_service_draws_from_its_own_period(tmp_path):
+    file = log_of(tmp_path, seconds_of(counts_of(3)))
+    model = model_of(file, {"law": "paired", "tail": "none"}, hours=["09:00", "12:00"])
+    assert np.flatnonzero(model.arrivals.paced_rates).tolist() == [9, 10, 11]
+    state, engine, random = model.initial_state(), model.transition(), rareq.Random(1)
+    seen = set()
+    while state.now() < 13 * 3600:
+        engine.step(state, rareq.Identity(), random)
+        task = state.lines.last(state.serving(1))
+        if task >= 0 and state.tasks.work[task] >= 0:
+            seen.add((int(state.arrived_in[task]), state.tasks.work[task]))
+    assert seen == {(9, 9.0), (10, 10.0), (11, 11.0)}
+
+
+@pytest.mark.parametrize(
+    ("head", "row"),
+    [
+        ("Date,Interval,Calls Offered,Calls Answered,AHT (s),ASA (s)", "{d},{h}:00,{n},1,{t},7"),
+        ("Date;Time;Offered;Avg Handle Time", "{d};{h:02}:00-{e:02}:00;{n};0:{m:02}:00"),
+        ("timestamp,count,avg_duration_s", "{d} {h:02}:00,{n},{t}"),
+    ],
+)
+def test_an_interval_report_as_it_is(tmp_path, head, row):
+    counts = counts_of(4)
+    rows = [
+        row.format(d=f"2026-03-0{day + 2}", h=hour, e=hour + 1, n=count, t=60 * hour, m=hour)
+        for (day, hour), count in np.ndenumerate(counts)
+        if count
+    ]
+    total = row.format(d="Total", h=0, e=0, n=counts.sum(), t=1, m=1)
+    (tmp_path / "report.csv").write_text("\n".join([head, *rows, total]))
+    model = model_of(str(tmp_path / "report.csv"), {"law": "paired"})
+    assert 3600 * model.arrivals.paced_rates == pytest.approx(counts.mean(axis=0))
+    service = model.queues[0].service
+    assert service.mean * service.factors[8:16] == pytest.approx(60 * np.arange(8, 16))
+    assert "exponential" in notices(model)["assumed-law"].message
+    with pytest.raises(rareq.InputError, match="must hold whole ones"):
+        model_of(str(tmp_path / "report.csv"), lasting="30min")
+
+
+def test_a_censored_patience_is_the_one_that_made_the_waits(tmp_path):
+    generator = np.random.default_rng(3)
+    patience, offered = generator.gamma(2, 50, 20_000), generator.exponential(80, 20_000)
+    rows = (
+        f"{min(own, wait):.2f},{'served' if wait < own else 'left'}\n"
+        for own, wait in zip(patience, offered, strict=True)
+    )
+    (tmp_path / "waits.csv").write_text("wait_s,outcome\n" + "".join(rows))
+    keys = {"file": str(tmp_path / "waits.csv"), "column": "wait_s"}
+    law = rareq.load_entry("law", "empirical", **keys, censored={"outcome": "served"})
+    times = np.array([20.0, 100, 200])
+    truth = np.exp(-times / 50) * (1 + times / 50)
+    assert np.exp(law.log_survival(times)) == pytest.approx(truth, abs=0.015)
+    assert law.expectation() == pytest.approx(100, rel=0.03)
+    with pytest.raises(rareq.InputError, match="no row has the values"):
+        rareq.load_entry("law", "empirical", **keys, censored={"outcome": "AGENT"})
