@@ -60,7 +60,7 @@ def read_report(keys: TraceKeys, count: Name | None) -> Report:
     keys.check()
     files = listed(keys.file)
     with blaming(*files):
-        choice, (stamps, cells) = _cells(keys, lambda own: [_counter(own, count)])
+        choice, (stamps, cells), blanks = _cells(keys, lambda own: [_counter(own, count)])
         clock = wall_clock.of_column(stamps, keys, choice.unit)
         counts, _ = parse_amounts(cells, keys.decimal, None)
         if not (counts >= 0).all():
@@ -73,6 +73,9 @@ def read_report(keys: TraceKeys, count: Name | None) -> Report:
     words, remarks = words_of(str(label)), []
     if _ONLY_SOME.search(words):
         remarks.append(f"{label!r} may leave out those who gave up, and the rates with it")
+    if blanks:
+        first = f"{choice.table.place} {blanks[0]}"
+        remarks.append(f"{len(blanks):,} rows have no count, from {first}, and are taken for none")
     if len(starts) < kept.sum():
         remarks.append("the rows of one interval were added up; pick some of them with where")
     return Report(
@@ -93,7 +96,7 @@ def read_means(
 ) -> tuple[Array, Name]:
     """For each row of the report, its mean duration in seconds or NaN; and that column's name."""
     with blaming(*listed(keys.file)):
-        choice, (_, cells) = _cells(keys, lambda own: [_averager(own, column)])
+        choice, (_, cells), _ = _cells(keys, lambda own: [_averager(own, column)])
         j = _averager(choice, column)
         label, unit = choice.table.label(j), unit or choice.guesses.named_unit(j)
         values, has_units = parse_amounts(cells, keys.decimal, None if unit == "none" else unit)
@@ -150,9 +153,14 @@ def _choice(file: object, keys: TraceKeys) -> Choice:
     return choice
 
 
-def _cells(keys: TraceKeys, wanted: Callable[[Choice], list[int]]) -> tuple[Choice, list[Column]]:
-    """The starts and one more column, in the rows that have both and are no totals."""
-    places, stamps, values = Places(), [], []
+def _cells(
+    keys: TraceKeys, wanted: Callable[[Choice], list[int]]
+) -> tuple[Choice, list[Column], list[int]]:
+    """The starts and one more column, in the rows that have both and are no totals.
+
+    The lines of those that lack only the second are returned too.
+    """
+    places, stamps, values, blanks = Places(), [], [], []
     files = listed(keys.file)
     for number, file in enumerate(files, 1):
         choice = _choice(file, keys)
@@ -162,7 +170,11 @@ def _cells(keys: TraceKeys, wanted: Callable[[Choice], list[int]]) -> tuple[Choi
             lines = []
             for line, first, *when, value in zip(rows.lines, *texts, strict=True):
                 is_total = any(_TOTAL.match(cell) for cell in (first, *when))
-                if value not in _BLANK and any(when) and not is_total:
+                if is_total or not any(when):
+                    continue
+                if value in _BLANK:
+                    blanks.append(line)
+                else:
                     lines.append(line)
                     stamps.append(_start(when))
                     values.append(value)
@@ -172,7 +184,8 @@ def _cells(keys: TraceKeys, wanted: Callable[[Choice], list[int]]) -> tuple[Choi
     if not values:
         raise InputError("none of its rows has both a time and a value")
     delimiter = choice.table.delimiter
-    return choice, [Column(pa.chunked_array([own]), places, delimiter) for own in (stamps, values)]
+    both = [Column(pa.chunked_array([own]), places, delimiter) for own in (stamps, values)]
+    return choice, both, blanks
 
 
 def _start(cells: list[str]) -> str:
