@@ -123,17 +123,23 @@ def test_a_paired_service_draws_from_its_own_period(tmp_path):
     [
         ("Date,Interval,Calls Offered,Calls Answered,AHT (s),ASA (s)", "{d},{h}:00,{n},1,{t},7"),
         ("Date;Time;Offered;Avg Handle Time", "{d};{h:02}:00-{e:02}:00;{n};0:{m:02}:00"),
+        ("Date,Interval,Queue,Calls,AHT", "{d},{a} - 1:00 AM,Sales,{n},0:{m:02}:00"),
+        ("Date,Hour,Calls per min,AHT (s)", "{d},{h},{r},{t}"),
+        ("date,starttime,offered,aht_s", "{d},{h}00,{n},{t}"),
+        ("Date,Interval End,Offered,AHT (s)", "{d},{e}:00,{n},{t}"),
         ("timestamp,count,avg_duration_s", "{d} {h:02}:00,{n},{t}"),
     ],
 )
 def test_an_interval_report_as_it_is(tmp_path, head, row):
     counts = counts_of(4)
-    rows = [
-        row.format(d=f"2026-03-0{day + 2}", h=hour, e=hour + 1, n=count, t=60 * hour, m=hour)
-        for (day, hour), count in np.ndenumerate(counts)
-        if count
-    ]
-    total = row.format(d="Total", h=0, e=0, n=counts.sum(), t=1, m=1)
+
+    def line(date, hour, count):
+        times = {"h": hour, "e": hour + 1, "a": f"{datetime.time(hour):%I:%M %p}", "m": hour}
+        return row.format(d=date, n=count, r=count / 60, t=60 * hour, **times)
+
+    cells = np.ndenumerate(counts)
+    rows = [line(f"2026-03-0{day + 2}", hour, count) for (day, hour), count in cells if count]
+    total = line("Total", 0, counts.sum())
     (tmp_path / "report.csv").write_text("\n".join([head, *rows, total]))
     model = model_of(str(tmp_path / "report.csv"), {"law": "paired"})
     assert 3600 * model.arrivals.paced_rates == pytest.approx(counts.mean(axis=0))
@@ -160,3 +166,32 @@ def test_a_censored_patience_is_the_one_that_made_the_waits(tmp_path):
     assert law.expectation() == pytest.approx(100, rel=0.03)
     with pytest.raises(rareq.InputError, match="no row has the values"):
         rareq.load_entry("law", "empirical", **keys, censored={"outcome": "AGENT"})
+
+
+def test_totals_and_gaps_in_a_report_do_not_move_the_rates(tmp_path):
+    rows = ["Date,Interval,Queue,Offered,Handled,Total Handle Time (s)"]
+    for day in range(2, 7):
+        for hour in [own for own in range(8, 16) if (day, own) not in ((3, 9), (3, 10))]:
+            rows += [f"2026-03-0{day},{hour}:00,{name},50,40,8000" for name in ("a", "b")]
+            rows.append(f"2026-03-0{day},{hour}:00,Total,100,80,16000")
+        rows.append(f"2026-03-0{day},,a,400,320,64000")
+    (tmp_path / "report.csv").write_text("\n".join(rows))
+    service = {"law": "paired", "column": "Total Handle Time (s)"}
+    model = model_of(str(tmp_path / "report.csv"), service)
+    assert 3600 * model.arrivals.paced_rates == pytest.approx(100 * (HOURLY > 0))
+    assert model.queues[0].service.expectation() == pytest.approx(200)
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "cause"),
+    [
+        ("Day,Interval,Offered", "day {day},{hour}:00,50", "have no dates"),
+        ("Date,Shift,Offered", "2026-03-0{day},no. {hour},50", "not recognised"),
+        ("Date,Interval,Arrival rate", "2026-03-0{day},{hour}:00,50", "may be a rate for"),
+    ],
+)
+def test_a_report_that_can_be_read_in_two_ways_is_refused(tmp_path, head, row, cause):
+    rows = [row.format(day=day, hour=hour) for day in range(2, 7) for hour in range(8, 18)]
+    (tmp_path / "report.csv").write_text("\n".join([head, *rows]))
+    with pytest.raises(rareq.InputError, match=cause):
+        model_of(str(tmp_path / "report.csv"), count=head.rpartition(",")[2])

@@ -271,3 +271,24 @@ def test_a_period_may_be_overloaded_or_have_no_servers():
     queue = {"servers": {"counts": [1, 0, 3], "lasting": 4}}
     analysis = rareq.analyze(network(profile([1.5, 0.5, 0], 4), queue))
     assert [own["loads"] for own in analysis.figures["periods"]] == [[1.5], [None], [0.0]]
+
+
+def test_the_warm_up_outlasts_the_backlog_of_a_rush_and_of_the_start():
+    """A full room takes 1,000 to drain. The start takes about 8,600."""
+    rush = network(profile([50, 0.5], [20, 9980]), {"capacity": 500}, measure="wait", deadline=10)
+    assert rareq.load_model(rush).settling().warm_up > 1000 * 0.6
+    start = network(
+        profile([0.6, 0.7], 50), measure="within", level=4000, horizon=2e4, start=[3000]
+    )
+    assert rareq.load_model(start).settling().warm_up > 8600
+
+
+@pytest.mark.parametrize(("calm", "is_sampled"), [(19_995, True), (19_996, False)])
+def test_a_fixed_pause_keeps_its_phase_against_the_round(calm, is_sampled):
+    every, lasting = ({"law": "deterministic", "value": own} for own in (95, 5))
+    queue = {"pauses": {"every": every, "lasting": lasting}}
+    model = network(profile([0.1, 6], [calm, 5]), queue, measure="within", level=30, horizon=1e7)
+    spans = rareq.load_model(model).simulation().estimator
+    assert spanned.is_sampled(spans) == is_sampled
+    assert not (spans.stretches[:, 0] % 100).any()
+    assert not (spans.stretches[1:, 2] % 100).any()

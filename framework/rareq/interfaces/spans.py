@@ -105,14 +105,17 @@ class PlainSpans(Estimator):
         opens = own[OPENS] + own[LENGTH] * np.floor(random.uniform() * own[SPANS])
         opens += self.round * np.floor(random.uniform() * own[ROUNDS])
         weight = own[SPANS] * own[ROUNDS] / self.per
-        if not self._warm_up(path, opens, own[WARM_UP]):
+        # A fixed warm-up would meet any rhythm of the model's own at one phase.
+        more = 0.5 * own[WARM_UP] * (random.uniform() + random.uniform()) * (self.round == 0.0)
+        warm_up = own[WARM_UP] + more
+        if not self._warm_up(path, opens - more, warm_up):
             state.add_periods(self.periods, weight)
             self._parts[number] = weight
             return math.log(weight)
-        is_start, middle = own[WARM_UP] == 0.0, own[WARM_UP] + 0.5 * own[LENGTH]
+        is_start, middle = warm_up == 0.0, warm_up + 0.5 * own[LENGTH]
         state._is_first = is_start
         earlier = self._play(path, middle, weight)
-        later = self._play(path, own[WARM_UP] + own[LENGTH], weight)
+        later = self._play(path, warm_up + own[LENGTH], weight)
         total = np.logaddexp(earlier, later)
         self._parts[number] = math.exp(total)
         self._parts[len(self.stretches)] += 0.0 if is_start else math.exp(later)

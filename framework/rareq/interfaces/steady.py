@@ -102,7 +102,7 @@ class Settling:
         warm_up: The exposure after which a path has forgotten its start.
         is_sure: Whether the paths were long enough to show that.
         events: About the events in a warm-up.
-        ageing: Under a horizon: why the model may change with time in a way that no path shows.
+        ageing: With a `time_frame`: why the model may change with time in a way that no path shows.
     """
 
     usual: float

@@ -108,7 +108,7 @@ def remarks(settling: Settling | None, frame: TimeFrame) -> list[Notice]:
     if settling is None or frame.is_steady or (reason := _why_not_sampled(settling)) is None:
         return []
     if not frame.has_horizon:
-        message = f"The runs may start too soon, as {reason}. Check for a load at or near 1."
+        message = f"The runs may not show the long run, as {reason}."
         return [Notice("not-settled", message, distrust=True)]
     if frame.horizon / settling.warm_up * settling.events < _LONG_RUN:
         return []

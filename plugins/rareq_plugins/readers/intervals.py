@@ -2,32 +2,34 @@
 
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 import pyarrow as pa
 
 from rareq import Array, InputError
-from rareq_plugins.readers import guessing, wall_clock
+from rareq_plugins.readers import interval_columns as columns
+from rareq_plugins.readers import wall_clock
 from rareq_plugins.readers.blaming import blaming, name_of
 from rareq_plugins.readers.cells import times
+from rareq_plugins.readers.cells.days import DAY
 from rareq_plugins.readers.cells.durations import in_seconds, parse_amounts
 from rareq_plugins.readers.choice import Choice, in_words
-from rareq_plugins.readers.choosing import choose, with_rows
 from rareq_plugins.readers.column import MISSING_WORDS, Column, Places, as_text
 from rareq_plugins.readers.guessing import words_of
 from rareq_plugins.readers.keys import ASK_UNIT, Name, TraceKeys, listed
 from rareq_plugins.readers.opening import open_table
 from rareq_plugins.readers.picking import Picking
-from rareq_plugins.readers.reports import AVERAGE, RATE, SUM
+from rareq_plugins.readers.reports import AVERAGE, SUM
 
-_ALL_WHO_CAME = re.compile(r"offered|received|presented|incoming|arrivals")
 _ONLY_SOME = re.compile(r"answered|handled|abandon|fail|error")
-_HANDLING = re.compile(r"\b(aht|handl\w*)\b")
-_WAITING = re.compile(r"\b(asa|speed|answer|wait\w*|queue|delay|abandon\w*|hold|ring)\b")
-_TOTAL = re.compile(r"(?i)(grand |sub ?)?totals?\b|sum(mary)?\b|average\b")
-_END_OF_RANGE = re.compile(r" ?(-|–|to) ?\d\d?:\d\d(:\d\d)?$")
+_TOTAL = re.compile(
+    r"(?i)(grand |sub ?|day |daily )?totals?\b|sum(mary)?\b|average\b|all( queues)?$"
+)
 _BLANK = {"", "-", "–", *MISSING_WORDS}
+_MOST_COLUMNS = 100
+"""So many are searched for a mark that a row is a total."""
 
 
 @attrs.frozen(eq=False)
@@ -55,40 +57,73 @@ class Report:
         return self
 
 
+class _Cells(NamedTuple):
+    """The intervals and one more column, and the lines of the rows that lack either."""
+
+    choice: Choice
+    label: Name
+    stamps: Column
+    values: Column
+    lacking: list[int]
+
+
 def read_report(keys: TraceKeys, count: Name | None) -> Report:
     """`count` is the column of the counts, unless that is to be recognised."""
     keys.check()
-    files = listed(keys.file)
-    with blaming(*files):
-        choice, (stamps, cells), blanks = _cells(keys, lambda own: [_counter(own, count)])
-        clock = wall_clock.of_column(stamps, keys, choice.unit)
-        counts, _ = parse_amounts(cells, keys.decimal, None)
-        if not (counts >= 0).all():
-            raise cells.fault(int(np.argmin(counts >= 0)), "is negative, but a count cannot be")
+    with blaming(*(files := listed(keys.file))):
+        choice, label, stamps, cells, lacking = _cells(
+            keys, lambda own: columns.counter(own, count)
+        )
+        clock, counts = wall_clock.of_column(stamps, keys, choice.unit), _amounts(cells, keys)
         kept = times.within(*times.times_of(stamps, keys, choice.unit), keys)
         if len(starts := np.unique(clock.times[kept])) < 2:
-            raise InputError("a report needs at least two intervals between since and until")
-    steps, often = np.unique(np.diff(starts), return_counts=True)
-    step, label = float(steps[often.argmax()]), choice.table.label(_counter(choice, count))
-    words, remarks = words_of(str(label)), []
-    if _ONLY_SOME.search(words):
+            raise InputError("a report needs at least two intervals, and a column that tells them")
+        steps, often = np.unique(np.diff(starts), return_counts=True)
+        step, remarks = float(steps[often.argmax()]), []
+        if len(starts) < kept.sum():
+            _check_repeats(choice, clock, step)
+            remarks.append("the rows of one interval were added up; pick some of them with where")
+        counts = counts[kept] * columns.counts_per_value(str(label), step)
+    is_named_end = columns.marks_ends(choice.table.names[choice.fields[0][-1]])
+    if marks_ends := keys.stamped == "end" or (keys.stamped is None and is_named_end):
+        remarks.append("a stamp is taken to mark the end of its interval")
+    if _ONLY_SOME.search(words_of(str(label))):
         remarks.append(f"{label!r} may leave out those who gave up, and the rates with it")
-    if blanks:
-        first = f"{choice.table.place} {blanks[0]}"
-        remarks.append(f"{len(blanks):,} rows have no count, from {first}, and are taken for none")
-    if len(starts) < kept.sum():
-        remarks.append("the rows of one interval were added up; pick some of them with where")
+    if lacking:
+        first = f"{choice.table.place} {lacking[0]}"
+        remarks.append(f"{len(lacking):,} rows with no time or no count are left out, from {first}")
     return Report(
         name_of(files),
-        attrs.evolve(clock, times=clock.times[kept]),
+        attrs.evolve(clock, times=clock.times[kept] - step * marks_ends),
         choice.in_seconds,
         step,
         float(often.max() / often.sum()),
-        counts[kept] * (step if RATE.search(words) else 1),
+        counts,
         stamps.places.keys()[kept],
         f"{in_words(choice.table, choice.fields)}, counted by {label!r}",
         tuple(remarks),
     )
+
+
+def _amounts(cells: Column, keys: TraceKeys) -> Array:
+    counts, _ = parse_amounts(cells, keys.decimal, None)
+    if not (counts >= 0).all():
+        raise cells.fault(int(np.argmin(counts >= 0)), "is negative, but a count cannot be")
+    return counts
+
+
+def _check_repeats(choice: Choice, clock: wall_clock.WallClock, step: float) -> None:
+    """Rows of one interval may be those of several queues. They must not be other days or hours."""
+    if clock.is_dated and step >= DAY:
+        raise InputError(
+            "it has several rows for each day, and their time of day was not recognised; set "
+            'column to the date and the time, as in ["Date", "Interval"], or pick rows with where'
+        )
+    if choice.in_seconds and not clock.is_dated:
+        raise InputError(
+            "its intervals repeat, and have no dates, so they may be those of several days or of "
+            "several queues; add a column of dates, or pick rows with where"
+        )
 
 
 def read_means(
@@ -96,9 +131,8 @@ def read_means(
 ) -> tuple[Array, Name]:
     """For each row of the report, its mean duration in seconds or NaN; and that column's name."""
     with blaming(*listed(keys.file)):
-        choice, (_, cells), _ = _cells(keys, lambda own: [_averager(own, column)])
-        j = _averager(choice, column)
-        label, unit = choice.table.label(j), unit or choice.guesses.named_unit(j)
+        choice, label, _, cells, _ = _cells(keys, lambda own: columns.averager(own, column))
+        unit = unit or choice.guesses.named_unit(choice.table.index_of(label))
         values, has_units = parse_amounts(cells, keys.decimal, None if unit == "none" else unit)
         if not (has_units or unit) and report.in_seconds:
             raise InputError(f"the stamps have a unit, but {label!r} has none. {ASK_UNIT}")
@@ -106,92 +140,59 @@ def read_means(
             values = in_seconds(values, unit)
         if not (values >= 0).all():
             raise cells.fault(int(np.argmin(values >= 0)), "is negative, but a time cannot be")
-    means, present = np.full(len(report.keys), np.nan), cells.places.keys()
-    means[np.isin(report.keys, present)] = values[np.isin(present, report.keys)]
-    words = words_of(str(label))
-    if SUM.search(words) and not AVERAGE.search(words):
-        means = means / np.where(report.counts > 0, report.counts, np.nan)
-    return means, label
+        means, words = _by_row(report, cells, values), words_of(str(label))
+        if not SUM.search(words) or AVERAGE.search(words):
+            return means, label
+        served = report.counts
+        if (j := columns.served_counter(choice)) is not None:
+            cells = _cells(keys, lambda _: j).values
+            served = _by_row(report, cells, _amounts(cells, keys))
+    return means / np.where(served > 0, served, np.nan), label
 
 
-def _counter(choice: Choice, count: Name | None) -> int:
-    if (name := count or choice.format.count) is not None:
-        return choice.table.index_of(name)
-    words = [words_of(own) for own in choice.table.names]
-    found = [j for j in choice.guesses.counters() if not AVERAGE.search(words[j])]
-    found = [j for j in found if _ALL_WHO_CAME.search(words[j])] or found
-    return _the_one(choice, found, "count the arrivals", "count")
+def _by_row(report: Report, cells: Column, values: Array) -> Array:
+    found, present = np.full(len(report.keys), np.nan), cells.places.keys()
+    found[np.isin(report.keys, present)] = values[np.isin(present, report.keys)]
+    return found
 
 
-def _averager(choice: Choice, column: Name | None) -> int:
-    if column is not None:
-        return choice.table.index_of(column)
-    words = [words_of(own) for own in choice.table.names]
-    found = [j for j, own in enumerate(words) if AVERAGE.search(own) and not _WAITING.search(own)]
-    found = [j for j in found if _HANDLING.search(words[j])] or found
-    return _the_one(choice, found, "hold the mean service", "the service's column")
-
-
-def _the_one(choice: Choice, found: list[int], role: str, key: str) -> int:
-    if len(found) == 1:
-        return found[0]
-    names = ", ".join(repr(choice.table.label(j)) for j in found or range(len(choice.table.names)))
-    raise InputError(
-        f"it is not clear which column is to {role}; set {key} to one of {names[:999]}"
-    )
-
-
-def _choice(file: object, keys: TraceKeys) -> Choice:
-    """With the field of the intervals' starts. That may be a range, such as 08:00-08:15."""
-    opened = open_table(file, keys)  # type: ignore[arg-type]
-    choice = with_rows(*opened, keys)
-    if not (ranges := choice.guesses.of_kind(guessing.INTERVAL)):
-        return choose(opened, keys.but(as_is=True, instants=True), converts=True)
-    named = [choice.table.index_of(name) for name in listed(keys.column)]
-    days = [j for j in named if j not in ranges] or choice.guesses.of_kind(guessing.DATE)
-    choice.fields = [(*days[:1], ranges[0])]
-    return choice
-
-
-def _cells(
-    keys: TraceKeys, wanted: Callable[[Choice], list[int]]
-) -> tuple[Choice, list[Column], list[int]]:
-    """The starts and one more column, in the rows that have both and are no totals.
-
-    The lines of those that lack only the second are returned too.
-    """
-    places, stamps, values, blanks = Places(), [], [], []
-    files = listed(keys.file)
-    for number, file in enumerate(files, 1):
-        choice = _choice(file, keys)
-        columns = [*choice.fields[0], *wanted(choice)]
-        for rows in Picking().rows(choice, [0, *columns]):
-            texts = (as_text(rows.columns[j]).fill_null("").to_pylist() for j in (0, *columns))
+def _cells(keys: TraceKeys, wanted: Callable[[Choice], int]) -> _Cells:
+    """Rows of totals are passed over, unless `where` has picked them."""
+    places, stamps, values, lacking = Places(), [], [], []
+    for number, file in enumerate(files := listed(keys.file), 1):
+        choice = columns.starts_of(open_table(file, keys), keys)
+        table, (field,), own = choice.table, choice.fields, wanted(choice)
+        marks = [j for j in range(min(len(table.names), _MOST_COLUMNS)) if j not in choice.where]
+        for rows in Picking().rows(choice, [0, *marks, *field, own]):
+            texts = {
+                j: as_text(cells).fill_null("").to_pylist() for j, cells in rows.columns.items()
+            }
             lines = []
-            for line, first, *when, value in zip(rows.lines, *texts, strict=True):
-                is_total = any(_TOTAL.match(cell) for cell in (first, *when))
-                if is_total or not any(when):
+            for at, line in enumerate(rows.lines):
+                when = [texts[j][at] for j in field]
+                if not any(when) or any(_TOTAL.match(texts[j][at]) for j in marks):
                     continue
-                if value in _BLANK:
-                    blanks.append(line)
-                else:
-                    lines.append(line)
-                    stamps.append(_start(when))
-                    values.append(value)
+                if texts[own][at] in _BLANK or when[-1] in _BLANK:
+                    lacking.append(line)
+                    continue
+                lines.append(line)
+                stamps.append(_start(when, words_of(table.names[field[-1]]), choice.is_bare))
+                values.append(texts[own][at])
             if lines:
                 name = file.name if len(files) > 1 else ""
-                places.add(np.array(lines), name, choice.table.place, number)
+                places.add(np.array(lines), name, table.place, number)
     if not values:
         raise InputError("none of its rows has both a time and a value")
-    delimiter = choice.table.delimiter
-    both = [Column(pa.chunked_array([own]), places, delimiter) for own in (stamps, values)]
-    return choice, both, blanks
+    both = [
+        Column(pa.chunked_array([cells]), places, table.delimiter) for cells in (stamps, values)
+    ]
+    return _Cells(choice, table.label(own), both[0], both[1], lacking)
 
 
-def _start(cells: list[str]) -> str:
+def _start(cells: list[str], words: str, is_bare: bool) -> str:
     """A date, without a spreadsheet's midnight, and then a time or the start of a range."""
-    if len(cells) > 1:
-        cells[0] = re.sub(r"[ T]0?0:00(:00(\.0+)?)?$", "", cells[0])
-    if re.match(r"\d\d?:\d\d(:00)? ?(-|–|to)", cells[-1]):
-        cells[-1] = _END_OF_RANGE.sub("", cells[-1])
-    return " ".join(cells)
+    *dates, last = cells
+    dates = [re.sub(r"[ T]0?0:00(:00(\.0+)?)?$", "", cell) for cell in dates]
+    has_seconds = re.fullmatch(r"\d\d?:\d\d:\d\d", last)
+    clock = None if is_bare or has_seconds else columns.clock_in(last, words)
+    return " ".join([*dates, f"{clock}:00" if clock else last])

@@ -81,11 +81,18 @@ def _to_fall_out_of_step(model: Keys, j: int) -> float:
         return 0.0
     laws = pauses.every, pauses.lasting
     period = sum(law.expectation() for law in laws)
-    variance = sum(
-        law.expectation() * (2 * approximations.residual(law) - law.expectation())
-        for law in laws
-        if law.support()[0] < law.support()[1]
-    )
+    return time_to_drift(period, sum(map(variance_of, laws)))
+
+
+def variance_of(law: Law) -> float:
+    """About that; and exactly 0 for a fixed time."""
+    if law.support()[0] == law.support()[1]:
+        return 0.0
+    return law.expectation() * (2 * approximations.residual(law) - law.expectation())
+
+
+def time_to_drift(period: float, variance: float) -> float:
+    """That in which a rhythm loses its phase; 0 for one that never does."""
     return period**3 / (_JITTERS * variance) if variance > 0 else 0.0
 
 

@@ -17,6 +17,8 @@ _MONDAY = 4 * DAY
 """The first of 1970, in seconds. Rounds count from it, so that a week begins on a Monday."""
 _MOST_CELLS = 20_000_000
 """Rounds times periods."""
+_SURELY_SOME = 20
+"""Where so many arrivals are usual, none at all is no chance."""
 _LEAST_COVER = 0.5
 """A period of which the file covers less is left out, if other rounds cover it."""
 
@@ -123,3 +125,18 @@ def count(
     covered[~is_whole & is_whole.any(axis=0)] = 0.0
     counts = np.where(covered > 0, counts, 0.0)
     return Counted(edges, starts, counts, covered, clock.is_dated, is_kept, rounds, periods)
+
+
+def without_gaps(counted: Counted) -> tuple[Counted, int]:
+    """The counts without the times in which the file was not looking, and how many those were.
+
+    They show as periods in a row with no arrival, where the other rounds have many.
+    """
+    counts, covered = counted.counts, counted.covered
+    expected = (counts.sum(axis=0) / covered.sum(axis=0).clip(1e-300) * covered).ravel()
+    is_empty = counts.ravel() == 0
+    runs = np.cumsum(~is_empty)
+    is_gap = is_empty & (np.bincount(runs, expected * is_empty)[runs] > _SURELY_SOME)
+    is_gap &= expected > 0
+    covered = np.where(is_gap.reshape(counts.shape), 0.0, covered)
+    return attrs.evolve(counted, covered=covered), len(np.unique(runs[is_gap]))

@@ -142,7 +142,8 @@ class Profile(TraceKeys, ArrivalProcess):
 
     def describe(self) -> str:
         rates, (shared, own) = self.paced_rates, self.spreads
-        text = f"a profile of {len(rates):,} periods, with rates up to {rates.max():.4g}"
+        periods = f"{len(rates):,} periods" if len(rates) > 1 else "one period"
+        text = f"a profile of {periods}, with rates up to {rates.max():.4g}"
         text += f", busyness {shared:.2g}" * bool(shared) + f", {own:.2g} by period" * bool(own)
         if self.measured is None:
             return text

@@ -62,10 +62,13 @@ def measure(keys: Any) -> Measured:
         edges = _edges(keys, trace.in_seconds, step)
         if step:
             _check_steps(clock.times, edges, step)
+        _check_hours(keys.hours, edges)
         is_kept = counting.is_open(clock.times, keys.days, keys.hours)
         counted = counting.count(clock, weights, step, edges, is_kept)
         if not counted.counts.any():
             raise InputError("it counts no arrival")
+    kinds = doubts.of_kinds(counted, keys.days is not None)
+    counted, gaps = counting.without_gaps(counted)
     fit = Fit.of(counted)
 
     def name_of(period: int) -> str:
@@ -75,10 +78,10 @@ def measure(keys: Any) -> Measured:
         )
 
     found = [
-        *doubts.of_kinds(counted, keys.days is not None),
+        *kinds,
         *doubts.of_freaks(counted, fit, name_of),
         *(doubts.of_bursts(counted, fit, clock.times[is_kept]) if report is None else ()),
-        *(Notice("trace", text) for text in _remarks(keys, counted, clock)),
+        *(Notice("trace", text) for text in _remarks(keys, counted, clock, gaps)),
     ]
     notices = (attrs.evolve(own, message=f"{trace.name}: {own.message}") for own in found)
     return Measured(counted, fit, _with_rows(trace, is_kept), report, (*trace.notices, *notices))
@@ -95,8 +98,16 @@ def _read(keys: Any) -> tuple[Trace, Report | None]:
         if (report := _if_report(keys)) is None:
             raise
         return _with_trace(report)
-    report = _if_report(keys) if len(trace.values) < LEAST_INSTANTS else None
-    return (trace, None) if report is None else _with_trace(report)
+    assert trace.stamps is not None
+    is_sparse = len(np.unique(trace.stamps.as_written)) < LEAST_INSTANTS
+    if is_sparse and (report := _if_report(keys)) is not None:
+        return _with_trace(report)
+    if is_sparse and not keys.as_is:
+        raise InputError(
+            f"{trace.name}: it has under {LEAST_INSTANTS} different instants, too few for "
+            "a profile. If it is a report, set count to its column of counts"
+        )
+    return trace, None
 
 
 def _if_report(keys: Any) -> Report | None:
@@ -142,6 +153,16 @@ def _is_multiple(times: Any, step: float) -> bool:
     return bool(np.allclose(np.round(times / step), times / step, rtol=0, atol=1e-6))
 
 
+def _check_hours(hours: Any, edges: Array) -> None:
+    """The arrivals in a part of a period would be spread over all of it."""
+    for moment in counting.hours_named(hours) if hours is not None else ():
+        if not np.isclose(edges % DAY, moment % DAY).any():
+            name = counting.time_of_day(moment, DAY)
+            raise InputError(
+                f"hours has {name}, which lies within a period; take a shorter lasting"
+            )
+
+
 def _check_steps(starts: Array, edges: Array, step: float) -> None:
     """An interval that lay across two periods would be counted in the first alone."""
     offsets = starts % edges[-1] if edges[-1] <= DAY else starts % DAY
@@ -154,8 +175,13 @@ def _check_steps(starts: Array, edges: Array, step: float) -> None:
         )
 
 
-def _remarks(keys: Any, counted: Counted, clock: wall_clock.WallClock) -> list[str]:
+def _remarks(keys: Any, counted: Counted, clock: wall_clock.WallClock, gaps: int) -> list[str]:
     found = []
+    if gaps:
+        found.append(
+            f"It has times with no arrival ({gaps:,}), where other rounds have many. Those are "
+            "taken to be missing, and do not lower the rates."
+        )
     if clock.is_utc:
         found.append(
             'Its hours and days are those of UTC. For local ones, set timezone = "Area/City".'

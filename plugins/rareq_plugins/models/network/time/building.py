@@ -156,7 +156,8 @@ def frame_of(model: Any) -> rareq.TimeFrame:
             "servers": int(calendar.servers[k, watched]),
         }
         periods.append(rareq.Period(exposure, figures))
-    is_local = not outline.spread_of(model)  # else a factor joins all times of a round
+    # A factor joins all times of a round, and a rhythm or a user's part may remember its start.
+    is_local = not (outline.spread_of(model) or outline.rhythms_of(model) or model.has_own_parts)
     return rareq.TimeFrame(
         horizon=model.time_allowed,
         round=pace * calendar.round,
@@ -171,7 +172,20 @@ def settling_of(model: Any) -> rareq.Settling:
     time = model.derived(outline.time_to_forget)
     events = 2 * time * float(model.inflows.sum()) / model.stride
     usual = _USUAL_HEIGHT + math.sqrt(2 * math.log(len(model.queues)))
-    return rareq.Settling(usual, time * pace_of(model), True, max(events, 1.0))
+    is_sure = all(load < 1 or model.is_lossy(j) for j, load in enumerate(model.loads))
+    return rareq.Settling(usual, time * pace_of(model), is_sure, max(events, 1.0), _beat(model))
+
+
+def _beat(model: Any) -> str | None:
+    """Why rounds differ, if a fixed rhythm meets each at another phase."""
+    for period, variance in outline.rhythms_of(model):
+        turns = model.calendar.round / period
+        if not variance and not math.isclose(turns, round(turns), rel_tol=1e-9):
+            return (
+                f"a fixed rhythm of {period:g} does not divide the round, so rounds differ. Give "
+                "it some jitter, or make the round a multiple of it"
+            )
+    return None
 
 
 def steady_twin(model: Any) -> Any:

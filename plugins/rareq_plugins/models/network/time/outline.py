@@ -6,14 +6,21 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from rareq import Array
+from rareq import Array, Law
 from rareq_plugins.models.network import approximations, warm_up
 from rareq_plugins.models.network.birth_death import BirthDeath
+from rareq_plugins.queues.theory import stalls
 
 _BUSY_DEVIATIONS = 3.0
 """The warm-up allows for a factor that lies so many standard deviations above its mean."""
 _RELAXATIONS = 5.0
 """It lasts for so many relaxation times of the slowest period."""
+_DRAININGS = 2.0
+"""And for so many times what a backlog takes to drain."""
+_LOG_LAST_TO_LEAVE = -7.0
+"""A line has given up once patience that lasts so long has only this log chance."""
+_STEADY_RHYTHM = 0.3
+"""A clock with a smaller coefficient of variation keeps its phase for several turns."""
 _CALLS_MARGIN = 1.25
 """At a peak, a call takes longer than on average. It is taken to hold a server so many times."""
 _FLUID_STEPS = 6
@@ -71,13 +78,56 @@ def time_to_forget(model: Any) -> float:
     calendar, spread = model.calendar, spread_of(model)
     factor = (1 + _BUSY_DEVIATIONS * spread * (1 + spread)) * _CALLS_MARGIN ** model.calls.any()
     longest = warm_up.least_time(model)
+    for period, variance in rhythms_of(model):
+        longest = max(longest, warm_up.time_to_drift(period, variance))
     for j in range(len(model.queues)):
         settings = set(zip(calendar.rates.tolist(), calendar.servers[:, j].tolist(), strict=True))
         slowest = max(_relaxation(model, j, factor * rate, count) for rate, count in settings)
         if slowest > calendar.round:
             slowest = min(slowest, _over_rounds(model, j))
         longest = max(longest, _RELAXATIONS * slowest)
+    longest = max(longest, _DRAININGS * _time_to_drain(model, factor))
     return max(longest, calendar.round) if _may_storm(model, factor) else longest
+
+
+def _time_to_drain(model: Any, factor: float) -> float:
+    """A bound on how long the start's customers last, and those that overloaded periods pile up."""
+    calendar, chains, backlog = model.calendar, [], float(sum(model.customers))
+    for j, queue in enumerate(model.queues):
+        settings = zip(calendar.rates, calendar.servers[:, j], strict=True)
+        own = [chain_in(model, j, factor * rate, count) for rate, count in settings]
+        drifts = np.array([chain.servers * chain.service - chain.arrivals for chain in own])
+        copies = queue.replicas / queue.pooled_replicas
+        backlog += copies * min(float(-drifts.clip(max=0) @ calendar.lengths), own[0].room)
+        chains.append(copies * drifts)
+    total = 0.0
+    for j, drifts in enumerate(chains if backlog else ()):
+        held = min(backlog * model.queues[j].fan_out, model.room(j))
+        mean = float(drifts @ calendar.lengths) / calendar.round
+        time = held / drifts[drifts > 0].min() if (drifts > 0).any() else 0.0
+        time = min(time, calendar.round + held / mean) if mean > 0 else time
+        total += min(time, _patience_of(model, j) * _RELAXATIONS)
+    return total
+
+
+def _patience_of(model: Any, j: int) -> float:
+    """The relaxation time that the patience sets, by its tail."""
+    if (law := model.queues[j].patience) is None:
+        return math.inf
+    return max(law.expectation(), stalls.own_time(law, _LOG_LAST_TO_LEAVE) / _RELAXATIONS)
+
+
+def rhythms_of(model: Any) -> list[tuple[float, float]]:
+    """The period and the variance of each clock that is slow, and nearly keeps time."""
+    cycles = [[law] for law in (model.arrivals, *(q.arrivals for q in model.queues))]
+    cycles += [list(timer.laws().values()) for q in model.queues for timer in q.own_timers]
+    found = []
+    for laws in (own for own in cycles if all(isinstance(law, Law) for law in own)):
+        period = sum(law.expectation() for law in laws)
+        variance = sum(warm_up.variance_of(law) for law in laws)
+        if period > model.usual_time and variance < (_STEADY_RHYTHM * period) ** 2:
+            found.append((period, variance))
+    return found
 
 
 def _may_storm(model: Any, factor: float) -> bool:
@@ -95,7 +145,7 @@ def _variance(model: Any, j: int, chain: BirthDeath) -> float:
 def _relaxation(model: Any, j: int, rate: float, servers: int) -> float:
     """That of a period which lasted for ever; inf if its line would grow without end."""
     chain = chain_in(model, j, rate, servers)
-    by_patience = 1 / chain.impatience if chain.impatience else math.inf
+    by_patience = model.derived(_patience_of, j)
     if not servers:
         return by_patience
     variance, drift = _variance(model, j, chain), chain.servers * chain.service - chain.arrivals
