@@ -10,10 +10,10 @@ import pytest
 from support import EXAMPLES, ROOT, agrees, as_built_in, lifo_wait, mm1, stationary
 
 import rareq
-from rareq_plugins.arrivals import Modulated
+from rareq_plugins.arrivals import Modulated, Profile
 from rareq_plugins.laws import Exponential
 from rareq_plugins.network import Client, CustomerClass, Network, Station
-from rareq_plugins.queues import parts
+from rareq_plugins.queues import Schedule, parts
 from rareq_plugins.queues.features import Trait
 
 own = as_built_in(ROOT / "tests/own_parts.py")
@@ -139,6 +139,17 @@ SYSTEM = Network(
     classes=CLASSES,
     client=Client(),
 )
+TIME_KEYS = [
+    {"measure": "within", "horizon": 10.0},
+    {"arrivals": Profile(rates=(0.2, 0.6), lasting=5)},
+    {"queues": (Station(ONE, servers=Schedule((1, 2), 5)),)},
+]
+
+
+def timed(**keys):
+    return attrs.evolve(queue(level=9), **keys)
+
+
 OWN = [name for name in CASES if name.startswith("a ")]
 
 
@@ -149,7 +160,7 @@ def cases(tmp_path_factory):
 
 def test_the_cases_hold_every_feature(cases):
     seen = set().union(*(model.features for model, _ in cases.values()))
-    seen |= SYSTEM.features
+    seen |= SYSTEM.features | timed(**TIME_KEYS[0] | TIME_KEYS[1] | TIME_KEYS[2]).features
     assert {*Trait, *parts.METRICS.values(), parts.Abandonment} <= seen
 
 
@@ -161,6 +172,14 @@ def test_no_shortcut_answers_for_a_feature_of_a_system(keys):
     model = attrs.evolve(model, **of_model)
     methods = rareq.list_available(model)["methods"]
     assert {method["name"] for method in methods if method["applies"]} == GENERAL
+    assert (model.equivalents(), model.closed_form(), model.decay_rate()) == ([model], None, None)
+
+
+@pytest.mark.parametrize("keys", TIME_KEYS, ids=lambda keys: next(iter(keys)))
+def test_no_shortcut_answers_for_a_feature_of_time(keys):
+    model = timed(**keys)
+    methods = rareq.list_available(model)["methods"]
+    assert {"guided-splitting"} < {own["name"] for own in methods if own["applies"]} <= GENERAL
     assert (model.equivalents(), model.closed_form(), model.decay_rate()) == ([model], None, None)
 
 

@@ -24,5 +24,5 @@ def register_laws() -> list[rareq.Entry]:
         rareq.Entry("log", Log, "Politis and Romano (1994)", [EXAMPLES["log"]]),
         rareq.Entry("paired", Paired),
         rareq.Entry("modulated", Modulated, examples=[EXAMPLES["modulated"]]),
-        rareq.Entry("profile", Profile),
+        rareq.Entry("profile", Profile, examples=[{"rates": [0.5, 1.5], "lasting": 8}]),
     ]
