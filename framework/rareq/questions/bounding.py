@@ -19,6 +19,8 @@ from rareq.running.clock import Deadline
 
 _EVENTS_AT_TARGET = 400
 """The plain runs play so many events, over the target."""
+_MOST_EVENTS = 1e10
+"""More would take too long."""
 _ROUGH_DECADES = 1.0
 """The rough estimate must lie so far under the target, …"""
 _PLAIN_DECADES = math.log10(5)
@@ -38,7 +40,7 @@ def may_be_far_under(model: Model, rough: Result, log10_target: float) -> bool:
     """Whether plain runs could settle what this untrusted estimate leaves open."""
     if rough.trusted or model.settling() is None or model.time_frame().has_horizon:
         return False
-    if not _has_only_few_hits(rough):
+    if not _has_only_few_hits(rough) or _MOST_EVENTS * 10**log10_target < _EVENTS_AT_TARGET:
         return False
     if rough.log10_probability is None:
         return model.hazards().rare_spells is None
@@ -54,12 +56,12 @@ def far_under(
         seconds = max(min(_SHARE_OF_TIME * deadline.left(), 1e9), 0.1)
         return estimate(model, method="monte-carlo", options=None, runs=runs, max_seconds=seconds)
 
-    if log10_target < -15 or not (first := plain(_FIRST_RUNS)).runs:
+    if not (first := plain(_FIRST_RUNS)).runs:
         return None
     events = _EVENTS_AT_TARGET * 10**-log10_target
     runs = max(math.ceil(events * first.runs / first.events), _FEWEST_RUNS)
-    trial = plain(max(runs // 30, _FIRST_RUNS)) if events < 1e11 else None
-    if trial is None or trial.seconds * runs / max(trial.runs, 1) > deadline.left():
+    trial = plain(max(runs // 30, _FIRST_RUNS))
+    if trial.seconds * runs / max(trial.runs, 1) > deadline.left():
         return None
     result = plain(runs)
     seen = result.log10_probability or -math.inf

@@ -157,23 +157,29 @@ class Search:
         self.notices.append(Notice("limit", f"{message} {reason.message}" if reason else message))
         return level
 
+    def _may_bound(self, level: int) -> bool:
+        """Whether plain runs may yet settle an estimate that lies far under the target."""
+        if level in self._bounded or self.tried[level].trusted:
+            return False
+        model = self.readings.of(self._variable.at(self.value(level)), self.value(level))
+        return bounding.may_be_far_under(model, self.tried[level], self._target)
+
     def _bound(self, level: int) -> None:
-        """Settle an untrusted estimate by plain runs, if it lies far under the target."""
-        if level in self._bounded:
+        if not self._may_bound(level):
             return
+        self._bounded.add(level)
         asked = self._variable.at(self.value(level))
         model = self.readings.of(asked, self.value(level))
-        if bounding.may_be_far_under(model, self.tried[level], self._target):
-            self._bounded.add(level)
-            found = bounding.far_under(model, self._target, self._estimate, self._deadline)
-            if found is not None:
-                self.tried[level], self._errors[level] = attrs.evolve(found, model=plain(asked)), 0
+        if found := bounding.far_under(model, self._target, self._estimate, self._deadline):
+            self.tried[level], self._errors[level] = attrs.evolve(found, model=plain(asked)), 0
 
     def _was_starved(self, level: int) -> bool:
         """Whether the estimate was cut short, before its own runs could be trusted."""
         result = self.tried[level]
-        return result.stopped_by == "time" and any(
-            notice.distrust and notice.code in _STARVED for notice in result.warnings
+        return (
+            result.stopped_by == "time"
+            and not self._may_bound(level)
+            and any(notice.distrust and notice.code in _STARVED for notice in result.warnings)
         )
 
     def _must_decide(self) -> bool:

@@ -20,6 +20,8 @@ _LOG_COMMON = math.log(5e-3)
 """The slope is taken from here down to that."""
 _CURVING = 0.85
 """The search begins a little short of where the line leads, as estimates beyond it are slower."""
+_MOST_SPARE = 16
+"""A path that outgrows so many times its records is taken to be overloaded."""
 _FINEST = 0.01
 """Values that differ by less than this share take one path."""
 
@@ -44,9 +46,14 @@ class _Plain(Component):
 
 
 def log_share_of(model: Any) -> float:
-    """What one plain path shows."""
-    plain = _Plain(model.initial_state(), model.transition(), Random(1), np.zeros(1))
-    return math.log(max(rareq.Pilot().execute(plain).share[0], 1e-300))
+    """What one plain path shows. One that outgrows its records gets more."""
+    while True:
+        plain = _Plain(model.initial_state(), model.transition(), Random(1), np.zeros(1))
+        try:
+            return math.log(max(rareq.Pilot().execute(plain).share[0], 1e-300))
+        except rareq.Outgrown:
+            if model.spare >= _MOST_SPARE or (model := model.enlarged()) is None:
+                raise
 
 
 def start_of(variable: Variable, log_target: float) -> float:

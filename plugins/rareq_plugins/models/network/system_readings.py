@@ -14,13 +14,15 @@ _LOG_SEEN = math.log(3e-4)
 _MORE_TRAFFIC = 1.12
 """Where the event is rarer, the traffic grows by this factor until it shows."""
 _MOST_STEPS = 12
+_LOG_CLOSE = math.log(3)
+"""A shorter stretch that is further behind there is passed over."""
 
 
 def ranked(readings: Sequence[Reading]) -> list[Reading]:
     """Those that may be the likeliest, the best first. They come in order of their stretches.
 
-    If the event had to be made commoner, the next shorter stretch stays in. It joins more bursts,
-    which counts for more the rarer the event is.
+    If the event had to be made commoner, the next shorter stretch stays in if it comes close. It
+    joins more bursts, which counts for more the rarer the event is.
     """
     for step in range(_MOST_STEPS):
         try:
@@ -33,5 +35,6 @@ def ranked(readings: Sequence[Reading]) -> list[Reading]:
             if not step:
                 return [readings[logs.index(max(logs))]]
             best = logs.index(max(logs[:-1]))  # the log in its own order has no rarer bursts
-            return [readings[best], *readings[max(best - 1, 0) : best]]
+            is_close = best > 0 and logs[best - 1] > logs[best] - _LOG_CLOSE
+            return [readings[best], readings[best - 1]] if is_close else [readings[best]]
     return list(readings)
