@@ -123,6 +123,15 @@ def test_a_law_by_depth_is_its_quantile(law, survival):
         assert -survival(depths.at(depth)) == pytest.approx(depth, rel=2e-4, abs=1e-5)
 
 
+@pytest.mark.parametrize("name", ["l:1:1", "l:1:2", "l:.7:.3", "w:.6:1", "p:3:1", "g:5:2", "u:1:3"])
+def test_a_smaller_hazard_never_draws_a_longer_time(name):
+    """Hazards near 1e-16 are rounding noise, yet guided splitting draws them on purpose."""
+    model = rareq.load_model(network("e:.01", station(name), level=2))
+    depths = Depths.of(model.queues[0].service)
+    draws = np.array([depths.at(depth) for depth in np.geomspace(1e-20, 100, 2000)])
+    assert (draws[:-1] <= draws[1:] * (1 + 1e-12)).all()
+
+
 def test_atoms_by_depth_are_exact():
     law = {"law": "discrete", "values": [4, 0, 1], "probabilities": [0.25, 0.5, 0.25]}
     depths = Depths.of(

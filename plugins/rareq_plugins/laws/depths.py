@@ -77,9 +77,11 @@ class Depths(Component):
         hazards = np.maximum.accumulate(hazards)
         kept = np.flatnonzero(hazards[:-1] < hazards[1:])
         is_atom = np.diff(points)[kept] <= 1e-15 * abs(points[kept + 1]) + 1e-300
-        slopes = np.diff(points)[kept] / (hazards[kept + 1] - hazards[kept]) * ~is_atom
+        # The first piece starts at 0 even if rounding says otherwise, so its slope must span that.
+        starts = np.append(0.0, hazards[kept][1:])
+        slopes = np.diff(points)[kept] / (hazards[kept + 1] - starts) * ~is_atom
         values = np.maximum(points[kept + is_atom], low)
-        return cls._of_pieces(np.append(0.0, hazards[kept][1:]), values, slopes)
+        return cls._of_pieces(starts, values, slopes)
 
     @classmethod
     def through(cls, hazards: Array, values: Array) -> Self:
