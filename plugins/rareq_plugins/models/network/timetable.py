@@ -48,7 +48,7 @@ class Calendar:
         edges = _common_edges(rhythms)
         middles = (edges[:-1] + edges[1:]) / 2
         servers = [
-            np.array(queue.schedule.counts)[_period_at(middles, queue.schedule.lengths)]
+            np.array(queue.schedule.counts)[period_at(middles, queue.schedule.lengths)]
             if queue.schedule
             else np.full(len(middles), queue.servers)
             for queue in model.queues
@@ -56,7 +56,7 @@ class Calendar:
         own, draws = np.zeros((2, len(middles)), int)
         rates = np.full(len(middles), 1 / model.arrivals.expectation())
         if profile is not None:
-            own, rounds = _period_at(middles, profile.lengths), middles // profile.lengths.sum()
+            own, rounds = period_at(middles, profile.lengths), middles // profile.lengths.sum()
             is_new_round = np.diff(rounds, prepend=-1) > 0
             draws = np.where(is_new_round, 2, np.diff(own, prepend=-1) != 0)
             rates = profile.paced_rates[own]
@@ -78,7 +78,8 @@ class Calendar:
         return time_of_day(moment, self.round) if is_clock else f"{moment:g}"
 
 
-def _period_at(moments: Array, lengths: Array) -> Array:
+def period_at(moments: Array, lengths: Array) -> Array:
+    """For each moment, the period that holds it, where periods of these lengths repeat."""
     return np.searchsorted(np.cumsum(lengths), moments % lengths.sum())
 
 

@@ -4,12 +4,15 @@ import calendar
 import datetime
 import re
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 from rareq import Array, InputError, suggestion
-from rareq_plugins.readers.wall_clock import WallClock
+
+if TYPE_CHECKING:  # it imports the readers, which a model with no file does not need
+    from rareq_plugins.readers.wall_clock import WallClock
 
 DAY = 86_400
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -105,7 +108,7 @@ def is_open(times: Array, days: Sequence[str] | None, hours: Sequence[str] | Non
 
 
 def count(
-    clock: WallClock, weights: Array | None, step: float, edges: Array, is_kept: Array
+    clock: "WallClock", weights: Array | None, step: float, edges: Array, is_kept: Array
 ) -> Counted:
     """Each row counts with its weight, and stands for the `step` that follows it."""
     if not is_kept.any():

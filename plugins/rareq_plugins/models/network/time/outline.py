@@ -68,7 +68,7 @@ def loads_by_period(model: Any) -> Array:
         work = model.loads[j] * queue.mean_servers / max(model.inflows[j], 1e-300)
         offered = inflow_at(model, j, calendar.rates) * work
         on_duty = calendar.servers[:, j] * queue.replicas * queue.working_share
-        rows.append(np.where(on_duty > 0, offered / on_duty.clip(1e-300), math.inf * 1.0))
+        rows.append(np.where(on_duty > 0, offered / on_duty.clip(1e-300), math.inf))
         rows[-1][offered <= 0] = 0.0
     return np.column_stack(rows)
 

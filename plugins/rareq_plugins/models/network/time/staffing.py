@@ -17,6 +17,7 @@ import numpy as np
 import rareq
 from rareq import Array, InputError
 from rareq_plugins.models.network.time import building, outline
+from rareq_plugins.models.network.timetable import period_at
 from rareq_plugins.queues.schedule import Schedule
 
 _HITS = 300
@@ -90,7 +91,7 @@ class Staffing:
         """For each period of the model's calendar, the period of the plan that holds it."""
         edges = self._model.calendar.edges
         middles = (edges[:-1] + edges[1:]) / 2
-        return np.searchsorted(np.cumsum(self.lengths), middles % self.lengths.sum())
+        return period_at(middles, self.lengths)
 
     @functools.cached_property
     def _by_theory(self) -> tuple[Array, Array]:
