@@ -249,15 +249,22 @@ def test_a_timeout_that_is_never_met_does_not_lengthen_the_warm_up():
     assert model.settling().warm_up < 3000
 
 
-@pytest.mark.xfail(run=False, reason="no estimate this near the collapse is trusted in a minute")
 def test_a_size_far_under_its_target_ends_at_the_collapse():
     """All three tries together fill the servers at a traffic of 4/3."""
     client = {"timeout": fixed(40), "retries": 2}
     model = network({"servers": 4}, rate=1, measure="failure", client=client)
-    sizing = rareq.size(model, 1e-4, vary="traffic", max_seconds=60)
+    sizing = rareq.size(model, 1e-4, vary="traffic", max_seconds=100)
     assert sizing.trusted
     assert 1.25 < sizing.value < 4 / 3
     assert {"limit", "far-under"} <= codes(sizing)
+
+
+@pytest.mark.parametrize("question", [{"measure": "wait", "deadline": 90}, {"level": 90}])
+def test_a_commoner_event_has_about_the_chance_that_is_asked(question):
+    model = rareq.load_model(network({}, rate=0.5, **{"measure": "stationary"} | question))
+    commoner = model.commoner(math.log(1e-6))
+    assert 1e-7 < rareq.estimate(commoner).probability < 1e-5
+    assert commoner.commoner(math.log(1e-9)) is None
 
 
 def test_plain_runs_that_missed_the_storms_of_another_method_are_not_trusted():

@@ -139,6 +139,13 @@ class Sizable:
         """One of `variables`, for this target."""
         return Variable(self.at_level, self.rough_level(log_probability))
 
+    def commoner(self, log_probability: float) -> Any:
+        """The model with an event of about this chance that its own event implies; or else None.
+
+        `size` asks that where the model's own chance is too small to estimate.
+        """
+        return None
+
     def plan_for(self, name: str, asking: Asking) -> Plan | None:
         """The answer for one of `variables` that has a value for each period; else None."""
         return None

@@ -82,7 +82,7 @@ class Search:
     _edge: int = 0
     """The last number at which the model has no answer."""
     _bounded: set[int] = attrs.field(factory=set)
-    """The numbers at which plain runs have tried to bound the chance."""
+    """The numbers at which a bound on the chance has been sought."""
     tried: dict[int, Result] = attrs.field(factory=dict)
     notices: list[Notice] = attrs.field(factory=list)
 
@@ -158,7 +158,7 @@ class Search:
         return level
 
     def _may_bound(self, level: int) -> bool:
-        """Whether plain runs may yet settle an estimate that lies far under the target."""
+        """Whether a bound may yet settle an estimate that lies far under the target."""
         if level in self._bounded or self.tried[level].trusted:
             return False
         model = self.readings.of(self._variable.at(self.value(level)), self.value(level))
@@ -170,7 +170,8 @@ class Search:
         self._bounded.add(level)
         asked = self._variable.at(self.value(level))
         model = self.readings.of(asked, self.value(level))
-        if found := bounding.far_under(model, self._target, self._estimate, self._deadline):
+        rough = self.tried[level]
+        if found := bounding.far_under(model, rough, self._target, self._estimate, self._deadline):
             self.tried[level], self._errors[level] = attrs.evolve(found, model=plain(asked)), 0
 
     def _was_starved(self, level: int) -> bool:

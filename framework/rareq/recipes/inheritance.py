@@ -15,7 +15,7 @@ from rareq.compiler.digest import is_foreign
 _THEORY = (
     *("closed_form", "known", "markov_forms", "equivalents", "condensed", "for_splitting"),
     *("decay_rate", "rough_level", "analyze", "draw", "data_figures", "report_parts"),
-    *("next_period", "designs", "sources", "plan_for"),
+    *("next_period", "designs", "sources", "plan_for", "commoner"),
 )
 """What answers without running the dynamics. Scores stay, as no estimate's mean rests on them."""
 

@@ -102,6 +102,20 @@ class Sizing(Buildable):
             return attrs.evolve(found, noun=f"number of {name}", near=_NEAR_SERVERS)
         return attrs.evolve(found, near=_NEAR_SERVERS) if name == "traffic" else found
 
+    def commoner(self, log_probability: float) -> Self | None:
+        """A shorter deadline or a lower level. A request that fails is late by any deadline."""
+        metric = self.metric
+        if self.has_own_parts or metric.level_is_room or self.ring is not None:
+            return None
+        model, own = self, self.deadline if metric.has_deadline else self.level
+        if not (metric.has_deadline or metric.has_level):
+            model, own = self.changed(measure="response", deadline=1.0, count_lost=True), math.inf
+        variable = model.variable(model.variables()[0], log_probability)
+        if (value := variable.guess) is None or own is None or not value < own:
+            return None
+        commoner: Self = variable.at(variable.value(math.ceil(variable.number(value))))
+        return commoner
+
     def plan_for(self, name: str, asking: Asking) -> Plan | None:
         if name != "schedule":
             return None
