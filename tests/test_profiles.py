@@ -195,3 +195,43 @@ def test_a_report_that_can_be_read_in_two_ways_is_refused(tmp_path, head, row, c
     (tmp_path / "report.csv").write_text("\n".join([head, *rows]))
     with pytest.raises(rareq.InputError, match=cause):
         model_of(str(tmp_path / "report.csv"), count=head.rpartition(",")[2])
+
+
+def test_rounds_with_no_arrival_count_in_a_sparse_log(tmp_path):
+    seconds = np.sort(np.random.default_rng(1).uniform(0, 1000 * 86_400, 500))
+    model = model_of(log_of(tmp_path, seconds), lasting="6h")
+    assert 86_400 / model.arrivals.expectation() == pytest.approx(0.5, rel=0.02)
+    workdays = model_of(log_of(tmp_path, seconds), lasting="6h", days=WORKDAYS)
+    on_workdays = np.sum(seconds // 86_400 % 7 < 5) / (1000 * 5 / 7)
+    assert 86_400 / workdays.arrivals.expectation() == pytest.approx(on_workdays, rel=0.02)
+
+
+def test_durations_are_taken_off_the_ends_across_a_change_of_the_clocks(tmp_path):
+    """Each call begins from 09:00 to 10:00 in Berlin, and lasts two hours. March 29 is short."""
+    starts = (86_400 * np.arange(20, 34)[:, None] + np.linspace(32_410, 35_990, 50)).ravel()
+    ends = (MONDAY + datetime.timedelta(seconds=int(own) + 7200) for own in starts)
+    (tmp_path / "log.csv").write_text("time,talk_s\n" + "".join(f"{at},7200\n" for at in ends))
+    paired = {"law": "paired", "column": "talk_s"}
+    keys = {"stamped": "end", "timezone": "Europe/Berlin"}
+    model = model_of(str(tmp_path / "log.csv"), paired, **keys)
+    assert np.flatnonzero(model.arrivals.paced_rates).tolist() == [9]
+
+
+def test_each_period_has_its_own_mix_of_classes_and_its_own_load(tmp_path):
+    """The first period has 40 calls and the others 20, but only 10 of its are of the class."""
+    file = log_of(tmp_path, seconds_of(np.tile([30] + [10] * 23, (6, 1))))
+    model = rareq.load_model(
+        {
+            "model": "network",
+            "measure": "wait",
+            "deadline": 1,
+            "arrivals": {"law": "profile", "file": file, "lasting": "2h"},
+            "classes": [{"name": "brief", "where": {"talk_s": "0"}}, {"name": "other"}],
+            "watch_class": "other",
+            "queues": [{"service": {"law": "paired", "column": "talk_s"}}],
+        }
+    )
+    exposures = np.array([own.exposure for own in model.time_frame().periods])
+    assert exposures[1:-1] / exposures[0] == pytest.approx(2, rel=0.05)
+    loads = [own["loads"][0] for own in rareq.analyze(model).figures["periods"]]
+    assert loads[5] == pytest.approx(20 * 10.5 / 7200, rel=0.01)

@@ -292,3 +292,43 @@ def test_a_fixed_pause_keeps_its_phase_against_the_round(calm, is_sampled):
     assert spanned.is_sampled(spans) == is_sampled
     assert not (spans.stretches[:, 0] % 100).any()
     assert not (spans.stretches[1:, 2] % 100).any()
+
+
+def errors_apart(period, truth):
+    return (period["log10_probability"] * math.log(10) - math.log(truth)) / period["relative_error"]
+
+
+def test_an_early_period_forestalls_a_later_one():
+    rates, lasting, level = [0.5, 0.55], 1e5, 15
+    model = network(profile(rates, lasting), measure="within", level=level, horizon=2 * lasting)
+    first, second = (chance_within(rate, level, lasting) for rate in rates)
+    periods = rareq.estimate(model, method="monte-carlo", relative_error=0.04).figures["periods"]
+    for period, truth in zip(periods, (first, (1 - first) * second), strict=True):
+        assert abs(errors_apart(period, truth)) < 4
+        assert period["relative_error"] < 0.15
+
+
+def test_the_warm_up_allows_for_bursty_arrivals():
+    """The line's relaxation time is 2 (1 + 165) 0.9 / 0.1²."""
+    bursty = {"law": "hyperexponential", "probabilities": [0.99, 0.01], "rates": [10, 1 / 101.2]}
+    model = network(bursty, {"servers": {"counts": [1, 1], "lasting": 10}})
+    assert rareq.load_model(model).settling().warm_up > 3 * 30_000
+
+
+@pytest.mark.parametrize(("servers", "keeps_up"), [(2, False), (4, True)])
+def test_a_callees_break_can_overload_its_callers(servers, keeps_up):
+    """Two callers finish at most 18.7 in a round, and 20 come."""
+    caller = {"service": {"law": "exponential", "mean": 1.1}, "servers": servers, "calls": 2}
+    callee = {"service": {"law": "exponential", "mean": 0.1}}
+    callee["servers"] = {"counts": [4, 0], "lasting": 10}
+    model = network(EXPONENTIAL, measure="wait", deadline=15, watch=1)
+    known = rareq.load_model(model | {"queues": [caller, callee]}).known()
+    assert known is None if keeps_up else known.notices[0].code == "overloaded"
+
+
+def test_a_period_that_is_too_quiet_to_check_is_not_taken_to_be_safe():
+    """With one server, 1.7% would wait in the last period."""
+    model = network(profile([30, 0, 0.03], [300, 10, 2]), measure="wait", deadline=0.01)
+    sizing = rareq.size(model, 0.01, vary="schedule")
+    assert sizing.value[2] == 2
+    assert "quiet-periods" in {own.code for own in sizing.warnings}

@@ -59,7 +59,7 @@ class PlainSpans(Estimator):
         origin: Room to keep the start in.
         periods: What the present run has given for each period.
         sums: Over all runs: each stretch's part, the part of the spans' later halves, each
-            period's part, and the squares of those.
+            period's part, the squares of those, and each period's part of the path's own start.
     """
 
     profiled = "sums"
@@ -80,7 +80,10 @@ class PlainSpans(Estimator):
         self.origin._assign(path._start)
         first = int(path.random.uniform() * count)  # a pilot may stop within a run
         for turn in range(count):
-            total = np.logaddexp(total, self._stretch(path, (first + turn) % count))
+            number = (first + turn) % count
+            self._add_to_start(number, -1.0)
+            total = np.logaddexp(total, self._stretch(path, number))
+            self._add_to_start(number, 1.0)
         path._start._assign(self.origin)
         self._add_run()
         return total
@@ -88,6 +91,12 @@ class PlainSpans(Estimator):
     def played(self) -> float:
         """The length of a run's spans together. For use from Python."""
         return float(self.stretches[:, LENGTH].sum())
+
+    def _add_to_start(self, number: int, sign: float) -> None:
+        """What `periods` has after the start's stretch, less what it had before, is that one's."""
+        first = len(self.sums) - len(self.periods)
+        for at in range(len(self.periods) * (self.stretches[number, WARM_UP] == 0.0)):
+            self.sums[first + at] += sign * self.periods[at]
 
     def _add_run(self) -> None:
         parts, periods = len(self._parts), len(self.periods)

@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from typing import Any
 
 import attrs
+import numpy as np
 
 from rareq.abilities.timed import TimeFrame
 from rareq.interfaces.spans import PlainSpans
@@ -73,11 +74,17 @@ def _periods(
     sample: judging.Sample, spans: PlainSpans, frame: TimeFrame, finding: Finding
 ) -> list[dict[str, Any]]:
     """Under a horizon, the chance is divided among the periods in which the event first comes."""
-    shares: Any = [period.exposure / frame.round for period in frame.periods]
+    exposures = np.array([period.exposure for period in frame.periods])
+    shares, survivals = exposures / frame.round, np.ones(len(exposures))
     if frame.has_horizon and finding.log10_probability is not None:
-        total = spanned.parts_of_periods(spans, sample.tally).sum()
-        shares = [math.exp(math.log(total) - finding.log10_probability * LN10)] * len(shares)
+        survivals = spanned.survivals_of_periods(spans, sample.tally, exposures)
+        total = spanned.parts_of_periods(spans, sample.tally) @ survivals
+        shares = math.exp(math.log(total) - finding.log10_probability * LN10) / survivals
     elif sample.divisor is not None and sample.divisor.runs:
         shares = spanned.parts_of_periods(spans, sample.divisor)
     found = spanned.of_periods(spans, sample.tally, shares)
+    for own, survival in zip(found, survivals.tolist(), strict=True):
+        if own["relative_error"] is not None:  # the hazard before it has an error too
+            of_hazard = math.log(survival) * (finding.relative_error or 0.0)
+            own["relative_error"] = math.hypot(own["relative_error"], of_hazard)
     return [period.figures | own for period, own in zip(frame.periods, found, strict=True)]

@@ -33,7 +33,7 @@ def in_spans(simulation: Simulation, settling: Settling, frame: TimeFrame) -> Si
         "per": 1.0 if frame.has_horizon else sum(row[LENGTH] * row[SPANS] for row in stretches),
         "origin": clone(state),
         "periods": np.zeros(periods),
-        "sums": np.zeros(len(stretches) + 1 + 2 * periods),
+        "sums": np.zeros(len(stretches) + 1 + 3 * periods),
     }
     estimator = PlainSpans(**fields)
     if not simulation.is_plain:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rareq.errors import Notice
 from rareq.interfaces import Array, Estimator
-from rareq.interfaces.spans import LENGTH, ROUNDS, SPANS, WARM_UP, PlainSpans
+from rareq.interfaces.spans import LENGTH, OPENS, ROUNDS, SPANS, WARM_UP, PlainSpans
 from rareq.results.finding import LN10
 from rareq.statistics.tally import Tally
 
@@ -100,7 +100,7 @@ def of_periods(
     spans: PlainSpans, tally: Tally, shares: Sequence[float] | Array
 ) -> list[dict[str, float | None]]:
     """Each period's part of the mean over its share, with its relative error; None if not seen."""
-    sums, squares = tally.profile[len(spans.stretches) + 1 :].reshape(2, -1)
+    sums, squares, _ = _by_period(spans, tally)
     found: list[dict[str, float | None]] = []
     for own, square, share in zip(sums.tolist(), squares.tolist(), shares, strict=True):
         log10 = error = None
@@ -112,6 +112,47 @@ def of_periods(
     return found
 
 
+def _by_period(spans: PlainSpans, tally: Tally) -> Array:
+    """The sums, their squares, and the sums for the start alone."""
+    return tally.profile[len(spans.stretches) + 1 :].reshape(3, -1)
+
+
 def parts_of_periods(spans: PlainSpans, tally: Tally) -> Array:
     """The mean of each period's part."""
-    return tally.profile[len(spans.stretches) + 1 :].reshape(2, -1)[0] / max(tally.runs, 1)
+    return _by_period(spans, tally)[0] / max(tally.runs, 1)
+
+
+def survivals_of_periods(spans: PlainSpans, tally: Tally, lengths: Array) -> Array:
+    """Under a horizon, the share of each period's part that no earlier event forestalls."""
+    if not is_sampled(spans) or math.exp(tally.log_mean) < _LEAST_SUM:
+        return np.ones(len(lengths))
+    sums, _, of_start = _by_period(spans, tally)
+    rows, edges = spans.stretches[1:], np.append(0.0, np.cumsum(lengths))
+    parts, firsts = tally.profile[1 : len(spans.stretches)], _first_passages(spans, tally)[1:]
+    all_parts, all_firsts = np.zeros((2, len(lengths)))
+    for row, part, first in zip(rows, parts / tally.runs, firsts, strict=True):
+        begin, length = row[OPENS] + row[WARM_UP], row[LENGTH] * row[SPANS]
+        inside = _time_in(edges, begin + length) - _time_in(edges, begin)
+        all_parts += part * inside / length
+        all_firsts += first * inside / length
+    later = all_firsts / all_parts.clip(1e-300)
+    start = (of_start / sums.clip(1e-300)).clip(0, 1)
+    return np.where(all_parts > 0, start + (1 - start) * later, 1.0).clip(1e-300)
+
+
+def _time_in(edges: Array, moment: float) -> Array:
+    """The time that each period has had by this moment."""
+    rounds, rest = divmod(moment, edges[-1])
+    return rounds * np.diff(edges) + np.diff(edges.clip(max=rest))
+
+
+def _first_passages(spans: PlainSpans, tally: Tally) -> Array:
+    """For each stretch, the chance that the event first comes in it.
+
+    After the start, the stretches stand in the order of a round. The last round may be cut short.
+    """
+    rows, chances = spans.stretches, _chances(spans, tally).clip(max=1 - 1e-16)
+    hazards = -rows[:, SPANS] * np.log1p(-chances)
+    in_round = max(float(hazards[1:].sum()), 1e-300)
+    rounds_begun = np.expm1(-in_round * rows[:, ROUNDS]) / math.expm1(-in_round)
+    return np.exp(hazards - hazards.cumsum()) * -np.expm1(-hazards) * rounds_begun

@@ -72,7 +72,13 @@ def at_starts(
     starts = spread(stamps.instants - stamps.instants[0], stamps.resolution) - lengths
     sorting = np.argsort(starts, kind="stable")
     order = sorting if stamps.order is None else stamps.order[sorting]
-    moved = attrs.evolve(stamps, instants=starts[sorting], order=order, ends=stamps.instants)
+    moved = attrs.evolve(
+        stamps,
+        instants=starts[sorting],
+        order=order,
+        ends=stamps.instants,
+        taken_off=(stamps.instants - stamps.instants[0] - starts)[sorting],
+    )
     gaps = keys.scale * np.diff(moved.instants)
     gaps.flags.writeable = False
     remark = Notice(

@@ -67,6 +67,7 @@ class Stamps:
         unconverted: The unit that they seem to be in, if they were left as they stand.
         origin: How they were taken from their table.
         ends: The stamps as they stood, if they were moved to the requests' starts.
+        taken_off: What each instant was then moved back by.
     """
 
     instants: Array
@@ -78,6 +79,7 @@ class Stamps:
     unconverted: str | None
     origin: Origin
     ends: Array | None = None
+    taken_off: Array | None = None
 
     @property
     def as_written(self) -> Array:

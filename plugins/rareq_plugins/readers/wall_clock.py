@@ -69,11 +69,4 @@ def of_stamps(stamps: Stamps, keys: TraceKeys) -> WallClock:
     unit = (keys.unit or stamps.origin.seeming) if stamps.in_seconds else None
     clock = of_column(stamps.column, keys, unit)
     own = clock.times if stamps.order is None else clock.times[stamps.order]
-    if stamps.ends is not None:  # they were moved to the starts, and count from the first end
-        own = own + stamps.instants - (own - own.min()) if _is_even(own, stamps) else own
-    return attrs.evolve(clock, times=own)
-
-
-def _is_even(times: Array, stamps: Stamps) -> bool:
-    """Whether no change of the clocks lies among these times."""
-    return bool(np.isclose(np.ptp(times), np.ptp(stamps.as_written), rtol=0, atol=1))
+    return attrs.evolve(clock, times=own if stamps.taken_off is None else own - stamps.taken_off)

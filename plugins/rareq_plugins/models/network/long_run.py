@@ -14,6 +14,7 @@ from rareq_plugins.models.network import (
 )
 from rareq_plugins.models.network.keys import Keys
 from rareq_plugins.models.network.time import building as timing
+from rareq_plugins.models.network.time import rounds
 from rareq_plugins.queues.engine.loop import Engine
 from rareq_plugins.queues.parts import Arrival
 from rareq_plugins.queues.parts.deadlines import Lateness, Response, Wait
@@ -128,8 +129,7 @@ class LongRun(Keys):
         if not self.is_system or self.metric.has_start:
             return collapse.Verdict()
         if self.has_timetable:
-            has_doubt = self.client is not None or self.calls.any()
-            return self.derived(timing.steady_twin).verdict if has_doubt else collapse.Verdict()
+            return self.derived(_verdict_over_rounds)
         room = (self.level, self.watched) if self.metric.level_is_room else None
         return self.kept(("verdict", room), lambda: collapse.verdict(self))
 
@@ -161,3 +161,17 @@ class LongRun(Keys):
     def at_horizon(self, horizon: float) -> Self:
         """The model with another horizon."""
         return self.changed(horizon=horizon)
+
+
+def _verdict_over_rounds(model: Any) -> collapse.Verdict:
+    """That of the network at its mean rate and servers, unless its rhythm alone overloads it."""
+    verdict = collapse.Verdict()
+    if model.client is not None or model.calls.any():
+        verdict = model.derived(timing.steady_twin).verdict
+    if verdict.notice is not None or model.derived(rounds.relaxation_time) < math.inf:
+        return verdict
+    message = (
+        "The backlog grows from round to round, so the system has no long-run share. A period with "
+        "too few servers also holds up their callers, and brings retries. Add servers."
+    )
+    return collapse.Verdict(rareq.Notice("overloaded", message, distrust=True))

@@ -22,13 +22,15 @@ _MOST_CELLS = 20_000_000
 """Rounds times periods."""
 _SURELY_SOME = 20
 """Where so many arrivals are usual, none at all is no chance."""
+_LONG_STEP = 30
+"""So many times the median step between rounds with arrivals says nothing of the usual one."""
 _LEAST_COVER = 0.5
 """A period of which the file covers less is left out, if other rounds cover it."""
 
 
 @attrs.frozen(eq=False)
 class Counted:
-    """A row for each round that has arrivals, and a column for each period.
+    """A row for each round in which the file was looking, and a column for each period.
 
     Attributes:
         edges: Where the periods begin in a round, and then its length.
@@ -115,11 +117,17 @@ def count(
         raise InputError("none of its rows lies on those days, and within those hours")
     origin, length = _MONDAY * clock.is_dated, edges[-1]
     numbers, offsets = np.divmod(clock.times[is_kept] - origin, length)
-    present, rounds = np.unique(numbers, return_inverse=True)
+    own = None if weights is None else weights[is_kept]
+    arrivals = len(numbers) if own is None else float(own.sum())
+    present = np.unique(numbers)
+    quiet = _quiet_rounds(present, arrivals)
+    if clock.is_dated and length <= DAY:
+        quiet = quiet[_is_as_some(origin + length * quiet, origin + length * present, length)]
+    present = np.union1d(present, quiet)
+    rounds = np.searchsorted(present, numbers)
     periods = np.searchsorted(edges, offsets + 1e-9 * length, "right").clip(1, len(edges) - 1) - 1
     if (cells := len(present) * (len(edges) - 1)) > _MOST_CELLS:
         raise InputError(f"it spans {len(present):,} rounds, which are too many; raise period")
-    own = None if weights is None else weights[is_kept]
     counts = np.bincount(rounds * (len(edges) - 1) + periods, own, cells).reshape(len(present), -1)
     starts = origin + length * present
     bounds = (starts[:, None] + edges).clip(clock.times.min(), clock.times.max() + step)
@@ -128,6 +136,27 @@ def count(
     covered[~is_whole & is_whole.any(axis=0)] = 0.0
     counts = np.where(covered > 0, counts, 0.0)
     return Counted(edges, starts, counts, covered, clock.is_dated, is_kept, rounds, periods)
+
+
+def _quiet_rounds(present: Array, arrivals: float) -> Array:
+    """The numbers of the rounds with no arrival, as far as chance can explain that."""
+    if not len(steps := np.diff(present)):
+        return steps
+    usual_step = steps[steps <= _LONG_STEP * np.median(steps)].mean()
+    is_chance = (steps > 1) & ((steps - 1) * arrivals / len(present) / usual_step <= _SURELY_SOME)
+    if (steps[is_chance] - 1).sum() > _MOST_CELLS:
+        raise InputError("nearly all of its rounds are empty; raise period")
+    pairs = zip(present[:-1][is_chance], present[1:][is_chance], strict=True)
+    return np.concatenate([steps[:0], *(np.arange(one + 1, other) for one, other in pairs)])
+
+
+def _is_as_some(quiet: Array, busy: Array, length: float) -> Array:
+    """For the starts of rounds: whether any `busy` one has that weekday, and any that hour.
+
+    If none has, the place is closed then, or `days` or `hours` has left it out.
+    """
+    is_alike = np.isin(weekdays_of(quiet), weekdays_of(busy))
+    return is_alike & np.isin(quiet % DAY, busy % DAY) if DAY % length == 0 else is_alike
 
 
 def without_gaps(counted: Counted) -> tuple[Counted, int]:

@@ -131,6 +131,14 @@ class Profile(TraceKeys, ArrivalProcess):
         twin._rates = constant(self._rates * factors)
         return twin
 
+    def means_by_period(self, values: Array) -> Array:
+        """For a log's rows: each period's mean of those that are not NaN; NaN if it has none."""
+        assert self.measured is not None
+        periods, is_known = self.measured.counted.periods, ~np.isnan(values)
+        totals = np.bincount(periods[is_known], values[is_known], len(self.lengths))
+        counts = np.bincount(periods[is_known], None, len(self.lengths))
+        return totals / np.where(counts > 0, counts, np.nan)
+
     def step(self, phase: int, random: Random) -> tuple[float, int]:
         raise InputError(_NEEDS_NETWORK)
 

@@ -200,5 +200,7 @@ def _with_rows(trace: Trace, is_kept: Array) -> Trace:
     rows = np.flatnonzero(is_kept)
     rows = np.append(rows[0], rows)
     order = rows if stamps.order is None else stamps.order[rows]
-    kept = attrs.evolve(stamps, instants=stamps.instants[rows], order=order, ends=None)
+    kept = attrs.evolve(
+        stamps, instants=stamps.instants[rows], order=order, ends=None, taken_off=None
+    )
     return attrs.evolve(trace, stamps=kept, values=np.diff(kept.instants))

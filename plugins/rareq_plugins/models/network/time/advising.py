@@ -48,7 +48,7 @@ def plan_for(model: Any, asking: rareq.Asking) -> rareq.Plan:
         periods=tuple(trial.figures),
         noun="servers",
         unit=model.unit,
-        warnings=(*trial.result.warnings, *doubts),
+        warnings=(*trial.result.warnings, *doubts, *_of_quiet_periods(staffing, trial)),
     )
     if doubts or not _runs_hold(trial):
         return attrs.evolve(plan, because=_NO_PLAN)
@@ -71,6 +71,17 @@ def _doubts(staffing: Staffing, trial: Trial) -> list[Notice]:
         "Raise --max-seconds; or if more servers cannot help there, change something else."
     )
     return [Notice("target-missed", message, distrust=True)]
+
+
+def _of_quiet_periods(staffing: Staffing, trial: Trial) -> list[Notice]:
+    quiet = [trial.figures[k]["name"] for k in np.flatnonzero(staffing.too_quiet(trial))]
+    if not quiet:
+        return []
+    message = (
+        f"Some periods have too few arrivals for the runs to check: {len(quiet)}, the first at "
+        f"{quiet[0]}. They get at least the servers that Erlang's formulas ask for."
+    )
+    return [Notice("quiet-periods", message)]
 
 
 def _with_advice(plan: rareq.Plan, model: Any, asking: rareq.Asking) -> rareq.Plan:

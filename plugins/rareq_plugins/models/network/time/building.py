@@ -12,10 +12,11 @@ from rareq_plugins.laws import Exponential, Gamma
 from rareq_plugins.laws.arrivals import Paired
 from rareq_plugins.laws.arrivals.profile.averages import Averaged
 from rareq_plugins.models.network import approximations
-from rareq_plugins.models.network.time import outline
+from rareq_plugins.models.network.time import outline, rounds
 from rareq_plugins.models.network.time.outline import Outline
 from rareq_plugins.queues.classes import CustomerClass
 from rareq_plugins.queues.engine.sources import Sources
+from rareq_plugins.queues.lines import NOBODY
 from rareq_plugins.queues.timetables import state as columns
 from rareq_plugins.queues.timetables.loop import UNSCHEDULED, UNUSED
 
@@ -131,7 +132,21 @@ def exposures_of(model: Any) -> Array:
         shares = shares / model.inflows[model.watched]
     else:
         shares = 1 + (calendar.rates - 1 / model.arrivals.expectation()) / model.outside.sum()
+    shares = shares * _of_watched_class(model) / model.watched_share
     return calendar.lengths * pace_of(model) * np.where(shares > 1e-12, shares, 0.0)
+
+
+def _of_watched_class(model: Any) -> Array | float:
+    """Its share of each period's arrivals. A `where` takes other shares at other hours."""
+    rank, ranking = model.watched_class, model.ranking
+    if rank is None or not len(ranking.of_rows):
+        return float(model.watched_share)
+    ranks, calendar = ranking.of_last(len(model.logged_gaps)), model.calendar
+    chances = np.where(ranks == NOBODY, ranking.of_other_rows[rank], ranks == rank)
+    of_main = np.nan_to_num(model.profile.means_by_period(chances))[calendar.of_profile]
+    others = float(model.outside.sum()) - 1 / model.arrivals.expectation()
+    totals = (calendar.rates + others).clip(1e-300)
+    return (of_main * calendar.rates + model.watched_share * others) / totals
 
 
 def weights_of(model: Any) -> Array:
@@ -169,10 +184,12 @@ def frame_of(model: Any) -> rareq.TimeFrame:
 
 def settling_of(model: Any) -> rareq.Settling:
     """By theory, as a plain path would take the rhythm of the round for a slow change."""
-    time = model.derived(outline.time_to_forget)
+    time, relaxation = model.derived(outline.time_to_forget), model.derived(rounds.relaxation_time)
+    time = max(time, outline.RELAXATIONS * relaxation) if relaxation < math.inf else time
     events = 2 * time * float(model.inflows.sum()) / model.stride
     usual = _USUAL_HEIGHT + math.sqrt(2 * math.log(len(model.queues)))
     is_sure = all(load < 1 or model.is_lossy(j) for j, load in enumerate(model.loads))
+    is_sure = is_sure and relaxation < math.inf
     return rareq.Settling(usual, time * pace_of(model), is_sure, max(events, 1.0), _beat(model))
 
 

@@ -7,13 +7,16 @@ import attrs
 import numpy as np
 
 from rareq import Array, Law
-from rareq_plugins.models.network import approximations, warm_up
+from rareq_plugins.laws.arrivals import Phased
+from rareq_plugins.laws.arrivals.profile.averages import Averaged
+from rareq_plugins.models.network import warm_up
 from rareq_plugins.models.network.birth_death import BirthDeath
 from rareq_plugins.queues.theory import stalls
+from rareq_plugins.queues.theory.decay import is_heavy
 
 _BUSY_DEVIATIONS = 3.0
 """The warm-up allows for a factor that lies so many standard deviations above its mean."""
-_RELAXATIONS = 5.0
+RELAXATIONS = 5.0
 """It lasts for so many relaxation times of the slowest period."""
 _DRAININGS = 2.0
 """And for so many times what a backlog takes to drain."""
@@ -23,6 +26,8 @@ _STEADY_RHYTHM = 0.3
 """A clock with a smaller coefficient of variation keeps its phase for several turns."""
 _CALLS_MARGIN = 1.25
 """At a peak, a call takes longer than on average. It is taken to hold a server so many times."""
+_FINE_STEP = 1e-4
+"""A variance comes from the Laplace transform, at this over the mean."""
 _FLUID_STEPS = 6
 """The steps in which the fluid goes through one slot."""
 _MOST_ROUNDS = 4
@@ -54,6 +59,23 @@ def _main_shares(model: Any) -> Array:
     return np.linalg.solve(onward, main) / np.linalg.solve(onward, model.outside).clip(1e-300)
 
 
+def rates_of_work(model: Any, j: int) -> Array:
+    """For each period, the rate that would bring queue j as much work with its overall service."""
+    calendar, service = model.calendar, model.queues[j].service
+    if isinstance(service, Averaged):
+        return calendar.rates * service.factors[calendar.of_profile]
+    if j not in model.paired or model.profile is None:
+        return calendar.rates
+    factors = model.profile.means_by_period(service.durations) / np.nanmean(service.durations)
+    return calendar.rates * np.nan_to_num(factors, nan=1.0)[calendar.of_profile]
+
+
+def _settings(model: Any, j: int) -> list[tuple[float, int]]:
+    """Those rates, each with its period's servers."""
+    rates, servers = model.derived(rates_of_work, j), model.calendar.servers[:, j]
+    return list(zip(rates.tolist(), servers.tolist(), strict=True))
+
+
 def spread_of(model: Any) -> float:
     """The coefficient of variation of a profile's two factors together."""
     shared, own = model.profile.spreads if model.profile else (0.0, 0.0)
@@ -66,7 +88,7 @@ def loads_by_period(model: Any) -> Array:
     rows = []
     for j, queue in enumerate(model.queues):
         work = model.loads[j] * queue.mean_servers / max(model.inflows[j], 1e-300)
-        offered = inflow_at(model, j, calendar.rates) * work
+        offered = inflow_at(model, j, model.derived(rates_of_work, j)) * work
         on_duty = calendar.servers[:, j] * queue.replicas * queue.working_share
         rows.append(np.where(on_duty > 0, offered / on_duty.clip(1e-300), math.inf))
         rows[-1][offered <= 0] = 0.0
@@ -81,11 +103,11 @@ def time_to_forget(model: Any) -> float:
     for period, variance in rhythms_of(model):
         longest = max(longest, warm_up.time_to_drift(period, variance))
     for j in range(len(model.queues)):
-        settings = set(zip(calendar.rates.tolist(), calendar.servers[:, j].tolist(), strict=True))
+        settings = set(_settings(model, j))
         slowest = max(_relaxation(model, j, factor * rate, count) for rate, count in settings)
         if slowest > calendar.round:
             slowest = min(slowest, _over_rounds(model, j))
-        longest = max(longest, _RELAXATIONS * slowest)
+        longest = max(longest, RELAXATIONS * slowest)
     longest = max(longest, _DRAININGS * _time_to_drain(model, factor))
     return max(longest, calendar.round) if _may_storm(model, factor) else longest
 
@@ -94,8 +116,7 @@ def _time_to_drain(model: Any, factor: float) -> float:
     """A bound on how long the start's customers last, and those that overloaded periods pile up."""
     calendar, chains, backlog = model.calendar, [], float(sum(model.customers))
     for j, queue in enumerate(model.queues):
-        settings = zip(calendar.rates, calendar.servers[:, j], strict=True)
-        own = [chain_in(model, j, factor * rate, count) for rate, count in settings]
+        own = [chain_in(model, j, factor * rate, count) for rate, count in _settings(model, j)]
         drifts = np.array([chain.servers * chain.service - chain.arrivals for chain in own])
         copies = queue.replicas / queue.pooled_replicas
         backlog += copies * min(float(-drifts.clip(max=0) @ calendar.lengths), own[0].room)
@@ -106,7 +127,7 @@ def _time_to_drain(model: Any, factor: float) -> float:
         mean = float(drifts @ calendar.lengths) / calendar.round
         time = held / drifts[drifts > 0].min() if (drifts > 0).any() else 0.0
         time = min(time, calendar.round + held / mean) if mean > 0 else time
-        total += min(time, _patience_of(model, j) * _RELAXATIONS)
+        total += min(time, _patience_of(model, j) * RELAXATIONS)
     return total
 
 
@@ -114,7 +135,7 @@ def _patience_of(model: Any, j: int) -> float:
     """The relaxation time that the patience sets, by its tail."""
     if (law := model.queues[j].patience) is None:
         return math.inf
-    return max(law.expectation(), stalls.own_time(law, _LOG_LAST_TO_LEAVE) / _RELAXATIONS)
+    return max(law.expectation(), stalls.own_time(law, _LOG_LAST_TO_LEAVE) / RELAXATIONS)
 
 
 def rhythms_of(model: Any) -> list[tuple[float, float]]:
@@ -138,8 +159,35 @@ def _may_storm(model: Any, factor: float) -> bool:
 
 def _variance(model: Any, j: int, chain: BirthDeath) -> float:
     """That of the line's growth in a unit of time."""
-    variability = approximations.residual(model.queues[j].service) * chain.service
-    return 2 * max(chain.arrivals, 1e-300) * max(variability, 1.0)
+    of_service = model.derived(_of_service, j)
+    return max(chain.arrivals, 1e-300) * (max(of_service, 1) + max(model.derived(_dispersion), 1))
+
+
+def _of_service(model: Any, j: int) -> float:
+    return _squared_variation(model.queues[j].service)
+
+
+def _squared_variation(law: Law) -> float:
+    """Its variance over its mean squared, with its rare long times. A heavy tail's is held down."""
+    if not (mean := law.expectation()) > 0:
+        return 0.0
+    step = _FINE_STEP / mean
+    fine = (law.log_mgf(-2 * step) - 2 * law.log_mgf(-step)) / _FINE_STEP**2
+    return warm_up.variance_of(law) / mean**2 if is_heavy(law) else fine
+
+
+def _dispersion(model: Any) -> float:
+    """The variance of the arrivals in a long time, over their mean. It is 1 for Poisson's."""
+    streams = [own for own in (model.arrivals, *(q.arrivals for q in model.queues)) if own]
+    total = 0.0
+    for stream in streams:
+        own, gap = 1.0, stream.expectation()
+        if isinstance(stream, Law):
+            own = _squared_variation(stream)
+        elif isinstance(stream, Phased):  # a bound, for spells that are on or off
+            own += 2 * model.derived(warm_up.spell_length)
+        total += own / gap
+    return total / float(model.outside.sum())
 
 
 def _relaxation(model: Any, j: int, rate: float, servers: int) -> float:
@@ -163,7 +211,7 @@ def _over_rounds(model: Any, j: int) -> float:
     free = 2 * variance / drift**2 if load < 1 else math.inf
     by_room = min(chain.room**2 / variance / 2, chain.room / max(drift, 1e-300))
     walk = min(free, by_room) if chain.room < math.inf else free
-    return length / _RELAXATIONS + (walk if walk < math.inf else length)
+    return length / RELAXATIONS + (walk if walk < math.inf else length)
 
 
 @attrs.frozen(eq=False)
@@ -183,7 +231,7 @@ class Outline:
     @classmethod
     def of(cls, model: Any) -> Self:
         """For a network with a calendar."""
-        calendar, memory = model.calendar, model.derived(time_to_forget) / _RELAXATIONS
+        calendar, memory = model.calendar, model.derived(time_to_forget) / RELAXATIONS
         count = int(np.clip(_SLOTS // len(calendar.lengths), 1, _MOST_PIECES))
         pieces = [_pieces(length, count, memory) for length in calendar.lengths.tolist()]
         lengths = np.concatenate(pieces)
@@ -203,7 +251,7 @@ def _pieces(length: float, count: int, memory: float) -> Array:
 def _counts(model: Any, j: int, lengths: Array, periods: Array) -> tuple[Array, Array]:
     """The fluid's count in each slot, with what chance adds to it, and its standard deviation."""
     calendar, queue = model.calendar, model.queues[j]
-    settings = list(zip(calendar.rates.tolist(), calendar.servers[:, j].tolist(), strict=True))
+    settings = _settings(model, j)
     chains = {own: chain_in(model, j, *own) for own in set(settings)}
     noises = {own: _noise(chain, calendar.round) for own, chain in chains.items()}
     fluid, count = np.zeros(len(lengths)), 0.0

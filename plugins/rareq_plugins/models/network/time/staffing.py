@@ -24,6 +24,8 @@ _HITS = 300
 """A plain estimate meets about so many events in a period that just meets the target."""
 _QUIET_SHARE = 0.25
 """A period with less than this share of the mean arrivals gets fewer. A server does more there."""
+_FEWEST_HITS = 10
+"""With fewer, the runs cannot tell whether it does."""
 _PLAIN_EVENTS = (2e6, 4e7)
 """A plain estimate has at least the first. Where it would need over the second, `auto` chooses."""
 _FEWEST_RUNS = 150
@@ -130,7 +132,20 @@ class Staffing:
         if trial.result.stopped_by == "known" and trial.result.log10_probability is None:
             return np.full(len(trial.counts), 1.0)  # it collapses
         bound = trial.logs + np.maximum(np.log1p(trial.errors), self._margin(trial))
-        return bound - self._asking.log_target
+        excess, (theory, slopes) = bound - self._asking.log_target, self._by_theory
+        lacking = (theory - trial.counts) * slopes
+        return np.where(self.too_quiet(trial), np.maximum(excess, lacking), excess)
+
+    def too_quiet(self, trial: Trial) -> Array:
+        """For each period, whether the runs could have missed a share at the target.
+
+        Such a period gets at least the servers that theory asks for.
+        """
+        exposures = np.bincount(self.owners, building.exposures_of(self._model))
+        if not trial.rounds:
+            return (exposures > 0) & np.isinf(trial.logs)
+        hits = exposures * trial.rounds * math.exp(self._asking.log_target)
+        return (exposures > 0) & (hits < _FEWEST_HITS)
 
     def _safe(self, counts: Array, effort: float = 1.0) -> Trial:
         """Add servers until no period misses. Where its own do not help, its neighbours' may."""
