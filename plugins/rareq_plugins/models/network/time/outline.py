@@ -102,24 +102,51 @@ def time_to_forget(model: Any) -> float:
     longest = warm_up.least_time(model)
     for period, variance in rhythms_of(model):
         longest = max(longest, warm_up.time_to_drift(period, variance))
+    draining = _DRAININGS * _time_to_drain(model, factor)
     for j in range(len(model.queues)):
-        settings = set(_settings(model, j))
-        slowest = max(_relaxation(model, j, factor * rate, count) for rate, count in settings)
+        relaxations = _relaxations(model, j, factor)
+        slowest = float(relaxations.max())
         if slowest > calendar.round:
             slowest = min(slowest, _over_rounds(model, j))
-        longest = max(longest, RELAXATIONS * slowest)
-    longest = max(longest, _DRAININGS * _time_to_drain(model, factor))
+        in_turn = _time_to_relax(calendar.lengths, relaxations) + draining
+        longest = max(longest, draining, min(RELAXATIONS * slowest, in_turn))
     return max(longest, calendar.round) if _may_storm(model, factor) else longest
 
 
+def _relaxations(model: Any, j: int, factor: float) -> Array:
+    """Those of queue j in each period, at this factor on the rates."""
+    settings = _settings(model, j)
+    known = {own: _relaxation(model, j, factor * own[0], own[1]) for own in set(settings)}
+    return np.array([known[own] for own in settings])
+
+
+def _time_to_relax(lengths: Array, relaxations: Array) -> float:
+    """The longest that the periods take to hold enough relaxation times; inf if over a round.
+
+    So a short outage or rush adds only its own length.
+    """
+    gains = (lengths / relaxations.clip(1e-300)).clip(1e-9, 1e6)
+    if gains.sum() <= RELAXATIONS:
+        return math.inf
+    times, gained = (np.append(0.0, np.cumsum(np.tile(own, 3))) for own in (lengths, gains))
+    edges = slice(len(lengths), 2 * len(lengths))
+    from_edges = np.interp(gained[edges] + RELAXATIONS, gained, times) - times[edges]
+    to_edges = times[edges] - np.interp(gained[edges] - RELAXATIONS, gained, times)
+    return float(max(from_edges.max(), to_edges.max()))
+
+
 def _time_to_drain(model: Any, factor: float) -> float:
-    """A bound on how long the start's customers last, and those that overloaded periods pile up."""
+    """A bound on how long the start's customers last, and those whom slow periods pile up."""
     calendar, chains, backlog = model.calendar, [], float(sum(model.customers))
     for j, queue in enumerate(model.queues):
         own = [chain_in(model, j, factor * rate, count) for rate, count in _settings(model, j)]
         drifts = np.array([chain.servers * chain.service - chain.arrivals for chain in own])
         copies = queue.replicas / queue.pooled_replicas
-        backlog += copies * min(float(-drifts.clip(max=0) @ calendar.lengths), own[0].room)
+        is_slow = _relaxations(model, j, factor) > calendar.lengths
+        variances = np.array([_variance(model, j, chain) for chain in own]) * is_slow
+        by_chance = _BUSY_DEVIATIONS * math.sqrt(float(variances @ calendar.lengths))
+        piled = float(-drifts.clip(max=0) @ calendar.lengths)
+        backlog += copies * min(piled + by_chance * (not is_slow.all()), own[0].room)
         chains.append(copies * drifts)
     total = 0.0
     for j, drifts in enumerate(chains if backlog else ()):
@@ -253,7 +280,12 @@ def _counts(model: Any, j: int, lengths: Array, periods: Array) -> tuple[Array, 
     calendar, queue = model.calendar, model.queues[j]
     settings = _settings(model, j)
     chains = {own: chain_in(model, j, *own) for own in set(settings)}
-    noises = {own: _noise(chain, calendar.round) for own, chain in chains.items()}
+    is_slow = _relaxations(model, j, 1.0) > calendar.lengths
+    slow_time = float(calendar.lengths[is_slow].sum())
+    noises = {
+        own: _noise(chains[own], slow_time if is_own_slow else calendar.round)
+        for own, is_own_slow in zip(settings, is_slow, strict=True)
+    }
     fluid, count = np.zeros(len(lengths)), 0.0
     for _ in range(_MOST_ROUNDS if len(lengths) < 1000 else 2):
         for slot, period in enumerate(periods.tolist()):
@@ -275,9 +307,9 @@ def _flowed(chain: BirthDeath, count: float, time: float) -> float:
     return min(chain.servers + beyond / (1 + time * chain.impatience), chain.room)
 
 
-def _noise(chain: BirthDeath, round: float) -> tuple[float, float]:
-    """What chance adds to the fluid's mean count, and the count's standard deviation."""
-    most = math.sqrt(2 * chain.arrivals * round)
+def _noise(chain: BirthDeath, time: float) -> tuple[float, float]:
+    """What chance adds to the fluid's mean count in this time, and the count's deviation."""
+    most = math.sqrt(2 * chain.arrivals * time)
     if not chain.arrivals < 0.98 * chain.servers * chain.service:
         return 0.0, min(most, math.sqrt(chain.arrivals / (chain.impatience or 1e-300)), chain.room)
     mean, deviation = chain.moments()
