@@ -4,6 +4,7 @@ python benchmarks/calibration.py grid       # every method on every kind of mode
 python benchmarks/calibration.py coverage   # the intervals of the default samplers
 python benchmarks/calibration.py guided     # those of guided-splitting
 python benchmarks/calibration.py steady     # those of the default, on awkward steady states
+python benchmarks/calibration.py time       # those of the default, under a horizon
 python benchmarks/calibration.py crowds     # 170 servers, where a count says too little
 """
 
@@ -20,6 +21,7 @@ from typing import Any, NamedTuple
 
 import bursts
 import references as known
+import timed
 from awkward_networks import generated
 
 import rareq
@@ -196,7 +198,7 @@ def crowds(seeds: range) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Many seeds against true values.")
-    parser.add_argument("study", choices=("grid", "coverage", "guided", "steady", "crowds"))
+    parser.add_argument("study", choices=("grid", "coverage", "guided", "steady", "time", "crowds"))
     parser.add_argument("--seeds", type=int)
     parser.add_argument("--seconds", type=float, default=0.5, help="for each result of the grid")
     arguments = parser.parse_args()
@@ -207,6 +209,9 @@ if __name__ == "__main__":
             crowds(range(1, 1 + (arguments.seeds or 20)))
         elif arguments.study == "steady":
             coverage(steady_states(arguments.seeds or 100))
+        elif arguments.study == "time":
+            cases = [Case(name, *timed.KNOWN[name]) for name in ("short", "long")]
+            coverage([("auto", case, arguments.seeds or 100) for case in cases])
         elif arguments.study == "guided":
             cases = [*(Case(*known.GUIDED[k]) for k in (0, 1, 2, 10)), _case(known.STALLS[1])]
             coverage([("guided-splitting", case, arguments.seeds or 200) for case in cases])

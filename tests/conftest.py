@@ -13,6 +13,8 @@ pytest.register_assert_rewrite("support")
 QUICK = {"cli", "exact", "quick_compiler", "sizing", "stored_files", "tandem", "trust"}
 QUICK |= {"dates_and_clocks", "logs_as_found", "rows", "traces", "trace_formats"}
 SLOW = (
+    "a_plan_is_not_sought_for_days",
+    "too_quiet_to_check",
     *(
         f"plugin_conforms[{name}]"
         for name in ("burst-tilt", "crowd-tilt", "network-tilt", "subsolution", "slowdown-samplers")

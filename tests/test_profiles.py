@@ -124,6 +124,7 @@ def test_a_paired_service_draws_from_its_own_period(tmp_path):
         ("Date,Interval,Calls Offered,Calls Answered,AHT (s),ASA (s)", "{d},{h}:00,{n},1,{t},7"),
         ("Date;Time;Offered;Avg Handle Time", "{d};{h:02}:00-{e:02}:00;{n};0:{m:02}:00"),
         ("Date,Interval,Queue,Calls,AHT", "{d},{a} - 1:00 AM,Sales,{n},0:{m:02}:00"),
+        ("Date,Interval,Offered,AHT", "{d},{h:02}:00,{n},{m:02}:00"),
         ("Date,Hour,Calls per min,AHT (s)", "{d},{h},{r},{t}"),
         ("date,starttime,offered,aht_s", "{d},{h}00,{n},{t}"),
         ("Date,Interval End,Offered,AHT (s)", "{d},{e}:00,{n},{t}"),
@@ -235,3 +236,33 @@ def test_each_period_has_its_own_mix_of_classes_and_its_own_load(tmp_path):
     assert exposures[1:-1] / exposures[0] == pytest.approx(2, rel=0.05)
     loads = [own["loads"][0] for own in rareq.analyze(model).figures["periods"]]
     assert loads[5] == pytest.approx(20 * 10.5 / 7200, rel=0.01)
+
+
+@pytest.mark.parametrize("is_regular", [True, False])
+def test_a_rate_that_changes_within_half_an_hour_gets_finer_periods(tmp_path, is_regular):
+    """Busy spells of 20 minutes that come at any time have no place in finer periods either."""
+    generator = np.random.default_rng(1)
+    spells = np.tile([200, 20, 20], (12, 48))
+    if not is_regular:
+        spells = generator.choice([200, 20], (12, 73)).repeat(2, axis=1)[:, 1:-1]
+    slots = np.repeat(np.arange(spells.size), generator.poisson(spells / 4).ravel())
+    seconds = np.sort(600 * (slots + generator.random(len(slots))))
+    model = model_of(log_of(tmp_path, seconds), lasting=None)
+    assert ("bursty-periods" in notices(model)) != is_regular
+    assert set(model.arrivals.lengths) == {600 if is_regular else 1800}
+    assert set(model.arrivals.shifts) == {1800}
+
+
+def test_the_unit_in_a_columns_name_holds_for_a_profile(tmp_path):
+    counts = counts_of(3)
+    rows = "".join(f"{1000 * own:.0f}\n" for own in seconds_of(counts))
+    (tmp_path / "log.csv").write_text(f"arrival_ms\n{rows}")
+    rates = model_of(str(tmp_path / "log.csv")).arrivals.paced_rates
+    assert 3600 * rates[9:15] == pytest.approx(counts.mean(axis=0)[9:15])
+
+
+def test_a_plan_is_not_sought_for_days_that_differ_in_kind(tmp_path):
+    model = model_of(log_of(tmp_path, seconds_of(counts_of(14, weekend=0.3))))
+    sizing = rareq.size(model, 0.2, vary="schedule")
+    assert sizing.value is None
+    assert "no search was made" in sizing.because

@@ -9,7 +9,7 @@ import pytest
 import random_days
 import timed
 import with_ciw
-from scipy import linalg
+from scipy import linalg, stats
 from support import agrees
 
 import rareq
@@ -298,6 +298,14 @@ def errors_apart(period, truth):
     return (period["log10_probability"] * math.log(10) - math.log(truth)) / period["relative_error"]
 
 
+def test_busyness_against_the_mean_over_its_factor():
+    model = network(profile([0.5], 30, busyness=0.3), measure="within", level=14, horizon=30)
+    factors = stats.gamma.ppf((np.arange(4000) + 0.5) / 4000, 1 / 0.09, scale=0.09)
+    truth = np.mean([chance_within(0.5 * factor, 14, 30) for factor in factors])
+    assert truth > 2 * chance_within(0.5, 14, 30)
+    agrees(rareq.estimate(model, method="monte-carlo", relative_error=0.03), truth, at_most=0.03)
+
+
 def test_an_early_period_forestalls_a_later_one():
     rates, lasting, level = [0.5, 0.55], 1e5, 15
     model = network(profile(rates, lasting), measure="within", level=level, horizon=2 * lasting)
@@ -324,6 +332,12 @@ def test_a_callees_break_can_overload_its_callers(servers, keeps_up):
     model = network(EXPONENTIAL, measure="wait", deadline=15, watch=1)
     known = rareq.load_model(model | {"queues": [caller, callee]}).known()
     assert known is None if keeps_up else known.notices[0].code == "overloaded"
+
+
+def test_a_short_outage_does_not_make_a_long_round_be_played_whole():
+    queue = {"servers": {"counts": [0, 6], "lasting": [0.2, 5e5]}}
+    model = network(profile([0.7, 0.7], [0.2, 5e5]), queue, measure="within", level=16, horizon=1e8)
+    assert rareq.load_model(model).simulation().estimator.played() < 1e3
 
 
 def test_a_period_that_is_too_quiet_to_check_is_not_taken_to_be_safe():

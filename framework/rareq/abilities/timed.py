@@ -33,6 +33,7 @@ class TimeFrame:
             the state has `begin_at`. A long round is then sampled, and not played whole.
         periods: Those among which the state's `add_periods` divides its earnings.
         at_horizon: Gives the model with another horizon. A short one needs it for a mean time.
+        in_seconds: Whether its times are known to be seconds.
     """
 
     horizon: float = math.inf
@@ -40,6 +41,7 @@ class TimeFrame:
     changes: tuple[float, ...] | None = None
     periods: tuple[Period, ...] = ()
     at_horizon: Callable[[float], Any] | None = None
+    in_seconds: bool = False
 
     def __attrs_post_init__(self) -> None:
         if not self.horizon > 0:

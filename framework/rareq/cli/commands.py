@@ -26,7 +26,9 @@ def group() -> None:
     """Estimate how likely a network of queues is to overflow, however small that chance is."""
 
 
-def _show_results(results: rareq.Results, several: bool, as_json: bool, model: rareq.Model) -> None:
+def _show_results(
+    results: rareq.Results, several: bool, as_json: bool, model: rareq.Model | None
+) -> None:
     shown = results if several else results[0]
     output.show(as_json, shown.to_dict(), shown, model)
     output.warn(notice for each in results for notice in each.warnings)
@@ -45,7 +47,8 @@ def _ask(
         with output.progress(given.get("relative_error"), given.get("runs")) as report:
             return question(model, about, progress=report, **given)
     except rareq.Interrupted as interrupt:
-        _show_results(interrupt.results, True, as_json, model)
+        is_open = question is rareq.size  # what it varies has a stand-in
+        _show_results(interrupt.results, True, as_json, None if is_open else model)
         raise click.exceptions.Exit(130) from None
 
 

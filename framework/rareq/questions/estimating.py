@@ -78,7 +78,7 @@ def estimate(  # type: ignore[misc]
     """
     started = time.perf_counter()
     notice_edits()
-    _check(relative_error, runs, max_seconds, seed, workers, scheduler)
+    check_settings(relative_error, runs, max_seconds, seed, workers, scheduler)
     levels: list[Any] = list(level) if isinstance(level, Iterable) else [level]
     if not levels:
         raise InputError("level: give at least one")
@@ -135,9 +135,15 @@ def as_asked(method: Method, settings: Mapping[str, object]) -> dict[str, Any]:
     return attrs.asdict(setting_of(method)) | given
 
 
-def _check(
-    error: object, runs: object, seconds: object, seed: object, workers: object, scheduler: object
+def check_settings(
+    error: object,
+    runs: object = None,
+    seconds: object = None,
+    seed: object = None,
+    workers: object = None,
+    scheduler: object = None,
 ) -> None:
+    """Refuse any that is out of its range, or that rules out another."""
     if error is not None and runs is not None:
         raise InputError("give a relative error or a number of runs, not both")
     if workers is not None and scheduler is not None:

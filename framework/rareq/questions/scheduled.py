@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLUMNS = (
-    *("period", "start", "lasting", "rate", "value", "recommended", "log10_probability"),
+    *("period", "start", "lasting", "rate", "value", "recommended", "probability"),
     *("relative_error", "format_version"),
 )
 _FORMAT_VERSION = 1
@@ -52,6 +52,8 @@ class PlanSizing(Sizing):
     def headline(self) -> str:
         target, question = words.scientific(self.log10_target), self.model.question()
         chance = f"the {question[:1].lower()}{question[1:]}"
+        if self.recommended is None and self.value is not None:
+            return f"No {self.vary} can be recommended for a chance of at most {target}."
         if self.recommended is None:
             return f"No {self.vary} can be called safe for a chance of at most {target}."
         kind = self._kind if self.advised is None else "Recommended"
@@ -85,7 +87,8 @@ class PlanSizing(Sizing):
             codes = ", ".join(dict.fromkeys(n.code for n in self.warnings if n.distrust))
             lines.append(f"This plan is NOT TO BE TRUSTED ({codes}); see the warnings.")
         if len(self.periods) > _MOST_SHOWN:
-            return as_text([*lines, "Write the plan to a file with --output plan.csv."])
+            advice = "Write the plan to a file with --output plan.csv."
+            return as_text([*lines, *[advice] * (self.value is not None)])
         return as_text([*lines, *words.table(self.rows())])
 
     def save(self, file: File, *, force: bool = False) -> None:
@@ -95,6 +98,8 @@ class PlanSizing(Sizing):
         writer.writerow(_COLUMNS)
         for k, period in enumerate(self.periods):
             row = period | {"period": period["name"], "format_version": _FORMAT_VERSION}
+            log10 = period["log10_probability"]
+            row["probability"] = None if log10 is None else words.scientific(log10, 3)
             for key in ("value", "recommended"):
                 row[key] = None if (counts := getattr(self, key)) is None else counts[k]
             writer.writerow(storing.inert(row[key]) for key in _COLUMNS)

@@ -81,8 +81,6 @@ class Seeking:
         if start is None and variable.start is not None:
             with contextlib.suppress(OutOfTime):
                 start = clock.within(deadline.part(_START_SHARE), variable.start)
-        if relative_error == estimating.DEFAULT_ERROR:
-            relative_error = max(relative_error, variable.usual_error)
         variable = variable if start is None else attrs.evolve(variable, guess=start)
         variable = _coarsened(variable) if is_rough else variable
         variable = attrs.evolve(variable, at=functools.lru_cache(_KEPT_MODELS)(variable.at))

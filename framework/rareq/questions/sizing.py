@@ -27,7 +27,7 @@ def size(
     target: float | str,
     *,
     vary: str | None = None,
-    relative_error: float = estimating.DEFAULT_ERROR,
+    relative_error: float | None = None,
     max_seconds: float = DEFAULT_SECONDS,
     seed: int = 1,
     **settings: Any,
@@ -36,8 +36,10 @@ def size(
 
     `vary` is one of the model's `variables`, by default the first. The model's own value of it
     is not used. Of `traffic` it finds the largest. For a `schedule` it gives a `PlanSizing`.
+    The `relative_error` is by default 1%, or more where the model would be too slow for that.
     `settings` are passed on to `estimate`.
     """
+    estimating.check_settings(relative_error, seed=seed)
     seeking = Seeking.of(
         model,
         vary,
@@ -54,7 +56,8 @@ def size(
         with timing.chances_only():
             if (plan := _plan(seeking, relative_error)) is not None:
                 return attrs.evolve(plan, asked=asked)
-            sizing, step = recommended(seeking, relative_error)
+            usual = max(estimating.DEFAULT_ERROR, seeking.variable.usual_error)
+            sizing, step = recommended(seeking, relative_error or usual)
     except OutOfTime:
         raise InputError(
             f"{max_seconds:g} s were too few even for a first guess; raise --max-seconds"
@@ -65,13 +68,10 @@ def size(
     return attrs.evolve(sizing, asked=asked, model=sizing.model.with_tails(None))
 
 
-def _plan(seeking: Seeking, relative_error: float) -> PlanSizing | None:
+def _plan(seeking: Seeking, error: float | None) -> PlanSizing | None:
     """The answer, if what is varied has a value for each period."""
     has_method = seeking.settings.get("method", "auto") != "auto"
     ask = functools.partial(estimating.estimate, seed=seeking.seed, **seeking.settings)
-    if not 0 < relative_error < 1:
-        raise InputError(f"the relative error is {relative_error!r}, and must be between 0 and 1")
-    error = None if relative_error == estimating.DEFAULT_ERROR else relative_error
     asking = Asking(seeking.log_target, ask, seeking.deadline.left, has_method, error)
     if (plan := seeking.model.plan_for(seeking.name, asking)) is None:
         return None

@@ -60,7 +60,7 @@ def judged(sample: judging.Sample, spans: PlainSpans, frame: TimeFrame) -> Findi
     if not tally.hits:  # a run that stands for many spans bounds the chance in only one
         is_bounded = frame.has_horizon and not spanned.is_sampled(spans)
         finding = finding if is_bounded else attrs.evolve(finding, interval=(None, 0.0))
-    figures: dict[str, Any] = {}
+    figures: dict[str, Any] = {"time_unit": "s"} if frame.has_horizon and frame.in_seconds else {}
     if (mean_time := spanned.log10_mean_time(spans, tally)) is not None:
         figures[MEAN_TIME] = mean_time
     has_periods = not tally.hits or spanned.parts_of_periods(spans, tally).any()

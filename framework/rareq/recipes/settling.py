@@ -2,7 +2,8 @@
 
 import collections
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -64,7 +65,8 @@ _CACHE_SIZE = 64
 """The most surveys that are cached. It bounds the memory of a process that sees many models."""
 _LATE_MOMENTS = (0.13, 0.29, 0.47, 0.61, 0.83, 1.0)
 """The shares of a horizon at which the dynamics are held against those of its start."""
-_known: dict[tuple[str, ...], tuple[Settling, str | None]] = {}
+_known: dict[tuple[object, ...], Any] = {}
+T = TypeVar("T")
 
 
 def settling_of(state: SteadyState, dynamics: Transition, frame: TimeFrame) -> Settling:
@@ -73,17 +75,23 @@ def settling_of(state: SteadyState, dynamics: Transition, frame: TimeFrame) -> S
     The paths are made longer until each is many warm-ups long. Their seeds are fixed, so the
     outcome depends on the model alone.
     """
+    parts = state, dynamics, getattr(dynamics, "dynamics", dynamics)
+    code = [class_fingerprint(type(part)) for part in parts]
+    shared = shared_fingerprint(foreign_classes([state, dynamics]))
+    key = *code, shared, data_fingerprint([state, dynamics])
     if not frame.has_horizon:
-        return _remembered(state, dynamics)[0]
+        return _remembered(key, lambda: _surveyed(state, dynamics))[0]
     renewing = Renewing(dynamics, clone(state))
-    found, drifting = _remembered(state, renewing)
+    found, drifting = _remembered((*key, "renewing"), lambda: _surveyed(state, renewing))
     if drifting:
         reason = (
             f"the state's field '{drifting}' never comes back, and may change the event's rate. If "
             "it does not, list only the other fields in the state's `surveyed`"
         )
         return attrs.evolve(found, ageing=reason)
-    if _reads_the_time(state, renewing, frame):
+    if _remembered(
+        (*key, frame.horizon, frame.round), lambda: _reads_the_time(state, renewing, frame)
+    ):
         return attrs.evolve(found, ageing="the dynamics depend on the exposure, and have no round")
     return found
 
@@ -100,16 +108,13 @@ def _reads_the_time(state: SteadyState, dynamics: Transition, frame: TimeFrame) 
     return any(not np.allclose(first, heights(share * frame.horizon)) for share in _LATE_MOMENTS)
 
 
-def _remembered(state: SteadyState, dynamics: Transition) -> tuple[Settling, str | None]:
-    parts = state, dynamics, getattr(dynamics, "dynamics", dynamics)
-    code = [class_fingerprint(type(part)) for part in parts]
-    shared = shared_fingerprint(foreign_classes([state, dynamics]))
-    key = *code, shared, data_fingerprint([state, dynamics])
+def _remembered(key: tuple[object, ...], find: Callable[[], T]) -> T:
     if key not in _known:
         if len(_known) >= _CACHE_SIZE:
             _known.clear()
-        _known[key] = _surveyed(state, dynamics)
-    return _known[key]
+        _known[key] = find()
+    found: T = _known[key]
+    return found
 
 
 def _surveyed(state: SteadyState, dynamics: Transition) -> tuple[Settling, str | None]:

@@ -71,7 +71,10 @@ def mean_times(sweep: Sweep, log10_times: dict[float, float]) -> Chart:
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
         axes.plot(*zip(*sorted(log10_times.items()), strict=True), "o-", color="#1f5fa8")
-        axes.yaxis.set_major_formatter(lambda log10, _: words.scientific(log10, 2))
+        in_seconds = sweep.points[0][1].time_frame().in_seconds
+        axes.yaxis.set_major_formatter(
+            lambda log10, _: words.duration(log10) if in_seconds else words.scientific(log10, 2)
+        )
         axes.set(xlabel=sweep.label, ylabel="mean time")
         axes.grid(alpha=0.25)
 

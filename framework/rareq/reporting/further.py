@@ -10,6 +10,7 @@ import attrs
 from rareq.abilities.described import Designs, Sweep
 from rareq.errors import InputError, OutOfTime
 from rareq.host.loading import ModelLike
+from rareq.host.schema import plain
 from rareq.questions import curves
 from rareq.questions.estimating import estimate
 from rareq.questions.seeking import Seeking
@@ -134,6 +135,8 @@ class Further:
                 result = estimate(model, **self._within(_SWEEP_ERROR, _SWEEP_SECONDS))
                 if result.trusted and MEAN_TIME in result.figures:
                     found[value] = result.figures[MEAN_TIME]
+                elif result.stopped_by == "time":
+                    break  # the next would be slower still
         return found
 
     def designs(self, designs: Designs) -> list[list[str]]:
@@ -147,6 +150,14 @@ class Further:
     def _design(self, designs: Designs, model: Model | None) -> str:
         if model is None:
             return "overload"
+        own = self.subject.result
+        if (
+            designs.chance is None
+            and own.trusted
+            and own.log10_probability is not None
+            and plain(model) == plain(self.subject.reading)
+        ):
+            return words.scientific(own.log10_probability, 2)
         with contextlib.suppress(InputError, OutOfTime):
             settings = self._within(_DESIGN_ERROR, _DESIGN_SECONDS)
             if designs.chance is None:

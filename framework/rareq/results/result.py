@@ -123,7 +123,9 @@ class Result(Finding):
                 lines.append(f"{interval} (relative error {words.percent(self.relative_error)})")
         for name, value in self.figures.items():
             if name.startswith("log10_"):
-                lines.append(f"  {name[6:].replace('_', ' ')}: {words.scientific(value, 2)}")
+                is_seconds = "_time_" in name and self.figures.get("time_unit") == "s"
+                text = words.duration(value) if is_seconds else words.scientific(value, 2)
+                lines.append(f"  {name[6:].replace('_', ' ')}: {text}")
         solved = self.stopped_by in ("solved", "known")
         work = "no sampling error" if solved else f"{self.runs:,} runs, {self.hits:,} hits"
         if peak := self.figures.get("peak_particles"):

@@ -37,3 +37,12 @@ def log10_of(target: float | str) -> float:
     if not log10 < 0:
         raise InputError(f"target is {target}, and must be between 0 and 1, such as 1e-9")
     return log10
+
+
+def duration(log10_seconds: float) -> str:
+    """A time in the largest unit of which it has at least two."""
+    units = {"years": 365 * 86_400, "days": 86_400, "hours": 3600, "minutes": 60}
+    for name, seconds in units.items():
+        if log10_seconds >= math.log10(2 * seconds):
+            return f"{scientific(log10_seconds - math.log10(seconds), 2)} {name}"
+    return f"{scientific(log10_seconds, 2)} s"

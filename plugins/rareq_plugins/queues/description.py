@@ -14,7 +14,7 @@ import attrs
 import rareq
 from rareq import InputError, Law
 from rareq_plugins.laws import measured, units
-from rareq_plugins.laws.arrivals import ArrivalProcess
+from rareq_plugins.laws.arrivals import ArrivalProcess, Profile
 from rareq_plugins.laws.hastening import at_pace
 from rareq_plugins.queues import features, parts
 from rareq_plugins.queues.parts.metric import Wording
@@ -244,7 +244,8 @@ class Description(
         if self.traffic != 1:
             lines[0] += f" at {self.traffic:g} times the given traffic"
         for j, (station, load) in enumerate(zip(self.stations, self.loads, strict=True)):
-            facts = ", ".join([*station.facts(), f"load {load:.3g}"])
+            kind = "mean load" if station.schedule or isinstance(self.arrivals, Profile) else "load"
+            facts = ", ".join([*station.facts(), f"{kind} {load:.3g}"])
             lines.append(f"Queue {self.names[j]}: {facts}{self._onward_text(j)}")
         if self.metric.is_cycle and (self.customers != self._one_customer or self.residuals):
             clocks = f", with residuals {list(self.residuals)}" if self.residuals else ""

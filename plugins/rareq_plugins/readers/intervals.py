@@ -133,6 +133,8 @@ def read_means(
     with blaming(*listed(keys.file)):
         choice, label, _, cells, _ = _cells(keys, lambda own: columns.averager(own, column))
         unit = unit or choice.guesses.named_unit(choice.table.index_of(label))
+        if unit is None and _is_in_minutes_and_seconds(report, cells):
+            unit = "s"
         values, has_units = parse_amounts(cells, keys.decimal, None if unit == "none" else unit)
         if not (has_units or unit) and report.in_seconds:
             raise InputError(f"the stamps have a unit, but {label!r} has none. {ASK_UNIT}")
@@ -148,6 +150,12 @@ def read_means(
             cells = _cells(keys, lambda _: j).values
             served = _by_row(report, cells, _amounts(cells, keys))
     return means / np.where(served > 0, served, np.nan), label
+
+
+def _is_in_minutes_and_seconds(report: Report, cells: Column) -> bool:
+    """Whether they are as 03:25. No report on intervals of an hour has such means in hours."""
+    is_clock = (re.fullmatch(r"\d+:\d\d", cell.strip()) for cell in cells.cells.to_pylist())
+    return report.in_seconds and report.step <= 3600 and all(is_clock)
 
 
 def _by_row(report: Report, cells: Column, values: Array) -> Array:

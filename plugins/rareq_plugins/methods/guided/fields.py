@@ -123,7 +123,7 @@ def summary_of(
     if not frame.has_horizon or settling is None:
         return summary, scales
     far = _CLIMB * settling.warm_up
-    if frame.horizon > _ENDLESS * far:
+    if frame.horizon > _ENDLESS * far:  # the number stays 0, and both cases share one kernel
         return _WithTime(summary, 1e-300), np.vstack([scales, (0.0, 1.0, _KNEE, 1.0)])
     timed = _WithTime(summary, min(frame.horizon, far))
     return timed, np.vstack([scales, (0.0, 1.0, _TIME_STEPS, 1.0)])

@@ -156,7 +156,9 @@ class LongRun(Keys):
     def time_frame(self) -> rareq.TimeFrame:
         if self.has_timetable:
             return self.derived(timing.frame_of)
-        return rareq.TimeFrame(horizon=self.time_allowed, at_horizon=self.at_horizon)
+        return rareq.TimeFrame(
+            horizon=self.time_allowed, at_horizon=self.at_horizon, in_seconds=self.unit == "s"
+        )
 
     def at_horizon(self, horizon: float) -> Self:
         """The model with another horizon."""

@@ -170,7 +170,7 @@ class Network(Logged, Sizing):
             if is_heavy(queue.service) and self.room(j) > queue.servers:
                 heavy = (
                     f"the service time of queue {name} has a heavy tail: its moment generating "
-                    "function is infinite. The event then comes from a few very long services."
+                    "function is infinite. The event can then come from a few long services."
                 )
             is_crowd = queue.servers >= CROWD and not exponential_rate(queue.service)
             is_crowd = is_crowd and not self.is_system

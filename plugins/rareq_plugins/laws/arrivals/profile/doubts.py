@@ -23,6 +23,8 @@ _SLICES = (4, 1000)
 _BURSTY = 2.0
 """Arrivals come in bursts if their counts in those slices vary so many times as much as by chance.
 """
+_ALIKE = 0.1
+"""Neighbouring periods are busy together if their counts have a higher correlation."""
 _FEWEST_SLICES = 50
 """With fewer in all, that ratio is too noisy."""
 
@@ -81,10 +83,12 @@ def _is_unlike(counts: Array, expected: Array) -> bool:
 def of_freaks(counted: Counted, fit: Fit, name_of: Callable[[int], str]) -> list[Notice]:
     """A remark on the periods that had far more arrivals than usual, the worst first."""
     rounds, periods = np.nonzero(fit.is_freak)
+    where = "in the round from" if counted.is_dated and counted.edges[-1] > DAY else "on"
     order = np.argsort((fit.usual - counted.counts)[rounds, periods], kind="stable")
     named = [
-        f"{name_of(period)} on {counted.round_name(own)} had {counted.counts[own, period]:,.0f} "
-        f"arrivals, where {fit.usual[own, period]:,.0f} are usual"
+        f"{name_of(period)} {where} {counted.round_name(own)} had "
+        f"{counted.counts[own, period]:,.0f} arrivals, "
+        f"where {fit.usual[own, period]:,.0f} are usual"
         for own, period in zip(rounds[order], periods[order].tolist(), strict=True)
     ]
     if not named:
@@ -117,6 +121,18 @@ def of_bursts(counted: Counted, fit: Fit, times: Array) -> list[Notice]:
         return []
     message = (
         f"Within a period its arrivals vary {ratio:.1f} times as much as Poisson's, so the answer "
-        'may be far too low. Take a shorter lasting, or keep the bursts with law = "log".'
+        'may be far too low. Take a shorter lasting. Or keep the bursts with law = "log", and ask '
+        "about one number of servers for all hours."
     )
     return [Notice("bursty-periods", message, distrust=True)]
+
+
+def has_long_spells(counted: Counted) -> bool:
+    """Whether a busy period tends to follow a busy one. Factors drawn for each would miss that."""
+    counts, covered = counted.counts, counted.covered
+    means = counts.sum(axis=0) / covered.sum(axis=0).clip(1e-300) * covered
+    means *= counts.sum(axis=1, keepdims=True) / means.sum(axis=1, keepdims=True).clip(1e-300)
+    residuals = (counts - means) / np.sqrt(means.clip(1e-300))
+    together, squares = (residuals[:, 1:] * residuals[:, :-1]).sum(), (residuals**2).sum()
+    noise = _ERRORS / math.sqrt(np.count_nonzero(means))
+    return len(counts) > 1 and bool(together > max(_ALIKE, noise) * squares)

@@ -104,6 +104,11 @@ class Profile(TraceKeys, ArrivalProcess):
         return self.measured is None and has_unit(self.lasting)
 
     @property
+    def shifts(self) -> Array:
+        """The lengths of a plan's periods: those that were asked for, though it may have finer."""
+        return self.lengths if self.measured is None else self.measured.shifts
+
+    @property
     def paced_rates(self) -> Array:
         """The mean rate in each period."""
         return self.pace * self._rates

@@ -23,6 +23,8 @@ from rareq_plugins.readers.traces import read_trace
 
 _USUAL_LENGTH = 1800.0
 """The seconds of a period, if a log's profile does not say."""
+_FINER = (2, 3, 6)
+"""Such a period is cut into so many, in turn, if its arrivals are not even."""
 _REGULAR = 0.6
 """In a report, over this share of the stamps follow the last at one step."""
 _FEWEST_ROUNDS = 3
@@ -38,6 +40,7 @@ class Measured:
     trace: Trace
     report: Report | None
     notices: tuple[Notice, ...]
+    shifts: Array
 
     def __deepcopy__(self, _: object) -> Self:
         return self
@@ -51,6 +54,22 @@ class Measured:
 def measure(keys: Any) -> Measured:
     """For the keys of a `Profile`."""
     trace, report = _read(keys)
+    found = _measured(keys, trace, report, 1)
+    for parts in _FINER if keys.lasting is None and _is_bursty(found) else ():
+        if parts * len(found.shifts) > MAX_PERIODS:
+            break
+        finer = _measured(keys, trace, report, parts)
+        if not _is_bursty(finer):
+            return found if doubts.has_long_spells(finer.counted) else finer
+    return found
+
+
+def _is_bursty(measured: Measured) -> bool:
+    return any(own.code == "bursty-periods" for own in measured.notices)
+
+
+def _measured(keys: Any, trace: Trace, report: Report | None, parts: int) -> Measured:
+    """With each period cut into so many `parts`."""
     with blaming(*listed(keys.file)):
         if report is None:
             assert trace.stamps is not None
@@ -63,6 +82,8 @@ def measure(keys: Any) -> Measured:
         if step:
             _check_steps(clock.times, edges, step)
         _check_hours(keys.hours, edges)
+        shifts = np.diff(edges)
+        edges = edges if parts == 1 else np.linspace(0, edges[-1], parts * len(shifts) + 1)
         is_kept = counting.is_open(clock.times, keys.days, keys.hours)
         counted = counting.count(clock, weights, step, edges, is_kept)
         if not counted.counts.any():
@@ -83,8 +104,13 @@ def measure(keys: Any) -> Measured:
         *(doubts.of_bursts(counted, fit, clock.times[is_kept]) if report is None else ()),
         *(Notice("trace", text) for text in _remarks(keys, counted, clock, gaps)),
     ]
+    if parts > 1:
+        minutes = edges[1] / 60
+        text = f"Its rate changes within half an hour, so it is read for each {minutes:g} minutes."
+        found.append(Notice("trace", text))
     notices = (attrs.evolve(own, message=f"{trace.name}: {own.message}") for own in found)
-    return Measured(counted, fit, _with_rows(trace, is_kept), report, (*trace.notices, *notices))
+    kept = _with_rows(trace, is_kept)
+    return Measured(counted, fit, kept, report, (*trace.notices, *notices), shifts)
 
 
 def _read(keys: Any) -> tuple[Trace, Report | None]:
@@ -92,6 +118,8 @@ def _read(keys: Any) -> tuple[Trace, Report | None]:
         return _with_trace(read_report(keys, keys.count))
     try:
         trace = read_trace(keys)
+        if trace.stamps and not trace.in_seconds and (unit := trace.stamps.origin.seeming):
+            trace = read_trace(keys.but(unit=unit))
     except IsReport:
         return _with_trace(read_report(keys, None))
     except InputError:  # a report's row of totals, say, is no instant

@@ -27,20 +27,24 @@ _NO_MARGIN = (
     "No margin is added, as the model has no measured rates or durations that call for one."
 )
 _TAILS = "Longer durations will come than any that were measured, and the plan allows for them."
+_UNFIT = (
+    "The model does not fit its data, so no search was made. The table has theory's first guess."
+)
 _NO_PLAN = "No plan was found with which trusted estimates meet the target in every period."
 
 
 def plan_for(model: Any, asking: rareq.Asking) -> rareq.Plan:
     """For a network with a timetable and a watched queue."""
     staffing = Staffing(model.with_tails("fitted"), asking)
-    trial = staffing.search()
+    is_doubted = any(notice.distrust for notice in model.notices())
+    trial = staffing.by_theory() if is_doubted else staffing.search()
     own = staffing.at(trial.counts)
     result = asking.estimate(own, **staffing.settings_for(own, 1.0)[0])
     periods = trial.result.figures.get("periods")
     result = attrs.evolve(
         result, figures=result.figures | ({"periods": periods} if periods else {})
     )
-    doubts = _doubts(staffing, trial)
+    doubts = [] if is_doubted else _doubts(staffing, trial)
     plan = rareq.Plan(
         model=own.with_tails(None),
         result=result,
@@ -50,8 +54,8 @@ def plan_for(model: Any, asking: rareq.Asking) -> rareq.Plan:
         unit=model.unit,
         warnings=(*trial.result.warnings, *doubts, *_of_quiet_periods(staffing, trial)),
     )
-    if doubts or not _runs_hold(trial):
-        return attrs.evolve(plan, because=_NO_PLAN)
+    if is_doubted or doubts or not _runs_hold(trial):
+        return attrs.evolve(plan, because=_UNFIT if is_doubted else _NO_PLAN)
     return _with_advice(attrs.evolve(plan, value=plan.tried), model, asking)
 
 

@@ -179,6 +179,7 @@ def frame_of(model: Any) -> rareq.TimeFrame:
         changes=tuple((pace * calendar.edges[:-1]).tolist()) if is_local else None,
         periods=tuple(periods),
         at_horizon=model.at_horizon,
+        in_seconds=in_seconds,
     )
 
 

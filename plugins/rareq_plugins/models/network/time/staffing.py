@@ -77,7 +77,9 @@ class Staffing:
     ) -> None:
         self._model, self._asking, self._margin = model, asking, margin
         self._queue = model.queues[model.watched]
-        self.lengths = (self._queue.schedule or model.profile).lengths
+        self.lengths = (
+            self._queue.schedule.lengths if self._queue.schedule else model.profile.shifts
+        )
         self._most = model.most_servers
 
     def at(self, counts: Array) -> Any:
@@ -116,6 +118,10 @@ class Staffing:
         )
         is_needed = (rates > 0) | any(queue.arrivals for queue in model.queues)
         return np.minimum(first * is_needed, self._most).astype(int), 3 / (safer - first).clip(1)
+
+    def by_theory(self) -> Trial:
+        """The trial of the first plan."""
+        return self._try(self._by_theory[0], 1.0)
 
     def search(self, start: Array | None = None) -> Trial:
         """The last trial. It is the plan, if `meets` holds for all of its periods."""

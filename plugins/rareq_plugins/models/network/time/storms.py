@@ -33,7 +33,7 @@ def sweeps(model: Any) -> list[rareq.Sweep]:
         with contextlib.suppress(InputError):
             points.append((traffic, asked.at_traffic(traffic)))
     caption = (
-        f"The mean time from empty until {asked.level:,} are present, in {model.unit}. A point is "
+        f"The mean time from empty until {asked.level:,} are present. A point is "
         "left out where it took too long to find."
     )
     return [rareq.Sweep("The mean time to collapse", caption, "traffic", points)]
