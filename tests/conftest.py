@@ -142,6 +142,7 @@ SLOW = (
     "the_likeliest_stretch_is_taken",
     "the_peak_of_particles_is_about",
     "the_range_of_a_size_covers_the_fits_own_error",
+    "the_report_of_a_collapse",
     "the_script_draws_every_picture",
     "three_rare_draws_in_one_event",
     "unequal_sizes_and_a_queue_behind_a_slower_one_against_exact",

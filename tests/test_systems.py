@@ -249,6 +249,26 @@ def test_a_timeout_that_is_never_met_does_not_lengthen_the_warm_up():
     assert model.settling().warm_up < 3000
 
 
+@pytest.mark.parametrize("lasting", [None, 50])
+def test_a_starved_class_slowly_fills_the_room(lasting):
+    """The value is from the chain of both classes' counts and the class in service."""
+    classes = [{"name": "gold", "share": 0.99}, {"name": "bulk", "share": 0.01}]
+    question = {"measure": "stationary", "level": 10, "classes": classes, "watch_class": "gold"}
+    model = network({"capacity": 20, "discipline": "priority"}, rate=1.75, **question)
+    if lasting:
+        model["arrivals"] = {"law": "profile", "rates": [1.75, 1.75], "lasting": lasting}
+    agrees(plain(model, 0.04), 0.2368, at_most=0.04)
+
+
+def test_the_report_of_a_collapse_draws_its_mean_time(tmp_path):
+    client = {"timeout": fixed(12), "retries": 3}
+    model = network({}, rate=0.45, measure="failure", client=client, time_unit="s")
+    rareq.write_report(rareq.estimate(model), tmp_path / "storm.html")
+    page = (tmp_path / "storm.html").read_text()
+    assert "no long-run answer (collapse)" in page
+    assert "The mean time to collapse" in page
+
+
 def test_a_size_far_under_its_target_ends_at_the_collapse():
     """All three tries together fill the servers at a traffic of 4/3."""
     client = {"timeout": fixed(40), "retries": 2}

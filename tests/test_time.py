@@ -341,8 +341,31 @@ def test_a_short_outage_does_not_make_a_long_round_be_played_whole():
 
 
 def test_a_period_that_is_too_quiet_to_check_is_not_taken_to_be_safe():
-    """With one server, 1.7% would wait in the last period."""
-    model = network(profile([30, 0, 0.03], [300, 10, 2]), measure="wait", deadline=0.01)
-    sizing = rareq.size(model, 0.01, vary="schedule")
-    assert sizing.value[2] == 2
+    """With one server, 1.7% would wait in the last period. The second has the first's customers."""
+    arrivals = profile([30, 1e-4, 0, 0.03], [300, 2, 20, 2])
+    sizing = rareq.size(network(arrivals, measure="wait", deadline=0.01), 0.01, vary="schedule")
+    assert sizing.value[1] > 30
+    assert sizing.value[3] == 2
     assert "quiet-periods" in {own.code for own in sizing.warnings}
+
+
+def test_those_who_were_put_back_stay_through_a_long_closed_period():
+    """They are Poisson(4) but for the line, and as many again come and give up."""
+    servers = {"counts": [30, 0], "lasting": 300, "interrupt": True}
+    arrivals, queue = (
+        {"law": "exponential", "rate": 4},
+        {"servers": servers, "patience": EXPONENTIAL},
+    )
+    model = network(arrivals, queue, measure="stationary", level=10)
+    truth = (stats.poisson.sf(9, 4) + stats.poisson.sf(9, 8)) / 2
+    agrees(rareq.estimate(model, method="monte-carlo", relative_error=0.04), truth, at_most=0.04)
+
+
+def test_a_rare_long_patience_fills_a_closed_period():
+    """While it is closed, the count is Poisson with the mean patience."""
+    patience = {"law": "hyperexponential", "probabilities": [0.9992, 0.0008], "rates": [1, 0.002]}
+    queue = {"servers": {"counts": [10, 0], "lasting": 20_000}, "patience": patience}
+    model = network(EXPONENTIAL, queue, measure="stationary", level=4)
+    means = 0.9992 + 0.4 * -np.expm1(-0.002 * np.arange(20_000))
+    truth = (stats.poisson.sf(3, 1) + stats.poisson.sf(3, means).mean()) / 2
+    agrees(rareq.estimate(model, method="monte-carlo", relative_error=0.02), truth, at_most=0.02)

@@ -69,16 +69,18 @@ class PlanSizing(Sizing):
         return [self.because, f"{self._kind} {self.vary}: {own}"]
 
     def rows(self) -> list[list[str]]:
-        """The plan as a table, with its head."""
+        """The plan as a table, with its head. A period in which all is shut is left out."""
         has_margin = self.advised is not None
         own = f"{self.noun}, no margin" if has_margin else self.noun
-        rows = [["period", "rate", *["recommended"] * has_margin, own, "its chance"]]
+        rows = [["period", "arrivals", *["recommended"] * has_margin, own, "its chance"]]
         for k, period in enumerate(self.periods):
             log10 = period["log10_probability"]
             chance = "–" if log10 is None else words.scientific(log10, 2)
             advised = [str(self.recommended[k])] if has_margin else []
             count = str(self.shown_value[k])
-            rows.append([period["name"], f"{period['rate']:.3g}", *advised, count, chance])
+            arrivals = float(f"{period['rate'] * period['lasting']:.3g}")
+            if arrivals or {count, *advised} != {"0"}:
+                rows.append([period["name"], f"{arrivals:,.12g}", *advised, count, chance])
         return rows
 
     def __str__(self) -> str:
@@ -86,10 +88,10 @@ class PlanSizing(Sizing):
         if not self.trusted:
             codes = ", ".join(dict.fromkeys(n.code for n in self.warnings if n.distrust))
             lines.append(f"This plan is NOT TO BE TRUSTED ({codes}); see the warnings.")
-        if len(self.periods) > _MOST_SHOWN:
+        if len(rows := self.rows()) - 1 > _MOST_SHOWN:
             advice = "Write the plan to a file with --output plan.csv."
             return as_text([*lines, *[advice] * (self.value is not None)])
-        return as_text([*lines, *words.table(self.rows())])
+        return as_text([*lines, *words.table(rows)])
 
     def save(self, file: File, *, force: bool = False) -> None:
         """Write the plan as CSV. Only with `force` is a file that is no plan lost."""

@@ -17,7 +17,7 @@ from rareq.questions.seeking import Seeking
 from rareq.questions.sized import Sizing
 from rareq.questions.timing import MEAN_TIME
 from rareq.recipes.model import Model
-from rareq.reporting.subject import Subject, chance_in_words
+from rareq.reporting.subject import Subject, chance_in_words, why_no_answer
 from rareq.results import words
 from rareq.results.finding import LN10
 from rareq.results.result import Result
@@ -162,6 +162,8 @@ class Further:
             settings = self._within(_DESIGN_ERROR, _DESIGN_SECONDS)
             if designs.chance is None:
                 result = estimate(model, level=None, **settings)
+                if (reason := why_no_answer(result)) is not None:
+                    return reason
                 log10 = result.log10_probability if result.trusted else None
             else:
                 chance = designs.chance(model)
@@ -203,7 +205,7 @@ def _says_something(result: Result) -> bool:
 
 
 def _chance(result: Result) -> str:
-    return chance_in_words(result) + _DOUBT * (not result.trusted)
+    return chance_in_words(result) + _DOUBT * (not (result.trusted or why_no_answer(result)))
 
 
 def _value(sizing: Sizing) -> str:

@@ -23,8 +23,17 @@ _ROUNDING = 1e-3
 """Slack in the log of the probability, so that two exact answers may differ by rounding."""
 
 
+def why_no_answer(result: Result) -> str | None:
+    """The code of the warning, such as `collapse`, with which a model gave no number at once."""
+    if result.stopped_by != "known" or result.log10_probability is not None:
+        return None
+    return next((notice.code for notice in result.warnings if notice.distrust), None)
+
+
 def chance_in_words(result: Result) -> str:
     """An estimate with its interval."""
+    if (reason := why_no_answer(result)) is not None:
+        return f"no long-run answer ({reason})"
     if result.log10_probability is None:
         if not result.runs and result.stopped_by != "solved":
             return "no estimate, as no run was finished"

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -13,6 +14,7 @@ _NO_PANEL = {"name", "start", "lasting", "log10_probability", "relative_error"}
 """Every other figure of a period that is a number gets a panel."""
 _INK, _ADVICE, _GUIDE = "#1f5fa8", "#b8650a", "#777777"
 _MOST_TICKS = 6
+_FEW_DECADES = 2
 
 
 def draw(
@@ -35,8 +37,19 @@ def draw(
     lowest.hlines(chances, edges[:-1], edges[1:], color=_INK, linewidth=2)
     if log10_target is not None:
         lowest.axhline(log10_target, color=_GUIDE, linestyle="--", linewidth=1)
-    lowest.yaxis.set_major_locator(MaxNLocator(3))
-    lowest.yaxis.set_major_formatter(FuncFormatter(lambda log10, _: words.scientific(log10, 1)))
+    _set_round_ticks(lowest)
+    lowest.yaxis.set_major_formatter(FuncFormatter(lambda log10, _: words.scientific(log10, 2)))
     ticks = range(0, len(periods), -(-len(periods) // _MOST_TICKS))
     lowest.set_xticks(edges[list(ticks)], [periods[k]["name"] for k in ticks])
     lowest.set(ylabel="chance", xlim=(0, edges[-1]))
+
+
+def _set_round_ticks(axes: Axes) -> None:
+    """On an axis of log10: at whole decades, or at round chances if it spans few of those."""
+    low, high = axes.get_ylim()
+    if high - low > _FEW_DECADES:
+        axes.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+        return
+    decades = np.arange(np.floor(low), np.ceil(high))[:, None]
+    ticks = (decades + np.log10([1, 2, 5] if high - low > 0.7 else [1, 1.5, 2, 3, 5, 7])).ravel()
+    axes.set_yticks(ticks[(low <= ticks) & (ticks <= high)])

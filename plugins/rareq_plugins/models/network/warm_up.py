@@ -25,6 +25,8 @@ _FILLS = 3
 """The warm-up is also so many times what the slowest queue takes to fill to its median."""
 _RELAXATIONS = 2
 """And so many of any queue's relaxation times, which a start from empty outlasts but little."""
+_STARVING_LOAD = 0.9
+"""A class is hardly served if those before it have this load."""
 _FAILURES = 3
 """And so many times what a request takes to fail."""
 _FAR_TIMEOUT = 100
@@ -49,12 +51,29 @@ def least_time(model: Keys) -> float:
         *(_to_forget(law, rate, float(model.outside.sum())) for law, rate in clocks),
         *(_MEANS * model.queues[j].service.expectation() for j in model.relevant),
         *(_FILLS * model.chain(j).time_to_fill() for j in model.relevant),
+        *(_FILLS * time_to_starve(model, j, model.loads[j]) for j in model.relevant),
         *(_RELAXATIONS * _relaxation(model, j) for j in model.relevant),
         _MEANS * model.derived(spell_length) * model.arrivals.expectation(),
         rhythms.time_to_drift(_streams(model)),
         _FAILURES * _time_to_fail(model),
         *(_to_fall_out_of_step(model, j) for j in model.relevant),
     )
+
+
+def time_to_starve(model: Keys, j: int, load: float) -> float:
+    """That in which a class that is hardly served fills the room, at this load; 0 if none does.
+
+    The count is then near the capacity all along, so it shows nothing of this.
+    """
+    queue, chain = model.queues[j], model.chain(j)
+    if not queue.discipline.needs_classes or chain.room == math.inf or not model.loads[j]:
+        return 0.0
+    loads = model.class_loads()[:, j] * load / model.loads[j]
+    if not (is_starved := loads.cumsum() - loads > _STARVING_LOAD).any():
+        return 0.0
+    admitted = chain.arrivals * min(load, 1.0) / model.loads[j]
+    time = chain.room / (admitted * float(model.ranking.shares[is_starved].min()))
+    return min(time, _MEANS * queue.patience.expectation()) if queue.patience else time
 
 
 def _time_to_fail(model: Keys) -> float:

@@ -83,7 +83,8 @@ def _of_quiet_periods(staffing: Staffing, trial: Trial) -> list[Notice]:
         return []
     message = (
         f"Some periods have too few arrivals for the runs to check: {len(quiet)}, the first at "
-        f"{quiet[0]}. They get at least the servers that Erlang's formulas ask for."
+        f"{quiet[0]}. They get at least the servers that Erlang's formulas ask for, "
+        "then or just before."
     )
     return [Notice("quiet-periods", message)]
 

@@ -11,7 +11,7 @@ from rareq_plugins.laws.arrivals import Phased
 from rareq_plugins.laws.arrivals.profile.averages import Averaged
 from rareq_plugins.models.network import warm_up
 from rareq_plugins.models.network.birth_death import BirthDeath
-from rareq_plugins.queues.theory import stalls
+from rareq_plugins.models.network.lengths import Lengths
 from rareq_plugins.queues.theory.decay import is_heavy
 
 _BUSY_DEVIATIONS = 3.0
@@ -20,8 +20,8 @@ RELAXATIONS = 5.0
 """It lasts for so many relaxation times of the slowest period."""
 _DRAININGS = 2.0
 """And for so many times what a backlog takes to drain."""
-_LOG_LAST_TO_LEAVE = -7.0
-"""A line has given up once patience that lasts so long has only this log chance."""
+_LAST_TO_LEAVE = 1e-3
+"""A line has given up once this share of it is left."""
 _STEADY_RHYTHM = 0.3
 """A clock with a smaller coefficient of variation keeps its phase for several turns."""
 _CALLS_MARGIN = 1.25
@@ -154,7 +154,9 @@ def _time_to_drain(model: Any, factor: float) -> float:
         mean = float(drifts @ calendar.lengths) / calendar.round
         time = held / drifts[drifts > 0].min() if (drifts > 0).any() else 0.0
         time = min(time, calendar.round + held / mean) if mean > 0 else time
-        total += min(time, _patience_of(model, j) * RELAXATIONS)
+        counts = calendar.servers[:, j]
+        put_back = _interrupts(model, j) * model.held[j] * counts.max() / counts[counts > 0].min()
+        total += min(time, _patience_of(model, j) * RELAXATIONS + put_back)
     return total
 
 
@@ -162,7 +164,8 @@ def _patience_of(model: Any, j: int) -> float:
     """The relaxation time that the patience sets, by its tail."""
     if (law := model.queues[j].patience) is None:
         return math.inf
-    return max(law.expectation(), stalls.own_time(law, _LOG_LAST_TO_LEAVE) / RELAXATIONS)
+    oldest = lengths.age(_LAST_TO_LEAVE) if (lengths := Lengths.of(law)) else 0.0
+    return max(law.expectation(), oldest / RELAXATIONS)
 
 
 def rhythms_of(model: Any) -> list[tuple[float, float]]:
@@ -222,12 +225,19 @@ def _relaxation(model: Any, j: int, rate: float, servers: int) -> float:
     chain = chain_in(model, j, rate, servers)
     by_patience = model.derived(_patience_of, j)
     if not servers:
-        return by_patience
+        return math.inf if _interrupts(model, j) else by_patience
     variance, drift = _variance(model, j, chain), chain.servers * chain.service - chain.arrivals
     free = 2 * variance / drift**2 if drift > 0 else math.inf
     by_room = min(chain.room**2 / variance / 2, chain.room / max(abs(drift), 1e-300))
     visits = np.linalg.inv(np.eye(len(model.queues)) - model.routing)[j, j]
-    return min(visits * min(free, by_room if chain.room < math.inf else math.inf), by_patience)
+    pooled = min(visits * min(free, by_room if chain.room < math.inf else math.inf), by_patience)
+    load = chain.arrivals / (chain.servers * chain.service)
+    return max(pooled, warm_up.time_to_starve(model, j, load))
+
+
+def _interrupts(model: Any, j: int) -> bool:
+    """Whether a change of shift puts customers back. Those never give up."""
+    return bool((schedule := model.queues[j].schedule) and schedule.interrupt)
 
 
 def _over_rounds(model: Any, j: int) -> float:

@@ -26,6 +26,8 @@ _QUIET_SHARE = 0.25
 """A period with less than this share of the mean arrivals gets fewer. A server does more there."""
 _FEWEST_HITS = 10
 """With fewer, the runs cannot tell whether it does."""
+_LEAST_STAYS = 3.0
+"""A period's customers may be there for at least so many mean services after it."""
 _PLAIN_EVENTS = (2e6, 4e7)
 """A plain estimate has at least the first. Where it would need over the second, `auto` chooses."""
 _FEWEST_RUNS = 150
@@ -119,6 +121,14 @@ class Staffing:
         is_needed = (rates > 0) | any(queue.arrivals for queue in model.queues)
         return np.minimum(first * is_needed, self._most).astype(int), 3 / (safer - first).clip(1)
 
+    @functools.cached_property
+    def _unchecked_counts(self) -> Array:
+        """Theory's, for each period or for any before it whose customers may still be there."""
+        counts, ends = self._by_theory[0], np.cumsum(self.lengths)
+        stay = self._model.held[self._model.watched] * max(-self._asking.log_target, _LEAST_STAYS)
+        since = ((start - ends + 1e-9 * ends[-1]) % ends[-1] for start in ends - self.lengths)
+        return np.maximum(counts, [counts[own < stay].max(initial=0) for own in since])
+
     def by_theory(self) -> Trial:
         """The trial of the first plan."""
         return self._try(self._by_theory[0], 1.0)
@@ -138,14 +148,14 @@ class Staffing:
         if trial.result.stopped_by == "known" and trial.result.log10_probability is None:
             return np.full(len(trial.counts), 1.0)  # it collapses
         bound = trial.logs + np.maximum(np.log1p(trial.errors), self._margin(trial))
-        excess, (theory, slopes) = bound - self._asking.log_target, self._by_theory
-        lacking = (theory - trial.counts) * slopes
+        excess = bound - self._asking.log_target
+        lacking = (self._unchecked_counts - trial.counts) * self._by_theory[1]
         return np.where(self.too_quiet(trial), np.maximum(excess, lacking), excess)
 
     def too_quiet(self, trial: Trial) -> Array:
         """For each period, whether the runs could have missed a share at the target.
 
-        Such a period gets at least the servers that theory asks for.
+        Such a period gets at least its `_unchecked_counts`.
         """
         exposures = np.bincount(self.owners, building.exposures_of(self._model))
         if not trial.rounds:
