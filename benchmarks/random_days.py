@@ -6,7 +6,11 @@ from typing import Any
 
 import random_systems
 
+import rareq
+
 Keys = dict[str, Any]
+_HITS = 200
+"""A question is checked by so many events, over its chance."""
 _MEASURES = ("wait", "response", "within", "stationary", "wait", "loss", "arrival")
 
 
@@ -41,4 +45,10 @@ def asked(model: Keys, chance: float) -> Keys:
     servers = model["queues"][0]["servers"]
     most = servers if isinstance(servers, int) else max(servers["counts"])
     first = 0.1 if model["measure"] in ("wait", "response") else math.ceil(most / 2)
-    return random_systems.asked(model, chance, first)
+    for aim in (chance, 3 * chance, 10 * chance, 30 * chance):
+        found = random_systems.asked(model, aim, first)
+        tally = rareq.Pilot().run(rareq.load_model(found).simulation(), _HITS / chance)
+        if tally.log_mean > math.log(chance / 5):
+            return found
+    # With many servers and a light load, any wait at all is rarer than that.
+    return asked(model | {"measure": "response"}, chance) if model["measure"] == "wait" else found

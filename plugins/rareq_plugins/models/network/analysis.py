@@ -10,7 +10,7 @@ from rareq_plugins.models.network.keys import Keys
 from rareq_plugins.models.network.log import Logged
 from rareq_plugins.models.network.overflow_routes import RATE_SUPPORTS, STEEPEST, Route
 from rareq_plugins.models.network.routing import exits_of, spread
-from rareq_plugins.models.network.time import outline
+from rareq_plugins.models.network.time.periods import loads_by_period
 from rareq_plugins.queues.parts import Fifo
 from rareq_plugins.queues.station import Station
 
@@ -104,7 +104,7 @@ def _of_a_system(model: Keys) -> list[str]:
 
 def _periods(model: Logged) -> list[dict[str, Any]]:
     """Each with its load at every queue, which is None where nobody is on duty."""
-    loads = outline.loads_by_period(model)
+    loads = loads_by_period(model)
     return [
         period.figures | {"loads": [load if load < math.inf else None for load in own]}
         for period, own in zip(model.time_frame().periods, loads.tolist(), strict=True)
@@ -116,7 +116,7 @@ def _of_a_round(model: Logged) -> list[str]:
     if not model.has_timetable:
         return []
     lines, periods = ["Those are means over a round."], model.time_frame().periods
-    for name, loads in zip(model.names, outline.loads_by_period(model).T, strict=True):
+    for name, loads in zip(model.names, loads_by_period(model).T, strict=True):
         worst, load = periods[loads.argmax()].figures["name"], loads.max()
         how = f"a load of {load:.3g}" if load < math.inf else "arrivals and no server"
         lines.append(f"Queue {name} is busiest in the period from {worst}, with {how}.")

@@ -10,7 +10,7 @@ from rareq_plugins.laws import Lognormal, Weibull
 from rareq_plugins.laws.sampler import exponential_rate
 from rareq_plugins.models.network import approximations, long_draws
 from rareq_plugins.models.network.birth_death import BirthDeath
-from rareq_plugins.models.network.time import outline
+from rareq_plugins.models.network.time.periods import chain_in, loads_by_period, spread_of
 
 _EVEN = 1000
 """What happens once in so many arrivals, or oftener, is no rare spell."""
@@ -65,11 +65,11 @@ def _at_its_busiest(model: Any, j: int) -> BirthDeath:
     """The queue alone, in the period in which its servers are likeliest to be all busy."""
     if not model.has_timetable:
         return model.chain(j)
-    loads, calendar = outline.loads_by_period(model)[:, j], model.calendar
+    loads, calendar = loads_by_period(model)[:, j], model.calendar
     worst = int(np.argmax(np.where(loads < math.inf, loads, -1.0)))
-    rate = calendar.rates[worst] * (1 + _BUSY * outline.spread_of(model))
+    rate = calendar.rates[worst] * (1 + _BUSY * spread_of(model))
     rate *= min(_FULL / max(loads[worst] * rate / calendar.rates[worst].clip(1e-300), 1e-300), 1.0)
-    return outline.chain_in(model, j, rate, max(int(calendar.servers[worst, j]), 1))
+    return chain_in(model, j, rate, max(int(calendar.servers[worst, j]), 1))
 
 
 def _log_chance_by_crowd(model: Any, j: int, chain: BirthDeath) -> float:

@@ -7,7 +7,8 @@ import numpy as np
 
 from rareq import Law, Notice
 from rareq_plugins.models.network import approximations
-from rareq_plugins.models.network.time.outline import Outline, spread_of
+from rareq_plugins.models.network.time.outline import Outline
+from rareq_plugins.models.network.time.periods import spread_of
 from rareq_plugins.queues.theory import stalls
 from rareq_plugins.queues.theory.decay import is_heavy
 

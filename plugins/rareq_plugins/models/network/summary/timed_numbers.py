@@ -8,8 +8,8 @@ import numpy as np
 from rareq import Array, constant
 from rareq_plugins.models.network.summary import system_choosing
 from rareq_plugins.models.network.summary.system_numbers import INFLOW, PACE, SERVERS, SystemSummary
-from rareq_plugins.models.network.time import outline
 from rareq_plugins.models.network.time.outline import Outline
+from rareq_plugins.models.network.time.periods import inflow_at, loads_by_period
 
 _MOST_LABELS = 64
 """Up to so many slots each have bins of their own. More are grouped by how crowded they are."""
@@ -51,10 +51,10 @@ def summary_of(model: Any) -> TimedSummary:
     """The summary of this system."""
     slots, plain = model.derived(Outline.of), system_choosing.summary_of(model)
     rates, queues = model.calendar.rates[slots.periods], list(enumerate(model.queues))
-    inflows = [outline.inflow_at(model, j, rates) / queue.replicas for j, queue in queues]
+    inflows = [inflow_at(model, j, rates) / queue.replicas for j, queue in queues]
     labels = np.arange(len(rates))
     if len(labels) > _MOST_LABELS:
-        loads = outline.loads_by_period(model).max(axis=1)[slots.periods]
+        loads = loads_by_period(model).max(axis=1)[slots.periods]
         labels = np.argsort(np.argsort(loads, kind="stable")) * _GROUPS // len(labels)
     fields: dict[str, Any] = attrs.asdict(plain, recurse=False)
     fields |= {"queues": plain.queues.copy(), "gap_weight": 0.0}

@@ -12,8 +12,9 @@ from rareq_plugins.laws import Exponential, Gamma
 from rareq_plugins.laws.arrivals import Paired
 from rareq_plugins.laws.arrivals.profile.averages import Averaged
 from rareq_plugins.models.network import approximations
-from rareq_plugins.models.network.time import outline, rounds
+from rareq_plugins.models.network.time import forgetting, rounds
 from rareq_plugins.models.network.time.outline import Outline
+from rareq_plugins.models.network.time.periods import inflow_at, loads_by_period, spread_of
 from rareq_plugins.queues.classes import CustomerClass
 from rareq_plugins.queues.engine.sources import Sources
 from rareq_plugins.queues.lines import NOBODY
@@ -54,7 +55,7 @@ def state_fields(model: Any, records: int, others: dict[str, Any]) -> dict[str, 
     table[:, columns.UNTIL_DRAW] = _until_next(is_drawn, slots.lengths)
     usual = np.stack([slots.means, 1 / (slots.deviations + 0.5)], axis=2)
     spacings = [others["pause_spacing"], calendar.round / is_drawn.sum() if is_drawn.any() else 0]
-    peaks = outline.loads_by_period(model)
+    peaks = loads_by_period(model)
     peaks = np.where(peaks < math.inf, peaks, 0.0).max(axis=0)
     slacks = np.maximum([1 - peaks, 1 - np.array(model.loads)], approximations.LEAST_SLACK)
     easing = np.append(1.0, (slacks[0] / slacks[1]).clip(max=1.0))
@@ -63,7 +64,7 @@ def state_fields(model: Any, records: int, others: dict[str, Any]) -> dict[str, 
         "usual_counts": constant(np.pad(usual, ((0, 0), (1, 0), (0, 0)))),
         "round": calendar.round,
         "pace": pace_of(model),
-        "sharpness": 1 / (outline.spread_of(model) or math.inf),
+        "sharpness": 1 / (spread_of(model) or math.inf),
         "arrived_in": np.zeros(records, np.int64),
         "earned_in": np.zeros(len(calendar.lengths)),
         "pause_spacing": float(min(filter(None, spacings), default=0.0)),
@@ -128,7 +129,7 @@ def exposures_of(model: Any) -> Array:
     if metric.is_time_average or metric.has_horizon:
         return calendar.lengths * pace_of(model)
     if metric.times_one_queue:
-        shares = outline.inflow_at(model, model.watched, calendar.rates)
+        shares = inflow_at(model, model.watched, calendar.rates)
         shares = shares / model.inflows[model.watched]
     else:
         shares = 1 + (calendar.rates - 1 / model.arrivals.expectation()) / model.outside.sum()
@@ -172,7 +173,7 @@ def frame_of(model: Any) -> rareq.TimeFrame:
         }
         periods.append(rareq.Period(exposure, figures))
     # A factor joins all times of a round, and a rhythm or a user's part may remember its start.
-    is_local = not (outline.spread_of(model) or outline.rhythms_of(model) or model.has_own_parts)
+    is_local = not (spread_of(model) or forgetting.rhythms_of(model) or model.has_own_parts)
     return rareq.TimeFrame(
         horizon=model.time_allowed,
         round=pace * calendar.round,
@@ -185,8 +186,11 @@ def frame_of(model: Any) -> rareq.TimeFrame:
 
 def settling_of(model: Any) -> rareq.Settling:
     """By theory, as a plain path would take the rhythm of the round for a slow change."""
-    time, relaxation = model.derived(outline.time_to_forget), model.derived(rounds.relaxation_time)
-    time = max(time, outline.RELAXATIONS * relaxation) if relaxation < math.inf else time
+    time, relaxation = (
+        model.derived(forgetting.time_to_forget),
+        model.derived(rounds.relaxation_time),
+    )
+    time = max(time, forgetting.RELAXATIONS * relaxation) if relaxation < math.inf else time
     events = 2 * time * float(model.inflows.sum()) / model.stride
     usual = _USUAL_HEIGHT + math.sqrt(2 * math.log(len(model.queues)))
     is_sure = all(load < 1 or model.is_lossy(j) for j, load in enumerate(model.loads))
@@ -196,7 +200,7 @@ def settling_of(model: Any) -> rareq.Settling:
 
 def _beat(model: Any) -> str | None:
     """Why rounds differ, if a fixed rhythm meets each at another phase."""
-    for period, variance in outline.rhythms_of(model):
+    for period, variance in forgetting.rhythms_of(model):
         turns = model.calendar.round / period
         if not variance and not math.isclose(turns, round(turns), rel_tol=1e-9):
             return (

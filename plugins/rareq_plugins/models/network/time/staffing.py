@@ -16,7 +16,8 @@ import numpy as np
 
 import rareq
 from rareq import Array, InputError
-from rareq_plugins.models.network.time import building, outline
+from rareq_plugins.models.network.time import building
+from rareq_plugins.models.network.time.periods import spread_of
 from rareq_plugins.models.network.timetable import period_at
 from rareq_plugins.queues.schedule import Schedule
 
@@ -106,7 +107,7 @@ class Staffing:
         rates = np.zeros(len(self.lengths))
         np.maximum.at(rates, self.owners, model.calendar.rates)
         twin = building.steady_twin(model)
-        rates *= (1 + outline.spread_of(model)) * model.arrivals.expectation()
+        rates *= (1 + spread_of(model)) * model.arrivals.expectation()
 
         @functools.cache
         def need(rate: float, log_chance: float) -> float:
