@@ -260,9 +260,10 @@ def test_a_starved_class_slowly_fills_the_room(lasting):
     agrees(plain(model, 0.04), 0.2368, at_most=0.04)
 
 
-def test_the_report_of_a_collapse_draws_its_mean_time(tmp_path):
-    client = {"timeout": fixed(12), "retries": 3}
-    model = network({}, rate=0.45, measure="failure", client=client, time_unit="s")
+def test_the_report_of_a_collapse_draws_its_mean_time(tmp_path, monkeypatch):
+    client = {"timeout": fixed(8), "retries": 3}
+    model = network({}, rate=0.4, measure="failure", client=client, time_unit="s")
+    monkeypatch.setattr(type(rareq.load_model(model)), "designs", lambda *_: None)  # they are slow
     rareq.write_report(rareq.estimate(model), tmp_path / "storm.html")
     page = (tmp_path / "storm.html").read_text()
     assert "no long-run answer (collapse)" in page

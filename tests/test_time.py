@@ -9,11 +9,12 @@ import pytest
 import random_days
 import timed
 import with_ciw
-from scipy import linalg, stats
+from scipy import linalg, special, stats
 from support import agrees
 
 import rareq
 from rareq.interfaces.spans import PlainSpans
+from rareq.questions import passages
 from rareq.recipes import spanning
 from rareq.statistics import spanned
 
@@ -186,6 +187,12 @@ def test_a_third_partys_horizon(horizon, level):
     assert abs(found - math.log(mean_time(level))) < 4 * result.relative_error
 
 
+def test_the_mean_time_to_an_event_that_comes_soon():
+    found = passages.log10_mean_time(Span(6, 1.0), rareq.Pilot())
+    assert 10**found == pytest.approx(mean_time(6), rel=0.2)  # four errors
+    assert passages.log10_mean_time(Span(40, 1.0), rareq.Pilot()) is None
+
+
 def test_a_start_near_the_level_counts_once_in_a_long_horizon():
     result = rareq.estimate(Span(13, 2e4, first=11), method="monte-carlo", relative_error=0.03)
     at_once = (2.0**11 - 1) / (2.0**13 - 1)
@@ -300,8 +307,8 @@ def errors_apart(period, truth):
 
 def test_busyness_against_the_mean_over_its_factor():
     model = network(profile([0.5], 30, busyness=0.3), measure="within", level=14, horizon=30)
-    factors = stats.gamma.ppf((np.arange(4000) + 0.5) / 4000, 1 / 0.09, scale=0.09)
-    truth = np.mean([chance_within(0.5 * factor, 14, 30) for factor in factors])
+    nodes, weights = special.roots_genlaguerre(40, 1 / 0.09 - 1)
+    truth = np.average([chance_within(0.5 * 0.09 * own, 14, 30) for own in nodes], weights=weights)
     assert truth > 2 * chance_within(0.5, 14, 30)
     agrees(rareq.estimate(model, method="monte-carlo", relative_error=0.03), truth, at_most=0.03)
 

@@ -52,7 +52,7 @@ class Designs:
 
 @attrs.frozen(eq=False)
 class Sweep:
-    """Models with a long horizon, whose mean times to the event a report draws.
+    """Models with a long horizon and a usual start, whose mean times to the event a report draws.
 
     Attributes:
         title, caption: Those of the chart.

@@ -11,7 +11,7 @@ from rareq.abilities.described import Designs, Sweep
 from rareq.errors import InputError, OutOfTime
 from rareq.host.loading import ModelLike
 from rareq.host.schema import plain
-from rareq.questions import curves
+from rareq.questions import curves, passages
 from rareq.questions.estimating import estimate
 from rareq.questions.seeking import Seeking
 from rareq.questions.sized import Sizing
@@ -22,6 +22,7 @@ from rareq.results import words
 from rareq.results.finding import LN10
 from rareq.results.result import Result
 from rareq.running.clock import Deadline
+from rareq.running.pilot import Pilot
 
 _CURVE_ERROR = 0.1
 """The relative error of a point on the curve. On a log scale, a finer one would not show."""
@@ -128,11 +129,21 @@ class Further:
         return rows if variants else []
 
     def mean_times(self, sweep: Sweep) -> dict[float, float]:
-        """The log10 of the mean time at each point that gives a trusted one, the easiest first."""
-        found = {}
+        """The log10 of the mean time at each point that gives a trusted one, the easiest first.
+
+        Plain paths give it, for as long as they can.
+        """
+        found: dict[float, float] = {}
+        is_soon = True
         for value, model in reversed(sweep.points):
-            with contextlib.suppress(InputError):
-                result = estimate(model, **self._within(_SWEEP_ERROR, _SWEEP_SECONDS))
+            with contextlib.suppress(InputError, OutOfTime):
+                settings = self._within(_SWEEP_ERROR, _SWEEP_SECONDS)
+                pilot = Pilot((settings["seed"],), Deadline(settings["max_seconds"]))
+                if is_soon and (log10 := passages.log10_mean_time(model, pilot)) is not None:
+                    found[value] = log10
+                    continue
+                is_soon = False
+                result = estimate(model, **settings)
                 if result.trusted and MEAN_TIME in result.figures:
                     found[value] = result.figures[MEAN_TIME]
                 elif result.stopped_by == "time":
