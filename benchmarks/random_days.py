@@ -9,6 +9,7 @@ import random_systems
 import rareq
 
 Keys = dict[str, Any]
+_TRIES = 4
 _HITS = 200
 """A question is checked by so many events, over its chance."""
 _MEASURES = ("wait", "response", "within", "stationary", "wait", "loss", "arrival")
@@ -45,10 +46,13 @@ def asked(model: Keys, chance: float) -> Keys:
     servers = model["queues"][0]["servers"]
     most = servers if isinstance(servers, int) else max(servers["counts"])
     first = 0.1 if model["measure"] in ("wait", "response") else math.ceil(most / 2)
-    for aim in (chance, 3 * chance, 10 * chance, 30 * chance):
+    aim = chance
+    for _ in range(_TRIES):
         found = random_systems.asked(model, aim, first)
         tally = rareq.Pilot().run(rareq.load_model(found).simulation(), _HITS / chance)
-        if tally.log_mean > math.log(chance / 5):
+        if abs(excess := tally.log_mean - math.log(chance)) < math.log(5):
             return found
-    # With many servers and a light load, any wait at all is rarer than that.
-    return asked(model | {"measure": "response"}, chance) if model["measure"] == "wait" else found
+        aim *= math.exp(-max(excess, -math.log(4)))
+    if excess < 0 and model["measure"] == "wait":  # any wait at all is rarer than that
+        return asked(model | {"measure": "response"}, chance)
+    return found

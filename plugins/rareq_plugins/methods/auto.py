@@ -27,6 +27,8 @@ _QUICK_RUNS = 1000
 """The most runs of that pilot. They hold about 100 hits at `_COMMON_PROBABILITY`."""
 _HITS_TO_RACE = 30
 """With so many hits in its pilot, plain Monte Carlo has an error under 20%, and joins the race."""
+_HITS_THAT_WILL_DO = 3
+"""With so many it meets the event some hundred times in a minute, which is enough to be trusted."""
 _HITS_TO_SKIP_RACE = 1000
 """With so many it has an error of about 3% already, and needs no race if it is also cheap."""
 _FEWEST_BATCHES = 5
@@ -138,7 +140,7 @@ def _raced(
     is clearly under another's fails.
     """
     methods = [method for _, method in ranked]
-    tallies = {}
+    tallies, most_effective = {}, 0.0
     if plain.hits >= _HITS_TO_RACE:
         tallies = {at: plain for at, (rank, _) in enumerate(ranked) if rank == _PLAIN_RANK}
     for at, (rank, method) in enumerate(ranked):
@@ -150,10 +152,14 @@ def _raced(
         except rareq.Inapplicable:
             continue
         is_fast = max((own for own, _ in method.offers(model)), default=0) >= rareq.EFFICIENT_RANK
-        if tally.effective_runs >= _LEAST_EFFECTIVE_SAMPLE_SIZE and not _is_doubted(method, model):
+        effective = 0.0 if _is_doubted(method, model) else tally.effective_runs
+        most_effective = max(most_effective, effective)
+        if effective >= _LEAST_EFFECTIVE_SAMPLE_SIZE:
             tallies[at] = tally
         if is_fast or (at in tallies and tally.cost <= _CHEAP_COST):
             break
+    if not tallies and _plain_will_do(model, plain, most_effective):
+        return _plain_first([(rank, own) for (rank, _), own in zip(ranked, methods, strict=True)])
     log_lower_bound = max(
         (t.log_mean - _STANDARD_ERRORS * t.relative_error for t in tallies.values()), default=0
     )
@@ -164,6 +170,12 @@ def _raced(
     }
     winner = min(costs, key=costs.__getitem__, default=0)
     return [methods.pop(winner), *methods]
+
+
+def _plain_will_do(model: Model, plain: Tally, most_effective: float) -> bool:
+    """For a race that nobody has won. A sampler that must play whole rounds may never catch up."""
+    is_behind = most_effective < _HANDICAP * plain.effective_runs
+    return bool(model.time_frame().round) and plain.hits >= _HITS_THAT_WILL_DO and is_behind
 
 
 def _is_doubted(method: Method, model: Model) -> bool:
