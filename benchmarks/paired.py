@@ -65,14 +65,12 @@ def sizes() -> None:
 
 
 def _size(label: str, allowed: float, *arguments: object) -> None:
-    command, report = ("size", *arguments, "--target", 1e-6), Path(timing.SCRATCH.name, "page.html")
-    longer, more = timing.whole_process(*command, "--report", report)
-    seconds, megabytes = timing.whole_process(*command)
-    assert "No level" not in (page := report.read_text()) and "No number" not in page
+    (saved := Path(timing.SCRATCH.name, "sized.toml")).unlink(missing_ok=True)
+    seconds, megabytes = timing.whole_process("size", *arguments, "--target", 1e-6, "--save", saved)
+    assert saved.exists(), "no value is known to be safe"
+    share = seconds / allowed
     print(
-        f"{label}: {seconds:.0f} s, {seconds / allowed:.2f} of the baseline's, {megabytes:.0f} MB; "
-        f"with a report {longer / seconds:.2f} times, {more:.0f} MB",
-        flush=True,
+        f"{label}: {seconds:.0f} s, {share:.2f} of the baseline's, {megabytes:.0f} MB", flush=True
     )
 
 

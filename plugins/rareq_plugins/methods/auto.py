@@ -93,7 +93,9 @@ class Auto(Method):
             return (
                 _plain_first(ranked) if plain.hits > _COMMON_PROBABILITY * plain.runs else methods
             )
-        plain = pilot.run(model.simulation(), _PLAIN_EVENTS, hits=_HITS_TO_SKIP_RACE)
+        # Whole rounds make few runs, so their pilot is not cut short for a coarse answer.
+        effort = min(pilot.effort, 1.0) if model.time_frame().round else 1.0
+        plain = pilot.run(model.simulation(), _PLAIN_EVENTS / effort, hits=_HITS_TO_SKIP_RACE)
         if _is_common(plain) and not has_spells:
             return _plain_first(ranked)
         if not plain.hits and (plain.runs or model.settling()):  # no reserve to save time for
