@@ -65,9 +65,8 @@ def sizes() -> None:
 
 
 def _size(label: str, allowed: float, *arguments: object) -> None:
-    (saved := Path(timing.SCRATCH.name, "sized.toml")).unlink(missing_ok=True)
-    seconds, megabytes = timing.whole_process("size", *arguments, "--target", 1e-6, "--save", saved)
-    assert saved.exists(), "no value is known to be safe"
+    command = "size", *arguments, "--target", 1e-6
+    seconds, megabytes = timing.whole_process(*command, prints="Recommended")
     share = seconds / allowed
     print(
         f"{label}: {seconds:.0f} s, {share:.2f} of the baseline's, {megabytes:.0f} MB", flush=True

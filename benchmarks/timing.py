@@ -18,7 +18,7 @@ SCRATCH = tempfile.TemporaryDirectory()
 _MEASURE = """
 import resource, subprocess, sys, time
 started = time.perf_counter()
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
 print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
@@ -74,12 +74,13 @@ def environment(**variables: str) -> dict[str, str]:
     return os.environ | variables | {"PYTHONDONTWRITEBYTECODE": ""}
 
 
-def whole_process(*arguments: Any, **variables: str) -> tuple[float, float]:
-    """The seconds and the peak megabytes of one rareq command."""
+def whole_process(*arguments: Any, prints: str = "", **variables: str) -> tuple[float, float]:
+    """The seconds and the peak megabytes of one rareq command, which must print that text."""
     command = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "rareq", *map(str, arguments)]
     env = environment(**variables)
-    output = subprocess.run(command, env=env, capture_output=True, check=True, timeout=600).stdout
-    seconds, kilobytes = map(float, output.split())
+    done = subprocess.run(command, env=env, capture_output=True, check=True, timeout=600, text=True)
+    assert prints in done.stderr, done.stderr
+    seconds, kilobytes = map(float, done.stdout.split())
     return seconds, kilobytes / 1024
 
 
