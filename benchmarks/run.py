@@ -1,6 +1,6 @@
 """All the benchmarks, or those named: python benchmarks/run.py [NAME...]
 
-Run it on an idle machine. It needs a C compiler, and takes about an hour.
+Run it on an idle machine. It needs a C compiler, and takes about an hour and a half.
 """
 
 import sys
