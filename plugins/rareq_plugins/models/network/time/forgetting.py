@@ -43,7 +43,7 @@ def time_to_forget(model: Any) -> float:
         longest = max(longest, warm_up.time_to_drift(period, variance))
     draining = _DRAININGS * _time_to_drain(model, factor)
     for j in range(len(model.queues)):
-        relaxations = relaxations_of(model, j, factor)
+        relaxations = model.derived(relaxations_of, j, factor)
         slowest = float(relaxations.max())
         if slowest > calendar.round:
             slowest = min(slowest, _over_rounds(model, j))
@@ -81,7 +81,7 @@ def _time_to_drain(model: Any, factor: float) -> float:
         own = [chain_in(model, j, factor * rate, count) for rate, count in settings_of(model, j)]
         drifts = np.array([chain.servers * chain.service - chain.arrivals for chain in own])
         copies = queue.replicas / queue.pooled_replicas
-        is_slow = relaxations_of(model, j, factor) > calendar.lengths
+        is_slow = model.derived(relaxations_of, j, factor) > calendar.lengths
         variances = np.array([_variance(model, j, chain) for chain in own]) * is_slow
         by_chance = _BUSY_DEVIATIONS * math.sqrt(float(variances @ calendar.lengths))
         piled = float(-drifts.clip(max=0) @ calendar.lengths)
@@ -140,9 +140,10 @@ def _squared_variation(law: Law) -> float:
     """Its variance over its mean squared, with its rare long times. A heavy tail's is held down."""
     if not (mean := law.expectation()) > 0:
         return 0.0
+    if is_heavy(law):
+        return warm_up.variance_of(law) / mean**2
     step = _FINE_STEP / mean
-    fine = (law.log_mgf(-2 * step) - 2 * law.log_mgf(-step)) / _FINE_STEP**2
-    return warm_up.variance_of(law) / mean**2 if is_heavy(law) else fine
+    return (law.log_mgf(-2 * step) - 2 * law.log_mgf(-step)) / _FINE_STEP**2
 
 
 def _dispersion(model: Any) -> float:

@@ -63,7 +63,7 @@ def _counts(model: Any, j: int, lengths: Array, periods: Array) -> tuple[Array, 
     calendar, queue = model.calendar, model.queues[j]
     settings = settings_of(model, j)
     chains = {own: chain_in(model, j, *own) for own in set(settings)}
-    is_slow = relaxations_of(model, j, 1.0) > calendar.lengths
+    is_slow = model.derived(relaxations_of, j, 1.0) > calendar.lengths
     slow_time = float(calendar.lengths[is_slow].sum())
     noises = {
         own: _noise(chains[own], slow_time if is_own_slow else calendar.round)
